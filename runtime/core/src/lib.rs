@@ -1,0 +1,16 @@
+//! Values, primitives and the interpreter. Internal to Rasher: this crate has no stable API.
+
+pub mod arith;
+pub mod block;
+pub mod error;
+pub mod format;
+pub mod inverse;
+pub mod modifiers;
+pub mod prims;
+pub mod source;
+pub mod stack;
+pub mod system;
+pub mod value;
+pub mod vm;
+
+pub use rasher_frontend::{Prim, Role};

@@ -1,0 +1,65 @@
+//! Keeping recursion within the native stack.
+//!
+//! Programs run on a stack of their own. Recursion that can fail calls `check`; recursion that cannot goes
+//! through `deepen`.
+
+use std::cell::Cell;
+
+use crate::error::{Result, bail};
+
+/// Room for a few million nested calls. Pages are committed only when touched.
+const STACK_SIZE: usize = 1 << 30;
+/// What any code may use between two checks.
+const RED_ZONE: usize = 256 << 10;
+const SEGMENT: usize = 16 << 20;
+
+thread_local! {
+    static LIMIT: Cell<usize> = const { Cell::new(0) };
+}
+
+/// An address near the top of the stack.
+#[inline(always)]
+pub fn position() -> usize {
+    let marker = std::mem::MaybeUninit::<u8>::uninit();
+    marker.as_ptr().addr()
+}
+
+/// The lowest address that `check` allows.
+#[inline(always)]
+pub fn limit() -> usize {
+    LIMIT.get()
+}
+
+#[inline(always)]
+pub fn check() -> Result<()> {
+    if position() < limit() {
+        bail!("Stack overflow");
+    }
+    Ok(())
+}
+
+/// Runs `body`, on a new stack segment if this one is nearly full.
+#[inline]
+pub fn deepen<T>(body: impl FnOnce() -> T) -> T {
+    if position() < limit() { switch(SEGMENT, body) } else { body() }
+}
+
+/// Runs `body` on the program stack, making one if this thread is not already on it.
+pub fn enter<T>(body: impl FnOnce() -> T) -> T {
+    if limit() == 0 { switch(STACK_SIZE, body) } else { body() }
+}
+
+#[cold]
+fn switch<T>(size: usize, body: impl FnOnce() -> T) -> T {
+    struct Restore(usize);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            LIMIT.set(self.0);
+        }
+    }
+    let _restore = Restore(limit());
+    stacker::grow(size, || {
+        LIMIT.set(position() - size + RED_ZONE);
+        body()
+    })
+}

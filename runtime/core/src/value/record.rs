@@ -1,0 +1,264 @@
+//! Objects that are a header and a row of values: closures, derived functions, namespaces and variables.
+
+use std::slice;
+
+use rasher_frontend::{Prim, Role};
+
+use super::heap::{self, Dead, Header, Kind};
+use super::{Array, Symbol, Value, cycles, layout};
+use crate::block::Block;
+
+#[inline(always)]
+const fn size(fields: usize) -> usize {
+    heap::rounded(size_of::<Header>() + fields * size_of::<Value>())
+}
+
+/// Makes a record whose field `i` is `field(i)`.
+#[inline(always)]
+fn record(kind: Kind, variant: u8, role: Role, count: usize, mut field: impl FnMut(usize) -> Value) -> Value {
+    let object = heap::allocate(size(count));
+    // SAFETY: the allocation holds the header and the fields, and all are written before it is a value.
+    unsafe {
+        object.write(Header::new(kind, variant, role as u8, count as u32));
+        (0..count).for_each(|index| object.add(1).cast::<Value>().add(index).write(field(index)));
+        Value::from_object(layout::OBJECT, object)
+    }
+}
+
+/// # Safety
+/// `object` must be a record that outlives the result.
+#[inline(always)]
+pub(super) unsafe fn fields<'a>(object: *mut Header) -> &'a [Value] {
+    // SAFETY: the caller's promise.
+    unsafe {
+        let count = if (*object).kind == Kind::Variable { 1 } else { (*object).count.get() as usize };
+        slice::from_raw_parts(object.add(1).cast(), count)
+    }
+}
+
+/// # Safety
+/// `object` must be a dead record.
+#[inline(always)]
+pub(super) unsafe fn free(object: *mut Header, dead: &mut Dead) {
+    // SAFETY: the caller's promise.
+    unsafe {
+        if (*object).kind == Kind::Variable {
+            cycles::forget(object);
+        }
+        let fields = fields(object);
+        fields.iter().for_each(|field| dead.release(field));
+        heap::deallocate(object, size(fields.len()));
+    }
+}
+
+macro_rules! records {
+    ($($(#[$doc:meta])* $name:ident $getter:ident;)*) => {$(
+        $(#[$doc])*
+        #[derive(Clone)]
+        #[repr(transparent)]
+        pub struct $name(Value);
+
+        impl $name {
+            #[inline(always)]
+            pub fn as_value(&self) -> &Value {
+                &self.0
+            }
+
+            /// Field `index`, which must exist.
+            #[inline(always)]
+            fn field(&self, index: usize) -> *mut Value {
+                self.0.pointer::<Header>().wrapping_add(1).cast::<Value>().wrapping_add(index)
+            }
+        }
+
+        impl From<$name> for Value {
+            #[inline(always)]
+            fn from(record: $name) -> Value {
+                record.0
+            }
+        }
+
+        impl Value {
+            #[inline(always)]
+            pub fn $getter(&self) -> Option<&$name> {
+                // SAFETY: the wrapper is transparent, and its invariant is this kind.
+                (self.kind() == Some(Kind::$name)).then(|| unsafe { self.cast() })
+            }
+        }
+    )*};
+}
+
+records! {
+    /// A block function or modifier. Its fields are the block, then what it captured.
+    Closure as_closure;
+    /// A train, or a modifier with its operands. Its fields are the three `parts`.
+    Derived as_derived;
+    /// Its fields are the list of names, then a value or a `Variable` for each.
+    Namespace as_namespace;
+    /// A variable that closures share. Programs see only its contents.
+    Variable as_variable;
+}
+
+impl Closure {
+    /// `block` must hold a `Block`. `capture(i)` gives each capture.
+    #[inline]
+    pub fn new(block: &Value, mut capture: impl FnMut(usize) -> Value) -> Closure {
+        let code = block.as_block().expect("closures are made from blocks");
+        let field = |index| if index == 0 { block.clone() } else { capture(index - 1) };
+        Closure(record(Kind::Closure, 0, code.role(), 1 + code.capture_count(), field))
+    }
+
+    /// The block, as the value that keeps it alive.
+    #[inline(always)]
+    pub fn block_value(&self) -> &Value {
+        // SAFETY: a closure's first field is its block.
+        unsafe { &*self.field(0) }
+    }
+
+    #[inline(always)]
+    pub fn block(&self) -> &Block {
+        // SAFETY: `new` checked that it is a block.
+        unsafe { self.block_value().as_block().unwrap_unchecked() }
+    }
+
+    #[inline(always)]
+    pub fn captures(&self) -> &[Value] {
+        // SAFETY: `self` keeps the record alive, and its fields never change.
+        unsafe { fields(self.0.pointer()).get_unchecked(1..) }
+    }
+}
+
+/// The rule that made a derived function, and so the meaning of its parts `[f, g, h]`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[repr(u8)]
+pub enum Form {
+    /// `F _g`; `h` is nothing.
+    Modifier1,
+    /// `F _g_ H`
+    Modifier2,
+    /// `G H`; `f` is nothing.
+    Atop,
+    /// `F G H`
+    Fork,
+}
+
+impl Derived {
+    #[inline]
+    pub fn new(form: Form, mut parts: [Value; 3]) -> Derived {
+        Derived(record(Kind::Derived, form as u8, Role::Function, 3, |index| parts[index].take()))
+    }
+
+    /// `F _modifier`, as a value.
+    pub fn modifier1(f: Value, modifier: impl Into<Value>) -> Value {
+        Derived::new(Form::Modifier1, [f, modifier.into(), Value::NOTHING]).into()
+    }
+
+    /// `F _modifier_ G`, as a value.
+    pub fn modifier2(f: Value, modifier: impl Into<Value>, g: Value) -> Value {
+        Derived::new(Form::Modifier2, [f, modifier.into(), g]).into()
+    }
+
+    /// `F G H`, or `G H` if `f` is nothing, as a value.
+    pub fn train(f: Value, g: Value, h: Value) -> Value {
+        Derived::new(if f.is_nothing() { Form::Atop } else { Form::Fork }, [f, g, h]).into()
+    }
+
+    #[inline(always)]
+    pub fn form(&self) -> Form {
+        // SAFETY: the record is alive, and the byte was written from a `Form`.
+        unsafe { std::mem::transmute::<u8, Form>((*self.0.pointer::<Header>()).variant) }
+    }
+
+    #[inline(always)]
+    pub fn parts(&self) -> &[Value; 3] {
+        // SAFETY: the record has three fields, which never change.
+        unsafe { &*self.field(0).cast() }
+    }
+
+    /// The modifier and its operands, if a primitive modifier made this. A 1-modifier's second is nothing.
+    #[inline(always)]
+    pub fn primitive(&self) -> Option<(Prim, &Value, &Value)> {
+        let [f, modifier, g] = self.parts();
+        matches!(self.form(), Form::Modifier1 | Form::Modifier2).then_some((modifier.as_prim()?, f, g))
+    }
+}
+
+impl Namespace {
+    pub fn new<'a>(fields: impl IntoIterator<Item = (&'a str, Value)>) -> Namespace {
+        let (names, mut values): (Vec<_>, Vec<_>) = fields.into_iter().map(|(n, v)| (Symbol::new(n), v)).unzip();
+        Namespace::with_names(&Namespace::name_list(&names), |index| values[index].take())
+    }
+
+    /// The form in which namespaces keep their names. Those from one body share it.
+    pub fn name_list(names: &[Symbol]) -> Array {
+        let indices: Vec<i32> = names.iter().map(|name| name.0 as i32).collect();
+        Array::from_slice(&indices).expect("the names are already in memory")
+    }
+
+    /// `slot(i)` gives the value or `Variable` for each name in a `name_list`.
+    pub fn with_names(names: &Array, mut slot: impl FnMut(usize) -> Value) -> Namespace {
+        let field = |index| if index == 0 { names.clone().into() } else { slot(index - 1) };
+        Namespace(record(Kind::Namespace, 0, Role::Subject, 1 + names.count(), field))
+    }
+
+    /// This namespace's `name_list`.
+    #[inline]
+    pub fn name_value(&self) -> &Value {
+        // SAFETY: a namespace's first field is its names.
+        unsafe { &*self.field(0) }
+    }
+
+    /// A value or a `Variable` for each name.
+    #[inline]
+    pub fn slots(&self) -> &[Value] {
+        // SAFETY: `self` keeps the record alive, and its fields never change.
+        unsafe { &fields(self.0.pointer())[1..] }
+    }
+
+    #[inline]
+    pub fn names(&self) -> impl Iterator<Item = Symbol> + '_ {
+        self.name_value().as_array().map_or(&[][..], Array::slice::<i32>).iter().map(|&index| Symbol(index as u32))
+    }
+
+    #[inline]
+    pub fn position(&self, name: Symbol) -> Option<usize> {
+        self.names().position(|own| own == name)
+    }
+
+    /// The field's current value, if the namespace has it.
+    #[inline]
+    pub fn get(&self, name: Symbol) -> Option<Value> {
+        let slot = &self.slots()[self.position(name)?];
+        slot.as_variable().map_or_else(|| slot.clone(), Variable::get).present()
+    }
+}
+
+impl Variable {
+    /// A variable holding `value`, or an unset one if that is nothing.
+    #[inline]
+    pub fn new(mut value: Value) -> Variable {
+        let variable = record(Kind::Variable, 0, Role::Subject, 1, |_| value.take());
+        cycles::track(&variable);
+        Variable(variable)
+    }
+
+    /// The contents; nothing if the variable is unset.
+    #[inline(always)]
+    pub fn get(&self) -> Value {
+        // SAFETY: a variable has one field, and no reference to it outlives these methods.
+        unsafe { (*self.field(0)).clone() }
+    }
+
+    /// The bits of the contents, without a reference to them.
+    #[inline(always)]
+    pub fn peek(&self) -> u64 {
+        // SAFETY: as in `get`.
+        unsafe { (*self.field(0)).bits() }
+    }
+
+    #[inline(always)]
+    pub fn replace(&self, value: Value) -> Value {
+        // SAFETY: as in `get`.
+        unsafe { self.field(0).replace(value) }
+    }
+}

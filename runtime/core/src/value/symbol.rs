@@ -1,0 +1,47 @@
+//! Interned names, for the fields of namespaces.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use foldhash::HashMap;
+
+/// A name without case or underscores. Equal names on one thread are equal symbols.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Symbol(pub(crate) u32);
+
+#[derive(Default)]
+struct Table {
+    symbols: HashMap<Rc<str>, Symbol>,
+    names: Vec<Rc<str>>,
+}
+
+thread_local! {
+    static TABLE: RefCell<Table> = RefCell::default();
+}
+
+impl Symbol {
+    /// The symbol for any spelling of a name.
+    pub fn new(spelling: &str) -> Symbol {
+        let name: Rc<str> = spelling.replace('_', "").to_ascii_lowercase().into();
+        TABLE.with_borrow_mut(|Table { symbols, names }| {
+            *symbols.entry(name).or_insert_with_key(|name| {
+                names.push(name.clone());
+                Symbol(names.len() as u32 - 1)
+            })
+        })
+    }
+
+    pub fn name(self) -> Rc<str> {
+        TABLE.with_borrow(|table| table.names[self.0 as usize].clone())
+    }
+
+    pub fn index(self) -> u32 {
+        self.0
+    }
+}
+
+impl std::fmt::Display for Symbol {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        self.name().fmt(f)
+    }
+}

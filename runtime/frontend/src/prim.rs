@@ -1,0 +1,77 @@
+//! The primitives: their glyphs, names and roles.
+
+/// How the grammar treats an expression.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Role {
+    Subject,
+    Function,
+    Modifier1,
+    Modifier2,
+}
+
+macro_rules! primitives {
+    ($($role:ident { $($name:ident $glyph:literal)* })*) => {
+        /// A primitive. A function is named for its dyadic use.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        #[repr(u8)]
+        pub enum Prim { $($($name,)*)* }
+
+        impl Prim {
+            /// Every primitive, in the order of the specification. `ALL[p as usize]` is `p`.
+            pub const ALL: [Prim; 64] = [$($(Prim::$name,)*)*];
+
+            pub fn glyph(self) -> char {
+                match self { $($(Prim::$name => $glyph,)*)* }
+            }
+
+            pub fn from_glyph(glyph: char) -> Option<Prim> {
+                match glyph { $($($glyph => Some(Prim::$name),)*)* _ => None }
+            }
+
+            #[inline]
+            pub fn role(self) -> Role {
+                match self { $($(Prim::$name)|* => Role::$role,)* }
+            }
+        }
+    };
+}
+
+primitives! {
+    Function {
+        Add '+' Subtract '-' Multiply '×' Divide '÷' Power '⋆' Root '√' Minimum '⌊' Maximum '⌈' Modulus '|' Span '¬'
+        And '∧' Or '∨' Less '<' Greater '>' NotEquals '≠' Equals '=' LessEquals '≤' GreaterEquals '≥'
+        Match '≡' NotMatch '≢' Left '⊣' Right '⊢' Reshape '⥊' Join '∾' Couple '≍' Pair '⋈' Take '↑' Drop '↓'
+        Windows '↕' ShiftAfter '«' ShiftBefore '»' Rotate '⌽' Transpose '⍉' Replicate '/' BinsUp '⍋' BinsDown '⍒'
+        Select '⊏' Pick '⊑' IndexOf '⊐' ProgressiveIndexOf '⊒' MemberOf '∊' Find '⍷' Group '⊔' Assert '!'
+    }
+    Modifier1 { Constant '˙' Swap '˜' Cells '˘' Each '¨' Table '⌜' Undo '⁼' Fold '´' Insert '˝' Scan '`' }
+    Modifier2 {
+        Atop '∘' Over '○' Before '⊸' After '⟜' Under '⌾' Valences '⊘' Choose '◶' Rank '⎉' Depth '⚇' Repeat '⍟'
+        Catch '⎊'
+    }
+}
+
+impl Prim {
+    /// Whether the dyadic function is pervasive: arithmetic, logic or comparison.
+    #[inline]
+    pub fn is_dyadic_arithmetic(self) -> bool {
+        self as u8 <= Prim::GreaterEquals as u8
+    }
+
+    /// Whether the monadic function is pervasive.
+    #[inline]
+    pub fn is_monadic_arithmetic(self) -> bool {
+        self as u8 <= Prim::Span as u8
+    }
+
+    #[inline]
+    pub fn is_comparison(self) -> bool {
+        (Prim::Less as u8..=Prim::GreaterEquals as u8).contains(&(self as u8))
+    }
+}
+
+impl std::fmt::Display for Prim {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        self.glyph().fmt(f)
+    }
+}
