@@ -1,4 +1,7 @@
 //! SIMD loops over plain slices. Internal to Rasher: this crate has no stable API.
 
 pub mod order;
+pub mod simd;
 pub mod structure;
+
+pub use simd::{Simd, for_each_level, set_limit};

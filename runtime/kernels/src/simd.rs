@@ -1,0 +1,148 @@
+//! Choosing an instruction set at run time.
+//!
+//! A kernel is written once, inside `dispatch!`, and compiled for each instruction set. Whatever it calls in its
+//! loops must be `#[inline(always)]`, or that part is compiled only for the baseline.
+
+use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
+
+/// An instruction set. Each includes the ones before it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[repr(u8)]
+pub enum Simd {
+    /// Whatever every CPU of the target has.
+    Portable,
+    /// x86-64-v3, with carry-less multiplication: AVX2, FMA, BMI1, BMI2, LZCNT, POPCNT and PCLMULQDQ.
+    Avx2,
+    /// AVX-512 as in Ice Lake and Zen 4: F, CD, BW, DQ, VL, VBMI, VBMI2, BITALG and VPOPCNTDQ, with GFNI.
+    Avx512,
+}
+
+const UNDETECTED: u8 = u8::MAX;
+
+/// The `Simd` in use. It never exceeds `Simd::supported`, which is what makes dispatch sound.
+static LEVEL: AtomicU8 = AtomicU8::new(UNDETECTED);
+
+impl Simd {
+    pub const ALL: [Simd; 3] = [Simd::Portable, Simd::Avx2, Simd::Avx512];
+
+    /// The best instruction set that this CPU has.
+    pub fn supported() -> Simd {
+        #[cfg(target_arch = "x86_64")]
+        if x86::has_avx2() {
+            return if x86::has_avx512() { Simd::Avx512 } else { Simd::Avx2 };
+        }
+        Simd::Portable
+    }
+
+    /// The instruction set that kernels use. The CPU is sure to have it.
+    #[inline(always)]
+    pub fn current() -> Simd {
+        match LEVEL.load(Relaxed) {
+            0 => Simd::Portable,
+            1 => Simd::Avx2,
+            2 => Simd::Avx512,
+            _ => detect(),
+        }
+    }
+}
+
+#[cold]
+fn detect() -> Simd {
+    // A limit that another thread has just set stays.
+    LEVEL.fetch_min(Simd::supported() as u8, Relaxed);
+    Simd::current()
+}
+
+/// Keeps the kernels of every thread from using anything beyond `limit`. Results do not depend on it.
+pub fn set_limit(limit: Simd) {
+    LEVEL.store(limit.min(Simd::supported()) as u8, Relaxed);
+}
+
+/// Runs a test under each instruction set that the CPU has. Calls from several threads take turns; they must not nest.
+pub fn for_each_level(mut test: impl FnMut(Simd)) {
+    static TURN: Mutex<()> = Mutex::new(());
+    let _turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
+    let before = Simd::current();
+    for level in Simd::ALL.into_iter().filter(|&level| level <= Simd::supported()) {
+        set_limit(level);
+        test(level);
+    }
+    set_limit(before);
+}
+
+/// Evaluates an expression that is compiled once for each instruction set: `dispatch!(expression)`.
+///
+/// In `dispatch!(|simd| expression)`, `simd` is a constant in each copy, and the CPU has that instruction set. So
+/// intrinsics may be used under `#[cfg(target_arch = "x86_64")] if simd >= Simd::Avx2`. The expression is the body of
+/// a `move` closure.
+#[macro_export]
+macro_rules! dispatch {
+    (|$simd:ident| $body:expr) => {
+        $crate::simd::run(
+            #[inline(always)]
+            move |$simd: $crate::Simd| $body,
+        )
+    };
+    ($body:expr) => {
+        $crate::dispatch!(|_simd| $body)
+    };
+}
+
+/// The function behind `dispatch!`.
+#[inline(always)]
+pub fn run<R>(kernel: impl FnOnce(Simd) -> R) -> R {
+    match Simd::current() {
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: the CPU has the current instruction set.
+        Simd::Avx512 => unsafe { x86::run_avx512(kernel) },
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: likewise.
+        Simd::Avx2 => unsafe { x86::run_avx2(kernel) },
+        _ => run_portable(kernel),
+    }
+}
+
+/// Kept out of line so that callers do not pay for its registers when another copy runs.
+#[inline(never)]
+fn run_portable<R>(kernel: impl FnOnce(Simd) -> R) -> R {
+    kernel(Simd::Portable)
+}
+
+#[cfg(target_arch = "x86_64")]
+mod x86 {
+    use super::Simd;
+
+    macro_rules! instruction_set {
+        ($level:ident, $has:ident, $run:ident: $($feature:tt)*) => {
+            pub fn $has() -> bool {
+                $(std::arch::is_x86_feature_detected!($feature))&&*
+            }
+
+            $(#[target_feature(enable = $feature)])*
+            pub fn $run<R>(kernel: impl FnOnce(Simd) -> R) -> R {
+                kernel(Simd::$level)
+            }
+        };
+    }
+
+    instruction_set!(Avx2, has_avx2, run_avx2: "avx2" "fma" "bmi1" "bmi2" "lzcnt" "popcnt" "pclmulqdq");
+    instruction_set!(Avx512, has_avx512, run_avx512: "avx2" "fma" "bmi1" "bmi2" "lzcnt" "popcnt" "pclmulqdq"
+        "avx512f" "avx512cd" "avx512bw" "avx512dq" "avx512vl" "avx512vbmi" "avx512vbmi2" "avx512bitalg"
+        "avx512vpopcntdq" "gfni");
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_supported_level_runs_its_own_copy() {
+        let mut seen = Vec::new();
+        for_each_level(|level| {
+            assert_eq!(dispatch!(|simd| simd), level);
+            seen.push(level);
+        });
+        assert_eq!(seen, Simd::ALL[..=Simd::supported() as usize]);
+    }
+}
