@@ -1,18 +1,79 @@
 //! Values as text.
-#![allow(unused)]
-use crate::Prim;
-use crate::error::{Result, bail};
-use crate::value::*;
-use crate::vm::Vm;
-/// As `•Fmt` shows it.
+//!
+//! `layout` measures a value as `•Fmt` shows it and `paint` draws the result. `repr` writes source code. Both
+//! leave operations to `operation`. Text is built as code points, because BQN strings may hold surrogates.
+
+mod layout;
+mod number;
+mod operation;
+mod paint;
+mod repr;
+mod text;
+
+pub use number::number;
+use text::Text;
+
+use crate::error::Result;
+use crate::value::{Array, Type, Value};
+
+/// Longer descriptions would crowd out the rest of a message.
+const MAX_DESCRIPTION: usize = 48;
+
+/// As `•Fmt` shows it. Surrogates become U+FFFD.
 pub fn display(x: &Value) -> Result<String> {
-    Ok(describe(x))
+    Ok(paint::paint(x)?.to_string())
 }
+
+/// `•Fmt`
+pub fn formatted(x: &Value) -> Result<Array> {
+    x.as_number().map_or_else(|| paint::paint(x)?.to_array(), |x| Ok(Array::string(&number(x))))
+}
+
+/// `•Repr`
+pub fn representation(x: &Value) -> Result<Array> {
+    if let Some(x) = x.as_number().filter(|x| !x.is_nan()) {
+        return Ok(Array::string(&number(x)));
+    }
+    let mut text = Text::new();
+    repr::write(&mut text, x)?;
+    text.to_array()
+}
+
 /// A short phrase of bounded length for error messages, such as `¯2.5`, `'a'`, `+´` or `an array of shape 2‿3`.
 pub fn describe(x: &Value) -> String {
-    x.as_number().map_or(x.type_of().noun().into(), |n| n.to_string())
+    if x.is_nothing() {
+        return "·".into();
+    }
+    if let Some(code_point) = x.as_char().filter(|&code_point| code_point != 0 && !is_visible(code_point)) {
+        return format!("@+{code_point}");
+    }
+    let brief = || {
+        let mut layout = layout::Layout::new(Text::limited(MAX_DESCRIPTION));
+        layout.measure(x).ok().map(|_| layout.text.to_string())
+    };
+    let Some(array) = x.as_array() else {
+        let is_named = x.type_of() != Type::Namespace && x.as_closure().is_none();
+        return is_named.then(brief).flatten().unwrap_or_else(|| x.type_of().noun().into());
+    };
+    let is_plain = |element: Value| element.as_char().is_some_and(is_visible);
+    match *array.shape() {
+        [1..=MAX_DESCRIPTION] if array.iter().all(is_plain) => brief(),
+        _ => None,
+    }
+    .unwrap_or_else(|| format!("an array of shape {}", shape(array.shape())))
 }
+
 /// A shape for error messages: `⟨⟩`, `⟨3⟩`, `2‿3`.
 pub fn shape(shape: &[usize]) -> String {
-    format!("{shape:?}")
+    let strand = shape.iter().map(usize::to_string).collect::<Vec<_>>().join("‿");
+    if shape.len() < 2 { format!("⟨{strand}⟩") } else { strand }
+}
+
+fn is_visible(code_point: u32) -> bool {
+    char::from_u32(code_point).is_some_and(|character| !character.is_control())
+}
+
+/// Whether an array is not empty and holds only characters.
+fn is_text(array: &Array) -> bool {
+    array.count() > 0 && (array.elem().is_char() || array.iter().all(|element| element.as_char().is_some()))
 }
