@@ -1,18 +1,161 @@
-//! A block of bytecode, linked and ready to run.
-use crate::Role;
+//! A block of bytecode, linked to its constants, with its profile and its compiled code.
+
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
+
+use rasher_frontend::bytecode::{self, Mode, Op, Operand};
+use rasher_frontend::{Role, Span};
+
+use crate::compiler::{Attachment, Entry};
+use crate::error::Place;
+use crate::profile::{Kinds, Seen, Site};
+use crate::source::Source;
 use crate::value::Value;
-pub struct Block(Role);
+
+/// How many instructions a routine runs, counting those of its callees, before the compiler first hears of it.
+const FIRST_PATIENCE: i32 = 20_000;
+
+pub struct Instruction {
+    pub op: Op,
+    pub site: Site,
+}
+
+pub struct Routine {
+    pub code: Box<[Instruction]>,
+    pub lists: Box<[Operand]>,
+    /// What `Op::Unpack` put in each register of `lists`.
+    pub parts: Box<[Seen]>,
+    pub registers: usize,
+    pub w: Seen,
+    pub x: Seen,
+    /// Counts down as the interpreter works here.
+    pub patience: Cell<i32>,
+    /// Compiled code for the whole routine. The attachment keeps it alive.
+    pub entry: Cell<Option<Entry>>,
+    pub attachment: RefCell<Option<Rc<dyn Attachment>>>,
+    callees: RefCell<Vec<Value>>,
+    spans: Box<[Span]>,
+}
+
+impl Routine {
+    fn new(routine: bytecode::Routine, is_eager: bool) -> Routine {
+        Routine {
+            code: routine.code.into_iter().map(|op| Instruction { op, site: Site::default() }).collect(),
+            parts: routine.lists.iter().map(|_| Seen::default()).collect(),
+            lists: routine.lists.into(),
+            registers: routine.registers as usize,
+            w: Seen::default(),
+            x: Seen::default(),
+            patience: Cell::new(if is_eager { 0 } else { FIRST_PATIENCE }),
+            entry: Cell::new(None),
+            attachment: RefCell::new(None),
+            callees: RefCell::default(),
+            spans: routine.spans.into(),
+        }
+    }
+
+    /// The blocks of the closures that a site has called.
+    pub fn callees(&self, site: &Site) -> Vec<Value> {
+        let callees = self.callees.borrow();
+        site.callees.iter().filter_map(|index| callees.get(usize::from(index.get()).wrapping_sub(1)).cloned()).collect()
+    }
+
+    #[inline]
+    pub(crate) fn note_callee(&self, site: &Site, callee: &Value) {
+        let Some(closure) = callee.as_closure() else { return site.result.add(Kinds::OTHER_CALLEE) };
+        let mut callees = self.callees.borrow_mut();
+        for slot in &site.callees {
+            match callees.get(usize::from(slot.get()).wrapping_sub(1)) {
+                Some(block) if block.bits() == closure.block_value().bits() => return,
+                None if let Ok(index) = u16::try_from(callees.len() + 1) => {
+                    callees.push(closure.block_value().clone());
+                    return slot.set(index);
+                }
+                _ => {}
+            }
+        }
+        site.result.add(Kinds::OTHER_CALLEE);
+    }
+}
+
+pub struct Block {
+    role: Role,
+    takes_arguments: bool,
+    captures: usize,
+    pub constants: Box<[Value]>,
+    pub routines: Box<[Routine]>,
+    entries: [[Option<u8>; 2]; 3],
+    /// `None` for a model of a modifier.
+    source: Option<Rc<Source>>,
+    span: Span,
+}
+
 impl Block {
+    /// The block as a value. `constants` stand for those of `block`.
+    pub(crate) fn link(
+        block: bytecode::Block,
+        constants: Vec<Value>,
+        source: Option<Rc<Source>>,
+        is_eager: bool,
+    ) -> Value {
+        let bytecode::Block { role, takes_arguments, captures, entries, span, routines, .. } = block;
+        let routines = routines.into_iter().map(|routine| Routine::new(routine, is_eager)).collect();
+        let constants = constants.into();
+        Value::from_block(Block { role, takes_arguments, captures, constants, routines, entries, source, span })
+    }
+
     pub fn role(&self) -> Role {
-        self.0
+        self.role
     }
+
+    /// False for an immediate modifier.
+    pub fn takes_arguments(&self) -> bool {
+        self.takes_arguments
+    }
+
     pub fn capture_count(&self) -> usize {
-        0
+        self.captures
     }
+
+    pub fn is_model(&self) -> bool {
+        self.source.is_none()
+    }
+
+    /// The index in `routines` of the one for a kind of call.
+    #[inline(always)]
+    pub fn routine_index(&self, mode: Mode, is_dyadic: bool) -> Option<usize> {
+        self.entries[mode as usize][usize::from(is_dyadic)].map(usize::from)
+    }
+
     /// The block's source text, braces included.
     pub fn text(&self) -> &str {
-        ""
+        self.source.as_ref().map_or("", |source| &source.text[self.span.start as usize..self.span.end as usize])
     }
-    pub(crate) fn trace(&self, _visit: &mut dyn FnMut(&Value)) {}
-    pub(crate) fn clear(&self) {}
+
+    /// Where the block is written.
+    pub fn place(&self) -> Option<Place> {
+        Some(Place::new(self.source.as_ref()?, self.span))
+    }
+
+    /// Where an instruction is written.
+    pub fn place_of(&self, routine: &Routine, pc: usize) -> Option<Place> {
+        let span = routine.spans.get(pc).filter(|span| span.end > 0).unwrap_or(&self.span);
+        Some(Place::new(self.source.as_ref()?, *span))
+    }
+
+    pub(crate) fn trace(&self, visit: &mut dyn FnMut(&Value)) {
+        self.constants.iter().for_each(&mut *visit);
+        for routine in &self.routines {
+            routine.callees.borrow().iter().for_each(&mut *visit);
+            routine.attachment.borrow().iter().for_each(|attachment| attachment.trace(visit));
+        }
+    }
+
+    /// Drops what the block has gathered since it was linked.
+    pub(crate) fn clear(&self) {
+        for routine in &self.routines {
+            routine.entry.set(None);
+            drop((routine.callees.take(), routine.attachment.take()));
+        }
+    }
 }

@@ -3,6 +3,8 @@
 use std::fmt;
 use std::rc::Rc;
 
+use rasher_frontend::Span;
+
 use crate::source::Source;
 use crate::value::Value;
 
@@ -30,6 +32,12 @@ pub struct Place {
     pub source: Rc<Source>,
     pub start: usize,
     pub end: usize,
+}
+
+impl Place {
+    pub fn new(source: &Rc<Source>, span: Span) -> Place {
+        Place { source: source.clone(), start: span.start as usize, end: span.end as usize }
+    }
 }
 
 #[derive(Debug)]
@@ -71,8 +79,14 @@ impl Error {
     }
 
     /// Records the next place outward.
-    pub fn passed(&mut self, place: impl FnOnce() -> Place) {
-        if self.0.trace.len() < MAX_TRACE { self.0.trace.push(place()) } else { self.0.omitted += 1 }
+    #[cold]
+    pub fn at(mut self, place: Option<Place>) -> Error {
+        match place {
+            Some(place) if self.0.trace.len() < MAX_TRACE => self.0.trace.push(place),
+            Some(_) => self.0.omitted += 1,
+            None => {}
+        }
+        self
     }
 
     /// The message and the trace, as the command prints them.

@@ -2,11 +2,16 @@
 
 pub mod arith;
 pub mod block;
+pub mod compiler;
 pub mod error;
 pub mod format;
+pub mod interpreter;
 pub mod inverse;
 pub mod modifiers;
 pub mod prims;
+pub mod profile;
+pub mod program;
+pub mod scope;
 pub mod source;
 pub mod stack;
 pub mod system;

@@ -1,31 +1,230 @@
-//! One instance of the runtime.
-use crate::error::{Result, bail};
-use crate::value::Value;
-pub struct Vm;
-/// Which of a block's headers a call tries.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Mode {
-    Call,
-    Undo,
-    SwapUndo,
+//! One instance of the runtime, and how it calls each kind of function.
+
+use std::rc::Rc;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+
+pub use rasher_frontend::bytecode::Mode;
+
+use crate::compiler::Compiler;
+use crate::error::{Cause, Error, Result, bail};
+use crate::interpreter::Models;
+use crate::value::{Derived, Form, Type, Value, layout};
+use crate::{Prim, Role, arith, format, modifiers, prims, stack};
+
+#[derive(Default)]
+pub struct Vm {
+    signal: Arc<Signal>,
+    pub(crate) compiler: Option<Rc<dyn Compiler>>,
+    pub(crate) models: Models,
+    /// A running count of interpreted instructions, from which routines work out their heat.
+    pub(crate) work: u64,
+    /// The errors whose `⎊` handlers are running, innermost last.
+    pub(crate) handling: Vec<Error>,
+    /// The error on its way through native code.
+    pending: Option<Error>,
 }
+
+#[derive(Default)]
+struct Signal {
+    /// The lowest stack address allowed. An interrupt raises it past every address, so one check serves both.
+    limit: AtomicUsize,
+    interrupted: AtomicBool,
+}
+
+/// Stops a `Vm` from any thread.
+#[derive(Clone)]
+pub struct Interrupter(Arc<Signal>);
+
+impl Interrupter {
+    /// Makes calls and loops fail with `Cause::Interrupted` until `Vm::clear_interrupt`.
+    pub fn interrupt(&self) {
+        self.0.interrupted.store(true, Ordering::SeqCst);
+        self.0.limit.store(usize::MAX, Ordering::SeqCst);
+    }
+}
+
 impl Vm {
-    /// Calls any value as a function. Checks the stack and interrupts.
-    pub fn call(&mut self, _f: &Value, _w: Option<Value>, _x: Value) -> Result<Value> {
-        bail!("No interpreter")
+    pub fn new() -> Vm {
+        Vm::default()
     }
-    pub fn call1(&mut self, f: &Value, x: Value) -> Result<Value> {
-        self.call(f, None, x)
+
+    /// Gives hot code to `compiler` from now on.
+    pub fn set_compiler(&mut self, compiler: Rc<dyn Compiler>) {
+        self.compiler = Some(compiler);
     }
-    pub fn call2(&mut self, f: &Value, w: Value, x: Value) -> Result<Value> {
-        self.call(f, Some(w), x)
+
+    pub(crate) fn is_eager(&self) -> bool {
+        self.compiler.as_ref().is_some_and(|compiler| compiler.is_eager())
     }
-    /// Calls a closure, or a function derived from a block modifier, through the headers of `mode`.
-    pub fn call_block(&mut self, _f: &Value, _mode: Mode, _w: Option<Value>, _x: Value) -> Result<Value> {
-        bail!("No interpreter")
+
+    /// Runs `body` on the program stack. Code from outside must call functions within this.
+    pub fn enter<T>(&mut self, body: impl FnOnce(&mut Vm) -> T) -> T {
+        stack::enter(|| {
+            self.reset_limit();
+            body(self)
+        })
     }
+
+    pub fn interrupter(&self) -> Interrupter {
+        Interrupter(self.signal.clone())
+    }
+
+    pub fn clear_interrupt(&mut self) {
+        self.signal.interrupted.store(false, Ordering::SeqCst);
+        self.reset_limit();
+    }
+
+    fn reset_limit(&self) {
+        self.signal.limit.store(stack::limit(), Ordering::SeqCst);
+        if self.signal.interrupted.load(Ordering::SeqCst) {
+            self.interrupter().interrupt();
+        }
+    }
+
+    /// The word that `poll` compares the stack pointer with. It lives as long as the `Vm`.
+    pub fn limit_address(&self) -> usize {
+        self.signal.limit.as_ptr().expose_provenance()
+    }
+
     /// Fails if the stack is full or the run has been interrupted.
+    #[inline(always)]
     pub fn poll(&mut self) -> Result<()> {
-        Ok(())
+        if stack::position() < self.signal.limit.load(Ordering::Relaxed) { Err(self.stop()) } else { Ok(()) }
     }
+
+    /// The error for a failed `poll`.
+    #[cold]
+    pub fn stop(&self) -> Error {
+        if self.signal.interrupted.load(Ordering::SeqCst) {
+            Cause::Interrupted.into()
+        } else {
+            Error::new("Stack overflow")
+        }
+    }
+
+    /// The message of the error that the innermost running `⎊` handler caught.
+    pub fn current_error(&self) -> Option<Value> {
+        self.handling.last().map(Error::value)
+    }
+
+    /// A result in the form that native code passes it in.
+    #[inline(always)]
+    pub fn result_to_bits(&mut self, result: Result<Value>) -> u64 {
+        match result {
+            Ok(value) => value.into_bits(),
+            Err(error) => {
+                self.pending = Some(error);
+                layout::FAILED
+            }
+        }
+    }
+
+    /// Undoes `result_to_bits`.
+    ///
+    /// # Safety
+    /// `bits` must be `FAILED`, or as `Value::from_bits` requires.
+    #[inline(always)]
+    pub unsafe fn result_from_bits(&mut self, bits: u64) -> Result<Value> {
+        if bits == layout::FAILED {
+            return Err(self.pending.take().expect("a failed call leaves its error"));
+        }
+        // SAFETY: the caller's promise.
+        Ok(unsafe { Value::from_bits(bits) })
+    }
+
+    /// Calls any value as a function.
+    #[inline(always)]
+    pub fn call(&mut self, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
+        self.apply(f, w.unwrap_or(Value::NOTHING), x)
+    }
+
+    #[inline(always)]
+    pub fn call1(&mut self, f: &Value, x: Value) -> Result<Value> {
+        self.apply(f, Value::NOTHING, x)
+    }
+
+    #[inline(always)]
+    pub fn call2(&mut self, f: &Value, w: Value, x: Value) -> Result<Value> {
+        self.apply(f, w, x)
+    }
+
+    /// As `call`, with nothing for a missing `w`.
+    #[inline]
+    pub fn apply(&mut self, f: &Value, w: Value, x: Value) -> Result<Value> {
+        if let Some(closure) = f.as_closure().filter(|closure| closure.block().role() == Role::Function) {
+            self.call_closure(closure, w, x)
+        } else if let Some(prim) = f.as_prim() {
+            call_primitive(prim, w, x)
+        } else if f.is_number() {
+            Ok(f.clone())
+        } else {
+            self.call_compound(f, w, x)
+        }
+    }
+
+    #[inline(never)]
+    fn call_compound(&mut self, function: &Value, w: Value, x: Value) -> Result<Value> {
+        self.poll()?;
+        let Some(derived) = function.as_derived() else {
+            return match function.as_native() {
+                Some(native) if native.role() == Role::Function => native.call(self, &[], w.present(), x),
+                _ if function.is_data() => Ok(function.clone()),
+                _ => Err(not_callable(function)),
+            };
+        };
+        let [f, g, h] = derived.parts();
+        match derived.form() {
+            Form::Fork => {
+                let right = self.apply(h, w.clone(), x.clone())?;
+                let left = self.apply(f, w, x)?;
+                self.apply(g, left, right)
+            }
+            Form::Atop => {
+                let right = self.apply(h, w, x)?;
+                self.call1(g, right)
+            }
+            _ if let Some(prim) = g.as_prim() => modifiers::call(self, prim, f, h, w, x),
+            form if let Some(native) = g.as_native() => {
+                native.call(self, &[f, h][..if form == Form::Modifier1 { 1 } else { 2 }], w.present(), x)
+            }
+            _ => self.call_in_mode(function, Mode::Call, w, x),
+        }
+    }
+
+    /// Calls a closure, or a function derived from a block modifier, through the headers of `mode`.
+    pub fn call_block(&mut self, f: &Value, mode: Mode, w: Option<Value>, x: Value) -> Result<Value> {
+        if f.type_of() != Type::Function {
+            return Err(not_callable(f));
+        }
+        self.call_in_mode(f, mode, w.unwrap_or(Value::NOTHING), x)
+    }
+
+    /// Applies a modifier to its operands; `g` is nothing for a 1-modifier. An immediate modifier runs.
+    pub fn modify(&mut self, f: Value, modifier: Value, g: Value) -> Result<Value> {
+        let (form, needed) =
+            if g.is_nothing() { (Form::Modifier1, Type::Modifier1) } else { (Form::Modifier2, Type::Modifier2) };
+        if modifier.type_of() != needed {
+            bail!("Cannot use {} as {}", modifier.type_of().noun(), needed.noun());
+        }
+        let is_immediate = modifier.as_closure().is_some_and(|closure| !closure.block().takes_arguments());
+        let derived = Derived::new(form, [f, modifier, g]).into();
+        if is_immediate { self.call_in_mode(&derived, Mode::Call, Value::NOTHING, Value::NOTHING) } else { Ok(derived) }
+    }
+}
+
+/// Calls a primitive, with nothing for a missing `w`.
+#[inline]
+pub fn call_primitive(prim: Prim, w: Value, x: Value) -> Result<Value> {
+    match (w.as_number(), x.as_number()) {
+        (Some(w), Some(x)) if prim.is_dyadic_arithmetic() => Ok(Value::computed(arith::scalar::dyadic(prim, w, x))),
+        _ if prim.role() != Role::Function => Err(not_callable(&prim.into())),
+        _ if w.is_nothing() => prims::monadic(prim)(x),
+        _ => prims::dyadic(prim)(w, x),
+    }
+}
+
+#[cold]
+fn not_callable(modifier: &Value) -> Error {
+    Error::new(format_args!("Cannot call {} as a function: it is a modifier", format::describe(modifier)))
 }

@@ -1,5 +1,71 @@
 //! BQN source to bytecode. Internal to Rasher: this crate has no stable API.
+//!
+//! The front end knows no values. What a program needs from outside, such as a system value or a variable of
+//! an enclosing session, is a `Constant` or a `Global` that the runtime supplies when it links the program.
 
+mod ast;
+pub mod bytecode;
+mod emit;
+mod header;
+mod liveness;
+mod parse;
 mod prim;
+mod reduce;
+mod resolve;
+mod token;
 
 pub use prim::{Prim, Role};
+pub use token::canonical_name;
+
+/// A range of bytes in the source.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Span {
+    pub start: u32,
+    pub end: u32,
+}
+
+impl Span {
+    fn to(self, last: Span) -> Span {
+        Span { start: self.start, end: last.end }
+    }
+
+    fn error<T>(self, message: impl Into<String>) -> Result<T> {
+        Err(SyntaxError { message: message.into(), span: self })
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct SyntaxError {
+    pub message: String,
+    pub span: Span,
+}
+
+type Result<T> = std::result::Result<T, SyntaxError>;
+
+/// What may be done with a variable from outside the program.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Access {
+    Read,
+    Modify,
+}
+
+#[derive(Default)]
+pub struct Options<'a> {
+    /// Looks up a canonical name in the scope in which the program runs. With such a scope, the program's
+    /// top-level definitions go into it.
+    pub outer: Option<&'a dyn Fn(&str) -> Option<Access>>,
+    /// Glyphs that replace the primitives, with their roles.
+    pub primitives: Option<&'a [(char, Role)]>,
+}
+
+pub fn compile(source: &str, options: &Options) -> Result<bytecode::Program> {
+    let tokens = token::scan(source, options.primitives)?;
+    let tree = parse::parse(tokens)?;
+    let bindings = resolve::resolve(&tree, options)?;
+    emit::emit(&tree, &bindings)
+}
+
+/// Runs a step of a recursion over the syntax tree, which is as deep as an expression is long.
+fn recurse<T>(step: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(128 << 10, 8 << 20, step)
+}

@@ -1,6 +1,84 @@
 //! The primitive modifiers, called with their operands and arguments at once.
 
+pub mod control;
 pub mod each;
 pub mod fold;
 pub mod rank;
 pub mod scan;
+
+use crate::error::Result;
+use crate::interpreter::Model;
+use crate::value::Value;
+use crate::vm::Vm;
+use crate::{Prim, inverse};
+
+/// `w F prim G x`, with nothing for a missing `g` or `w`. A long loop runs as a model, so that it can be compiled.
+#[inline]
+pub fn call(vm: &mut Vm, prim: Prim, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
+    let left = |w: Value, x: &Value| if w.is_nothing() { x.clone() } else { w };
+    match prim {
+        Prim::Constant => Ok(f.clone()),
+        Prim::Swap => {
+            let w = left(w, &x);
+            vm.apply(f, x, w)
+        }
+        Prim::Atop => {
+            let x = vm.apply(g, w, x)?;
+            vm.call1(f, x)
+        }
+        Prim::Over => {
+            let x = vm.call1(g, x)?;
+            let w = if w.is_nothing() { w } else { vm.call1(g, w)? };
+            vm.apply(f, w, x)
+        }
+        Prim::Before => {
+            let w = vm.call1(f, left(w, &x))?;
+            vm.apply(g, w, x)
+        }
+        Prim::After => {
+            let w = left(w, &x);
+            let x = vm.call1(g, x)?;
+            vm.apply(f, w, x)
+        }
+        Prim::Valences => vm.apply(if w.is_nothing() { f } else { g }, w, x),
+        Prim::Choose => {
+            let index = vm.apply(f, w.clone(), x.clone())?;
+            vm.apply(&control::choice(index, g)?, w, x)
+        }
+        Prim::Repeat => {
+            let count = vm.apply(g, w.clone(), x.clone())?;
+            match count.as_natural() {
+                Some(times) if vm.prefers_model(times) => vm.run_model(Model::Repeat, f, &count, w, x),
+                _ => plain(vm, prim, f, &count, w, x),
+            }
+        }
+        _ => {
+            let count = |value: &Value| value.as_array().map_or(1, |array| array.count());
+            let iterations = if prim == Prim::Table { count(&w).saturating_mul(count(&x)) } else { count(&x) };
+            match Model::of_loop(prim) {
+                Some(model) if f.as_prim().is_none() && vm.prefers_model(iterations) => vm.run_model(model, f, g, w, x),
+                _ => plain(vm, prim, f, g, w, x),
+            }
+        }
+    }
+}
+
+/// A modifier other than a combinator, by its plain definition. For Repeat, `g` is the count.
+pub fn plain(vm: &mut Vm, prim: Prim, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
+    let w = w.present();
+    match prim {
+        Prim::Each => each::each(vm, f, w, x),
+        Prim::Table => each::table(vm, f, w, x),
+        Prim::Fold => fold::fold(vm, f, w, x),
+        Prim::Insert => fold::insert(vm, f, w, x),
+        Prim::Scan => scan::scan(vm, f, w, x),
+        Prim::Cells => rank::cells(vm, f, w, x),
+        Prim::Rank => rank::rank(vm, f, g, w, x),
+        Prim::Depth => rank::depth(vm, f, g, w, x),
+        Prim::Undo => inverse::undo(vm, f, w, x),
+        Prim::Under => inverse::under(vm, f, g, w, x),
+        Prim::Repeat => control::repeat(vm, f, g, w, x),
+        Prim::Catch => control::catch(vm, f, g, w, x),
+        _ => unreachable!("{prim} is a function or a combinator"),
+    }
+}

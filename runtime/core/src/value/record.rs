@@ -67,7 +67,7 @@ macro_rules! records {
             /// Field `index`, which must exist.
             #[inline(always)]
             fn field(&self, index: usize) -> *mut Value {
-                self.0.pointer::<Header>().wrapping_add(1).cast::<Value>().wrapping_add(index)
+                self.0.fields_address().wrapping_add(index).cast_mut()
             }
         }
 
@@ -260,5 +260,13 @@ impl Variable {
     pub fn replace(&self, value: Value) -> Value {
         // SAFETY: as in `get`.
         unsafe { self.field(0).replace(value) }
+    }
+}
+
+impl Value {
+    /// Where the fields are, if this is a record.
+    #[inline(always)]
+    pub(crate) fn fields_address(&self) -> *const Value {
+        self.pointer::<Header>().wrapping_add(1).cast_const().cast()
     }
 }

@@ -5,6 +5,8 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 
+use super::Value;
+
 /// A name without case or underscores. Equal names on one thread are equal symbols.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Symbol(pub(crate) u32);
@@ -35,8 +37,15 @@ impl Symbol {
         TABLE.with_borrow(|table| table.names[self.0 as usize].clone())
     }
 
-    pub fn index(self) -> u32 {
-        self.0
+    /// The symbol as bytecode keeps it among its constants.
+    pub fn to_value(self) -> Value {
+        i64::from(self.0).into()
+    }
+
+    /// Undoes `to_value`.
+    #[inline]
+    pub fn from_value(value: &Value) -> Symbol {
+        Symbol(value.as_integer().unwrap_or(0) as u32)
     }
 }
 

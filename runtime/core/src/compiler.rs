@@ -1,0 +1,39 @@
+//! The boundary with the JIT compiler, which this crate knows only through these traits.
+
+use std::any::Any;
+
+use crate::block::Routine;
+use crate::error::Result;
+use crate::value::Value;
+use crate::vm::Vm;
+
+/// Native code for a routine. It takes the function being called, which it borrows, then `𝕨` (or nothing) and `𝕩`,
+/// which it owns. It returns its result, or `layout::FAILED` with the error left in the `Vm`.
+pub type Entry = unsafe extern "C" fn(vm: *mut Vm, callee: u64, w: u64, x: u64) -> u64;
+
+/// How a loop that was offered to the compiler goes on.
+pub enum LoopOutcome {
+    /// In the interpreter, which offers it again after this many iterations.
+    Declined(u32),
+    /// In the interpreter, at this instruction, with the registers as compiled code left them.
+    Resumed(usize),
+    Finished(Value),
+}
+
+pub trait Compiler {
+    /// Whether to compile everything at first sight.
+    fn is_eager(&self) -> bool;
+
+    /// Tells that a routine is about to be called and its `patience` has run out. The compiler sets new patience,
+    /// and may set the routine's entry.
+    fn hot_call(&self, vm: &mut Vm, routine: &Routine, callee: &Value, w: &Value, x: &Value);
+
+    /// Offers a model's frame at the start of an iteration.
+    fn hot_loop(&self, vm: &mut Vm, model: &Value, registers: &mut [Value]) -> Result<LoopOutcome>;
+}
+
+/// What the compiler keeps with a routine.
+pub trait Attachment: Any {
+    /// As `Native::trace`.
+    fn trace(&self, visit: &mut dyn FnMut(&Value));
+}

@@ -1,0 +1,117 @@
+//! A running routine's access to its operands.
+//!
+//! Operands are not checked against their rows: the front end and the models keep every index in range. All of the
+//! interpreter's trust in that is in this file.
+
+use std::marker::PhantomData;
+
+use rasher_frontend::bytecode::{Operand, Reg, Source};
+
+use crate::block::{Block, Instruction, Routine};
+use crate::value::{Closure, Value, Variable};
+
+pub(super) struct Frame<'a> {
+    pub block: &'a Value,
+    pub routine: &'a Routine,
+    /// The row of values for each `Source`.
+    rows: [*const Value; 6],
+    registers: PhantomData<&'a mut [Value]>,
+}
+
+impl<'a> Frame<'a> {
+    /// `routine` must belong to `block`. Unless that is a model, `closure` must be of it, and be `callee` or the
+    /// modifier in `callee`.
+    #[inline(always)]
+    pub fn new(
+        block: &'a Value,
+        routine: &'a Routine,
+        callee: &'a Value,
+        closure: Option<&'a Closure>,
+        registers: &'a mut [Value],
+    ) -> Frame<'a> {
+        assert!(registers.len() >= routine.registers);
+        let registers = registers.as_mut_ptr().cast_const();
+        let captures = closure.map_or(&[][..], Closure::captures).as_ptr();
+        let constants = closure.map_or_else(|| super::as_block(block), Closure::block).constants.as_ptr();
+        let parts = callee.fields_address();
+        Frame {
+            block,
+            routine,
+            rows: [registers, registers, constants, captures, parts, callee],
+            registers: PhantomData,
+        }
+    }
+
+    pub fn block(&self) -> &'a Block {
+        super::as_block(self.block)
+    }
+
+    #[inline(always)]
+    pub fn instruction(&self, pc: usize) -> &'a Instruction {
+        debug_assert!(pc < self.routine.code.len());
+        // SAFETY: labels are in range, and no path runs off the end of a routine.
+        unsafe { self.routine.code.get_unchecked(pc) }
+    }
+
+    #[inline(always)]
+    fn address(&self, operand: Operand) -> *const Value {
+        // SAFETY: the tag is a `Source`, and the index is within its row.
+        unsafe { self.rows.get_unchecked(operand.tag()).add(operand.index()) }
+    }
+
+    /// Looks at an operand without moving it. An instruction must `take` a moved operand unless it is unboxed.
+    #[inline(always)]
+    pub fn get(&self, operand: Operand) -> &Value {
+        // SAFETY: the row is alive, and registers change only through `&mut self`.
+        unsafe { &*self.address(operand) }
+    }
+
+    #[inline(always)]
+    pub fn take(&mut self, operand: Operand) -> Value {
+        let value = self.get(operand);
+        if value.is_heap() && operand.tag() == Source::Move as usize {
+            // SAFETY: the operand is a register, which this frame has borrowed mutably.
+            unsafe { (*self.address(operand).cast_mut()).take() }
+        } else {
+            value.clone()
+        }
+    }
+
+    /// An operand that the front end knows to be a shared variable.
+    #[inline(always)]
+    pub fn variable(&self, operand: Operand) -> &Variable {
+        debug_assert!(self.get(operand).as_variable().is_some());
+        // SAFETY: such operands are made only by `Variable`, `Lookup` and `Constant::Global`.
+        unsafe { self.get(operand).as_variable().unwrap_unchecked() }
+    }
+
+    #[inline(always)]
+    pub fn register(&mut self, register: Reg) -> &mut Value {
+        debug_assert!((register.0 as usize) < self.routine.registers);
+        // SAFETY: `new` checked that there is room for all of the routine's registers.
+        unsafe { &mut *self.rows[0].add(register.0 as usize).cast_mut() }
+    }
+
+    pub fn registers(&mut self) -> &mut [Value] {
+        // SAFETY: as in `register`.
+        unsafe { std::slice::from_raw_parts_mut(self.rows[0].cast_mut(), self.routine.registers) }
+    }
+
+    #[inline(always)]
+    pub fn set(&mut self, dst: Reg, value: Value) {
+        if dst != Reg::DISCARD {
+            *self.register(dst) = value;
+        }
+    }
+
+    #[inline(always)]
+    pub fn set_number(&mut self, dst: Reg, number: f64) {
+        *self.register(dst) = Value::computed(number);
+    }
+
+    /// An operand that a model knows to be a natural number.
+    #[inline(always)]
+    pub fn natural(&self, operand: Operand) -> usize {
+        self.get(operand).as_natural().expect("a model's counters are natural numbers")
+    }
+}

@@ -1,0 +1,74 @@
+//! Instructions that compute a variable's new value from its old one.
+//!
+//! The variable keeps its array while operands run, so that they can read it and an error loses nothing. It gives
+//! the array up only for the final step, which runs no BQN code and leaves the array unchanged if it fails.
+
+use crate::error::{Error, Result};
+use crate::value::{Derived, Elem, Value, Variable, layout};
+use crate::vm::Vm;
+use crate::{Prim, inverse, prims};
+
+#[cold]
+pub(super) fn unset() -> Error {
+    Error::new("This variable is changed before it is defined")
+}
+
+/// Applies `edit` to `value`, and stores the result in `target`.
+#[inline(always)]
+fn commit(mut value: Value, target: Option<&Variable>, edit: impl FnOnce(&mut Value) -> Result<()>) -> Result<Value> {
+    let Some(target) = target else { return edit(&mut value).and(Ok(value)) };
+    let is_lent = target.peek() == value.bits();
+    if is_lent {
+        target.replace(Value::NOTHING);
+    } else if target.peek() == layout::NOTHING {
+        return Err(unset());
+    }
+    let outcome = edit(&mut value);
+    if is_lent || outcome.is_ok() {
+        target.replace(value.clone());
+    }
+    outcome.and(Ok(value))
+}
+
+/// `w F⌾G x`, with nothing for a missing `w`.
+pub fn under(vm: &mut Vm, f: &Value, g: &Value, w: Value, x: Value, target: Option<&Variable>) -> Result<Value> {
+    let edit = inverse::plan_under(vm, f, g, w.present(), &x)?;
+    commit(x, target, |x| edit.apply(x))
+}
+
+/// `w F⌾(index⊸⊑) x`, or `w F⌾⊑ x` if `index` is nothing.
+#[inline]
+pub fn amend(vm: &mut Vm, f: &Value, index: Value, w: Value, x: Value, target: Option<&Variable>) -> Result<Value> {
+    let position = if index.is_nothing() { Some(0) } else { index.as_natural() };
+    if let (Some(position), Some(list)) = (position, x.as_array())
+        && w.is_nothing()
+        && list.rank() == 1
+        && position < list.count()
+    {
+        let element = vm.call1(f, list.get(position))?;
+        return put(x, position, element, target);
+    }
+    let g =
+        if index.is_nothing() { Prim::Pick.into() } else { Derived::modifier2(index, Prim::Before, Prim::Pick.into()) };
+    under(vm, f, &g, w, x, target)
+}
+
+/// Replaces the element of an array at a position in index order, which is in range.
+#[inline]
+pub fn put(array: Value, position: usize, element: Value, target: Option<&Variable>) -> Result<Value> {
+    commit(array, target, |array| {
+        let array = array.as_array_mut().expect("only arrays have elements");
+        array.make_writable(Elem::of(&element))?;
+        array.set(position, element);
+        Ok(())
+    })
+}
+
+/// `w∾x` or `w↓x`.
+pub fn resize(prim: Prim, w: Value, x: Value, target: &Variable) -> Result<Value> {
+    match prim {
+        Prim::Join if target.peek() == w.bits() => commit(w, Some(target), |w| prims::append(w, x)),
+        Prim::Drop if target.peek() == x.bits() => commit(x, Some(target), |x| prims::drop_from(w, x)),
+        _ => commit(prims::dyadic(prim)(w, x)?, Some(target), |_| Ok(())),
+    }
+}

@@ -1,0 +1,120 @@
+//! Control flow: Choose, Repeat, Catch and `•_while_`.
+
+use std::collections::BTreeMap;
+
+use crate::error::{Result, bail};
+use crate::interpreter::Model;
+use crate::value::{Collector, Intrinsic, Native, Value};
+use crate::vm::Vm;
+use crate::{Prim, Role, format, inverse, prims, stack};
+
+/// The function that `◶` picks.
+#[inline]
+pub fn choice(index: Value, choices: &Value) -> Result<Value> {
+    match (index.as_natural(), choices.as_array()) {
+        (Some(index), Some(list)) if list.rank() == 1 && index < list.count() => Ok(list.get(index)),
+        _ => prims::dyadic(Prim::Pick)(index, choices.clone()),
+    }
+}
+
+/// `w F⍟count x`, where `count` is what the right operand gave.
+pub fn repeat(vm: &mut Vm, f: &Value, count: &Value, w: Option<Value>, x: Value) -> Result<Value> {
+    if !count.is_array() {
+        return iterate(vm, f, repetitions(count)?, w, x);
+    }
+    // Each result is kept once, however many times the counts ask for it.
+    let mut results = BTreeMap::new();
+    map_counts(count, &mut |count| {
+        results.insert(count, Value::NOTHING);
+        Ok(0.into())
+    })?;
+    let mut advance = |(done, value): (i64, Value), (&count, result): (&i64, &mut Value)| {
+        *result = iterate(vm, f, count - done, w.clone(), value)?;
+        Result::<_>::Ok((count, result.clone()))
+    };
+    results.range_mut(0..).try_fold((0, x.clone()), &mut advance)?;
+    results.range_mut(..0).rev().try_fold((0, x), &mut advance)?;
+    map_counts(count, &mut |count| Ok(results[&count].clone()))
+}
+
+fn repetitions(count: &Value) -> Result<i64> {
+    match count.as_integer() {
+        Some(count) => Ok(count),
+        None => bail!("𝔽⍟𝔾: The number of repetitions must be an integer, but is {}", format::describe(count)),
+    }
+}
+
+fn map_counts(counts: &Value, result: &mut dyn FnMut(i64) -> Result<Value>) -> Result<Value> {
+    let Some(array) = counts.as_array() else { return result(repetitions(counts)?) };
+    stack::check()?;
+    let mut results = Collector::new(array.count())?;
+    for count in array.iter() {
+        results.push(map_counts(&count, result)?);
+    }
+    Ok(results.finish(array.shape())?.into())
+}
+
+fn iterate(vm: &mut Vm, f: &Value, count: i64, mut w: Option<Value>, mut x: Value) -> Result<Value> {
+    for left in (0..count.unsigned_abs()).rev() {
+        vm.poll()?;
+        let w = if left == 0 { w.take() } else { w.clone() };
+        x = if count > 0 { vm.call(f, w, x)? } else { inverse::undo(vm, f, w, x)? };
+    }
+    Ok(x)
+}
+
+pub fn catch(vm: &mut Vm, f: &Value, g: &Value, w: Option<Value>, x: Value) -> Result<Value> {
+    match vm.call(f, w.clone(), x.clone()) {
+        Err(error) if error.is_catchable() => {
+            vm.handling.push(error);
+            let result = vm.call(g, w, x);
+            vm.handling.pop();
+            result
+        }
+        result => result,
+    }
+}
+
+/// `•_while_`
+pub fn while_modifier() -> Value {
+    Value::native(While)
+}
+
+/// The meaning of what the right operand of `•_while_` gave.
+#[inline]
+pub(crate) fn while_condition(condition: &Value) -> Result<bool> {
+    match condition.as_bool() {
+        Some(holds) => Ok(holds),
+        None => bail!("•_while_: The condition must give 0 or 1, but gave {}", format::describe(condition)),
+    }
+}
+
+struct While;
+
+impl Native for While {
+    fn name(&self) -> String {
+        "•_while_".into()
+    }
+
+    fn role(&self) -> Role {
+        Role::Modifier2
+    }
+
+    fn call(&self, vm: &mut Vm, operands: &[&Value], w: Option<Value>, mut x: Value) -> Result<Value> {
+        let (f, g, w) = (operands[0], operands[1], w.unwrap_or(Value::NOTHING));
+        let mut iterations = 1;
+        while !vm.prefers_model(iterations) {
+            vm.poll()?;
+            if !while_condition(&vm.apply(g, w.clone(), x.clone())?)? {
+                return Ok(x);
+            }
+            x = vm.apply(f, w.clone(), x)?;
+            iterations += 1;
+        }
+        vm.run_model(Model::While, f, g, w, x)
+    }
+
+    fn intrinsic(&self) -> Option<Intrinsic> {
+        Some(Intrinsic::While)
+    }
+}

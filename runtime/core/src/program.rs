@@ -1,0 +1,109 @@
+//! Compiling source text, linking it to values, and running it.
+
+use std::rc::Rc;
+
+use rasher_frontend::bytecode::{Constant, Global, Operand};
+use rasher_frontend::{Options, Role};
+
+use crate::block::Block;
+use crate::error::{Error, Place, Result};
+use crate::scope::Scope;
+use crate::source::Source;
+use crate::value::{Array, Closure, Derived, Namespace, Symbol, Type, Value, Variable, cycles};
+use crate::vm::Vm;
+
+/// Source text, and the surroundings in which it runs.
+pub struct Program<'a> {
+    pub source: Rc<Source>,
+    /// Gives the value of a system name, which is lowercase and has no underscores. It is asked once for each
+    /// name, before the program runs. For `eval`, `scopedeval`, `using` and `rebqn`, the program calls that value
+    /// on the enclosing `Scope` each time that it evaluates the name.
+    pub system: &'a mut dyn FnMut(&mut Vm, &str) -> Result<Value>,
+    /// Top-level definitions go into this scope, and its names are visible.
+    pub scope: Option<&'a Scope>,
+    /// Whether a top-level definition may replace one that `scope` has.
+    pub redefine: bool,
+    /// Glyphs and operations that replace the primitives.
+    pub primitives: Option<&'a [(char, Value)]>,
+}
+
+impl Vm {
+    pub fn evaluate(&mut self, program: Program) -> Result<Value> {
+        self.enter(|vm| {
+            vm.poll()?;
+            cycles::collect_if_due();
+            let main = link(vm, program)?;
+            vm.call_closure(&Closure::new(&main, |_| Value::NOTHING), Value::NOTHING, Value::NOTHING)
+        })
+    }
+}
+
+/// Gives the program's own block.
+fn link(vm: &mut Vm, program: Program) -> Result<Value> {
+    let Program { source, system, scope, redefine, primitives } = program;
+    let role = |operation: &Value| match operation.type_of() {
+        Type::Modifier1 => Role::Modifier1,
+        Type::Modifier2 => Role::Modifier2,
+        _ => Role::Function,
+    };
+    let roles: Option<Vec<_>> =
+        primitives.map(|list| list.iter().map(|(glyph, value)| (*glyph, role(value))).collect());
+    let find = |name: &str| scope?.find(Symbol::new(name));
+    let access = |name: &str| Some(find(name)?.1);
+    let options = Options { outer: scope.map(|_| &access as _), primitives: roles.as_deref() };
+    let at = |span| Some(Place::new(&source, span));
+    let compiled =
+        rasher_frontend::compile(&source.text, &options).map_err(|e| Error::new(e.message).at(at(e.span)))?;
+
+    // Outer names come first, as the program may go on to shadow them.
+    let outer = |global: &Global| if let Global::Outer(name) = global { find(name) } else { None };
+    let outer: Vec<_> = compiled.globals.iter().map(outer).collect();
+    let mut globals: Vec<Value> = Vec::new();
+    for (global, outer) in compiled.globals.iter().zip(outer) {
+        globals.push(Value::from(match (global, outer, scope) {
+            (_, Some((variable, _)), _) => variable,
+            (Global::Defined(name, span), _, Some(scope)) => {
+                scope.declare(Symbol::new(name), redefine).map_err(|error| error.at(at(*span)))?
+            }
+            _ => Variable::new(Value::NOTHING),
+        }));
+    }
+
+    let mut system_values: Vec<(String, Value)> = Vec::new();
+    let mut blocks: Vec<Value> = Vec::new();
+    for mut block in compiled.blocks {
+        let mut constants: Vec<Value> = Vec::with_capacity(block.constants.len());
+        for constant in std::mem::take(&mut block.constants) {
+            let earlier = |operand: Operand| constants[operand.index()].clone();
+            constants.push(match constant {
+                Constant::Nothing => Value::NOTHING,
+                Constant::Number(number) => number.into(),
+                Constant::Char(character) => character.into(),
+                Constant::String(text) => text.as_str().into(),
+                Constant::Prim(prim) => prim.into(),
+                Constant::Custom(index) => primitives.unwrap_or_default()[index as usize].1.clone(),
+                Constant::List(items) => Array::list(&mut items.into_iter().map(earlier).collect::<Vec<_>>()).into(),
+                Constant::Modified(f, prim, Operand::NONE) => Derived::modifier1(earlier(f), prim),
+                Constant::Modified(f, prim, g) => Derived::modifier2(earlier(f), prim, earlier(g)),
+                Constant::Train([f, g, h]) => Derived::train(earlier(f), earlier(g), earlier(h)),
+                Constant::Name(name) => Symbol::new(&name).to_value(),
+                Constant::Names(names) => {
+                    Namespace::name_list(&names.iter().map(|name| Symbol::new(name)).collect::<Vec<_>>()).into()
+                }
+                Constant::System(name, span) => match system_values.iter().find(|(known, _)| *known == name) {
+                    Some((_, value)) => value.clone(),
+                    None => {
+                        let value = system(vm, &name).map_err(|error| error.at(at(span)))?;
+                        system_values.push((name, value.clone()));
+                        value
+                    }
+                },
+                Constant::Global(index) => globals[index as usize].clone(),
+                Constant::OuterScope => scope.map_or(Value::NOTHING, |scope| scope.as_value().clone()),
+                Constant::Block(index) => blocks[index as usize].clone(),
+            });
+        }
+        blocks.push(Block::link(block, constants, Some(source.clone()), vm.is_eager()));
+    }
+    Ok(blocks.pop().expect("a program is a block"))
+}
