@@ -17,3 +17,8 @@ pub fn dyadic(prim: Prim, w: Value, x: Value) -> Result<Value> {
 pub fn logarithm(w: Option<Value>, x: Value) -> Result<Value> {
     bail!("Not available")
 }
+/// `w prim⎉k x` for `prim.is_dyadic_arithmetic()`, where the first `w_frame` and `x_frame` axes are the frames.
+/// `None` if there is no fast way, which includes every case with an error or an empty argument.
+pub fn at_rank(prim: Prim, w: &Array, w_frame: usize, x: &Array, x_frame: usize) -> Option<Array> {
+    None
+}

@@ -10,3 +10,8 @@ pub fn fold(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value>
 pub fn insert(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
     bail!("Not available")
 }
+/// `F´` or `F˝`, as `modifier` says, on each cell of `x` below its first `frame` axes.
+/// `None` if there is no fast way, which includes every case with an error or an empty argument.
+pub fn over_cells(modifier: Prim, f: &Value, x: &Array, frame: usize) -> Option<Array> {
+    None
+}
