@@ -29,7 +29,10 @@ pub trait Native: Any {
     }
 
     /// Calls it. `operands` is empty for a function, and has one or two values for a modifier.
-    fn call(&self, vm: &mut Vm, operands: &[&Value], w: Option<Value>, x: Value) -> Result<Value>;
+    /// An object that only holds data for others need not define it.
+    fn call(&self, _vm: &mut Vm, _operands: &[&Value], _w: Option<Value>, _x: Value) -> Result<Value> {
+        bail!("{} cannot be called", self.name())
+    }
 
     /// Calls its inverse, for `⁼`.
     fn undo(&self, _vm: &mut Vm, _operands: &[&Value], _w: Option<Value>, _x: Value) -> Result<Value> {
