@@ -1,13 +1,10 @@
 //! The `bqn` command.
 
+use std::io::Write;
 use std::process::ExitCode;
-use std::rc::Rc;
 
 use clap::{Arg, ArgAction, ArgMatches, Command};
-use rasher_core::error::{Cause, Error, Result};
-use rasher_core::program::Program;
-use rasher_core::source::Source;
-use rasher_core::vm::Vm;
+use rasher::internal::{Cause, Error, Result, Session, display};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -55,34 +52,37 @@ fn snippets(matches: &ArgMatches) -> Vec<(&str, bool)> {
     snippets.into_iter().map(|(_, snippet)| snippet).collect()
 }
 
-fn run(vm: &mut Vm, matches: &ArgMatches) -> Result<()> {
-    let evaluate = |vm: &mut Vm, label: &str, text: &str| {
-        let source = Rc::new(Source { label: label.into(), text: text.into() });
-        let system = &mut |_: &mut Vm, name: &str| Err(Error::new(format_args!("Unknown system value •{name}")));
-        vm.evaluate(Program { source, system, scope: None, redefine: false, primitives: None })
-    };
+fn run(session: &mut Session, matches: &ArgMatches) -> Result<()> {
     for (code, prints) in snippets(matches) {
-        let result = evaluate(vm, if prints { "(-p)" } else { "(-e)" }, code)?;
+        let result = session.evaluate(if prints { "(-p)" } else { "(-e)" }, code)?;
         if prints {
-            println!("{}", rasher_core::format::display(&result)?);
+            session.print_line(&display(&result)?)?;
         }
     }
-    if let Some(path) = matches.get_one::<String>("script") {
-        evaluate(vm, path, &std::fs::read_to_string(path).map_err(Error::new)?)?;
+    let words: Vec<String> = matches.get_many("script").into_iter().flatten().cloned().collect();
+    if let Some((path, args)) = words.split_first() {
+        session.run_file(path, args)?;
     }
     Ok(())
 }
 
+/// Reports why a run stopped, and gives the status to exit with.
+fn report(error: Error) -> u8 {
+    if let Cause::Exit(status) = *error.cause() {
+        return status as u8;
+    }
+    // There is nowhere left to report a failure of standard error.
+    let _ = std::io::stderr().write_all(error.report().as_bytes());
+    1
+}
+
 fn main() -> ExitCode {
     let matches = command().get_matches();
-    Vm::new().enter(|vm| match run(vm, &matches) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => match *error.cause() {
-            Cause::Exit(status) => ExitCode::from(status as u8),
-            _ => {
-                eprint!("{}", error.report());
-                ExitCode::FAILURE
-            }
-        },
+    rasher_core::stack::enter(|| {
+        let mut session = Session::new();
+        let result = run(&mut session, &matches);
+        let flushed = session.flush();
+        let statuses = [result, flushed].map(|result| result.map_or_else(report, |()| 0));
+        ExitCode::from(statuses.into_iter().find(|&status| status != 0).unwrap_or(0))
     })
 }

@@ -14,6 +14,7 @@ mod reduce;
 mod resolve;
 mod token;
 
+pub use ast::scope_use;
 pub use prim::{Prim, Role};
 pub use token::canonical_name;
 

@@ -1,0 +1,128 @@
+//! `•rand` and `•MakeRand`, on `fastrand`'s generator and its unbiased ranges.
+//!
+//! `Deal` is a partial Knuth shuffle: of a list when it takes much of the range, and otherwise of a hash map of
+//! the positions that have moved. `Subset` sorts a small deal, and picks a large one in one pass over the range.
+
+use std::cell::RefCell;
+use std::hash::{BuildHasher, RandomState};
+use std::rc::Rc;
+
+use fastrand::Rng;
+use foldhash::HashMap;
+
+use super::argument::{self, invalid};
+use super::{Registry, function};
+use crate::error::{Result, bail};
+use crate::value::{Array, Elem, Value, heap};
+
+/// Every integer up to this is a double.
+const MAX_RANGE: usize = 1 << 53;
+/// A step that uses the hash map costs about as much as this many steps along the range.
+const SPARSE_COST: usize = 16;
+
+pub(super) fn register(registry: &mut Registry) {
+    registry.safe("•rand", |_| generator(RandomState::new().hash_one(())));
+    registry.safe("•MakeRand", |name| {
+        function::monadic(name, |x| Ok(generator((argument::number(&x, "𝕩")? + 0.0).to_bits())))
+    });
+}
+
+fn generator(seed: u64) -> Value {
+    type Method = fn(&mut Rng, Option<Value>, usize) -> Result<Value>;
+    // Seeds that are small integers differ in only a few bits.
+    let rng = Rc::new(RefCell::new(Rng::with_seed(Rng::with_seed(seed).u64(..))));
+    let methods: [(_, Method); 3] = [("(rand).Range", range), ("(rand).Deal", deal), ("(rand).Subset", subset)];
+    let bind = |(name, method): (_, Method)| {
+        let rng = rng.clone();
+        function::ambivalent(name, move |_, w, x| match x.as_natural() {
+            Some(bound @ ..=MAX_RANGE) => method(&mut rng.borrow_mut(), w, bound),
+            _ => Err(invalid("𝕩", "a natural number no more than 2⋆53", &x)),
+        })
+    };
+    function::namespace([], methods.map(bind))
+}
+
+/// An array of natural numbers below `bound`, each of which `next` gives.
+fn naturals(shape: &[usize], bound: usize, mut next: impl FnMut() -> usize) -> Result<Value> {
+    let array = match Elem::of_range(0, bound as i64 - 1) {
+        Elem::Bit | Elem::I8 => Array::build(shape, |out| out.fill_with(|| next() as i8)),
+        Elem::I16 => Array::build(shape, |out| out.fill_with(|| next() as i16)),
+        Elem::I32 => Array::build(shape, |out| out.fill_with(|| next() as i32)),
+        _ => Array::build(shape, |out| out.fill_with(|| next() as f64)),
+    };
+    array.map(Value::from)
+}
+
+fn fraction(rng: &mut Rng) -> f64 {
+    (rng.u64(..) >> 11) as f64 / MAX_RANGE as f64
+}
+
+fn range(rng: &mut Rng, w: Option<Value>, bound: usize) -> Result<Value> {
+    let Some(w) = w else { return Ok(if bound == 0 { fraction(rng).into() } else { rng.usize(..bound).into() }) };
+    let lengths = w.clone().into_array();
+    let shape: Option<Vec<usize>> = lengths.iter().map(|length| length.as_natural()).collect();
+    let shape = shape.filter(|_| lengths.rank() < 2).ok_or_else(|| invalid("𝕨", "a shape", &w))?;
+    match bound {
+        0 => Array::build(&shape, |out| out.fill_with(|| fraction(rng))).map(Value::from),
+        2 => Array::build_bits(&shape, |words| words.fill_with(|| rng.u64(..))).map(Value::from),
+        _ => naturals(&shape, bound, || rng.usize(..bound)),
+    }
+}
+
+fn sample_size(w: &Value, bound: usize) -> Result<usize> {
+    let count = argument::natural(w, "𝕨")?;
+    if count > bound {
+        bail!("𝕨 must be at most 𝕩, but they are {count} and {bound}");
+    }
+    Ok(count)
+}
+
+fn is_sparse(count: usize, bound: usize) -> bool {
+    count < bound / SPARSE_COST
+}
+
+fn sparse_deal(rng: &mut Rng, count: usize, bound: usize) -> Result<impl Iterator<Item = usize>> {
+    heap::check_available(count.saturating_mul(6 * size_of::<usize>()))?;
+    let mut moved = HashMap::with_capacity_and_hasher(count, Default::default());
+    Ok((0..count).map(move |position| {
+        let (chosen, displaced) = (rng.usize(position..bound), moved.remove(&position).unwrap_or(position));
+        if chosen == position { displaced } else { moved.insert(chosen, displaced).unwrap_or(chosen) }
+    }))
+}
+
+fn deal(rng: &mut Rng, w: Option<Value>, bound: usize) -> Result<Value> {
+    let count = w.map_or(Ok(bound), |w| sample_size(&w, bound))?;
+    if is_sparse(count, bound) || i32::try_from(bound).is_err() {
+        let mut dealt = sparse_deal(rng, count, bound)?;
+        return naturals(&[count], bound, || dealt.next().unwrap_or(0));
+    }
+    let deck = Array::build(&[bound], |deck: &mut [i32]| {
+        deck.iter_mut().zip(0..).for_each(|(card, index)| *card = index);
+        (0..count).for_each(|position| deck.swap(position, rng.usize(position..bound)));
+    })?;
+    Ok(if count == bound { deck } else { Array::from_slice(&deck.slice::<i32>()[..count])? }.into())
+}
+
+fn subset(rng: &mut Rng, w: Option<Value>, bound: usize) -> Result<Value> {
+    let count = match w {
+        Some(w) => sample_size(&w, bound)?,
+        None => {
+            // Choosing the size by coin flips, then a subset of that size, makes all subsets equally likely.
+            heap::check_available(bound)?;
+            let heads = |start: usize| (rng.u64(..) >> (64 - (bound - start).min(64))).count_ones() as usize;
+            (0..bound).step_by(64).map(heads).sum()
+        }
+    };
+    if is_sparse(count, bound) {
+        let mut dealt: Vec<usize> = sparse_deal(rng, count, bound)?.collect();
+        dealt.sort_unstable();
+        let mut sorted = dealt.into_iter();
+        return naturals(&[count], bound, || sorted.next().unwrap_or(0));
+    }
+    let (mut candidates, mut wanted) = (0..bound, count);
+    naturals(&[count], bound, || {
+        let chosen = candidates.find(|candidate| rng.usize(..bound - candidate) < wanted);
+        wanted -= 1;
+        chosen.unwrap_or(0)
+    })
+}

@@ -1,0 +1,66 @@
+//! Conversions between values and text.
+
+use super::argument::{self, invalid};
+use super::{Registry, function};
+use crate::error::{Error, Result, bail};
+use crate::format;
+use crate::value::{Array, Collector, Elem, Fill, Value, heap};
+
+pub(super) fn register(registry: &mut Registry) {
+    // The specification reserves a left argument for options, and defines none.
+    registry.safe("•Fmt", |name| function::ambivalent(name, |_, _, x| Ok(format::formatted(&x)?.into())));
+    registry.safe("•Repr", |name| function::monadic(name, |x| Ok(format::representation(&x)?.into())));
+    registry.safe("•ParseFloat", |name| function::monadic(name, parse_float));
+    registry.safe("•ToUTF8", |name| function::monadic(name, to_utf8));
+    registry.safe("•FromUTF8", |name| function::monadic(name, from_utf8));
+}
+
+/// A string that may be too long for memory.
+pub fn string(text: &str) -> Result<Value> {
+    if text.is_ascii() {
+        return Ok(Array::from_slice(text.as_bytes())?.into());
+    }
+    heap::check_available(text.len() * (size_of::<u32>() + size_of::<u16>()))?;
+    Ok(text.into())
+}
+
+/// A list of strings, whose fill is the empty string.
+pub fn strings<S: AsRef<str>>(strings: impl Iterator<Item = S> + Clone) -> Result<Value> {
+    let mut list = Collector::new(strings.clone().count())?;
+    for text in strings {
+        list.push(string(text.as_ref())?);
+    }
+    let list = list.finish_list();
+    let list = if list.count() == 0 { Array::new(Elem::Boxed, &[0])? } else { list };
+    Ok(list.with_fill(Fill::Like("".into())).into())
+}
+
+fn parse_float(x: Value) -> Result<Value> {
+    let text = argument::string(&x, "𝕩")?;
+    // Rust's grammar is the specified one, but for a leading plus sign and the words for infinity and NaN.
+    let is_decimal = text.strip_prefix('-').unwrap_or(&text).starts_with(|c: char| c.is_ascii_digit() || c == '.');
+    match text.parse::<f64>() {
+        Ok(number) if is_decimal => Ok((number + 0.0).into()),
+        _ => Err(invalid("𝕩", "a number written like -12.5e3", &x)),
+    }
+}
+
+fn to_utf8(x: Value) -> Result<Value> {
+    Ok(Array::from_slice(argument::string(&x, "𝕩")?.as_bytes())?.into())
+}
+
+fn from_utf8(x: Value) -> Result<Value> {
+    match decode_utf8(&argument::bytes(&x, "𝕩")?) {
+        Ok(text) => string(text),
+        Err(error) => bail!("𝕩 is {error}"),
+    }
+}
+
+/// The text in these bytes. The message of an error starts `not valid UTF-8`, and says where.
+pub fn decode_utf8(bytes: &[u8]) -> Result<&str> {
+    str::from_utf8(bytes).map_err(|error| {
+        let offset = error.valid_up_to();
+        let line = 1 + bytes[..offset].iter().filter(|&&byte| byte == b'\n').count();
+        Error::new(format_args!("not valid UTF-8: line {line} has the byte 0x{:02X} (offset {offset})", bytes[offset]))
+    })
+}

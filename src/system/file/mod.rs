@@ -1,0 +1,137 @@
+//! `•file`, and its short names. Each script has its own, because paths are relative to the script.
+
+mod contents;
+mod handle;
+mod metadata;
+pub mod path;
+mod tree;
+
+use std::fs::Metadata;
+use std::rc::Rc;
+
+pub use contents::read;
+pub use handle::OpenFiles;
+use rasher_core::error::Result;
+use rasher_core::system::function::{self, ambivalent, left, no_left};
+use rasher_core::system::{Registry, Script, argument, text};
+use rasher_core::value::Value;
+
+use super::World;
+
+/// What a file function knows besides its arguments.
+#[derive(Clone)]
+struct Files {
+    world: Rc<World>,
+    base: Option<Rc<str>>,
+}
+
+/// How a function takes its arguments. Paths are made absolute first.
+#[derive(Clone, Copy)]
+enum Signature {
+    /// `𝕩` is a path, taken as it is.
+    Parts(fn([&str; 3]) -> Result<Value>),
+    /// `𝕩` is a path.
+    Path(fn(&str) -> Result<Value>),
+    /// `𝕩` is a path to create or remove.
+    Change(fn(&str) -> Result<Value>),
+    /// `𝕩` is a path, and `𝕨` is optional.
+    Setting(fn(&World, &str, Option<Value>) -> Result<Value>),
+    /// `𝕩` is the source and `𝕨` the target, which is the result.
+    Transfer(fn(&str, &str) -> Result<()>),
+    /// Reads `𝕩`, or writes `𝕩` to `𝕨`.
+    Contents(contents::Format),
+    At,
+}
+
+const FUNCTIONS: [(&str, Signature); 26] = {
+    use Signature::{At, Change, Contents, Parts, Path, Setting, Transfer};
+    use contents::Format;
+    [
+        ("•file.At", At),
+        ("•file.Name", Parts(|[_, base, extension]| Ok([base, extension].concat().as_str().into()))),
+        ("•file.Parent", Parts(|[parent, ..]| Ok(parent.into()))),
+        ("•file.BaseName", Parts(|[_, base, _]| Ok(base.into()))),
+        ("•file.Extension", Parts(|[.., extension]| Ok(extension.into()))),
+        ("•file.Parts", Parts(|parts| text::strings(parts.iter()))),
+        ("•file.Exists", Path(metadata::exists)),
+        ("•file.Type", Path(metadata::file_type)),
+        ("•file.Created", Path(metadata::created)),
+        ("•file.Accessed", Path(|path| metadata::time(path, Metadata::accessed))),
+        ("•file.Modified", Path(|path| metadata::time(path, Metadata::modified))),
+        ("•file.Size", Path(metadata::size)),
+        ("•file.Permissions", Setting(|_, path, w| metadata::permissions(path, w))),
+        ("•file.Owner", Setting(|_, path, w| metadata::owner(path, w))),
+        ("•file.RealPath", Path(|path| Ok(path::real(path)?.as_str().into()))),
+        ("•file.Open", Setting(handle::open)),
+        ("•file.Rename", Transfer(tree::rename)),
+        ("•file.Copy", Transfer(tree::copy)),
+        ("•file.CreateDir", Change(tree::create_directory)),
+        ("•file.Remove", Change(tree::remove)),
+        ("•file.RemoveDir", Change(tree::remove_directory)),
+        ("•file.List", Path(tree::list)),
+        ("•file.Chars", Contents(Format::Chars)),
+        ("•file.Lines", Contents(Format::Lines)),
+        ("•file.Bytes", Contents(Format::Bytes)),
+        ("•file.MapBytes", Setting(|world, path, w| no_left(w).and_then(|()| contents::map(world, path)))),
+    ]
+};
+
+impl Files {
+    fn new(world: &Rc<World>, script: &Script) -> Files {
+        Files { world: world.clone(), base: script.state.path.clone() }
+    }
+
+    fn resolve(&self, path: &Value, what: &str) -> Result<String> {
+        path::resolve(self.base.as_deref(), &argument::string(path, what)?)
+    }
+
+    /// As `resolve`. An empty path would be the script's own directory, which nobody means to change.
+    fn locate(&self, path: &Value, what: &str) -> Result<String> {
+        if path.shape() == [0] {
+            return Err(argument::invalid(what, "a path that is not empty", path));
+        }
+        self.resolve(path, what)
+    }
+
+    fn call(&self, signature: Signature, w: Option<Value>, x: &Value) -> Result<Value> {
+        let path = match (signature, w) {
+            (Signature::Parts(select), w) => {
+                return no_left(w).and_then(|()| select(path::parts(&argument::string(x, "𝕩")?)?));
+            }
+            (Signature::Path(query), w) => return no_left(w).and_then(|()| query(&self.resolve(x, "𝕩")?)),
+            (Signature::Change(change), w) => return no_left(w).and_then(|()| change(&self.locate(x, "𝕩")?)),
+            (Signature::Setting(access), w) => return access(&self.world, &self.resolve(x, "𝕩")?, w),
+            (Signature::Contents(format), None) => return format.read(&self.world, &self.resolve(x, "𝕩")?),
+            (Signature::Contents(format), Some(w)) => {
+                let path = self.resolve(&w, "𝕨")?;
+                format.write(&self.world, &path, x).map(|()| path)?
+            }
+            (Signature::Transfer(transfer), w) => {
+                let target = self.locate(&left(w)?, "𝕨")?;
+                transfer(&self.locate(x, "𝕩")?, &target).map(|()| target)?
+            }
+            (Signature::At, None) => self.resolve(x, "𝕩")?,
+            (Signature::At, Some(w)) => path::join(&argument::string(&w, "𝕨")?, &argument::string(x, "𝕩")?),
+        };
+        Ok(path.as_str().into())
+    }
+
+    fn function(&self, name: &'static str, signature: Signature) -> Value {
+        let files = self.clone();
+        ambivalent(name, move |_, w, x| files.call(signature, w, &x))
+    }
+}
+
+pub(super) fn register(registry: &mut Registry, world: &Rc<World>) {
+    use contents::Format::{Bytes, Chars, Lines};
+    registry.worldly_per_script("•file", world, |_, world, script| {
+        let files = Files::new(world, script);
+        let functions = FUNCTIONS.map(|(name, signature)| files.function(name, signature));
+        Ok(function::namespace([("path", super::script::directory(&script.state)?)], functions))
+    });
+    for (name, format) in [("•FChars", Chars), ("•FLines", Lines), ("•FBytes", Bytes)] {
+        registry.worldly_per_script(name, world, move |name, world, script| {
+            Ok(Files::new(world, script).function(name, Signature::Contents(format)))
+        });
+    }
+}

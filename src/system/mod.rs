@@ -1,0 +1,65 @@
+//! System values that touch the world: the terminal, files, processes, clocks and native code.
+
+mod encoding;
+mod file;
+mod process;
+mod script;
+mod terminal;
+mod time;
+
+use std::fmt::Display;
+use std::io;
+use std::rc::Rc;
+
+use rasher_core::error::{Error, Result};
+use rasher_core::system::Registry;
+pub use script::load as load_script;
+
+/// What the system values of one session share.
+#[derive(Default)]
+pub struct World {
+    pub terminal: terminal::Terminal,
+    open_files: file::OpenFiles,
+}
+
+impl World {
+    pub fn flush(&self) -> Result<()> {
+        let files = self.open_files.flush();
+        self.terminal.flush().and(files)
+    }
+}
+
+/// Every system value.
+pub fn registry(world: &Rc<World>) -> Registry {
+    let mut registry = Registry::pure();
+    terminal::register(&mut registry, world);
+    script::register(&mut registry, world);
+    file::register(&mut registry, world);
+    process::register(&mut registry, world);
+    time::register(&mut registry, world);
+    registry
+}
+
+/// Turns a failure of the operating system into an error that says what was being done, and the system's reason.
+trait Attempt<T> {
+    fn attempt(self, action: impl Display) -> Result<T>;
+
+    fn on_file(self, verb: &str, path: &str) -> Result<T>
+    where
+        Self: Sized,
+    {
+        self.attempt(format_args!("{verb} \"{path}\""))
+    }
+}
+
+impl<T, E: Into<io::Error>> Attempt<T> for std::result::Result<T, E> {
+    fn attempt(self, action: impl Display) -> Result<T> {
+        self.map_err(|error| failure(&action, &error.into()))
+    }
+}
+
+#[cold]
+fn failure(action: &dyn Display, error: &io::Error) -> Error {
+    let reason = error.to_string();
+    Error::new(format_args!("Cannot {action}: {}", reason.split(" (os error").next().unwrap_or(&reason)))
+}

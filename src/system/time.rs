@@ -1,0 +1,138 @@
+//! Clocks, delays and time limits.
+
+use std::cell::Cell;
+use std::rc::Rc;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::thread;
+use std::time::{Duration, Instant, SystemTime};
+
+use rasher_core::Role;
+use rasher_core::error::{Cause, Result, bail};
+use rasher_core::format::number;
+use rasher_core::system::Registry;
+use rasher_core::system::argument::invalid;
+use rasher_core::system::function::{ambivalent, attribute, monadic, no_left};
+use rasher_core::value::{Native, Value};
+use rasher_core::vm::Vm;
+use rustix::time::{ClockId, clock_gettime};
+
+use super::{Attempt, World};
+
+/// How long a wait may go on without looking for an interrupt.
+pub const POLL_INTERVAL: Duration = Duration::from_millis(10);
+
+pub(super) fn register(registry: &mut Registry, world: &Rc<World>) {
+    registry.safe("•UnixTime", |name| monadic(name, |_| Ok(unix_seconds(SystemTime::now()).into())));
+    registry.safe("•MonoTime", |name| monadic(name, |_| Ok(monotonic_seconds().into())));
+    let world = world.clone();
+    registry.safe("•Delay", move |name| {
+        let world = world.clone();
+        ambivalent(name, move |vm, w, x| no_left(w).and_then(|()| world.flush()).and_then(|()| delay(vm, &x)))
+    });
+    registry.safe("•_timed", |_| Value::native(Timed));
+    registry.safe("•_maxTime_", |_| Value::native(MaxTime::default()));
+}
+
+pub fn unix_seconds(time: SystemTime) -> f64 {
+    time.duration_since(SystemTime::UNIX_EPOCH)
+        .map_or_else(|before| -before.duration().as_secs_f64(), |d| d.as_secs_f64())
+}
+
+fn monotonic_seconds() -> f64 {
+    let time = clock_gettime(ClockId::Monotonic);
+    time.tv_sec as f64 + time.tv_nsec as f64 / 1e9
+}
+
+/// A number of seconds, rounded up.
+fn duration(x: &Value, what: &str) -> Result<Duration> {
+    let seconds = x.as_number().filter(|&seconds| seconds >= 0.0);
+    let seconds = seconds.ok_or_else(|| invalid(what, "a number of seconds that is not negative", x))?;
+    Ok(Duration::try_from_secs_f64(seconds + 1e-9).unwrap_or(Duration::MAX))
+}
+
+fn delay(vm: &mut Vm, x: &Value) -> Result<Value> {
+    let (start, duration) = (Instant::now(), duration(x, "𝕩")?);
+    while let Some(left) = duration.checked_sub(start.elapsed()) {
+        vm.poll()?;
+        thread::sleep(left.min(POLL_INTERVAL));
+    }
+    Ok(start.elapsed().as_secs_f64().into())
+}
+
+struct Timed;
+
+impl Native for Timed {
+    fn name(&self) -> String {
+        "•_timed".into()
+    }
+
+    fn role(&self) -> Role {
+        Role::Modifier1
+    }
+
+    fn call(&self, vm: &mut Vm, operands: &[&Value], w: Option<Value>, x: Value) -> Result<Value> {
+        let w = w.unwrap_or(1.into());
+        let count = w.as_natural().filter(|&count| count > 0);
+        let count = count.ok_or_else(|| invalid("•_timed: 𝕨", "a positive integer", &w))?;
+        let start = Instant::now();
+        for _ in 0..count {
+            vm.poll()?;
+            vm.call1(operands[0], x.clone())?;
+        }
+        Ok((start.elapsed().as_secs_f64() / count as f64).into())
+    }
+}
+
+/// `•_maxTime_`. A thread waits out the time and then interrupts the `Vm`. `⎊` cannot catch that, so it reaches
+/// the call that set the limit, which turns it into an ordinary error.
+#[derive(Default)]
+struct MaxTime {
+    /// The earliest deadline of the calls in progress.
+    deadline: Cell<Option<Instant>>,
+}
+
+impl Native for MaxTime {
+    fn name(&self) -> String {
+        "•_maxTime_".into()
+    }
+
+    fn role(&self) -> Role {
+        Role::Modifier2
+    }
+
+    fn call(&self, vm: &mut Vm, operands: &[&Value], w: Option<Value>, x: Value) -> Result<Value> {
+        let own = |error| attribute("•_maxTime_", error);
+        let seconds = vm.call(operands[1], w.clone(), x.clone())?;
+        let limit = duration(&seconds, "The result of 𝔾").map_err(own)?;
+        let outer = self.deadline.get();
+        let Some(deadline) = Instant::now().checked_add(limit).filter(|&own| outer.is_none_or(|outer| own < outer))
+        else {
+            return vm.call(operands[0], w, x);
+        };
+
+        let (interrupter, (running, finished)) = (vm.interrupter(), mpsc::channel::<()>());
+        let watch = move || {
+            let is_late = finished.recv_timeout(limit) == Err(RecvTimeoutError::Timeout);
+            is_late.then(|| interrupter.interrupt()).is_some()
+        };
+        let watchdog = thread::Builder::new().spawn(watch).attempt("start a timer").map_err(own)?;
+        self.deadline.set(Some(deadline));
+        let result = vm.call(operands[0], w, x);
+        self.deadline.set(outer);
+        drop(running);
+        if !watchdog.join().unwrap_or(false) {
+            return result;
+        }
+
+        vm.clear_interrupt();
+        // That may have cleared an outer call's interrupt too.
+        if outer.is_some_and(|outer| outer <= Instant::now()) {
+            vm.interrupter().interrupt();
+            vm.poll()?;
+        }
+        match result {
+            Err(error) if matches!(error.cause(), Cause::Exit(_)) => Err(error),
+            _ => bail!("•_maxTime_: 𝔽 took longer than {} seconds", number(seconds.as_number().unwrap_or(0.0))),
+        }
+    }
+}
