@@ -1,0 +1,38 @@
+//! Elementwise arithmetic.
+//!
+//! A `Kernel` is one loop for one choice of types. An integer kernel stops where a result would not fit, and names
+//! a wider one to go on with. `apply` runs a kernel on arguments of any type and layout.
+
+mod apply;
+mod table;
+pub mod wrapping;
+
+pub use apply::{Operand, Spread, apply};
+pub use table::*;
+
+use crate::Type;
+use crate::stream::Stream;
+
+/// A loop over a left and a right argument. One for a function of one argument ignores the left.
+pub struct Kernel {
+    pub left: Type,
+    pub right: Type,
+    pub result: Type,
+    /// The kernel for the same function that takes over where this one stops.
+    pub wider: Option<&'static Kernel>,
+    /// The function on floats, for those that the loop stops at. A kernel that has one never stops for its caller.
+    rescue: Option<fn(f64, f64) -> f64>,
+    /// Has the contract of `stream::zip`, for these types.
+    pub(crate) run: unsafe fn(Stream, Stream, *mut u8, usize) -> usize,
+}
+
+impl Kernel {
+    const fn or(self, wider: &'static Kernel) -> Kernel {
+        Kernel { wider: Some(wider), ..self }
+    }
+
+    const fn rescued_by(self, function: fn(f64, f64) -> f64) -> Kernel {
+        assert!(matches!((self.left, self.right, self.result), (Type::F64, Type::F64, Type::F64)));
+        Kernel { rescue: Some(function), ..self }
+    }
+}

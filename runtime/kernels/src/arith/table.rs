@@ -1,0 +1,286 @@
+//! Every arithmetic kernel, as what it does to one pair of elements.
+//!
+//! A table of four is indexed by `by_type`: it is for arguments of 8, 16 and 32 bits, and floats.
+
+use super::Kernel;
+use crate::column::{Lane, truncate};
+use crate::stream::{chunk_length, pack, zip};
+use crate::{Type, dispatch, math};
+
+/// `kernel!(|w: W, x: X| -> R { (result, whether it is valid) })`. After `with first`, statements may use the first
+/// left element to prepare for the loop.
+macro_rules! kernel {
+    (|$w:tt: $W:ty, $x:tt: $X:ty| -> $R:ty $body:block $(with $first:ident { $($prepare:tt)* })?) => {
+        Kernel {
+            left: <$W>::TYPE,
+            right: <$X>::TYPE,
+            result: <$R>::TYPE,
+            wider: None,
+            rescue: None,
+            run: |w, x, out, len| {
+                dispatch!({
+                    $(
+                        if len == 0 {
+                            return 0;
+                        }
+                        // SAFETY: the stream is not empty.
+                        let $first: $W = unsafe { w.get(0) };
+                        $($prepare)*
+                    )?
+                    let element = inlined(#[inline(always)] |$w: $W, $x: $X| $body);
+                    // SAFETY: `run` has the same contract.
+                    unsafe { zip::<$W, $X, $R, { chunk_length::<$W, $X, $R>() }>(w, x, out.cast(), len, element) }
+                })
+            },
+        }
+    };
+}
+
+/// A closure can have attributes only as an argument.
+#[inline(always)]
+fn inlined<F>(closure: F) -> F {
+    closure
+}
+
+/// A kernel from floats to floats that is always valid.
+macro_rules! float {
+    (|$w:tt, $x:tt| $result:expr) => {
+        kernel!(|$w: f64, $x: f64| -> f64 { ($result, true) })
+    };
+}
+
+/// The kernel in a table of four for arguments that fit a type. Bits are widened.
+#[inline(always)]
+pub fn by_type(table: &'static [Kernel; 4], kind: Type) -> &'static Kernel {
+    &table[(kind as usize).saturating_sub(1)]
+}
+
+/// A table from a checked operation for each integer width. On overflow, `$operator` is done in the next type.
+macro_rules! widening {
+    ($operator:tt, |$w:ident, $x:ident| $i8:expr, $i16:expr, $i32:expr) => {
+        [
+            widening!(i8 => i16, $operator, |$w, $x| $i8),
+            widening!(i16 => i32, $operator, |$w, $x| $i16),
+            widening!(i32 => f64, $operator, |$w, $x| $i32),
+            float!(|w, x| w $operator x),
+        ]
+    };
+    ($T:ty => $Wide:ty, $operator:tt, |$w:ident, $x:ident| $checked:expr) => {
+        kernel!(|$w: $T, $x: $T| -> $T { $checked })
+            .or(&kernel!(|w: $T, x: $T| -> $Wide { (<$Wide>::from(w) $operator <$Wide>::from(x), true) }))
+    };
+}
+
+pub static ADD: [Kernel; 4] = widening!(+, |w, x|
+    (w.wrapping_add(x), w.wrapping_add(x) == w.saturating_add(x)),
+    (w.wrapping_add(x), w.wrapping_add(x) == w.saturating_add(x)),
+    (w.wrapping_add(x), (w.wrapping_add(x) ^ w) & (w.wrapping_add(x) ^ x) >= 0)
+);
+
+pub static SUBTRACT: [Kernel; 4] = widening!(-, |w, x|
+    (w.wrapping_sub(x), w.wrapping_sub(x) == w.saturating_sub(x)),
+    (w.wrapping_sub(x), w.wrapping_sub(x) == w.saturating_sub(x)),
+    (w.wrapping_sub(x), (w.wrapping_sub(x) ^ w) & (w ^ x) >= 0)
+);
+
+/// A product that is below this in single precision surely fits 32 bits.
+const SAFE_PRODUCT: f32 = 2.147e9;
+
+pub static MULTIPLY: [Kernel; 4] = widening!(*, |w, x|
+    ((i16::from(w) * i16::from(x)) as i8, ((i16::from(w) * i16::from(x) + 0x80) as u16) < 0x100),
+    (w.wrapping_mul(x), ((i32::from(w) * i32::from(x)) >> 16) as i16 == w.wrapping_mul(x) >> 15),
+    (w.wrapping_mul(x), (w as f32 * x as f32).abs() < SAFE_PRODUCT)
+);
+
+/// A table with the same code for each integer type, then the kernel for floats.
+macro_rules! integers {
+    (|$w:tt, $x:tt| $body:block $(.or($wider:expr))?, $float:expr) => {
+        [
+            kernel!(|$w: i8, $x: i8| -> i8 $body)$(.or($wider))?,
+            kernel!(|$w: i16, $x: i16| -> i16 $body)$(.or($wider))?,
+            kernel!(|$w: i32, $x: i32| -> i32 $body)$(.or($wider))?,
+            $float,
+        ]
+    };
+}
+
+pub static MINIMUM: [Kernel; 4] = integers!(|w, x| { (w.min(x), true) }, float!(|w, x| math::minimum(w, x)));
+pub static MAXIMUM: [Kernel; 4] = integers!(|w, x| { (w.max(x), true) }, float!(|w, x| math::maximum(w, x)));
+
+/// `(w+x) - w×x`. Integers are quick if they are booleans.
+pub static OR: [Kernel; 4] =
+    integers!(|w, x| { (w | x, (w | x) & !1 == 0) }.or(&OR[3]), float!(|w, x| (w + x) - w * x));
+
+pub static ABSOLUTE: [Kernel; 4] =
+    integers!(|_, x| { (x.wrapping_abs(), x.wrapping_abs() >= 0) }.or(&ABSOLUTE[3]), float!(|_, x| x.abs()));
+
+pub static SIGN: [Kernel; 4] = [
+    kernel!(|_: i8, x: i8| -> i8 { (x.clamp(-1, 1), true) }),
+    kernel!(|_: i16, x: i16| -> i8 { (x.clamp(-1, 1) as i8, true) }),
+    kernel!(|_: i32, x: i32| -> i8 { (x.clamp(-1, 1) as i8, true) }),
+    kernel!(|_: f64, x: f64| -> i8 { (i8::from(x > 0.0) - i8::from(x < 0.0), true) }),
+];
+
+/// A float as a narrower integer, and whether that holds it.
+#[inline(always)]
+fn narrowed<T: Lane>(number: f64) -> (T, bool) {
+    let limit = (1u64 << (T::TYPE.width() - 1)) as f64;
+    let clamped = math::minimum(limit - 1.0, math::maximum(number, -limit));
+    // SAFETY: the clamp brings any float, even NaN, into the range of 32 bits.
+    let integer: i32 = unsafe { clamped.to_int_unchecked() };
+    (T::from_i32(integer), clamped == number)
+}
+
+/// Kernels from floats to each type, by the type of the result.
+macro_rules! rounding {
+    ($table:ident, $round:path) => {
+        [
+            kernel!(|_: f64, x: f64| -> i8 { narrowed($round(x)) }).or(&$table[1]),
+            kernel!(|_: f64, x: f64| -> i16 { narrowed($round(x)) }).or(&$table[2]),
+            kernel!(|_: f64, x: f64| -> i32 { narrowed($round(x)) }).or(&$table[3]),
+            float!(|_, x| $round(x)),
+        ]
+    };
+}
+
+pub static FLOOR: [Kernel; 4] = rounding!(FLOOR, f64::floor);
+pub static CEILING: [Kernel; 4] = rounding!(CEILING, f64::ceil);
+
+/// A zero divisor has no sign.
+pub static DIVIDE: Kernel = float!(|w, x| w / (x + 0.0));
+pub static SQUARE_ROOT: Kernel = float!(|_, x| x.sqrt());
+
+pub static EXP: Kernel = kernel!(|_: f64, x: f64| -> f64 { math::usual_exp(x) }).rescued_by(|_, x| math::exp(x));
+pub static LOG: Kernel = kernel!(|_: f64, x: f64| -> f64 { math::usual_log(x) }).rescued_by(|_, x| math::log(x));
+pub static SIN: Kernel = kernel!(|_: f64, x: f64| -> f64 { math::usual_sin(x) }).rescued_by(|_, x| math::sin(x));
+pub static COS: Kernel = kernel!(|_: f64, x: f64| -> f64 { math::usual_cos(x) }).rescued_by(|_, x| math::cos(x));
+pub static POWER: Kernel = kernel!(|w: f64, x: f64| -> f64 { math::usual_power(w, x) }).rescued_by(math::power);
+
+/// `math::power` with an exponent of one half.
+pub static HALF_POWER: Kernel =
+    kernel!(|_: f64, x: f64| -> f64 { (x.sqrt(), x >= 0.0) }).rescued_by(|_, x| math::power(x, 0.5));
+
+pub static MODULUS: Kernel = kernel!(|w: f64, x: f64| -> f64 { math::usual_modulus(w, x) }).rescued_by(math::modulus);
+
+/// `MODULUS`, for as long as the results are 32-bit integers.
+pub static INTEGER_MODULUS: Kernel = kernel!(|w: f64, x: f64| -> i32 {
+    let (result, valid) = math::usual_modulus(w, x);
+    (truncate(result), valid & (f64::from(truncate(result)) == result))
+})
+.or(&MODULUS);
+
+/// The modulus for a left argument that is one positive number. Half a unit more keeps the rounded quotient from
+/// crossing an integer.
+pub static CONSTANT_MODULUS: Kernel = kernel!(|w: i32, x: i32| -> i32 {
+    let quotient = ((f64::from(x) + 0.5) * reciprocal).floor();
+    // SAFETY: the reciprocal is at most 1, so the quotient lies between `x` and zero, or is ¯1.
+    (x.wrapping_sub(w.wrapping_mul(unsafe { quotient.to_int_unchecked() })), true)
+} with divisor {
+    let reciprocal = 1.0 / f64::from(divisor.max(1));
+});
+
+/// The bits of `x` that are in `w`, which is the modulus by a power of two. Floats have no bits to mask.
+pub static MASK: [Kernel; 3] = [
+    kernel!(|w: i8, x: i8| -> i8 { (w & x, true) }),
+    kernel!(|w: i16, x: i16| -> i16 { (w & x, true) }),
+    kernel!(|w: i32, x: i32| -> i32 { (w & x, true) }),
+];
+
+/// The greatest Unicode code point.
+const MAX_CODE: u32 = 0x10FFFF;
+
+/// A byte as a signed number that is 128 less, and back.
+#[inline(always)]
+fn centered(byte: u8) -> i8 {
+    (byte ^ 0x80) as i8
+}
+
+/// A code plus a number, for bytes and for any codes. The last stops for good at a result that is no code point.
+pub static ADD_TO_CODE: [Kernel; 2] = [
+    kernel!(|w: u8, x: i8| -> u8 {
+        (w.wrapping_add_signed(x), centered(w).wrapping_add(x) == centered(w).saturating_add(x))
+    })
+    .or(&ADD_TO_CODE[1]),
+    kernel!(|w: i32, x: i32| -> i32 { (w.wrapping_add(x), w.wrapping_add(x) as u32 <= MAX_CODE) }),
+];
+
+/// A code less a number, likewise.
+pub static SUBTRACT_FROM_CODE: [Kernel; 2] = [
+    kernel!(|w: u8, x: i8| -> u8 {
+        (w.wrapping_sub(x as u8), centered(w).wrapping_sub(x) == centered(w).saturating_sub(x))
+    })
+    .or(&SUBTRACT_FROM_CODE[1]),
+    kernel!(|w: i32, x: i32| -> i32 { (w.wrapping_sub(x), w.wrapping_sub(x) as u32 <= MAX_CODE) }),
+];
+
+pub static SUBTRACT_BYTES: Kernel = kernel!(|w: u8, x: u8| -> i8 {
+    let (w, x) = (centered(w), centered(x));
+    (w.wrapping_sub(x), w.wrapping_sub(x) == w.saturating_sub(x))
+})
+.or(&SUBTRACT[1]);
+
+/// A kernel on whole words of bits.
+macro_rules! logic {
+    (|$w:ident, $x:ident| $word:expr) => {
+        Kernel {
+            left: Type::Bit,
+            right: Type::Bit,
+            result: Type::Bit,
+            wider: None,
+            rescue: None,
+            run: |w, x, out, len| {
+                // SAFETY: `run` has the same contract, and bits take whole words.
+                dispatch!(unsafe {
+                    zip::<u64, u64, u64, 16>(w, x, out.cast(), len.div_ceil(64), |$w, $x| ($word, true))
+                });
+                len
+            },
+        }
+    };
+}
+
+pub static BIT_AND: Kernel = logic!(|w, x| w & x);
+pub static BIT_OR: Kernel = logic!(|w, x| w | x);
+
+/// The other two orderings are these with the arguments exchanged.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Comparison {
+    Equal,
+    NotEqual,
+    Less,
+    LessOrEqual,
+}
+
+/// The kernel that compares two arguments of a type, giving bits.
+#[inline]
+pub fn comparison(comparison: Comparison, kind: Type) -> &'static Kernel {
+    macro_rules! compare {
+        ($T:ty) => {
+            [compare!($T, ==), compare!($T, !=), compare!($T, <), compare!($T, <=)]
+        };
+        ($T:ty, $operator:tt) => {
+            Kernel {
+                left: <$T>::TYPE,
+                right: <$T>::TYPE,
+                result: Type::Bit,
+                wider: None,
+                rescue: None,
+                run: |w, x, out, len| {
+                    // SAFETY: `run` has the same contract; a result in place would have the arguments' type.
+                    dispatch!(|simd| unsafe { pack::<$T>(simd, w, x, out.cast(), len, |w, x| w $operator x) });
+                    len
+                },
+            }
+        };
+    }
+    static TABLE: [[Kernel; 4]; 7] = [
+        [logic!(|w, x| !(w ^ x)), logic!(|w, x| w ^ x), logic!(|w, x| !w & x), logic!(|w, x| !w | x)],
+        compare!(i8),
+        compare!(i16),
+        compare!(i32),
+        compare!(f64),
+        compare!(u8),
+        compare!(u16),
+    ];
+    &TABLE[kind as usize][comparison as usize]
+}

@@ -1,0 +1,197 @@
+//! Ranges of packed bits, which may start and end anywhere in their words.
+
+use crate::column::Lane;
+use crate::{Simd, dispatch};
+
+/// The word with its lowest `count` bits set, for a count from 1 to 64.
+#[inline(always)]
+fn low_mask(count: usize) -> u64 {
+    u64::MAX >> (64 - count)
+}
+
+/// The 64 bits from `start` on, with zeros past the last word.
+#[inline(always)]
+pub fn window(words: &[u64], start: usize) -> u64 {
+    let (low, high) = (words[start / 64], words.get(start / 64 + 1).copied().unwrap_or(0));
+    ((u128::from(high) << 64 | u128::from(low)) >> (start % 64)) as u64
+}
+
+/// Writes the lowest `count` bits, at least one, from `start` on. They must not cross into another word.
+#[inline(always)]
+fn merge(words: &mut [u64], start: usize, bits: u64, count: usize) {
+    let (word, mask) = (&mut words[start / 64], low_mask(count) << (start % 64));
+    *word = *word & !mask | bits << (start % 64) & mask;
+}
+
+/// How many of `count` bits from `start` on come before the first whole word, and how many whole words follow.
+#[inline(always)]
+fn split(start: usize, count: usize) -> (usize, usize) {
+    let head = (start.wrapping_neg() % 64).min(count);
+    (head, (count - head) / 64)
+}
+
+/// Copies `count` bits from `from` on to `to`. Other bits of `out` stay as they are.
+pub fn copy(out: &mut [u64], to: usize, source: &[u64], from: usize, count: usize) {
+    let (head, whole) = split(to, count);
+    if head > 0 {
+        merge(out, to, window(source, from), head);
+    }
+    if whole > 0 {
+        let (first, shift) = ((from + head) / 64, (from + head) % 64);
+        let (out, low) = (&mut out[to.div_ceil(64)..][..whole], &source[first..][..whole]);
+        if shift == 0 {
+            out.copy_from_slice(low);
+        } else {
+            let high = &source[first + 1..][..whole];
+            dispatch!(for ((out, low), high) in out.iter_mut().zip(low).zip(high) {
+                *out = low >> shift | high << (64 - shift);
+            });
+        }
+    }
+    let done = head + whole * 64;
+    if done < count {
+        merge(out, to + done, window(source, from + done), count - done);
+    }
+}
+
+/// Sets `count` bits from `start` on to `value`.
+#[inline]
+pub fn fill(out: &mut [u64], start: usize, count: usize, value: bool) {
+    let ((head, whole), word) = (split(start, count), if value { u64::MAX } else { 0 });
+    if head > 0 {
+        merge(out, start, word, head);
+    }
+    if whole > 0 {
+        out[start.div_ceil(64)..][..whole].fill(word);
+    }
+    let done = head + whole * 64;
+    if done < count {
+        merge(out, start + done, word, count - done);
+    }
+}
+
+/// The number of ones among `count` bits from `start` on.
+pub fn count(words: &[u64], start: usize, count: usize) -> usize {
+    dispatch!(count_inline(words, start, count))
+}
+
+#[inline(always)]
+pub(crate) fn count_inline(words: &[u64], start: usize, count: usize) -> usize {
+    if count <= 64 {
+        return if count == 0 { 0 } else { (window(words, start) & low_mask(count)).count_ones() as usize };
+    }
+    let last = start + count - 1;
+    let touched: usize = words[start / 64..=last / 64].iter().map(|word| word.count_ones() as usize).sum();
+    let (before, after) = (words[start / 64] & !(u64::MAX << (start % 64)), words[last / 64] >> (last % 64) >> 1);
+    touched - (before.count_ones() + after.count_ones()) as usize
+}
+
+/// Whether an odd number of the bits are ones.
+pub fn parity(words: &[u64]) -> bool {
+    dispatch!(words.iter().fold(0, |all, word| all ^ word).count_ones() % 2 == 1)
+}
+
+/// The index of the first of `len` bits that equals `value`, or `len`.
+pub fn position(words: &[u64], len: usize, value: bool) -> usize {
+    const BLOCK: usize = 16;
+    let other = if value { 0 } else { u64::MAX };
+    dispatch!({
+        let mut skipped = 0;
+        for block in words.as_chunks::<BLOCK>().0 {
+            if block.iter().fold(0, |any, word| any | (word ^ other)) != 0 {
+                break;
+            }
+            skipped += BLOCK;
+        }
+        let found = (skipped..words.len()).find(|&index| words[index] != other);
+        found.map_or(len, |index| len.min(index * 64 + (words[index] ^ other).trailing_zeros() as usize))
+    })
+}
+
+/// Writes the bits from `start` on as numbers.
+pub(crate) fn unpack<T: Lane>(words: &[u64], start: usize, out: &mut [T]) {
+    dispatch!(|simd| {
+        let (chunks, rest) = out.as_chunks_mut::<64>();
+        let mut at = start;
+        for chunk in chunks {
+            let word = if start.is_multiple_of(64) { words[at / 64] } else { window(words, at) };
+            let halves = chunk.as_chunks_mut().0;
+            halves[0] = unpack_chunk(simd, word as u32);
+            halves[1] = unpack_chunk(simd, (word >> 32) as u32);
+            at += 64;
+        }
+        if !rest.is_empty() {
+            let word = window(words, at);
+            let last = [unpack_chunk(simd, word as u32), unpack_chunk(simd, (word >> 32) as u32)];
+            rest.copy_from_slice(&last.as_flattened()[..rest.len()]);
+        }
+    })
+}
+
+#[inline(always)]
+fn unpack_chunk<T: Lane>(simd: Simd, bits: u32) -> [T; 32] {
+    let mut out = [T::default(); 32];
+    #[cfg(target_arch = "x86_64")]
+    if simd >= Simd::Avx2 && size_of::<T>() == 1 {
+        use std::arch::x86_64::*;
+        const ONES: i64 = 0x0101_0101_0101_0101;
+        // SAFETY: the CPU has AVX2, and `out` is one vector.
+        unsafe {
+            let sources = _mm256_setr_epi64x(0, ONES, 2 * ONES, 3 * ONES);
+            let bytes = _mm256_shuffle_epi8(_mm256_set1_epi32(bits as i32), sources);
+            let picked = _mm256_and_si256(bytes, _mm256_set1_epi64x(0x8040_2010_0804_0201_u64 as i64));
+            _mm256_storeu_si256(out.as_mut_ptr().cast(), _mm256_min_epu8(picked, _mm256_set1_epi8(1)));
+        }
+        return out;
+    }
+    let _ = simd;
+    for (lane, out) in out.iter_mut().enumerate() {
+        // Testing in the width of the result saves the vector code from converting.
+        let set = match size_of::<T>() {
+            1 => (bits >> (lane / 8 * 8)) as u8 & 1 << (lane % 8) != 0,
+            2 => (bits >> (lane / 16 * 16)) as u16 & 1 << (lane % 16) != 0,
+            4 => bits & 1 << lane != 0,
+            _ => u64::from(bits) & 1 << lane != 0,
+        };
+        *out = if set { T::from_i32(1) } else { T::default() };
+    }
+    out
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::for_each_level;
+    use crate::testing::{LENGTHS, Random};
+
+    fn listed(words: &[u64]) -> Vec<bool> {
+        (0..words.len() * 64).map(|index| words[index / 64] >> (index % 64) & 1 == 1).collect()
+    }
+
+    #[test]
+    fn ranges_match_single_bits() {
+        let mut random = Random::new(4);
+        for_each_level(|_| {
+            for len in LENGTHS.repeat(8) {
+                let (from, to) = (random.pick(&[0, 1, 63, 64, 70]), random.pick(&[0, 1, 37, 64]));
+                let mut words = |bits: usize| (0..bits.div_ceil(64)).map(|_| random.word()).collect::<Vec<_>>();
+                let (source, mut out) = (words(from + len), words(to + len));
+                let (mut expected, range) = (listed(&out), &listed(&source)[from..from + len]);
+                assert_eq!(count(&source, from, len), range.iter().filter(|&&bit| bit).count());
+
+                copy(&mut out, to, &source, from, len);
+                expected[to..to + len].copy_from_slice(range);
+                assert_eq!(listed(&out), expected);
+
+                let value = random.below(2) == 1;
+                fill(&mut out, 0, len, value);
+                fill(&mut out, to, len / 2, value);
+                expected[..len].fill(value);
+                expected[to..to + len / 2].fill(value);
+                assert_eq!(listed(&out), expected);
+                let first = expected[..to + len].iter().position(|&bit| bit != value);
+                assert_eq!(position(&out, to + len, !value), first.unwrap_or(to + len));
+            }
+        });
+    }
+}

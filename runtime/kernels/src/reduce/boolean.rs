@@ -1,0 +1,141 @@
+//! Folds and scans of packed bits, a word or a byte at a time.
+
+use crate::column::{Lane, with_lane};
+use crate::{ColumnMut, bits, dispatch};
+
+/// Writes the number of ones in each row of `length` bits.
+pub fn row_sums(words: &[u64], length: usize, out: &mut [i32]) {
+    dispatch!(for (row, out) in out.iter_mut().enumerate() {
+        *out = bits::count_inline(words, row * length, length) as i32;
+    })
+}
+
+/// For each byte, the running count of its ones.
+static COUNTS: [[u8; 8]; 256] = {
+    let mut table = [[0; 8]; 256];
+    let mut index = 0;
+    while index < 256 * 8 {
+        let (byte, bit) = (index / 8, index % 8);
+        table[byte][bit] = (byte & ((2 << bit) - 1)).count_ones() as u8;
+        index += 1;
+    }
+    table
+};
+
+/// Writes `initial` plus the running count of ones. The signed type of `out` must hold them.
+pub fn running_sums(words: &[u64], initial: f64, out: ColumnMut) {
+    #[inline(always)]
+    fn word_sums<T: Lane>(word: u64, total: T, out: &mut [T; 64]) {
+        let mut total = [total; 8];
+        for (byte, out) in word.to_le_bytes().into_iter().zip(out.as_chunks_mut::<8>().0) {
+            let counts = COUNTS[usize::from(byte)];
+            for lane in 0..8 {
+                out[lane] = total[lane].plus(counts[lane].cast());
+            }
+            let ones = counts[7].cast();
+            total.iter_mut().for_each(|total| *total = total.plus(ones));
+        }
+    }
+    with_lane!(out.kind, [I8 i8, I16 i16, I32 i32, F64 f64], T => {
+        let (chunks, rest) = out.lanes::<T>().as_chunks_mut::<64>();
+        dispatch!({
+            let (mut total, whole) = (initial.cast::<T>(), chunks.len());
+            for (&word, out) in words.iter().zip(chunks) {
+                word_sums(word, total, out);
+                total = total.plus(T::from_i32(word.count_ones() as i32));
+            }
+            if !rest.is_empty() {
+                let mut last = [total; 64];
+                word_sums(words[whole], total, &mut last);
+                rest.copy_from_slice(&last[..rest.len()]);
+            }
+        })
+    }, _ => panic!("no kernel for {:?}", out.kind))
+}
+
+/// A function of two bits: element `[w][x]` is its result.
+pub type TruthTable = [[bool; 2]; 2];
+
+const AND: TruthTable = [[false, false], [false, true]];
+const OR: TruthTable = [[false, true], [true, true]];
+const XOR: TruthTable = [[false, true], [true, false]];
+const LESS: TruthTable = [[false, true], [false, false]];
+
+/// All ones or all zeros.
+#[inline(always)]
+fn spread(bit: bool) -> u64 {
+    u64::from(bit).wrapping_neg()
+}
+
+/// Scans a list of `len` bits by any function. Without an initial value, the first result is the first bit.
+pub fn scan(function: TruthTable, words: &[u64], len: usize, initial: Option<bool>, out: &mut [u64]) {
+    let mut carry = spread(initial.unwrap_or(function == AND));
+    match function {
+        AND | OR => {
+            let settled = function == OR;
+            let change = if initial == Some(settled) { 0 } else { bits::position(words, len, settled) };
+            bits::fill(out, 0, change, !settled);
+            bits::fill(out, change, len - change, settled);
+        }
+        XOR => dispatch!({
+            // Within words first, which vectorizes, and then the carries between them.
+            for (&word, out) in words.iter().zip(&mut *out) {
+                *out = [1, 2, 4, 8, 16, 32].into_iter().fold(word, |word, shift| word ^ word << shift);
+            }
+            for out in out {
+                let within = *out;
+                *out ^= carry;
+                carry ^= spread(within >> 63 == 1);
+            }
+        }),
+        LESS => {
+            // In each run of ones, every other one stays. A subtraction borrows along the runs that start at odd places.
+            const ODD: u64 = 0xAAAA_AAAA_AAAA_AAAA;
+            carry &= 1;
+            for (&word, out) in words.iter().zip(out) {
+                let live = word & !carry;
+                *out = ((live << 1 | ODD).wrapping_sub(live) ^ ODD) & word;
+                carry = *out >> 63;
+            }
+        }
+        _ => scan_segments(function, words, if initial.is_some() { usize::MAX } else { 0 }, usize::MAX, carry, out),
+    }
+}
+
+/// Scans each row of `length` bits by any function.
+pub fn scan_rows(function: TruthTable, words: &[u64], length: usize, out: &mut [u64]) {
+    scan_segments(function, words, 0, length, 0, out);
+}
+
+/// Each bit makes its result `previous & keep ^ flip`. Such steps compose, so six doublings give a whole word's.
+/// The scan starts afresh at `start`, and every `length` bits after.
+fn scan_segments(
+    function: TruthTable,
+    words: &[u64],
+    mut start: usize,
+    length: usize,
+    mut carry: u64,
+    out: &mut [u64],
+) {
+    let [[neither, right], [left, both]] = function.map(|row| row.map(spread));
+    let starts_from_zero = (0..64).step_by(length).fold(0u64, |starts, bit| starts | 1 << bit);
+    let advance = length - 64 % length;
+    dispatch!(for (&word, out) in words.iter().zip(out) {
+        let starts = if start < 64 { starts_from_zero << start } else { 0 };
+        start = if start >= 64 {
+            start - 64
+        } else if start >= length - advance {
+            start - (length - advance)
+        } else {
+            start + advance
+        };
+        let (after_zero, after_one) = (word & right | !word & neither, word & both | !word & left);
+        let (mut keep, mut flip) = ((after_zero ^ after_one) & !starts, after_zero & !starts | word & starts);
+        for shift in [1, 2, 4, 8, 16, 32] {
+            flip ^= keep & flip << shift;
+            keep &= !(!keep << shift);
+        }
+        *out = carry & keep ^ flip;
+        carry = spread(*out >> 63 == 1);
+    })
+}

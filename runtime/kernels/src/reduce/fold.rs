@@ -1,0 +1,245 @@
+//! Folds.
+//!
+//! | Case | Method |
+//! |---|---|
+//! | sum of integers | vector sums of blocks, while the total is exact |
+//! | least or greatest | vector lanes; floats start again in order if there is a NaN |
+//! | sum or product of floats | one at a time |
+//! | rows of 2 to 4 | vectors across rows |
+//! | other rows | four at a time, to overlap their latencies; long ones of integers as lists |
+//! | columns | strips of vectors; narrow tables of integers are first read as wider ones |
+
+use super::{Axis, BAND, Combine, LONG_ROW, Maximum, Minimum, Reducer, with_types};
+use crate::column::{Lane, with_lane};
+use crate::math::ALL_INTEGERS;
+use crate::{Column, ColumnMut, Simd, Type, dispatch};
+
+/// The fold of a list of a signed type, starting from `initial`.
+pub fn list(reducer: Reducer, x: Column, initial: f64) -> f64 {
+    with_lane!(x.kind, [I8 i8, I16 i16, I32 i32, F64 f64], T => {
+        let x = x.lanes::<T>();
+        match reducer {
+            Reducer::Add => sum(x, initial),
+            Reducer::Multiply => in_order::<T, super::Multiply>(x, initial),
+            Reducer::Minimum => extreme::<T, Minimum>(x, initial),
+            Reducer::Maximum => extreme::<T, Maximum>(x, initial),
+        }
+    }, _ => panic!("no kernel for {:?}", x.kind))
+}
+
+fn in_order<T: Lane, C: Combine>(x: &[T], initial: f64) -> f64 {
+    x.iter().rfold(initial, |result, &element| C::combine(element.into(), result))
+}
+
+/// The 16-bit halves of this many integers can be added in 32 bits.
+const SUM_BLOCK: usize = 1 << 15;
+
+fn sum<T: Lane>(mut x: &[T], mut total: f64) -> f64 {
+    if T::TYPE != Type::F64 && total == total as i64 as f64 {
+        while !x.is_empty() && total.abs() < ALL_INTEGERS {
+            let (rest, block) = x.split_at(x.len().saturating_sub(SUM_BLOCK));
+            total += dispatch!(|simd| block_sum(simd, block)) as f64;
+            x = rest;
+        }
+    }
+    in_order::<T, super::Add>(x, total)
+}
+
+#[inline(always)]
+fn block_sum<T: Lane>(simd: Simd, x: &[T]) -> i64 {
+    #[cfg(target_arch = "x86_64")]
+    if simd >= Simd::Avx2 && T::TYPE != Type::I32 {
+        use std::arch::x86_64::*;
+        let vectors = x.chunks_exact(32 / size_of::<T>());
+        let rest: i32 = vectors.remainder().iter().map(|element| element.cast::<i32>()).sum();
+        // SAFETY: the CPU has AVX2, and each chunk is one vector.
+        let lanes: [i32; 8] = unsafe {
+            let mut sums = _mm256_setzero_si256();
+            for vector in vectors {
+                let mut pairs = _mm256_loadu_si256(vector.as_ptr().cast());
+                if T::TYPE == Type::I8 {
+                    pairs = _mm256_maddubs_epi16(_mm256_set1_epi8(1), pairs);
+                }
+                sums = _mm256_add_epi32(sums, _mm256_madd_epi16(pairs, _mm256_set1_epi16(1)));
+            }
+            std::mem::transmute(sums)
+        };
+        return (lanes.iter().sum::<i32>() + rest).into();
+    }
+    let _ = simd;
+    // The wrapped sum and the sum of the high halves together determine the sum of the low halves.
+    let (mut wrapped, mut high) = (0i32, 0i32);
+    for element in x {
+        wrapped = wrapped.wrapping_add(element.cast());
+        high += element.cast::<i32>() >> 16;
+    }
+    (i64::from(high) << 16) + i64::from(wrapped.wrapping_sub(high << 16) as u32)
+}
+
+fn extreme<T: Lane, C: Combine>(x: &[T], initial: f64) -> f64 {
+    let best = match T::TYPE {
+        Type::I8 | Type::I16 => extreme_in_lanes::<T, C, 32>(x),
+        _ => extreme_in_lanes::<T, C, 16>(x),
+    };
+    match best {
+        Some(best) if !initial.is_nan() => C::combine(best.into(), initial),
+        _ => in_order::<T, C>(x, initial),
+    }
+}
+
+/// `None` for a list that is shorter than a chunk, or may have a NaN.
+fn extreme_in_lanes<T: Lane, C: Combine, const N: usize>(x: &[T]) -> Option<T> {
+    let last = *x.last_chunk::<N>()?;
+    dispatch!({
+        // A sum is NaN if any term is, and is cheaper to keep than a test.
+        let (mut best, mut sums) = (last, last);
+        for chunk in x.as_chunks::<N>().0 {
+            for lane in 0..N {
+                best[lane] = C::combine(best[lane], chunk[lane]);
+                sums[lane] = sums[lane].plus(chunk[lane]);
+            }
+        }
+        let mut half = N / 2;
+        while half > 0 {
+            for lane in 0..half {
+                best[lane] = C::combine(best[lane], best[lane + half]);
+                sums[lane] = sums[lane].plus(sums[lane + half]);
+            }
+            half /= 2;
+        }
+        (T::TYPE != Type::F64 || !sums[0].into().is_nan()).then_some(best[0])
+    })
+}
+
+/// The sum in a fixed order that suits vectors: sixteen interleaved sums, added in pairs.
+pub fn unordered_sum(x: &[f64]) -> f64 {
+    const N: usize = 16;
+    dispatch!({
+        let (chunks, rest) = x.as_chunks::<N>();
+        let mut sums = [0.0; N];
+        for chunk in chunks {
+            (0..N).for_each(|lane| sums[lane] += chunk[lane]);
+        }
+        for half in [8, 4, 2, 1] {
+            (0..half).for_each(|lane| sums[lane] += sums[lane + half]);
+        }
+        rest.iter().fold(sums[0], |sum, element| sum + element)
+    })
+}
+
+/// Folds along an axis. The types are those of `Reducer::types`.
+pub fn axis(reducer: Reducer, x: Column, out: ColumnMut, axis: Axis) {
+    assert!(x.len == out.len * axis.length);
+    with_types!(along, reducer, x, out, axis)
+}
+
+fn along<T: Lane, A: Lane, C: Combine>(x: &[T], out: &mut [A], Axis { length, width }: Axis) {
+    if width > 1 {
+        let blocks = x.chunks_exact(length * width).zip(out.chunks_exact_mut(width));
+        return blocks.for_each(|(block, out)| columns::<T, A, C>(block, out, length));
+    }
+    let regroups = T::TYPE != Type::F64 || matches!(C::REDUCER, Reducer::Minimum | Reducer::Maximum);
+    if length >= LONG_ROW && regroups {
+        for (row, out) in x.chunks_exact(length).zip(out) {
+            *out = A::from_f64(list(C::REDUCER, Column::of(&row[..length - 1]), row[length - 1].into()));
+        }
+        return;
+    }
+    dispatch!(match length {
+        2 => short_rows::<T, A, C, 2>(x, out),
+        3 => short_rows::<T, A, C, 3>(x, out),
+        4 => short_rows::<T, A, C, 4>(x, out),
+        _ => {
+            let (groups, rest) = out.as_chunks_mut::<4>();
+            let (grouped, others) = x.split_at(groups.len() * 4 * length);
+            for (group, out) in groups.iter_mut().enumerate() {
+                *out = rows::<T, A, C, 4>(&grouped[group * 4 * length..], length);
+            }
+            for (row, out) in rest.iter_mut().enumerate() {
+                [*out] = rows::<T, A, C, 1>(&others[row * length..], length);
+            }
+        }
+    })
+}
+
+#[inline(always)]
+fn short_rows<T: Lane, A: Lane, C: Combine, const LENGTH: usize>(x: &[T], out: &mut [A]) {
+    for (row, out) in x.as_chunks::<LENGTH>().0.iter().zip(out) {
+        [*out] = rows::<T, A, C, 1>(row, LENGTH);
+    }
+}
+
+/// The folds of the first `N` rows.
+#[inline(always)]
+fn rows<T: Lane, A: Lane, C: Combine, const N: usize>(x: &[T], length: usize) -> [A; N] {
+    let (mut rows, mut results) = ([x; N], [A::default(); N]);
+    for row in 0..N {
+        rows[row] = &x[row * length..][..length];
+        results[row] = rows[row][length - 1].cast();
+    }
+    for index in (0..length - 1).rev() {
+        for row in 0..N {
+            results[row] = C::combine(rows[row][index].cast(), results[row]);
+        }
+    }
+    results
+}
+
+/// The lanes of the widest strip.
+const STRIP: usize = 16;
+/// Floats hold any sum of this many 32-bit integers.
+const EXACT_TERMS: usize = 1 << 22;
+
+fn columns<T: Lane, A: Lane, C: Combine>(x: &[T], out: &mut [A], length: usize) {
+    let width = out.len();
+    if T::TYPE != Type::F64 && width < STRIP && (8 * STRIP..=EXACT_TERMS).contains(&length) {
+        let wide = &mut [A::default(); STRIP * STRIP][..STRIP * width];
+        let (rest, grouped) = x.split_at(length % STRIP * width);
+        accumulate::<T, A, C>(grouped, wide, true);
+        accumulate::<A, A, C>(wide, out, true);
+        accumulate::<T, A, C>(rest, out, false);
+    } else {
+        accumulate::<T, A, C>(x, out, true);
+    }
+}
+
+/// Folds rows into `out`, or if `fresh`, into a copy of the last row.
+#[inline(never)]
+fn accumulate<T: Lane, A: Lane, C: Combine>(mut x: &[T], out: &mut [A], mut fresh: bool) {
+    dispatch!(while !x.is_empty() {
+        let (rest, band) = x.split_at(x.len().saturating_sub(BAND * out.len()));
+        let column = strips::<T, A, C, STRIP>(band, out, 0, fresh);
+        let column = strips::<T, A, C, 4>(band, out, column, fresh);
+        strips::<T, A, C, 1>(band, out, column, fresh);
+        (x, fresh) = (rest, false);
+    })
+}
+
+/// Does as many strips of `N` columns as fit from `column` on, and returns where they end.
+#[inline(always)]
+fn strips<T: Lane, A: Lane, C: Combine, const N: usize>(
+    band: &[T],
+    out: &mut [A],
+    mut column: usize,
+    fresh: bool,
+) -> usize {
+    let width = out.len();
+    while let Some(out) = out[column..].first_chunk_mut::<N>() {
+        let (mut results, mut at) = (*out, band.len() + column);
+        if fresh {
+            at -= width;
+            let row = &band[at..at + N];
+            (0..N).for_each(|lane| results[lane] = row[lane].cast());
+        }
+        while at >= width {
+            at -= width;
+            let row = &band[at..at + N];
+            for lane in 0..N {
+                results[lane] = C::combine(row[lane].cast(), results[lane]);
+            }
+        }
+        *out = results;
+        column += N;
+    }
+    column
+}

@@ -1,0 +1,226 @@
+//! Scans.
+//!
+//! | Case | Method |
+//! |---|---|
+//! | sums of integers | eight 32-bit lanes in three steps, checked for overflow |
+//! | least or greatest | chunks that change nothing are filled; other integers go as sums do |
+//! | floats and short rows | one at a time |
+//! | columns | strips of vectors |
+
+use super::{Add, Axis, BAND, Combine, LONG_ROW, Maximum, Minimum, Multiply, Reducer, with_types};
+use crate::column::{Lane, with_lane};
+use crate::{Column, ColumnMut, Simd, Type, dispatch};
+
+/// Scans a list of a signed type, starting from `initial`, which the type of `out` must hold. That type is floats,
+/// or for a sum of integers 32 bits, or for the least or greatest the list's own. Returns false if a sum overflowed.
+pub fn list(reducer: Reducer, x: Column, initial: f64, out: ColumnMut) -> bool {
+    assert!(x.len == out.len);
+    with_lane!(x.kind, [I8 i8, I16 i16, I32 i32, F64 f64], T => {
+        let x = x.lanes::<T>();
+        match reducer {
+            Reducer::Minimum if out.kind == T::TYPE => extremes::<T, Minimum>(x, initial.cast(), out.lanes()),
+            Reducer::Maximum if out.kind == T::TYPE => extremes::<T, Maximum>(x, initial.cast(), out.lanes()),
+            Reducer::Add if out.kind == Type::I32 && T::TYPE != Type::F64 => return sums(x, initial.cast(), out.lanes()),
+            Reducer::Add => _ = in_order::<T, f64, Add>(x, initial, out.lanes()),
+            Reducer::Multiply => _ = in_order::<T, f64, Multiply>(x, initial, out.lanes()),
+            Reducer::Minimum => _ = in_order::<T, f64, Minimum>(x, initial, out.lanes()),
+            Reducer::Maximum => _ = in_order::<T, f64, Maximum>(x, initial, out.lanes()),
+        }
+    }, _ => panic!("no kernel for {:?}", x.kind));
+    true
+}
+
+/// Returns the last result.
+#[inline(always)]
+fn in_order<T: Lane, A: Lane, C: Combine>(x: &[T], mut result: A, out: &mut [A]) -> A {
+    for (element, out) in x.iter().zip(out) {
+        result = C::combine(result, element.cast());
+        *out = result;
+    }
+    result
+}
+
+fn sums<T: Lane>(x: &[T], initial: i32, out: &mut [i32]) -> bool {
+    dispatch!(|simd| {
+        let (mut done, mut total) = (0, initial);
+        #[cfg(target_arch = "x86_64")]
+        if simd >= Simd::Avx2 {
+            // SAFETY: the CPU has AVX2.
+            let Some(last) = (unsafe { avx2::scan::<T, i32, Add>(x, initial, out) }) else { return false };
+            (done, total) = (x.len() / 8 * 8, last);
+        }
+        let _ = simd;
+        for (element, out) in x[done..].iter().zip(&mut out[done..]) {
+            let Some(sum) = total.checked_add(element.cast()) else { return false };
+            (total, *out) = (sum, sum);
+        }
+        true
+    })
+}
+
+fn extremes<T: Lane, C: Combine>(x: &[T], mut best: T, out: &mut [T]) {
+    const N: usize = 32;
+    dispatch!(|simd| {
+        let ((chunks, rest), (out_chunks, out_rest)) = (x.as_chunks::<N>(), out.as_chunks_mut::<N>());
+        for (chunk, out) in chunks.iter().zip(out_chunks) {
+            let mut settled = true;
+            for &element in chunk {
+                settled &= if C::REDUCER == Reducer::Minimum { element >= best } else { element <= best };
+            }
+            if settled {
+                *out = [best; N];
+                continue;
+            }
+            #[cfg(target_arch = "x86_64")]
+            if simd >= Simd::Avx2 && T::TYPE != Type::F64 {
+                // SAFETY: the CPU has AVX2.
+                best = unsafe { avx2::scan::<T, T, C>(chunk, best.cast(), out) }.map_or(best, i32::cast);
+                continue;
+            }
+            let _ = simd;
+            best = in_order::<T, T, C>(chunk, best, out);
+        }
+        in_order::<T, T, C>(rest, best, out_rest);
+    })
+}
+
+#[cfg(target_arch = "x86_64")]
+mod avx2 {
+    use std::arch::x86_64::*;
+    use std::mem::transmute;
+
+    use super::{Combine, Lane, Reducer};
+
+    /// Scans the whole groups of eight integers. Returns the last result, or `None` if a sum overflowed.
+    ///
+    /// # Safety
+    /// The CPU must have AVX2.
+    #[inline(always)]
+    pub unsafe fn scan<T: Lane, A: Lane, C: Combine>(x: &[T], initial: i32, out: &mut [A]) -> Option<i32> {
+        // SAFETY: the caller's promise. Eight 32-bit integers are a vector.
+        unsafe {
+            let (mut carry, mut overflow) = (_mm256_set1_epi32(initial), _mm256_setzero_si256());
+            for (group, out) in x.as_chunks::<8>().0.iter().zip(out.as_chunks_mut::<8>().0) {
+                let mut lanes = [0i32; 8];
+                (0..8).for_each(|lane| lanes[lane] = group[lane].cast());
+                let elements = transmute::<[i32; 8], __m256i>(lanes);
+                let within = prefixes::<C>(elements);
+                let results = combine::<C>(carry, within);
+                // Taking the carry from `within` keeps the slow permutation off the chain between groups.
+                carry = combine::<C>(carry, _mm256_permutevar8x32_epi32(within, _mm256_set1_epi32(7)));
+                if C::REDUCER == Reducer::Add {
+                    let before = _mm256_sub_epi32(results, elements);
+                    let flipped =
+                        _mm256_and_si256(_mm256_xor_si256(results, before), _mm256_xor_si256(results, elements));
+                    overflow = _mm256_or_si256(overflow, flipped);
+                }
+                let results = transmute::<__m256i, [i32; 8]>(results);
+                (0..8).for_each(|lane| out[lane] = results[lane].cast());
+            }
+            (_mm256_movemask_ps(_mm256_castsi256_ps(overflow)) == 0).then_some(_mm256_cvtsi256_si32(carry))
+        }
+    }
+
+    #[inline(always)]
+    unsafe fn combine<C: Combine>(w: __m256i, x: __m256i) -> __m256i {
+        // SAFETY: the caller has AVX2.
+        unsafe {
+            match C::REDUCER {
+                Reducer::Minimum => _mm256_min_epi32(w, x),
+                Reducer::Maximum => _mm256_max_epi32(w, x),
+                _ => _mm256_add_epi32(w, x),
+            }
+        }
+    }
+
+    /// Lanes with nothing to take in get zero for a sum, and otherwise themselves.
+    #[inline(always)]
+    unsafe fn prefixes<C: Combine>(x: __m256i) -> __m256i {
+        // SAFETY: the caller has AVX2.
+        unsafe {
+            if C::REDUCER == Reducer::Add {
+                let x = _mm256_add_epi32(x, _mm256_slli_si256::<4>(x));
+                let x = _mm256_add_epi32(x, _mm256_slli_si256::<8>(x));
+                let ends = _mm256_shuffle_epi32::<0xFF>(x);
+                _mm256_add_epi32(x, _mm256_permute2x128_si256::<0x08>(ends, ends))
+            } else {
+                let x = combine::<C>(x, _mm256_shuffle_epi32::<0b10_10_00_00>(x));
+                let x = combine::<C>(x, _mm256_shuffle_epi32::<0b01_01_01_00>(x));
+                combine::<C>(x, _mm256_permutevar8x32_epi32(x, _mm256_setr_epi32(0, 1, 2, 3, 3, 3, 3, 3)))
+            }
+        }
+    }
+}
+
+/// Scans along an axis. The types are those of `Reducer::types`.
+pub fn axis(reducer: Reducer, x: Column, out: ColumnMut, axis: Axis) {
+    assert!(x.len == out.len);
+    with_types!(along, reducer, x, out, axis)
+}
+
+fn along<T: Lane, A: Lane, C: Combine>(x: &[T], out: &mut [A], Axis { length, width }: Axis) {
+    if width > 1 {
+        return dispatch!(for (x, out) in x.chunks_exact(length * width).zip(out.chunks_exact_mut(length * width)) {
+            for band in (0..x.len()).step_by(BAND * width) {
+                let rows = band..x.len().min(band + BAND * width);
+                let column = strips::<T, A, C, 16>(x, out, rows.clone(), width, 0);
+                let column = strips::<T, A, C, 4>(x, out, rows.clone(), width, column);
+                strips::<T, A, C, 1>(x, out, rows, width, column);
+            }
+        });
+    }
+    if length >= LONG_ROW && A::TYPE == if C::REDUCER == Reducer::Add { Type::I32 } else { T::TYPE } {
+        for (row, out) in x.chunks_exact(length).zip(out.chunks_exact_mut(length)) {
+            out[0] = row[0].cast();
+            list(C::REDUCER, Column::of(&row[1..]), row[0].into(), ColumnMut::of(&mut out[1..]));
+        }
+        return;
+    }
+    dispatch!(match length {
+        2 => rows::<T, A, C>(x, out, 2),
+        3 => rows::<T, A, C>(x, out, 3),
+        4 => rows::<T, A, C>(x, out, 4),
+        _ => rows::<T, A, C>(x, out, length),
+    })
+}
+
+#[inline(always)]
+fn rows<T: Lane, A: Lane, C: Combine>(x: &[T], out: &mut [A], length: usize) {
+    for (row, out) in x.chunks_exact(length).zip(out.chunks_exact_mut(length)) {
+        out[0] = row[0].cast();
+        in_order::<T, A, C>(&row[1..], row[0].cast(), &mut out[1..]);
+    }
+}
+
+/// Does as many strips of `N` columns as fit from `column` on, in the rows that start in a range. Returns where the
+/// strips end.
+#[inline(always)]
+fn strips<T: Lane, A: Lane, C: Combine, const N: usize>(
+    x: &[T],
+    out: &mut [A],
+    rows: std::ops::Range<usize>,
+    width: usize,
+    mut column: usize,
+) -> usize {
+    let (x, out) = (&x[..rows.end], &mut out[..rows.end]);
+    while column + N <= width {
+        let (mut results, mut at) = ([A::default(); N], rows.start + column);
+        if rows.start == 0 {
+            let row = &x[at..at + N];
+            (0..N).for_each(|lane| results[lane] = row[lane].cast());
+            out[at..at + N].copy_from_slice(&results);
+            at += width;
+        } else {
+            results.copy_from_slice(&out[at - width..][..N]);
+        }
+        while let Some(row) = x.get(at..at + N) {
+            for lane in 0..N {
+                results[lane] = C::combine(results[lane], row[lane].cast());
+            }
+            out[at..at + N].copy_from_slice(&results);
+            at += width;
+        }
+        column += N;
+    }
+    column
+}
