@@ -86,9 +86,10 @@ pub(crate) fn count_inline(words: &[u64], start: usize, count: usize) -> usize {
     touched - (before.count_ones() + after.count_ones()) as usize
 }
 
-/// Whether an odd number of the bits are ones.
-pub fn parity(words: &[u64]) -> bool {
-    dispatch!(words.iter().fold(0, |all, word| all ^ word).count_ones() % 2 == 1)
+/// Whether an odd number of the first `len` bits are ones.
+pub fn parity(words: &[u64], len: usize) -> bool {
+    let last = if len.is_multiple_of(64) { 0 } else { words[len / 64] & low_mask(len % 64) };
+    dispatch!(words[..len / 64].iter().fold(last, |all, word| all ^ word).count_ones() % 2 == 1)
 }
 
 /// The index of the first of `len` bits that equals `value`, or `len`.

@@ -1,12 +1,107 @@
 //! Each and Table.
-#![allow(unused)]
-use crate::Prim;
-use crate::error::{Result, bail};
-use crate::value::*;
+//!
+//! | Operand | Method |
+//! |---|---|
+//! | arithmetic, on arrays that are not boxed | one kernel call |
+//! | `⊣` and `⊢` | the argument, or copies of its elements |
+//! | `≠`, a number or a character | no calls |
+//! | any other | a call for each result |
+
+use rasher_kernels::convert;
+use smallvec::SmallVec;
+
+use crate::arith::pairing::{self, Elements};
+use crate::error::Result;
+use crate::value::{Array, Collector, Elem, MIN_NARROWED, Value, element_count};
 use crate::vm::Vm;
-pub fn each(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
-    bail!("Not available")
+use crate::{Prim, arith, prims};
+
+fn is_flat(x: &Value) -> bool {
+    x.as_array().is_none_or(|array| array.elem() != Elem::Boxed)
 }
+
+pub fn each(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
+    let Some(w) = w else { return each_monadic(vm, f, x) };
+    let shape = pairing::agree("𝕨𝔽¨𝕩", &w, &x)?;
+    let result = match f.as_prim() {
+        Some(prim) if prim.is_dyadic_arithmetic() && is_flat(&w) && is_flat(&x) => {
+            arith::dyadic(prim, w, x)?.into_array()
+        }
+        Some(Prim::Left) if w.rank() == shape.len() => w.into_array(),
+        Some(Prim::Right) if x.rank() == shape.len() => x.into_array(),
+        _ if let Some(result) = constant(f, shape) => result?,
+        _ => pairing::zip(w, x, |w, x| vm.call2(f, w, x))?,
+    };
+    Ok(result.into())
+}
+
+fn each_monadic(vm: &mut Vm, f: &Value, x: Value) -> Result<Value> {
+    let result = match (f.as_prim(), x.as_array().and_then(Array::try_slice::<Value>)) {
+        (Some(prim), None) if prim.is_monadic_arithmetic() => arith::monadic(prim, x)?.into_array(),
+        (Some(Prim::Left | Prim::Right), _) => x.into_array(),
+        (Some(Prim::NotEquals), Some(elements)) if let Some(lengths) = lengths(elements, x.shape()) => lengths,
+        _ if let Some(result) = constant(f, x.shape()) => result?,
+        _ => pairing::map(x, |x| vm.call1(f, x))?,
+    };
+    Ok(result.into())
+}
+
+/// The length of each element, if all fit 32 bits.
+fn lengths(elements: &[Value], shape: &[usize]) -> Option<Array> {
+    let mut any = 0;
+    let lengths = Array::build(shape, |out: &mut [i32]| {
+        for (out, element) in out.iter_mut().zip(elements) {
+            let length = element.as_array().map_or(1, Array::length);
+            (*out, any) = (length as i32, any | length);
+        }
+    });
+    let lengths = lengths.ok().filter(|_| i32::try_from(any).is_ok())?;
+    if elements.len() < MIN_NARROWED { Some(lengths) } else { lengths.converted(Elem::of_range(0, any as i64)).ok() }
+}
+
+/// The result for an operand that is a number or character, unless it is short.
+fn constant(f: &Value, shape: &[usize]) -> Option<Result<Array>> {
+    let number = f.as_number().or(f.as_char().map(f64::from))?;
+    element_count(shape).ok().filter(|&count| count >= MIN_NARROWED)?;
+    Some(Array::new(Elem::of(f), shape).map(|mut result| {
+        convert::fill(result.column_mut(), number);
+        if result.elem() == Elem::Bit {
+            result.clear_tail();
+        }
+        result
+    }))
+}
+
 pub fn table(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
-    bail!("Not available")
+    let Some(w) = w else { return each_monadic(vm, f, x) };
+    let (w, x) = (w.into_array(), x.into_array());
+    let shape: SmallVec<[usize; 4]> = w.shape().iter().chain(x.shape()).copied().collect();
+    let (count, rows, columns) = (element_count(&shape)?, w.count(), x.count());
+    let result = match f.as_prim() {
+        _ if count == 0 => Collector::new(0)?.finish(&shape)?,
+        Some(prim)
+            if prim.is_dyadic_arithmetic()
+                && let Some(result) = arith::table(prim, &w, &x) =>
+        {
+            result?
+        }
+        Some(Prim::Left) => {
+            let list = w.reshaped(&[rows])?.into();
+            prims::dyadic(Prim::Replicate)(columns.into(), list)?.into_array().reshaped(&shape)?
+        }
+        Some(Prim::Right) => prims::dyadic(Prim::Reshape)(Array::from_naturals(&shape)?.into(), x.into())?.into_array(),
+        _ if let Some(result) = constant(f, &shape) => result?,
+        _ => {
+            let (mut w, mut x) = (Elements::new(w.into(), true), Elements::new(x.into(), rows == 1));
+            let mut results = Collector::new(count)?;
+            for row in 0..rows {
+                let left = w.get(row);
+                for column in 0..columns {
+                    results.push(vm.call2(f, left.clone(), x.get(column))?);
+                }
+            }
+            results.finish(&shape)?
+        }
+    };
+    Ok(result.into())
 }

@@ -1,17 +1,221 @@
 //! Fold and Insert.
-#![allow(unused)]
-use crate::Prim;
+//!
+//! | Case | Method |
+//! |---|---|
+//! | `+×⌊⌈` on numbers, along any axis | kernels |
+//! | logic on bits | counting, or searching for the first bit that decides |
+//! | other arithmetic on a list of numbers | a loop with no calls |
+//! | `∾` | one Join or Reshape |
+//! | any other | a call for each element or cell, from the end |
+
+use rasher_kernels::bits;
+use rasher_kernels::reduce::{Axis, Reducer, boolean, fold as kernels};
+use smallvec::SmallVec;
+
+use super::reducer;
+use crate::arith::pairing::Elements;
+use crate::arith::{self, scalar};
 use crate::error::{Result, bail};
-use crate::value::*;
+use crate::format::{self, describe};
+use crate::value::{Array, Elem, Value};
 use crate::vm::Vm;
+use crate::{Prim, prims};
+
+/// The right identity of a function, if it is known.
+pub fn identity(f: &Value) -> Option<f64> {
+    match f.as_prim()? {
+        Prim::Add | Prim::Subtract | Prim::Or | Prim::NotEquals | Prim::Greater => Some(0.0),
+        Prim::Multiply | Prim::Divide | Prim::Power | Prim::Span | Prim::And | Prim::Equals | Prim::GreaterEquals => {
+            Some(1.0)
+        }
+        Prim::Minimum => Some(f64::INFINITY),
+        Prim::Maximum => Some(f64::NEG_INFINITY),
+        _ => None,
+    }
+}
+
 pub fn fold(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
-    bail!("Not available")
+    let Some(list) = x.as_array().filter(|array| array.rank() == 1) else {
+        bail!("𝔽´𝕩: 𝕩 must be a list, but is {}", describe(&x));
+    };
+    let mut count = list.count();
+    if count == 0 {
+        return match w.or_else(|| identity(f).map(Value::from)) {
+            Some(result) => Ok(result),
+            None => bail!("𝔽´𝕩: 𝕩 is empty, and {} has no identity", describe(f)),
+        };
+    }
+    if let Some(result) = fold_numbers(f, w.as_ref(), list) {
+        return Ok(result);
+    }
+    if f.as_prim() == Some(Prim::Join)
+        && let Some(result) = join(w.as_ref(), list)
+    {
+        return result;
+    }
+    let mut elements = Elements::new(x, true);
+    let mut result = w.unwrap_or_else(|| {
+        count -= 1;
+        elements.get(count)
+    });
+    for index in (0..count).rev() {
+        result = vm.call2(f, elements.get(index), result)?;
+    }
+    Ok(result)
 }
+
+/// The fold of a list that is not empty, if the operand is arithmetic and there are only numbers.
+#[inline]
+fn fold_numbers(f: &Value, w: Option<&Value>, x: &Array) -> Option<Value> {
+    let prim = reducer::arithmetic(f, x)?;
+    let narrowed = reducer::as_bits(prim, x);
+    let x = narrowed.as_ref().unwrap_or(x);
+    let number = |index| f64::from_bits(x.get(index).bits());
+    let (count, initial) = match w {
+        Some(w) => (x.count(), w.as_number()?),
+        None => (x.count() - 1, number(x.count() - 1)),
+    };
+    let result = match (x.elem(), reducer::of(prim, x.elem())) {
+        (Elem::Bit, reducer) => fold_bits(prim, reducer, x.bits().words, count, initial),
+        (_, reducer) => reducer.map(|reducer| kernels::list(reducer, x.column().part(0, count), initial)),
+    };
+    let in_order = || (0..count).rfold(initial, |result, index| scalar::dyadic(prim, number(index), result));
+    Some(result.unwrap_or_else(in_order).into())
+}
+
+fn fold_bits(prim: Prim, reducer: Option<Reducer>, words: &[u64], count: usize, initial: f64) -> Option<f64> {
+    let has = |bit| bits::position(words, count, bit) < count;
+    let ones = || bits::count(words, 0, count);
+    let result = match (reducer, prim) {
+        (Some(Reducer::Add), _) if initial == f64::from(initial as i32) => return Some(initial + ones() as f64),
+        _ if initial != 0.0 && initial != 1.0 => return None,
+        (Some(Reducer::Minimum), _) => initial == 1.0 && !has(false),
+        (Some(Reducer::Maximum), _) => initial == 1.0 || has(true),
+        (_, Prim::NotEquals) => (initial == 1.0) ^ bits::parity(words, count),
+        (_, Prim::Equals) => (initial == 1.0) ^ bits::parity(words, count) ^ (count % 2 == 1),
+        _ => return None,
+    };
+    Some(u8::from(result).into())
+}
+
+/// `w∾´x` in one step, if there is something to join and it is all lists and atoms.
+fn join(w: Option<&Value>, x: &Array) -> Option<Result<Value>> {
+    if x.count() < 2 || w.is_some_and(|w| w.rank() > 1) {
+        return None;
+    }
+    let joined = match x.try_slice::<Value>().map(|elements| elements.iter().map(Value::rank).max()) {
+        None => Ok(x.clone().into()),
+        Some(Some(1)) => prims::monadic(Prim::Join)(x.clone().into()),
+        Some(_) => return None,
+    };
+    Some(match w {
+        Some(w) => joined.and_then(|joined| prims::dyadic(Prim::Join)(joined, w.clone())),
+        None => joined,
+    })
+}
+
 pub fn insert(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
-    bail!("Not available")
+    let Some(x) = x.as_array().filter(|array| array.rank() > 0) else {
+        bail!("𝔽˝𝕩: 𝕩 must have rank 1 or more, but is {}", describe(&x));
+    };
+    let mut length = x.length();
+    if length == 0 {
+        return w.map_or_else(|| identity_cell(f, x), Ok);
+    }
+    let fast = match (&w, x.rank()) {
+        (_, 1) => fold_numbers(f, w.as_ref(), x).map(Array::unit),
+        (None, _) => over_cells(Prim::Insert, f, x, 0),
+        _ => None,
+    };
+    if let Some(result) = fast {
+        return Ok(result.into());
+    }
+    if w.is_none() && f.as_prim() == Some(Prim::Join) && x.rank() > 1 {
+        return join_cells(x);
+    }
+    if x.count() == 0 && f.as_prim().is_some_and(Prim::is_dyadic_arithmetic) {
+        // The cells are all alike, and may be countless. Their fills have settled after this many.
+        length = length.min(4 + length % 2);
+    }
+    let mut result = match w {
+        Some(w) => w,
+        None => {
+            length -= 1;
+            prims::major_cell(x, length)?.into()
+        }
+    };
+    for index in (0..length).rev() {
+        vm.poll()?;
+        result = vm.call2(f, prims::major_cell(x, index)?.into(), result)?;
+    }
+    Ok(result)
 }
+
+/// `∾˝x` for an array of rank 2 or more.
+fn join_cells(x: &Array) -> Result<Value> {
+    let mut shape = SmallVec::<[usize; 4]>::from_slice(x.cell_shape());
+    shape[0] = shape[0].saturating_mul(x.length());
+    Ok(x.part(0, &shape)?.into())
+}
+
+fn identity_cell(f: &Value, x: &Array) -> Result<Value> {
+    if f.as_prim() == Some(Prim::Join) && x.rank() > 1 {
+        return join_cells(x);
+    }
+    let Some(identity) = identity(f) else {
+        bail!("𝔽˝𝕩: 𝕩 has shape {}, and {} has no identity", format::shape(x.shape()), describe(f));
+    };
+    prims::dyadic(Prim::Reshape)(Array::from_naturals(x.cell_shape())?.into(), identity.into())
+}
+
 /// `F´` or `F˝`, as `modifier` says, on each cell of `x` below its first `frame` axes.
 /// `None` if there is no fast way, which includes every case with an error or an empty argument.
 pub fn over_cells(modifier: Prim, f: &Value, x: &Array, frame: usize) -> Option<Array> {
-    None
+    let prim = reducer::arithmetic(f, x).filter(|_| modifier == Prim::Insert || x.rank() == frame + 1)?;
+    let axis = reducer::axis(x, frame).filter(|&axis| !reducer::has_long_bit_rows(x, axis))?;
+    let mut shape = SmallVec::<[usize; 4]>::from_slice(x.shape());
+    shape.remove(frame);
+    let narrowed = reducer::as_bits(prim, x);
+    let x = narrowed.as_ref().unwrap_or(x);
+    match reducer::of(prim, x.elem()) {
+        reducer if x.elem() == Elem::Bit => bits_along(prim, reducer, x, axis, &shape),
+        Some(reducer) => along(reducer, x, axis, &shape),
+        None => rows_in_order(prim, x, axis, &shape),
+    }
+}
+
+fn along(reducer: Reducer, x: &Array, axis: Axis, shape: &[usize]) -> Option<Array> {
+    let (argument, mut result) = reducer::prepare(reducer, x, axis, shape, false).ok()?;
+    kernels::axis(reducer, argument.column(), result.column_mut(), axis);
+    Some(if result.elem() == Elem::F64 && x.elem().is_integer() { result.narrowed() } else { result })
+}
+
+/// Each fold of bits that has a kernel follows from the number of ones.
+fn bits_along(prim: Prim, reducer: Option<Reducer>, x: &Array, axis: Axis, shape: &[usize]) -> Option<Array> {
+    let sums = || match axis {
+        Axis { length: length @ ..=0x7FFF_FFFF, width: 1 } => {
+            Array::build(shape, |out| boolean::row_sums(x.bits().words, length, out)).ok()
+        }
+        _ => along(Reducer::Add, x, axis, shape),
+    };
+    let with = |prim, w: usize, x: Array| arith::dyadic(prim, w.into(), x.into()).ok().map(Value::into_array);
+    match (reducer, prim) {
+        (Some(Reducer::Add), _) => sums(),
+        (Some(Reducer::Minimum), _) => with(Prim::Equals, axis.length, sums()?),
+        (Some(Reducer::Maximum), _) => with(Prim::Less, 0, sums()?),
+        (_, Prim::NotEquals) => with(Prim::Modulus, 2, sums()?),
+        (_, Prim::Equals) => with(Prim::Equals, axis.length % 2, with(Prim::Modulus, 2, sums()?)?),
+        _ => rows_in_order(prim, x, axis, shape),
+    }
+}
+
+fn rows_in_order(prim: Prim, x: &Array, axis: Axis, shape: &[usize]) -> Option<Array> {
+    let Axis { length, width: 1 } = axis else { return None };
+    let x = x.clone().converted(Elem::F64).ok()?;
+    let write = |out: &mut [f64]| {
+        for (out, row) in out.iter_mut().zip(x.slice::<f64>().chunks_exact(length)) {
+            *out = row[..length - 1].iter().rfold(row[length - 1], |result, &w| scalar::dyadic(prim, w, result));
+        }
+    };
+    Some(Array::build(shape, write).ok()?.narrowed())
 }

@@ -4,6 +4,7 @@ pub mod control;
 pub mod each;
 pub mod fold;
 pub mod rank;
+mod reducer;
 pub mod scan;
 
 use crate::error::Result;

@@ -1,14 +1,163 @@
 //! Scan.
-#![allow(unused)]
-use crate::Prim;
+//!
+//! | Case | Method |
+//! |---|---|
+//! | `+×⌊⌈` on numbers, along any axis | kernels |
+//! | logic and comparisons along rows of bits | a word at a time |
+//! | logic and comparisons between long cells of bits | a call for each cell |
+//! | other arithmetic on numbers | a loop with no calls |
+//! | any other | a call for each element |
+
+use rasher_kernels::bits;
+use rasher_kernels::reduce::boolean::{self, TruthTable};
+use rasher_kernels::reduce::{Axis, Reducer, scan as kernels};
+
+use super::reducer;
+use crate::arith::pairing::Elements;
+use crate::arith::{self, scalar};
 use crate::error::{Result, bail};
-use crate::value::*;
+use crate::format::{self, describe};
+use crate::value::{Array, Collector, Elem, MIN_NARROWED, Value};
 use crate::vm::Vm;
+use crate::{Prim, prims};
+
+/// A cell with this many elements repays the calls that take it out and put it back.
+const LONG_CELL: usize = 64;
+
 pub fn scan(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
-    bail!("Not available")
+    let x = match x.try_array() {
+        Ok(x) if x.rank() > 0 => x,
+        other => bail!("𝔽`𝕩: 𝕩 must have rank 1 or more, but is {}", describe(&other.map_or_else(|x| x, Value::from))),
+    };
+    if let Some(w) = w.as_ref().filter(|w| w.shape() != x.cell_shape()) {
+        let (needed, given) = (format::shape(x.cell_shape()), format::shape(w.shape()));
+        bail!("𝕨𝔽`𝕩: 𝕨 must have the shape {needed} of a major cell of 𝕩, but has {given}");
+    }
+    if x.count() == 0 || f.as_prim() == Some(Prim::Right) {
+        return Ok(x.into());
+    }
+    let fast = match &w {
+        _ if reducer::arithmetic(f, &x).is_none() => None,
+        None => over_cells(f, &x, 0),
+        Some(w) if x.rank() == 1 => w.as_number().and_then(|w| scan_list(f.as_prim()?, Some(w), &x)),
+        Some(w) => w.as_array().and_then(|w| scan_after(f, w, &x)),
+    };
+    fast.map_or_else(|| scan_elements(vm, f, w, x), Ok).map(Value::from)
 }
+
+fn scan_elements(vm: &mut Vm, f: &Value, w: Option<Value>, x: Array) -> Result<Array> {
+    let (count, width, fill) = (x.count(), x.count() / x.length(), x.inherited_fill());
+    let shape = smallvec::SmallVec::<[usize; 4]>::from_slice(x.shape());
+    let (mut w, mut x) = (w.map(|w| Elements::new(w, true)), Elements::new(x.into(), true));
+    let mut results = Collector::new(count)?;
+    for index in 0..width {
+        results.push(match &mut w {
+            Some(w) => vm.call2(f, w.get(index), x.get(index))?,
+            None => x.get(index),
+        });
+    }
+    for index in width..count {
+        let previous = results.values()[index - width].clone();
+        results.push(vm.call2(f, previous, x.get(index))?);
+    }
+    Ok(results.finish(&shape)?.with_fill(fill))
+}
+
+/// The scan from an initial cell, as the rest of a scan that starts with that cell.
+fn scan_after(f: &Value, w: &Array, x: &Array) -> Option<Array> {
+    let joined = prims::dyadic(Prim::Join)(w.clone().into(), x.clone().into()).ok()?;
+    over_cells(f, joined.as_array()?, 0)?.part(w.count(), x.shape()).ok()
+}
+
 /// `` F` `` on each cell of `x` below its first `frame` axes.
 /// `None` if there is no fast way, which includes every case with an error or an empty argument.
 pub fn over_cells(f: &Value, x: &Array, frame: usize) -> Option<Array> {
-    None
+    let (prim, axis) = (reducer::arithmetic(f, x)?, reducer::axis(x, frame)?);
+    if axis.length == x.count() {
+        return scan_list(prim, None, x);
+    }
+    let narrowed = reducer::as_bits(prim, x);
+    let x = narrowed.as_ref().unwrap_or(x);
+    match (truth_table(prim, x), reducer::of(prim, x.elem())) {
+        (Some(table), _) if axis.width == 1 => {
+            Array::build_bits(x.shape(), |out| boolean::scan_rows(table, x.bits().words, axis.length, out)).ok()
+        }
+        (Some(_), _) if axis.width >= LONG_CELL => by_cells(prim, x, axis).ok(),
+        (_, Some(reducer)) => {
+            let (argument, mut result) = reducer::prepare(reducer, x, axis, x.shape(), true).ok()?;
+            kernels::axis(reducer, argument.column(), result.column_mut(), axis);
+            Some(if x.elem() == Elem::Bit && reducer != Reducer::Add { result.squeeze() } else { result })
+        }
+        _ => in_order(prim, None, x, axis),
+    }
+}
+
+/// What `prim` does to booleans, if `x` is bits and the results are too.
+fn truth_table(prim: Prim, x: &Array) -> Option<TruthTable> {
+    let is_logic = prim.is_comparison() || reducer::of(prim, Elem::Bit).is_some_and(|reducer| reducer != Reducer::Add);
+    (is_logic && x.elem() == Elem::Bit)
+        .then(|| [0.0, 1.0].map(|w| [0.0, 1.0].map(|x| scalar::dyadic(prim, w, x) == 1.0)))
+}
+
+/// The scan of all the elements, which are numbers, as one list.
+fn scan_list(prim: Prim, w: Option<f64>, x: &Array) -> Option<Array> {
+    let narrowed = reducer::as_bits(prim, x);
+    let x = narrowed.as_ref().unwrap_or(x);
+    let (count, w_elem) = (x.count(), w.map_or(Elem::Bit, |w| Elem::of(&w.into())));
+    if let (Some(table), Elem::Bit) = (truth_table(prim, x), w_elem) {
+        let scan = |out: &mut [u64]| boolean::scan(table, x.bits().words, count, w.map(|w| w == 1.0), out);
+        return Array::build_bits(x.shape(), scan).ok();
+    }
+    let first = || f64::from_bits(x.get(0).bits());
+    let (reducer, initial, elem) = match (reducer::of(prim, x.elem()), x.elem()) {
+        (Some(Reducer::Add), Elem::Bit) if w_elem.is_integer() => return running_count(w.unwrap_or(0.0), x),
+        (None, _) | (_, Elem::Bit) => return in_order(prim, w, x, Axis { length: count, width: 1 }),
+        (Some(Reducer::Add), elem) => (Reducer::Add, w.unwrap_or(0.0), elem.max(w_elem).max(Elem::I32)),
+        (Some(Reducer::Multiply), _) => (Reducer::Multiply, w.unwrap_or(1.0), Elem::F64),
+        (Some(extreme), elem) => (extreme, w.unwrap_or_else(first), if w_elem <= elem { elem } else { Elem::F64 }),
+    };
+    let mut result = Array::new(elem, x.shape()).ok()?;
+    if !kernels::list(reducer, x.column(), initial, result.column_mut()) {
+        result = Array::new(Elem::F64, x.shape()).ok()?;
+        kernels::list(reducer, x.column(), initial, result.column_mut());
+    }
+    Some(if elem == Elem::F64 && x.elem().is_integer() { result.narrowed() } else { result })
+}
+
+fn running_count(initial: f64, x: &Array) -> Option<Array> {
+    let (words, low) = (x.bits().words, initial as i64);
+    let least = if x.count() < MIN_NARROWED { Elem::I32 } else { Elem::I8 };
+    let elem = Elem::of_range(low, low + bits::count(words, 0, x.count()) as i64).max(least);
+    let mut result = Array::new(elem, x.shape()).ok()?;
+    boolean::running_sums(words, initial, result.column_mut());
+    Some(result)
+}
+
+/// Logic between rows of bits.
+fn by_cells(prim: Prim, x: &Array, Axis { length, width }: Axis) -> Result<Array> {
+    let mut result = Array::new(Elem::Bit, x.shape())?;
+    for block in (0..x.count()).step_by(length * width) {
+        let mut row = x.part(block, &[width])?;
+        result.copy_from(block, &row, 0, width);
+        for start in (block..block + length * width).step_by(width).skip(1) {
+            row = arith::dyadic(prim, row.into(), x.part(start, &[width])?.into())?.into_array();
+            result.copy_from(start, &row, 0, width);
+        }
+    }
+    Ok(result)
+}
+
+/// `w` is the initial value for a list.
+fn in_order(prim: Prim, w: Option<f64>, x: &Array, Axis { length, width }: Axis) -> Option<Array> {
+    let mut result = x.copied(Elem::F64).ok()?;
+    let numbers = result.slice_mut::<f64>();
+    if let Some(w) = w {
+        numbers[0] = scalar::dyadic(prim, w, numbers[0]);
+    }
+    for block in numbers.chunks_exact_mut(length * width) {
+        for index in width..block.len() {
+            block[index] = scalar::dyadic(prim, block[index - width], block[index]);
+        }
+    }
+    Some(result.narrowed())
 }

@@ -1,9 +1,20 @@
 //! The `•bit` namespace.
-#![allow(unused)]
-use crate::Prim;
+//!
+//! An argument is brought to the storage type of its width, whose bytes are then the stream of bits that the
+//! specification describes. One kernel call does the operation, in place if an argument is unique.
+
+use rasher_kernels::arith::wrapping::{self, Bytes, Operation};
+use rasher_kernels::convert;
+use smallvec::SmallVec;
+
 use crate::error::{Result, bail};
-use crate::value::*;
+use crate::format::{self, describe};
+use crate::value::{Array, Elem, Intrinsic, MAX_CODE_POINT, Namespace, Native, Value};
 use crate::vm::Vm;
+use crate::{Prim, Role, arith};
+
+const MAX_OPERATION_WIDTH: u32 = u128::BITS;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum BitOp {
     Not,
@@ -15,6 +26,22 @@ pub enum BitOp {
     Sub,
     Mul,
 }
+
+impl BitOp {
+    fn name(self) -> &'static str {
+        OPERATIONS[self as usize].name
+    }
+
+    pub fn is_monadic(self) -> bool {
+        matches!(self, BitOp::Not | BitOp::Neg)
+    }
+
+    /// Whether it works on single bits, so that its width does not change its results.
+    pub fn is_bitwise(self) -> bool {
+        matches!(self, BitOp::Not | BitOp::And | BitOp::Or | BitOp::Xor)
+    }
+}
+
 /// The widths that an operand gives, extended to four.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Widths {
@@ -23,12 +50,359 @@ pub struct Widths {
     pub right: u32,
     pub left: u32,
 }
+
 impl Widths {
     /// Fails if the operand is not valid for the operation.
     pub fn of(op: BitOp, operand: &Value) -> Result<Widths> {
-        bail!("Not available")
+        Widths::read(op.name(), op, operand)
+    }
+
+    #[inline]
+    fn read(name: &str, op: BitOp, operand: &Value) -> Result<Widths> {
+        let most = if op.is_monadic() { 3 } else { 4 };
+        let [operation, result, right, left] = match operand.as_array() {
+            None => [width(name, operand)?; 4],
+            Some(list) if list.rank() <= 1 && (1..=most).contains(&list.count()) => {
+                let at = |index: usize| width(name, &list.get(index.min(list.count() - 1)));
+                [at(0)?, at(1)?, at(2)?, at(3)?]
+            }
+            Some(_) => bail!("{name}: 𝕗 must be a list of 1 to {most} widths, but is {}", describe(operand)),
+        };
+        if operation < 8 && !op.is_bitwise() {
+            bail!("{name}: The operation width must be at least 8, but is {operation}");
+        }
+        if let Some(width) = [result, right, left].into_iter().find(|&width| numbers(width).is_none()) {
+            bail!("{name}: An element width must be 1, 8, 16, 32 or 64, but is {width}");
+        }
+        Ok(Widths { operation, result, right, left })
     }
 }
+
+#[inline]
+fn width(name: &str, width: &Value) -> Result<u32> {
+    match width.as_natural() {
+        Some(width) if width.is_power_of_two() && width <= MAX_OPERATION_WIDTH as usize => Ok(width as u32),
+        _ => bail!("{name}: A width must be a power of two up to {MAX_OPERATION_WIDTH}, but is {}", describe(width)),
+    }
+}
+
+/// The type in which numbers have this width.
+#[inline]
+fn numbers(width: u32) -> Option<Elem> {
+    match width {
+        1 => Some(Elem::Bit),
+        8 => Some(Elem::I8),
+        16 => Some(Elem::I16),
+        32 => Some(Elem::I32),
+        64 => Some(Elem::F64),
+        _ => None,
+    }
+}
+
+fn characters(width: u32) -> Option<Elem> {
+    [Elem::C8, Elem::C16, Elem::C32].into_iter().find(|elem| elem.width() == width as usize)
+}
+
+/// The argument stored as numbers or characters of this width.
+#[inline]
+fn encode(name: &str, side: char, x: Value, width: u32) -> Result<Array> {
+    let x = x.into_array();
+    if x.elem() != Elem::Boxed && x.elem().width() == width as usize {
+        return Ok(x);
+    }
+    stored_as(name, side, x, &[numbers(width), characters(width)])
+}
+
+/// The array in the first of these types that holds its elements.
+fn stored_as(name: &str, side: char, x: Array, types: &[Option<Elem>]) -> Result<Array> {
+    let holds = |elem: &Elem| x.count() == 0 || elem.join(x.elem()) == *elem || elem.join(x.narrowest()) == *elem;
+    if let Some(elem) = types.iter().flatten().copied().find(holds) {
+        return x.converted(elem);
+    }
+    let fits = |value: &Value| types.iter().flatten().any(|&elem| elem.join(Elem::of(value)) == elem);
+    match x.iter().find(|value| !fits(value)) {
+        Some(value) => bail!("{name}: {side} has {}, which its width and type cannot hold", describe(&value)),
+        None => bail!("{name}: {side} must be all numbers or all characters"),
+    }
+}
+
+/// The shape without its last axis, and the bits along that axis.
+#[inline]
+fn rows(x: &Array) -> (&[usize], usize) {
+    let (&length, leading) = x.shape().split_last().unwrap_or((&1, &[]));
+    (leading, length * x.elem().width())
+}
+
+/// An array to be written, with the rows of `x` read as another type.
+#[inline]
+fn result_like(name: &str, x: &Array, elem: Elem) -> Result<Array> {
+    if x.elem().width() == elem.width() {
+        return Array::new(elem, x.shape());
+    }
+    let (leading, bits) = rows(x);
+    if !bits.is_multiple_of(elem.width()) {
+        bail!("{name}: A row of {bits} bits cannot be split into results of {}", elem.width());
+    }
+    let mut shape = SmallVec::<[usize; 4]>::from_slice(leading);
+    shape.push(bits / elem.width());
+    Array::new(elem, &shape)
+}
+
+/// The bytes that have elements in them.
+#[inline]
+fn byte_count(x: &Array) -> usize {
+    (x.count() * x.elem().width()).div_ceil(8)
+}
+
+/// The one input in an argument of `width` bits, repeated to fill at least a byte.
+fn single(x: &Array, width: u32) -> u128 {
+    let mut input = x.bytes()[..byte_count(x)].iter().rfold(0, |input, &byte| input << 8 | u128::from(byte));
+    for shift in [1, 2, 4].into_iter().filter(|&shift| shift >= width) {
+        input |= input << shift;
+    }
+    input
+}
+
+#[derive(Clone, Copy)]
+struct Modifier {
+    name: &'static str,
+    op: BitOp,
+}
+
+/// In the order of `BitOp`. Wrapping multiplication is the same with and without signs.
+const OPERATIONS: [Modifier; 9] = [
+    Modifier { name: "•bit._not", op: BitOp::Not },
+    Modifier { name: "•bit._and", op: BitOp::And },
+    Modifier { name: "•bit._or", op: BitOp::Or },
+    Modifier { name: "•bit._xor", op: BitOp::Xor },
+    Modifier { name: "•bit._neg", op: BitOp::Neg },
+    Modifier { name: "•bit._add", op: BitOp::Add },
+    Modifier { name: "•bit._sub", op: BitOp::Sub },
+    Modifier { name: "•bit._mul", op: BitOp::Mul },
+    Modifier { name: "•bit._mulu", op: BitOp::Mul },
+];
+
+/// An argument that gives the result its shape, or one input that is used for every operation.
+enum Input {
+    Rows(Array),
+    Single(u128),
+    /// The result has taken its place.
+    Reused,
+}
+
+impl Input {
+    /// An argument whose rows the result has.
+    #[inline]
+    fn model<'a>(w: &'a Input, x: &'a Input) -> &'a Array {
+        let ((Input::Rows(array), _) | (_, Input::Rows(array))) = (w, x) else { unreachable!("one input has rows") };
+        array
+    }
+
+    #[inline]
+    fn bytes(&self) -> Bytes<'_> {
+        match self {
+            Input::Rows(array) => Bytes::List(array.bytes()),
+            Input::Single(input) => Bytes::Repeated(*input),
+            Input::Reused => Bytes::InPlace,
+        }
+    }
+
+    #[inline]
+    fn reuse(&mut self, result: Elem) -> Option<Array> {
+        match std::mem::replace(self, Input::Reused) {
+            Input::Rows(array) if array.elem() == result && array.is_unique() => return Some(array),
+            other => *self = other,
+        }
+        None
+    }
+}
+
+impl Modifier {
+    #[inline]
+    fn inputs(self, widths: Widths, w: Option<Value>, x: Value) -> Result<(Input, Input)> {
+        let name = self.name;
+        if x.rank() == 0 && w.as_ref().is_none_or(|w| w.rank() == 0) {
+            bail!("{name}: An argument must have rank 1 or more, but 𝕩 is {}", describe(&x));
+        }
+        let x = encode(name, '𝕩', x, widths.right)?;
+        let w = match (w, self.op) {
+            (None, BitOp::Not) => return Ok((Input::Single(u128::MAX), Input::Rows(x))),
+            (None, BitOp::Neg) => return Ok((Input::Single(0), Input::Rows(x))),
+            (None, _) => bail!("{name}: Needs a left argument"),
+            (Some(_), BitOp::Not | BitOp::Neg) => bail!("{name}: Takes no left argument"),
+            (Some(w), _) => encode(name, '𝕨', w, widths.left)?,
+        };
+        let ((w_leading, w_bits), (x_leading, x_bits)) = (rows(&w), rows(&x));
+        let extends = |x: &Array, bits| x.rank() <= 1 && bits == widths.operation as usize;
+        if w_bits == x_bits && w.rank() == x.rank() && (w.rank() == 1 || w_leading == x_leading) {
+            Ok((Input::Rows(w), Input::Rows(x)))
+        } else if extends(&w, w_bits) && x.rank() > 0 {
+            Ok((Input::Single(single(&w, widths.operation)), Input::Rows(x)))
+        } else if extends(&x, x_bits) && w.rank() > 0 {
+            Ok((Input::Rows(w), Input::Single(single(&x, widths.operation))))
+        } else {
+            let (w, x) = (format::shape(w.shape()), format::shape(x.shape()));
+            bail!("{name}: The arguments' rows must match, or one be a single input, but the shapes are {w} and {x}")
+        }
+    }
+}
+
+impl Native for Modifier {
+    fn name(&self) -> String {
+        self.name.into()
+    }
+
+    fn role(&self) -> Role {
+        Role::Modifier1
+    }
+
+    fn intrinsic(&self) -> Option<Intrinsic> {
+        Some(Intrinsic::Bit(self.op))
+    }
+
+    fn call(&self, _: &mut Vm, operands: &[&Value], w: Option<Value>, x: Value) -> Result<Value> {
+        let widths = Widths::read(self.name, self.op, operands[0])?;
+        let elem = numbers(widths.result).unwrap_or(Elem::Bit);
+        let (mut w, mut x) = self.inputs(widths, w, x)?;
+        let bits = rows(Input::model(&w, &x)).1;
+        if bits & (widths.operation as usize - 1) != 0 {
+            bail!("{}: A row of {bits} bits cannot be split into inputs of {}", self.name, widths.operation);
+        }
+        let mut result = match x.reuse(elem).or_else(|| w.reuse(elem)) {
+            Some(argument) => argument,
+            None => result_like(self.name, Input::model(&w, &x), elem)?,
+        };
+        let operation = match self.op {
+            BitOp::And => Operation::And,
+            BitOp::Or => Operation::Or,
+            BitOp::Not | BitOp::Xor => Operation::Xor,
+            BitOp::Add => Operation::Add,
+            BitOp::Neg | BitOp::Sub => Operation::Subtract,
+            BitOp::Mul => Operation::Multiply,
+        };
+        let (size, bytes) = (widths.operation.div_ceil(8) as usize, byte_count(&result));
+        wrapping::apply(operation, size, &w.bytes(), &x.bytes(), &mut result.bytes_mut()[..bytes]);
+        if elem == Elem::Bit {
+            result.clear_tail();
+        }
+        Ok(result.into())
+    }
+}
+
+/// How `_cast` encodes or decodes elements.
+#[derive(Clone, Copy)]
+enum Encoding {
+    /// Only a width: numbers, or in an argument also characters.
+    Width(Elem),
+    Exactly(Elem),
+    /// Natural numbers, with the bits of this signed type.
+    Unsigned(Elem),
+}
+
+const CAST: &str = "•bit._cast";
+
+impl Encoding {
+    fn read(operand: &Value) -> Result<Encoding> {
+        let (size, quality) = match operand.as_array() {
+            None => (operand.clone(), None),
+            Some(pair) if pair.shape() == [2] => (pair.get(0), Some(pair.get(1))),
+            Some(_) => {
+                bail!("{CAST}: A type must be a width, or a width and a character, but is {}", describe(operand))
+            }
+        };
+        let width = width(CAST, &size)?;
+        let encoding = match (quality.as_ref().map(|quality| quality.as_char().and_then(char::from_u32)), width) {
+            (None, _) => numbers(width).map(Encoding::Width),
+            (Some(Some('u')), 1) | (Some(Some('i')), 8..=32) | (Some(Some('f')), 64) => {
+                numbers(width).map(Encoding::Exactly)
+            }
+            (Some(Some('u')), 8..=32) => numbers(width).map(Encoding::Unsigned),
+            (Some(Some('c')), _) => characters(width).map(Encoding::Exactly),
+            _ => None,
+        };
+        match (encoding, quality) {
+            (Some(encoding), _) => Ok(encoding),
+            (None, Some(quality)) => bail!("{CAST}: There is no type {} of width {width}", describe(&quality)),
+            (None, None) => bail!("{CAST}: There is no type of width {width}"),
+        }
+    }
+
+    fn elem(self) -> Elem {
+        let (Encoding::Width(elem) | Encoding::Exactly(elem) | Encoding::Unsigned(elem)) = self;
+        elem
+    }
+
+    fn encode(self, x: Array) -> Result<Array> {
+        match self {
+            Encoding::Width(elem) => encode(CAST, '𝕩', x.into(), elem.width() as u32),
+            Encoding::Exactly(elem) => stored_as(CAST, '𝕩', x, &[Some(elem)]),
+            Encoding::Unsigned(elem) => {
+                let mut x = stored_as(CAST, '𝕩', x, &[Some(Elem::F64)])?;
+                x.make_writable(Elem::F64)?;
+                let limit = (1u64 << elem.width()) as f64;
+                for number in x.slice_mut::<f64>() {
+                    if f64::from(*number as u32) != *number || *number >= limit {
+                        bail!(
+                            "{CAST}: 𝕩 has {}, which is not a natural number below {limit}",
+                            describe(&(*number).into())
+                        );
+                    }
+                    *number -= if *number >= limit / 2.0 { limit } else { 0.0 };
+                }
+                x.converted(elem)
+            }
+        }
+    }
+}
+
+fn cast(operand: &Value, backward: bool, w: Option<Value>, x: Value) -> Result<Value> {
+    if w.is_some() {
+        bail!("{CAST}: Takes no left argument");
+    }
+    let Some(types) = operand.as_array().filter(|types| types.shape() == [2]) else {
+        bail!("{CAST}: 𝕗 must be a list of two types, but is {}", describe(operand));
+    };
+    let (from, to) = (Encoding::read(&types.get(backward.into()))?, Encoding::read(&types.get((!backward).into()))?);
+    if x.rank() == 0 {
+        bail!("{CAST}: 𝕩 must have rank 1 or more, but is {}", describe(&x));
+    }
+    let x = from.encode(x.into_array())?;
+    let (mut result, bytes) = (result_like(CAST, &x, to.elem())?, byte_count(&x));
+    result.bytes_mut()[..bytes].copy_from_slice(&x.bytes()[..bytes]);
+    if result.elem() == Elem::C32
+        && bytes > 0
+        && let Some((low, high)) = convert::range(result.column())
+        && let Some(code) = [low as u32, high as u32].into_iter().find(|&code| code > MAX_CODE_POINT)
+    {
+        bail!("{CAST}: The result would have code point {code}, which is not a character");
+    }
+    match to {
+        Encoding::Unsigned(elem) => arith::dyadic(Prim::Modulus, (1usize << elem.width()).into(), result.into()),
+        _ => Ok(result.into()),
+    }
+}
+
+struct Cast;
+
+impl Native for Cast {
+    fn name(&self) -> String {
+        CAST.into()
+    }
+
+    fn role(&self) -> Role {
+        Role::Modifier1
+    }
+
+    fn call(&self, _: &mut Vm, operands: &[&Value], w: Option<Value>, x: Value) -> Result<Value> {
+        cast(operands[0], false, w, x)
+    }
+
+    fn undo(&self, _: &mut Vm, operands: &[&Value], w: Option<Value>, x: Value) -> Result<Value> {
+        cast(operands[0], true, w, x)
+    }
+}
+
 pub fn namespace() -> Value {
-    0.into()
+    let operations = OPERATIONS.map(|modifier| (&modifier.name["•bit._".len()..], Value::native(modifier)));
+    Namespace::new([("cast", Value::native(Cast))].into_iter().chain(operations)).into()
 }

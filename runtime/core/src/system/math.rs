@@ -1,9 +1,219 @@
 //! The `•math` namespace.
-#![allow(unused)]
-use crate::Prim;
+//!
+//! Sine and cosine have kernels. Most other functions come from the system's C library, as in other implementations.
+
+use std::f64::consts;
+
+use rasher_kernels::arith::{COS, SIN};
+use rasher_kernels::math::{self, ALL_INTEGERS, Double};
+use rasher_kernels::reduce::{Reducer, fold};
+
+use crate::arith::numeric::{Dyadic, Monadic};
 use crate::error::{Result, bail};
-use crate::value::*;
+use crate::format::describe;
+use crate::value::{Elem, Namespace, Native, Value};
 use crate::vm::Vm;
+
+enum Definition {
+    Monadic(Monadic),
+    Dyadic(Dyadic),
+    Sum,
+}
+
+struct Function {
+    definition: Definition,
+    inverse: Option<Definition>,
+}
+
+macro_rules! monadic {
+    ($name:expr, $scalar:expr $(, $kernel:expr)?) => {
+        Definition::Monadic(Monadic {
+            name: concat!("•math.", $name),
+            scalar: $scalar,
+            kernel: [$(Some(&$kernel),)? None][0],
+        })
+    };
+}
+
+macro_rules! dyadic {
+    ($name:expr, $scalar:expr) => {
+        Definition::Dyadic(Dyadic { name: concat!("•math.", $name), scalar: $scalar })
+    };
+}
+
+const fn one_way(definition: Definition) -> Function {
+    Function { definition, inverse: None }
+}
+
+const fn both_ways(definition: Definition, inverse: Definition) -> Function {
+    Function { definition, inverse: Some(inverse) }
+}
+
+static FUNCTIONS: [Function; 27] = [
+    both_ways(monadic!("Sin", math::sin, SIN), monadic!("Sin⁼", f64::asin)),
+    both_ways(monadic!("Cos", math::cos, COS), monadic!("Cos⁼", f64::acos)),
+    both_ways(monadic!("Tan", f64::tan), monadic!("Tan⁼", f64::atan)),
+    both_ways(monadic!("ASin", f64::asin), monadic!("ASin⁼", math::sin, SIN)),
+    both_ways(monadic!("ACos", f64::acos), monadic!("ACos⁼", math::cos, COS)),
+    both_ways(monadic!("ATan", f64::atan), monadic!("ATan⁼", f64::tan)),
+    // Adding zero keeps the sign of a zero from choosing the quadrant.
+    both_ways(dyadic!("ATan2", |w, x| Ok((x + 0.0).atan2(w + 0.0))), dyadic!("ATan2⁼", |w, x| Ok(w * x.tan()))),
+    both_ways(monadic!("Sinh", f64::sinh), monadic!("Sinh⁼", libm::asinh)),
+    both_ways(monadic!("Cosh", f64::cosh), monadic!("Cosh⁼", arc_cosh)),
+    both_ways(monadic!("Tanh", f64::tanh), monadic!("Tanh⁼", libm::atanh)),
+    both_ways(monadic!("ASinh", libm::asinh), monadic!("ASinh⁼", f64::sinh)),
+    both_ways(monadic!("ACosh", arc_cosh), monadic!("ACosh⁼", f64::cosh)),
+    both_ways(monadic!("ATanh", libm::atanh), monadic!("ATanh⁼", f64::tanh)),
+    both_ways(monadic!("Cbrt", libm::cbrt), monadic!("Cbrt⁼", |x| math::power(x, 3.0))),
+    both_ways(monadic!("Log2", f64::log2), monadic!("Log2⁼", |x| math::power(2.0, x))),
+    both_ways(monadic!("Log10", f64::log10), monadic!("Log10⁼", |x| math::power(10.0, x))),
+    both_ways(monadic!("Log1p", f64::ln_1p), monadic!("Log1p⁼", f64::exp_m1)),
+    both_ways(monadic!("Expm1", f64::exp_m1), monadic!("Expm1⁼", f64::ln_1p)),
+    one_way(dyadic!("Hypot", |w, x| Ok(w.hypot(x)))),
+    one_way(monadic!("Fact", factorial)),
+    one_way(monadic!("LogFact", |x| libm::lgamma(x + 1.0))),
+    one_way(monadic!("Erf", libm::erf)),
+    one_way(monadic!("ErfC", libm::erfc)),
+    one_way(dyadic!("Comb", |n, k| Ok(binomial(n, k)))),
+    one_way(dyadic!("GCD", gcd)),
+    one_way(dyadic!("LCM", |w, x| gcd(w, x).map(|gcd| if gcd == 0.0 { 0.0 } else { w / gcd * x }))),
+    one_way(Definition::Sum),
+];
+
+const CONSTANTS: [(&str, f64); 4] =
+    [("ln10", consts::LN_10), ("ln2", consts::LN_2), ("log10e", consts::LOG10_E), ("log2e", consts::LOG2_E)];
+
+impl Definition {
+    fn name(&self) -> &'static str {
+        match self {
+            Definition::Monadic(Monadic { name, .. }) | Definition::Dyadic(Dyadic { name, .. }) => name,
+            Definition::Sum => "•math.Sum",
+        }
+    }
+
+    fn call(&self, w: Option<Value>, x: Value) -> Result<Value> {
+        match (self, w) {
+            (Definition::Monadic(function), None) => function.call(x),
+            (Definition::Dyadic(function), Some(w)) => function.call(w, x),
+            (Definition::Sum, None) => sum(x),
+            (_, None) => bail!("{}: Needs a left argument", self.name()),
+            (_, Some(_)) => bail!("{}: Takes no left argument", self.name()),
+        }
+    }
+}
+
+impl Native for &'static Function {
+    fn name(&self) -> String {
+        self.definition.name().into()
+    }
+
+    fn call(&self, _: &mut Vm, _: &[&Value], w: Option<Value>, x: Value) -> Result<Value> {
+        self.definition.call(w, x)
+    }
+
+    fn undo(&self, _: &mut Vm, _: &[&Value], w: Option<Value>, x: Value) -> Result<Value> {
+        match &self.inverse {
+            Some(inverse) => inverse.call(w, x),
+            None => bail!("⁼: {} has no inverse", self.definition.name()),
+        }
+    }
+}
+
 pub fn namespace() -> Value {
-    0.into()
+    let functions = FUNCTIONS.iter().map(|it| (&it.definition.name()["•math.".len()..], Value::native(it)));
+    Namespace::new(functions.chain(CONSTANTS.map(|(name, number)| (name, number.into())))).into()
+}
+
+fn arc_cosh(x: f64) -> f64 {
+    if x >= 1.0 { libm::acosh(x) } else { f64::NAN }
+}
+
+fn is_integer(x: f64) -> bool {
+    x.is_finite() && x.floor() == x
+}
+
+/// Every factorial that a float holds, correctly rounded.
+static FACTORIALS: [f64; 171] = {
+    let (mut table, mut product, mut n) = ([1.0; 171], Double::new(1.0), 1);
+    while n < table.len() {
+        product = product.times(Double::new(n as f64));
+        table[n] = product.high;
+        n += 1;
+    }
+    table
+};
+
+fn factorial(x: f64) -> f64 {
+    match FACTORIALS.get(x as usize) {
+        Some(&exact) if x as usize as f64 == x => exact,
+        _ => libm::tgamma(x + 1.0),
+    }
+}
+
+/// A product with more factors than this is taken from the gamma function. For integers it would be infinite.
+const MAX_FACTORS: f64 = 1100.0;
+
+/// `n` choose `k`, extended to all numbers as the limit of the quotient of factorials.
+fn binomial(n: f64, k: f64) -> f64 {
+    let alternating = |power: f64, magnitude: f64| if power % 2.0 == 0.0 { magnitude } else { -magnitude };
+    match (is_integer(n), is_integer(k)) {
+        (true, true) if n < 0.0 && k >= 0.0 => alternating(k, falling_product(k - n - 1.0, k.min(-n - 1.0))),
+        (true, true) if n < 0.0 && k <= n => alternating(n - k, falling_product(-k - 1.0, (n - k).min(-n - 1.0))),
+        (true, true) if k > n => 0.0,
+        (_, true) if k < 0.0 && !n.is_nan() => 0.0,
+        (true, true) => falling_product(n, k.min(n - k)),
+        (false, true) if k <= MAX_FACTORS && !n.is_nan() => falling_product(n, k),
+        _ => {
+            let direct = factorial(n) / factorial(k) / factorial(n - k);
+            let [(top, top_sign), (left, left_sign), (right, right_sign)] =
+                [n, k, n - k].map(|x| libm::lgamma_r(x + 1.0));
+            let by_logarithms = f64::from(top_sign * left_sign * right_sign) * math::exp(top - left - right);
+            if direct.is_normal() { direct } else { by_logarithms }
+        }
+    }
+}
+
+/// `n×(n-1)×…` over `1×2×…`, with `factors` of each.
+fn falling_product(n: f64, factors: f64) -> f64 {
+    let mut product = Double::new(1.0);
+    for index in 0..factors.min(MAX_FACTORS) as u32 {
+        let (factor, divisor) = (Double::new(n).plus(Double::new(-f64::from(index))), f64::from(index + 1));
+        let next = product.over(divisor).times(factor);
+        // Extra precision turns an overflow into NaN.
+        product = if next.high.is_finite() { next } else { Double::new(product.high * (n - f64::from(index))) };
+    }
+    product.high
+}
+
+fn gcd(mut w: f64, mut x: f64) -> Result<f64, &'static str> {
+    if !(is_integer(w) && is_integer(x) && w >= 0.0 && x >= 0.0) {
+        return Err("natural numbers");
+    }
+    while w.max(x) >= ALL_INTEGERS && x != 0.0 {
+        (w, x) = (x, w % x);
+    }
+    if x == 0.0 {
+        return Ok(w);
+    }
+    let (mut w, mut x) = (w as u64, x as u64);
+    while x != 0 {
+        (w, x) = (x, w % x);
+    }
+    Ok(w as f64)
+}
+
+/// Any order gives the same sum of this many 32-bit integers.
+const EXACT_TERMS: usize = 1 << 22;
+
+fn sum(x: Value) -> Result<Value> {
+    let list = match x.as_array().filter(|array| array.rank() == 1) {
+        Some(list) if list.count() == 0 => return Ok(0.into()),
+        Some(list) if list.elem().is_number() || list.narrowest().is_number() => list,
+        _ => bail!("•math.Sum 𝕩: 𝕩 must be a list of numbers, but is {}", describe(&x)),
+    };
+    Ok(match list.elem() {
+        Elem::Bit => rasher_kernels::bits::count(list.bits().words, 0, list.count()).into(),
+        elem if elem.is_integer() && list.count() <= EXACT_TERMS => fold::list(Reducer::Add, list.column(), 0.0).into(),
+        _ => fold::unordered_sum(list.clone().converted(Elem::F64)?.slice()).into(),
+    })
 }

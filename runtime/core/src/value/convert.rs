@@ -1,15 +1,22 @@
 //! Making arrays from values, and moving elements between storage types.
 
-use super::{Array, Data, Elem, Element, Fill, Value};
+use rasher_kernels::{Column, ColumnMut, convert};
+
+use super::{Array, Data, Elem, Element, Fill, Value, layout};
 use crate::error::Result;
 use crate::with_element;
 
 /// The message for an allocation whose contents are already in memory in another form.
 const FITS: &str = "an array no larger than its source fits in memory";
 
+const HOLDS: &str = "the element type was chosen to hold the value";
+
 /// Results shorter than this are stored as `I32` if they are integers. Narrowing further would save nothing,
 /// and would make code that reads them meet more types.
-const MIN_NARROWED: usize = 16;
+pub const MIN_NARROWED: usize = 16;
+
+/// Fewer elements are converted one at a time, which costs less than entering a kernel.
+const MIN_KERNEL: usize = 4;
 
 impl Array {
     /// An array of rank 0, as `<` makes it.
@@ -62,7 +69,6 @@ impl Array {
     /// Writes one element of a unique array whose type holds `value`.
     #[inline]
     pub fn set(&mut self, index: usize, value: Value) {
-        const HOLDS: &str = "the element type was chosen to hold the value";
         if self.elem() == Elem::Boxed {
             self.slice_mut()[index] = value;
             return;
@@ -73,17 +79,49 @@ impl Array {
         })
     }
 
+    /// The elements of an array that is not boxed, as kernels read them.
+    #[inline(always)]
+    pub fn column(&self) -> Column<'_> {
+        // SAFETY: the data is aligned, and has `count` elements of this type.
+        unsafe { Column::from_raw(self.elem().lanes(), self.bytes().as_ptr(), self.count()) }
+    }
+
+    /// As `column`, for a unique array. Call `clear_tail` after a kernel has written bits.
+    #[inline(always)]
+    pub fn column_mut(&mut self) -> ColumnMut<'_> {
+        let (lanes, count) = (self.elem().lanes(), self.count());
+        // SAFETY: as in `column`.
+        unsafe { ColumnMut::from_raw(lanes, self.bytes_mut().as_mut_ptr(), count) }
+    }
+
     /// Copies `count` elements of `source` from `from` on into a unique array whose type holds them, at `to`.
     pub fn copy_from(&mut self, to: usize, source: &Array, from: usize, count: usize) {
-        let by_element = |this: &mut Array| (0..count).for_each(|i| this.set(to + i, source.get(from + i)));
-        if self.elem() != source.elem() {
-            return by_element(self);
+        let (target, range) = (to..to + count, from..from + count);
+        match (self.elem(), source.elem()) {
+            (Elem::Boxed, Elem::Boxed) => self.slice_mut::<Value>()[target].clone_from_slice(&source.slice()[range]),
+            (Elem::Boxed, elem) => {
+                let out = self.slice_mut::<Value>()[target].iter_mut();
+                with_element!(
+                    elem,
+                    T => out.zip(&source.slice::<T>()[range]).for_each(|(out, element)| *out = element.to_value()),
+                    Bit => out.zip(range).for_each(|(out, index)| *out = source.bits().get(index).into()),
+                )
+            }
+            (elem, Elem::Boxed) => {
+                let values = &source.slice::<Value>()[range];
+                with_element!(
+                    elem,
+                    T => unbox::<T>(&mut self.slice_mut()[target], values),
+                    Bit => target.zip(values).for_each(|(index, value)| self.set(index, value.clone())),
+                )
+            }
+            (elem, other) if elem == other && elem != Elem::Bit => {
+                let bytes = |range: std::ops::Range<usize>| elem.bytes(range.start)..elem.bytes(range.end);
+                self.bytes_mut()[bytes(target)].copy_from_slice(&source.bytes()[bytes(range)]);
+            }
+            _ if count < MIN_KERNEL => target.zip(range).for_each(|(to, from)| self.set(to, source.get(from))),
+            _ => convert::copy(self.column_mut(), to, source.column(), from, count),
         }
-        with_element!(
-            self.elem(),
-            T => self.slice_mut::<T>()[to..to + count].clone_from_slice(&source.slice()[from..from + count]),
-            Bit => by_element(self),
-        )
     }
 
     /// A unique copy in a type that holds the elements.
@@ -112,7 +150,15 @@ impl Array {
 
     /// The narrowest type that holds the elements. An empty array keeps its type.
     pub fn narrowest(&self) -> Elem {
-        self.iter().map(|value| Elem::of(&value)).reduce(Elem::join).unwrap_or(self.elem())
+        match self.elem() {
+            elem @ (Elem::Bit | Elem::C8) => elem,
+            elem if self.count() == 0 => elem,
+            Elem::Boxed => narrowest_of(self.slice()),
+            elem if elem.is_number() => convert::widest_class(self.column(), Elem::Bit, elem, |low, high| {
+                Elem::of_range(low.into(), high.into())
+            }),
+            elem => convert::widest_class(self.column(), Elem::C8, elem, |_, high| Elem::of_code_point(high as u32)),
+        }
     }
 
     /// The array in its narrowest type, or as it is if memory is short.
@@ -121,6 +167,55 @@ impl Array {
             elem if elem == self.elem() => self,
             elem => self.copied(elem).unwrap_or(self),
         }
+    }
+
+    /// As `squeeze` for an array of numbers, except that a short one is made no narrower than `I32`.
+    pub fn narrowed(self) -> Array {
+        if self.count() >= MIN_NARROWED {
+            return self.squeeze();
+        }
+        let Some(floats) = self.try_slice::<f64>() else { return self };
+        if !floats.iter().all(|&float| f64::from(wrapped(float)) == float) {
+            return self;
+        }
+        let write = |out: &mut [i32]| out.iter_mut().zip(floats).for_each(|(out, &float)| *out = wrapped(float));
+        Array::build(self.shape(), write).unwrap_or(self)
+    }
+}
+
+/// The float as an integer, if it is a 32-bit one. The addition leaves it in the low bits.
+#[inline(always)]
+fn wrapped(float: f64) -> i32 {
+    (float + 1.5 * rasher_kernels::math::ALL_INTEGERS).to_bits() as i32
+}
+
+fn unbox<T: Element>(out: &mut [T], values: &[Value]) {
+    out.iter_mut().zip(values).for_each(|(out, value)| *out = T::from_value(value).expect(HOLDS));
+}
+
+/// Whether `test` holds for every value. Blocks have no early exit, so that they run as vectors.
+#[inline(always)]
+fn all(values: &[Value], test: impl Fn(&Value) -> bool) -> bool {
+    let (blocks, rest) = values.as_chunks::<16>();
+    blocks.iter().all(|block| block.iter().fold(true, |all, value| all & test(value))) && rest.iter().all(test)
+}
+
+/// As `Value::is_number`, on 32 bits because baseline vectors cannot compare 64.
+#[inline(always)]
+fn is_number(value: &Value) -> bool {
+    value.bits() >> 32 < layout::CHAR >> 32
+}
+
+/// The narrowest type for values, of which there is at least one.
+fn narrowest_of(values: &[Value]) -> Elem {
+    if all(values, is_number) {
+        // SAFETY: a value that is a number has the bits of that float.
+        let floats = unsafe { Column::from_raw(Elem::F64.lanes(), values.as_ptr().cast(), values.len()) };
+        convert::widest_class(floats, Elem::Bit, Elem::F64, |low, high| Elem::of_range(low.into(), high.into()))
+    } else if all(values, |value| value.as_char().is_some()) {
+        Elem::of_code_point(values.iter().fold(0, |any, value| any | value.bits()) as u32)
+    } else {
+        Elem::Boxed
     }
 }
 
@@ -149,19 +244,13 @@ impl Collector {
     #[inline]
     pub fn finish_list(self) -> Array {
         let mut list = self.0;
-        let values = list.slice::<Value>();
-        if values.iter().all(Value::is_number) {
-            let short = values.len() < MIN_NARROWED;
-            if short && values.iter().all(|value| i32::from_value(value).is_some()) {
-                let narrow = |(out, value): (&mut i32, &Value)| *out = i32::from_value(value).unwrap_or(0);
-                return Array::build(&[values.len()], |out| out.iter_mut().zip(values).for_each(narrow)).expect(FITS);
+        match list.slice::<Value>() {
+            values if all(values, is_number) => {
+                list.reinterpret(Elem::F64);
+                list.narrowed()
             }
-            list.reinterpret(Elem::F64);
-            if short { list } else { list.squeeze() }
-        } else if values.iter().all(|value| value.as_char().is_some()) {
-            list.squeeze()
-        } else {
-            list
+            [first, ..] if first.as_char().is_some() => list.squeeze(),
+            _ => list,
         }
     }
 

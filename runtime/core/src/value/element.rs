@@ -1,5 +1,7 @@
 //! The types in which arrays store their elements.
 
+use rasher_kernels::Type as Lanes;
+
 use super::{Value, exact_integer};
 
 /// An array's storage type. It never shows in results: any type that holds the elements is valid.
@@ -61,12 +63,27 @@ impl Elem {
     /// The narrowest type that holds the integers from `low` to `high`.
     #[inline]
     pub fn of_range(low: i64, high: i64) -> Elem {
-        match (!low).max(high) {
-            _ if low >= 0 && high <= 1 => Elem::Bit,
-            ..=0x7F => Elem::I8,
-            0x80..=0x7FFF => Elem::I16,
-            0x8000..=0x7FFF_FFFF => Elem::I32,
-            _ => Elem::F64,
+        Elem::of_lanes(Lanes::of_range(low, high))
+    }
+
+    /// How kernels see an array that is not boxed. Characters are their code points.
+    #[inline(always)]
+    pub fn lanes(self) -> Lanes {
+        use Lanes::{Bit, F64, I8, I16, I32, U8, U16};
+        [Bit, I8, I16, I32, F64, U8, U16, I32][self as usize]
+    }
+
+    /// Undoes `lanes`, taking 32-bit integers for numbers.
+    #[inline(always)]
+    pub fn of_lanes(lanes: Lanes) -> Elem {
+        match lanes {
+            Lanes::Bit => Elem::Bit,
+            Lanes::I8 => Elem::I8,
+            Lanes::I16 => Elem::I16,
+            Lanes::I32 => Elem::I32,
+            Lanes::F64 => Elem::F64,
+            Lanes::U8 => Elem::C8,
+            Lanes::U16 => Elem::C16,
         }
     }
 

@@ -24,7 +24,7 @@ mod symbol;
 use std::marker::PhantomData;
 
 pub use array::{Array, Fill, MAX_RANK, element_count};
-pub use convert::Collector;
+pub use convert::{Collector, MIN_NARROWED};
 pub use element::{Bits, Data, Elem, Element};
 use heap::{Header, Kind};
 pub use native::{Intrinsic, Native};

@@ -1,0 +1,127 @@
+//! Which elements of two arguments meet, and plain loops over them.
+
+use std::fmt::Display;
+
+use rasher_kernels::arith::Spread;
+use smallvec::SmallVec;
+
+use crate::error::{Result, bail};
+use crate::format;
+use crate::value::{Array, Collector, Elem, Value, element_count};
+
+#[inline(always)]
+pub fn same_shape(w: &Array, x: &Array) -> bool {
+    w.count() == x.count() && w.rank() == x.rank() && (w.rank() < 2 || w.shape() == x.shape())
+}
+
+/// The longer of two shapes, if the other is a prefix of it.
+#[inline]
+fn longer<'a>(w: &'a [usize], x: &'a [usize]) -> Option<&'a [usize]> {
+    w.iter().zip(x).all(|(w, x)| w == x).then_some(if w.len() > x.len() { w } else { x })
+}
+
+/// The shape of the result under leading axis agreement. `name` starts the error message.
+#[inline]
+pub fn agree<'a>(name: impl Display, w: &'a Value, x: &'a Value) -> Result<&'a [usize]> {
+    match longer(w.shape(), x.shape()) {
+        Some(shape) => Ok(shape),
+        None => bail!(
+            "{name}: One shape must be a prefix of the other, but they are {} and {}",
+            format::shape(w.shape()),
+            format::shape(x.shape())
+        ),
+    }
+}
+
+/// The shape of a result that is not empty, and how each argument is repeated to fill it, if it is.
+pub struct Pairing {
+    pub shape: SmallVec<[usize; 4]>,
+    pub spreads: [Option<Spread>; 2],
+}
+
+impl Pairing {
+    /// Frames agree on their leading axes, and so do cells. `None` if they do not, or the result is empty or too large.
+    pub fn at_rank(w: &[usize], w_frame: usize, x: &[usize], x_frame: usize) -> Option<Pairing> {
+        let (w, x) = (w.split_at(w_frame), x.split_at(x_frame));
+        let (frame, cell) = (longer(w.0, x.0)?, longer(w.1, x.1)?);
+        let shape: SmallVec<_> = frame.iter().chain(cell).copied().collect();
+        element_count(&shape).ok().filter(|&count| count > 0)?;
+        let spread = |(own_frame, own_cell): (&[usize], &[usize])| {
+            let [copies, run, cell] =
+                [&frame[own_frame.len()..], &cell[own_cell.len()..], cell].map(|axes| axes.iter().product());
+            match (copies, run) {
+                (1, 1) => None,
+                // Copies of a cell that is one run are a longer run.
+                _ if run == cell => Some(Spread { run: run * copies, cell: run * copies, copies: 1 }),
+                _ => Some(Spread { run, cell, copies }),
+            }
+        };
+        Some(Pairing { shape, spreads: [spread(w), spread(x)] })
+    }
+
+    /// Each element of `w` meets all of `x`.
+    pub fn table(w: &[usize], x: &[usize]) -> Option<Pairing> {
+        Pairing::at_rank(w, w.len(), x, 0)
+    }
+}
+
+/// An argument's elements. An atom is its own only element.
+pub struct Elements {
+    source: Value,
+    /// Whether elements are moved out, so that they stay unique.
+    moves: bool,
+}
+
+impl Elements {
+    /// If `once`, no element will be asked for twice.
+    #[inline]
+    pub fn new(source: Value, once: bool) -> Elements {
+        let moves = once && source.as_array().is_some_and(|array| array.elem() == Elem::Boxed && array.is_unique());
+        Elements { source, moves }
+    }
+
+    #[inline(always)]
+    pub fn get(&mut self, index: usize) -> Value {
+        match self.source.as_array_mut() {
+            Some(array) if self.moves => array.slice_mut::<Value>()[index].take(),
+            Some(array) => array.get(index),
+            None => self.source.clone(),
+        }
+    }
+}
+
+/// The number of elements; one for an atom.
+#[inline]
+pub fn count(x: &Value) -> usize {
+    x.as_array().map_or(1, Array::count)
+}
+
+/// `f` of each element, in index order.
+#[inline]
+pub fn map(x: Value, mut f: impl FnMut(Value) -> Result<Value>) -> Result<Array> {
+    let (count, mut x) = (count(&x), Elements::new(x, true));
+    let mut results = Collector::new(count)?;
+    for index in 0..count {
+        results.push(f(x.get(index))?);
+    }
+    results.finish(x.source.shape())
+}
+
+/// `f` of each pair of elements, in index order. The shapes must `agree`.
+#[inline]
+pub fn zip(w: Value, x: Value, mut f: impl FnMut(Value, Value) -> Result<Value>) -> Result<Array> {
+    let (w_count, x_count, w_leads) = (count(&w), count(&x), w.rank() > x.rank());
+    let (total, runs) = if w_leads { (w_count, x_count) } else { (x_count, w_count) };
+    let run = if total == runs { 1 } else { total / runs };
+    let (mut w, mut x) = (Elements::new(w, w_count == total), Elements::new(x, x_count == total));
+    let mut results = Collector::new(total)?;
+    let (mut slow, mut run_end) = (0, run);
+    for index in 0..total {
+        if index == run_end {
+            (slow, run_end) = (slow + 1, run_end + run);
+        }
+        let (left, right) = if w_leads { (index, slow) } else { (slow, index) };
+        results.push(f(w.get(left), x.get(right))?);
+    }
+    results.finish(if w_leads { w.source.shape() } else { x.source.shape() })
+}

@@ -1,0 +1,64 @@
+//! What Fold, Insert and Scan share in choosing a kernel.
+
+use rasher_kernels::convert;
+use rasher_kernels::reduce::{Axis, Reducer};
+
+use crate::Prim;
+use crate::error::Result;
+use crate::value::{Array, Elem, MIN_NARROWED, Value};
+
+/// Rows of bits this long are better combined by a call each, a word at a time, than widened to bytes.
+const LONG_BIT_ROW: usize = 1024;
+
+/// The operand, if it is arithmetic and `x` has only numbers.
+#[inline]
+pub fn arithmetic(f: &Value, x: &Array) -> Option<Prim> {
+    f.as_prim().filter(|prim| prim.is_dyadic_arithmetic() && x.elem().is_number())
+}
+
+/// The kernels' function that does what `prim` does to numbers of this type.
+#[inline]
+pub fn of(prim: Prim, elem: Elem) -> Option<Reducer> {
+    match (prim, elem) {
+        (Prim::Add, _) => Some(Reducer::Add),
+        (Prim::Minimum, _) | (Prim::And | Prim::Multiply, Elem::Bit) => Some(Reducer::Minimum),
+        (Prim::Maximum, _) | (Prim::Or, Elem::Bit) => Some(Reducer::Maximum),
+        (Prim::And | Prim::Multiply, _) => Some(Reducer::Multiply),
+        _ => None,
+    }
+}
+
+/// `x` as bits, if it is long, is stored wider than it needs to be, and `prim` is logic.
+#[inline]
+pub fn as_bits(prim: Prim, x: &Array) -> Option<Array> {
+    let is_logic = matches!(prim, Prim::And | Prim::Or) || prim.is_comparison();
+    let narrows = is_logic && x.elem() != Elem::Bit && x.count() >= MIN_NARROWED && x.narrowest() == Elem::Bit;
+    narrows.then(|| x.copied(Elem::Bit).ok())?
+}
+
+/// The axis after the first `frame`, if `x` has one and is not empty.
+pub fn axis(x: &Array, frame: usize) -> Option<Axis> {
+    let (&length, below) = x.shape().get(frame..)?.split_first().filter(|_| x.count() > 0)?;
+    Some(Axis { length, width: below.iter().product() })
+}
+
+/// Whether kernels should be left out of combining the rows of an axis.
+pub fn has_long_bit_rows(x: &Array, axis: Axis) -> bool {
+    x.elem() == Elem::Bit && axis.width >= LONG_BIT_ROW
+}
+
+/// `x` in the type in which the kernels along an axis take it, and a result for them to write. If `measure`, the
+/// result is worth a look at the elements, to find whether 32 bits hold their sums.
+pub fn prepare(reducer: Reducer, x: &Array, axis: Axis, shape: &[usize], measure: bool) -> Result<(Array, Array)> {
+    let bound = |largest: u64| largest.saturating_mul(axis.length as u64);
+    let mut largest = bound(1 << (x.elem().width() - 1));
+    if measure
+        && (reducer, x.elem().is_integer()) == (Reducer::Add, true)
+        && largest > i32::MAX as u64
+        && let Some((low, high)) = convert::range(x.column())
+    {
+        largest = bound(low.unsigned_abs().max(high.unsigned_abs()).into());
+    }
+    let (argument, result) = reducer.types(x.elem().max(Elem::I8).lanes(), largest);
+    Ok((x.clone().converted(Elem::of_lanes(argument))?, Array::new(Elem::of_lanes(result), shape)?))
+}
