@@ -482,6 +482,26 @@ impl Array {
         }
     }
 
+    /// Removes the first `cells` major cells of a unique array that is not of bits, without moving the others.
+    #[inline]
+    pub fn drop_first(&mut self, cells: usize) {
+        assert!(self.is_unique() && self.rank() > 0 && cells <= self.length() && self.elem() != Elem::Bit);
+        self.pin_fill();
+        let (length, dropped) =
+            (self.length() - cells, self.cell_shape().iter().fold(cells, |n, &axis| n.saturating_mul(axis)));
+        if self.elem() == Elem::Boxed {
+            self.slice_mut::<Value>()[..dropped].fill(0.into());
+        }
+        // SAFETY: the array is unique, the data stays within the allocation, and what it leaves behind owns nothing.
+        unsafe {
+            (*self.raw()).data = self.object().data.add(self.elem().bytes(dropped));
+            (*self.raw()).count -= dropped;
+            if self.rank() > 1 {
+                self.raw().add(1).cast::<usize>().write(length);
+            }
+        }
+    }
+
     /// Adds an element to a unique boxed list that has room for it.
     #[inline(always)]
     pub(super) fn push_boxed(&mut self, value: Value) {
