@@ -1,0 +1,363 @@
+//! Replicate and Indices, and their inverses.
+//!
+//! A dense mask is taken a byte at a time: a table gives the positions of its ones, which drive a shuffle or are
+//! the indices themselves. Each step stores a whole vector and the next overwrites the surplus. A sparse mask is
+//! taken a one at a time. Small counts likewise store a fixed number of copies and advance by the count.
+
+use super::bits::each_one;
+use super::rows::{MIN_SHUFFLED_ROWS, SHUFFLE_BYTES, shuffle_rows};
+#[cfg(target_arch = "x86_64")]
+use super::x86::*;
+use super::{Int, Ints, IntsMut, cells, cells_mut, cycle};
+use crate::{Simd, dispatch, with_ints_mut};
+
+/// For each byte, the positions of its ones.
+static POSITIONS: [[u8; 8]; 256] = positions(false);
+/// For each byte, the number of ones before each bit.
+#[cfg(target_arch = "x86_64")]
+static RANKS: [[u8; 8]; 256] = positions(true);
+
+const fn positions(inverse: bool) -> [[u8; 8]; 256] {
+    let (mut table, mut index, mut ones) = ([[0; 8]; 256], 0, 0);
+    while index < 256 * 8 {
+        let (byte, bit) = (index / 8, index % 8);
+        if bit == 0 {
+            ones = 0;
+        }
+        if byte >> bit & 1 != 0 {
+            table[byte][if inverse { bit } else { ones }] = if inverse { ones } else { bit } as u8;
+            ones += 1;
+        }
+        index += 1;
+    }
+    table
+}
+
+/// A mask with fewer ones than one in this many is sparse: a step for each costs less than one for each byte.
+const SPARSE: usize = 14;
+
+/// Sets each element of `out` from the position of a one, counted from byte `skip` of the mask.
+#[inline(always)]
+fn from_ones<T>(out: &mut [T], mask: &[u64], skip: usize, element: impl Fn(usize) -> T) {
+    /// Each word writes this many whatever it holds, which spares most of the branches that cannot be predicted.
+    const AHEAD: usize = 4;
+    let (mut at, mut keep) = (0, u64::MAX << (skip % 8 * 8));
+    for (index, word) in mask.iter().enumerate().skip(skip / 8) {
+        let mut word = word & std::mem::replace(&mut keep, u64::MAX);
+        let end = at + word.count_ones() as usize;
+        if let Some(ahead) = out[at..].first_chunk_mut::<AHEAD>() {
+            for out in ahead {
+                *out = element(index * 64 + word.trailing_zeros() as usize % 64);
+                word &= word.wrapping_sub(1);
+            }
+            at += AHEAD;
+        }
+        while word != 0 {
+            out[at] = element(index * 64 + word.trailing_zeros() as usize);
+            (at, word) = (at + 1, word & (word - 1));
+        }
+        at = end;
+    }
+}
+
+/// Calls `step(byte index, byte, ones so far)` on bytes of the mask, while 8 elements remain of both `length` and
+/// `ones`. Gives the number of bytes and of ones that it passed.
+#[inline(always)]
+fn dense_steps(mask: &[u64], length: usize, ones: usize, mut step: impl FnMut(usize, u8, usize)) -> (usize, usize) {
+    let bytes: &[u8] = &bytemuck::cast_slice(mask)[..length / 8];
+    let (mut index, mut at) = (0, 0);
+    if ones * SPARSE < length {
+        return (0, 0);
+    }
+    while let Some(word) = bytes[index..].first_chunk::<8>()
+        && at + 64 <= ones
+    {
+        for &byte in word {
+            step(index, byte, at);
+            (index, at) = (index + 1, at + byte.count_ones() as usize);
+        }
+    }
+    while index < bytes.len() && at + 8 <= ones {
+        step(index, bytes[index], at);
+        (index, at) = (index + 1, at + bytes[index].count_ones() as usize);
+    }
+    (index, at)
+}
+
+/// Keeps the cells where `mask` has ones. `out` has room for exactly those.
+pub fn compress(out: &mut [u8], x: &[u8], width: usize, mask: &[u64]) {
+    by_width!(width, N => compress_cells::<N>(cells_mut(out), cells(x), mask), _ => {
+        let mut at = 0;
+        by_width!(width, N in [16, 32] => from_ones(cells_mut::<N>(out), mask, 0, |at| cells(x)[at]), _ => {
+            each_one(mask, |index| {
+                out[at..at + width].copy_from_slice(&x[index * width..][..width]);
+                at += width;
+            })
+        })
+    })
+}
+
+fn compress_cells<const N: usize>(out: &mut [[u8; N]], x: &[[u8; N]], mask: &[u64]) {
+    dispatch!(|simd| {
+        let (mut bytes, mut ones) = (0, 0);
+        #[cfg(target_arch = "x86_64")]
+        if simd >= Simd::Avx2 {
+            (bytes, ones) = dense_steps(
+                mask,
+                x.len(),
+                out.len(),
+                #[inline(always)]
+                // SAFETY: the CPU has AVX2, and 8 cells remain in both slices.
+                |index, byte, at| unsafe { compress_eight(out, at, x, index * 8, byte) },
+            );
+        }
+        from_ones(&mut out[ones..], mask, bytes, |index| x[index]);
+    })
+}
+
+/// The byte shuffle that moves pairs of units as `positions` would move single ones.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+unsafe fn doubled(positions: __m128i) -> __m128i {
+    // SAFETY: the caller has SSE2.
+    unsafe {
+        let even = _mm_add_epi8(positions, positions);
+        _mm_unpacklo_epi8(even, _mm_add_epi8(even, _mm_set1_epi8(1)))
+    }
+}
+
+/// For each 4 bits, an 8-bit mask with each of them twice.
+#[cfg(target_arch = "x86_64")]
+const TWICE: [u8; 16] = [0, 3, 12, 15, 48, 51, 60, 63, 192, 195, 204, 207, 240, 243, 252, 255];
+
+/// # Safety
+/// The CPU must have AVX2, and each slice 8 cells from its offset.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+unsafe fn compress_eight<const N: usize>(out: &mut [[u8; N]], to: usize, x: &[[u8; N]], from: usize, byte: u8) {
+    // SAFETY: the caller's promise.
+    unsafe {
+        let positions = _mm_cvtsi64_si128(load8(&POSITIONS, byte.into()));
+        match N {
+            1 => store8(out, to, _mm_cvtsi128_si64(_mm_shuffle_epi8(_mm_cvtsi64_si128(load8(x, from)), positions))),
+            2 => store16(out, to, _mm_shuffle_epi8(load16(x, from), doubled(positions))),
+            4 => store32(out, to, _mm256_permutevar8x32_epi32(load32(x, from), _mm256_cvtepu8_epi32(positions))),
+            _ => {
+                for (nibble, to, from) in
+                    [(byte & 15, to, from), (byte >> 4, to + (byte & 15).count_ones() as usize, from + 4)]
+                {
+                    let positions = _mm_cvtsi64_si128(load8(&POSITIONS, TWICE[usize::from(nibble)].into()));
+                    store32(out, to, _mm256_permutevar8x32_epi32(load32(x, from), _mm256_cvtepu8_epi32(positions)));
+                }
+            }
+        }
+    }
+}
+
+/// Replaces the cells of `out` where `mask` has ones by those of `x`, in order.
+pub fn expand(out: &mut [u8], x: &[u8], width: usize, mask: &[u64]) {
+    by_width!(width, N => expand_cells::<N>(cells_mut(out), cells(x), mask), _ => {
+        let mut at = 0;
+        each_one(mask, |index| {
+            out[index * width..][..width].copy_from_slice(&x[at..at + width]);
+            at += width;
+        })
+    })
+}
+
+fn expand_cells<const N: usize>(out: &mut [[u8; N]], x: &[[u8; N]], mask: &[u64]) {
+    dispatch!(|simd| {
+        let (mut bytes, mut ones) = (0, 0);
+        #[cfg(target_arch = "x86_64")]
+        if simd >= Simd::Avx2 {
+            (bytes, ones) = dense_steps(
+                mask,
+                out.len(),
+                x.len(),
+                #[inline(always)]
+                // SAFETY: the CPU has AVX2, and 8 cells remain in both slices.
+                |index, byte, at| unsafe { expand_eight(out, index * 8, x, at, byte) },
+            );
+        }
+        for (index, word) in mask.iter().enumerate().skip(bytes / 8) {
+            let keep = if index == bytes / 8 { u64::MAX << (bytes % 8 * 8) } else { u64::MAX };
+            each_one(&[word & keep], |bit| {
+                out[index * 64 + bit] = x[ones];
+                ones += 1;
+            });
+        }
+    })
+}
+
+/// # Safety
+/// As for `compress_eight`.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+unsafe fn expand_eight<const N: usize>(out: &mut [[u8; N]], to: usize, x: &[[u8; N]], from: usize, byte: u8) {
+    #[inline(always)]
+    unsafe fn words<const N: usize>(out: &mut [[u8; N]], to: usize, x: &[[u8; N]], from: usize, byte: u8) {
+        // SAFETY: the caller's promise.
+        unsafe {
+            let ranks = _mm256_cvtepu8_epi32(_mm_cvtsi64_si128(load8(&RANKS, byte.into())));
+            let new = _mm256_castsi256_ps(_mm256_permutevar8x32_epi32(load32(x, from), ranks));
+            let signs =
+                _mm256_sllv_epi32(_mm256_set1_epi32(byte.into()), _mm256_setr_epi32(31, 30, 29, 28, 27, 26, 25, 24));
+            let blended = _mm256_blendv_ps(_mm256_castsi256_ps(load32(out, to)), new, _mm256_castsi256_ps(signs));
+            store32(out, to, _mm256_castps_si256(blended));
+        }
+    }
+    // SAFETY: the caller's promise.
+    unsafe {
+        let ranks = _mm_cvtsi64_si128(load8(&RANKS, byte.into()));
+        let chosen = (_pdep_u64(byte.into(), u64::MAX / 255) * 255) as i64;
+        match N {
+            1 => {
+                let new = _mm_cvtsi128_si64(_mm_shuffle_epi8(_mm_cvtsi64_si128(load8(x, from)), ranks));
+                store8(out, to, load8(out, to) & !chosen | new & chosen);
+            }
+            2 => {
+                let new = _mm_shuffle_epi8(load16(x, from), doubled(ranks));
+                store16(out, to, _mm_blendv_epi8(load16(out, to), new, _mm_cvtepi8_epi16(_mm_cvtsi64_si128(chosen))));
+            }
+            4 => words(out, to, x, from, byte),
+            _ => {
+                words(out, to, x, from, TWICE[usize::from(byte & 15)]);
+                words(out, to + 4, x, from + (byte & 15).count_ones() as usize, TWICE[usize::from(byte >> 4)]);
+            }
+        }
+    }
+}
+
+/// The positions of the ones among `length` bits. `out` has room for exactly those, in a type that holds them.
+pub fn indices(out: IntsMut, mask: &[u64], length: usize) {
+    fn indices<I: Int>(out: &mut [I], mask: &[u64], length: usize) {
+        dispatch!(|simd| {
+            let (bytes, ones) = dense_steps(
+                mask,
+                length,
+                out.len(),
+                #[inline(always)]
+                |index, byte, at| {
+                    #[cfg(target_arch = "x86_64")]
+                    if simd >= Simd::Avx2 {
+                        // SAFETY: the CPU has AVX2, and 8 elements remain.
+                        return unsafe {
+                            let (positions, start) = (load8(&POSITIONS, byte.into()), index as i32 * 8);
+                            let vector = _mm_cvtsi64_si128(positions);
+                            match size_of::<I>() {
+                                1 => store8(out, at, positions + i64::from(start) * 0x0101_0101_0101_0101),
+                                2 => store16(
+                                    out,
+                                    at,
+                                    _mm_or_si128(_mm_cvtepu8_epi16(vector), _mm_set1_epi16(start as i16)),
+                                ),
+                                _ => store32(
+                                    out,
+                                    at,
+                                    _mm256_or_si256(_mm256_cvtepu8_epi32(vector), _mm256_set1_epi32(start)),
+                                ),
+                            }
+                        };
+                    }
+                    let positions = POSITIONS[usize::from(byte)].map(|bit| I::truncate(index * 8 + usize::from(bit)));
+                    out[at..at + 8].copy_from_slice(&positions);
+                },
+            );
+            from_ones(&mut out[ones..], mask, bytes, I::truncate);
+        })
+    }
+    with_ints_mut!(out, out => indices(out, mask, length))
+}
+
+/// Repeats each cell by its count. The counts are natural numbers whose sum fills `out`.
+pub fn replicate(out: &mut [u8], x: &[u8], width: usize, counts: Ints) {
+    #[inline(never)]
+    fn replicate<const N: usize, const AHEAD: usize, I: Int>(out: &mut [[u8; N]], x: &[[u8; N]], counts: &[I]) {
+        let mut at = 0;
+        for (&cell, count) in x.iter().zip(counts) {
+            let count = count.wide() as usize;
+            match out.get_mut(at..at + AHEAD) {
+                Some(ahead) if count <= AHEAD => ahead.copy_from_slice(&[cell; AHEAD]),
+                _ => out[at..at + count].fill(cell),
+            }
+            at += count;
+        }
+    }
+    with_ints!(counts, counts => by_width!(width, N => {
+        replicate::<N, { if N == 1 { 8 } else { 32 / N } }, _>(cells_mut(out), cells(x), counts)
+    }, _ => repeat_wide(out, x, width, &mut counts.iter().map(|count| count.wide() as usize))))
+}
+
+fn repeat_wide(mut out: &mut [u8], x: &[u8], width: usize, counts: &mut dyn Iterator<Item = usize>) {
+    for (cell, count) in x.chunks_exact(width.max(1)).zip(counts).filter(|&(_, count)| count > 0) {
+        let copies;
+        (copies, out) = out.split_at_mut(count * width);
+        copies[..width].copy_from_slice(cell);
+        cycle(copies, width);
+    }
+}
+
+/// Repeats each cell `times` times.
+pub fn repeat(out: &mut [u8], x: &[u8], width: usize, times: usize) {
+    fn repeat<const N: usize>(out: &mut [[u8; N]], x: &[[u8; N]], times: usize) {
+        let ahead = 32 / N;
+        for (index, &cell) in x.iter().enumerate() {
+            match out.get_mut(index * times..index * times + ahead) {
+                Some(copies) if times <= ahead => copies.fill(cell),
+                _ => out[index * times..][..times].fill(cell),
+            }
+        }
+    }
+    let (row, mut done) = (width * times, 0);
+    if out.is_empty() {
+        return;
+    }
+    if row <= SHUFFLE_BYTES && x.len() >= width * MIN_SHUFFLED_ROWS {
+        let mut pattern = [0; SHUFFLE_BYTES];
+        pattern.iter_mut().zip((0..width as u8).cycle()).for_each(|(byte, source)| *byte = source);
+        done = shuffle_rows(out, x, width, &pattern[..row]);
+    }
+    let (out, x) = (&mut out[done * row..], &x[done * width..]);
+    by_width!(width, N => repeat::<N>(cells_mut(out), cells(x), times), _ => {
+        repeat_wide(out, x, width, &mut std::iter::repeat(times))
+    })
+}
+
+/// Sets `counts[i]` to the number of times that `low + i` occurs. Every element must have a count.
+pub fn tally(counts: &mut [i32], x: Ints, low: isize) {
+    /// Up to this many distinct bytes are counted faster by comparing vectors with each.
+    const MAX_COMPARED: usize = 20;
+    /// With few counts, consecutive elements often wait for each other, so they are spread over several tables.
+    const TABLES: usize = 4;
+    fn tally<I: Int>(counts: &mut [i32], x: &[I], low: isize) {
+        if counts.len() > 256 || x.len() < 1024 {
+            return x.iter().for_each(|int| counts[(int.wide() - low) as usize] += 1);
+        }
+        let (mut tables, (chunks, rest)) = ([[0; 256]; TABLES], x.as_chunks::<TABLES>());
+        for chunk in chunks {
+            tables.iter_mut().zip(chunk).for_each(|(table, int)| table[int.wide() as u8 as usize] += 1);
+        }
+        for (count, int) in counts.iter_mut().zip(low..) {
+            *count = tables.iter().map(|table| table[int as u8 as usize]).sum();
+        }
+        tally(counts, rest, low);
+    }
+    counts.fill(0);
+    match x {
+        Ints::I8(x) if counts.len() <= MAX_COMPARED && x.len() >= 256 && Simd::current() >= Simd::Avx2 => {
+            let (vectors, rest) = x.as_chunks::<32>();
+            tally(counts, rest, low);
+            // A byte holds the count of one lane in a block.
+            dispatch!(for block in vectors.chunks(255) {
+                for (count, int) in counts.iter_mut().zip(low..) {
+                    let mut lanes = [0u8; 32];
+                    for vector in block {
+                        (0..32).for_each(|lane| lanes[lane] += u8::from(vector[lane] == int as i8));
+                    }
+                    *count += lanes.iter().map(|&lane| i32::from(lane)).sum::<i32>();
+                }
+            })
+        }
+        _ => with_ints!(x, x => tally(counts, x, low)),
+    }
+}

@@ -1,0 +1,147 @@
+//! Transposing a table.
+//!
+//! A table with up to four rows or columns is interleaved or taken apart by a loop that the compiler vectorizes.
+//! Others go by blocks that are transposed in registers, in bands whose cache lines are finished before they leave.
+
+#[cfg(target_arch = "x86_64")]
+use super::x86::*;
+use super::{Stride, cells, cells_mut, copy_rows};
+use crate::{Simd, dispatch};
+
+/// The number of argument rows that are worked on together.
+const BAND: usize = 64;
+
+/// Transposes each of the tables of `rows` by `columns` cells in `x`.
+pub fn transpose(out: &mut [u8], x: &[u8], width: usize, rows: usize, columns: usize) {
+    assert!(out.len() == x.len());
+    if x.is_empty() {
+        return;
+    }
+    let size = rows * columns * width;
+    for (out, x) in out.chunks_exact_mut(size).zip(x.chunks_exact(size)) {
+        match width {
+            1 => transpose_cells::<1, u8>(cells_mut(out), cells(x), rows, columns),
+            2 => transpose_cells::<2, u16>(cells_mut(out), cells(x), rows, columns),
+            4 => transpose_cells::<4, u32>(cells_mut(out), cells(x), rows, columns),
+            8 => transpose_cells::<8, u64>(cells_mut(out), cells(x), rows, columns),
+            _ => {
+                for top in (0..rows).step_by(BAND) {
+                    for column in 0..columns {
+                        let (to, from) =
+                            (Stride::new(column * rows + top, 1), Stride::new(top * columns + column, columns));
+                        copy_rows(out, to.scaled(width), x, from.scaled(width), width, BAND.min(rows - top));
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// `T` is the integer of `N` bytes.
+fn transpose_cells<const N: usize, T: bytemuck::Pod>(out: &mut [[u8; N]], x: &[[u8; N]], rows: usize, columns: usize) {
+    if rows.min(columns) <= 4
+        && let (Ok(out), Ok(x)) = (bytemuck::try_cast_slice_mut::<_, T>(out), bytemuck::try_cast_slice(x))
+    {
+        let part = |index: usize| &x[index * columns..][..columns];
+        return match rows.min(columns) {
+            1 => out.copy_from_slice(x),
+            2 if rows == 2 => interleave_rows::<T, 2>(out, std::array::from_fn(part)),
+            3 if rows == 3 => interleave_rows::<T, 3>(out, std::array::from_fn(part)),
+            4 if rows == 4 => interleave_rows::<T, 4>(out, std::array::from_fn(part)),
+            2 => separate::<T, 2>(out, x),
+            3 => separate::<T, 3>(out, x),
+            _ => separate::<T, 4>(out, x),
+        };
+    }
+    #[cfg(target_arch = "x86_64")]
+    if Simd::current() >= Simd::Avx2 && rows * N >= 32 && columns * N >= 16 {
+        // SAFETY: the CPU has AVX2, and the table holds a block.
+        return unsafe { by_blocks(out, x, rows, columns) };
+    }
+    for top in (0..rows).step_by(BAND) {
+        for column in 0..columns {
+            let band = &mut out[column * rows..][top..rows.min(top + BAND)];
+            band.iter_mut().zip(top..).for_each(|(out, row)| *out = x[row * columns + column]);
+        }
+    }
+}
+
+/// Alternates the cells of two lists. False if there is no kernel for such cells.
+#[must_use]
+pub fn interleave(out: &mut [u8], w: &[u8], x: &[u8], width: usize) -> bool {
+    fn pair<T: bytemuck::Pod>(out: &mut [u8], w: &[u8], x: &[u8]) -> Result<(), bytemuck::PodCastError> {
+        let rows = [bytemuck::try_cast_slice(w)?, bytemuck::try_cast_slice(x)?];
+        bytemuck::try_cast_slice_mut(out).map(|out| interleave_rows::<T, 2>(out, rows))
+    }
+    match width {
+        1 => pair::<u8>(out, w, x).is_ok(),
+        2 => pair::<u16>(out, w, x).is_ok(),
+        4 => pair::<u32>(out, w, x).is_ok(),
+        8 => pair::<u64>(out, w, x).is_ok(),
+        _ => false,
+    }
+}
+
+#[inline(never)]
+fn interleave_rows<T: Copy, const ROWS: usize>(out: &mut [T], rows: [&[T]; ROWS]) {
+    dispatch!({
+        let out = out.as_chunks_mut::<ROWS>().0;
+        assert!(rows.iter().all(|row| row.len() == out.len()));
+        for (column, out) in out.iter_mut().enumerate() {
+            // SAFETY: each row is as long as `out`.
+            (0..ROWS).for_each(|row| out[row] = unsafe { *rows[row].get_unchecked(column) });
+        }
+    })
+}
+
+#[inline(never)]
+fn separate<T: Copy, const COLUMNS: usize>(out: &mut [T], x: &[T]) {
+    assert!(out.len() == x.len());
+    dispatch!({
+        let rows = x.as_chunks::<COLUMNS>().0;
+        for (index, row) in rows.iter().enumerate() {
+            // SAFETY: `out` has as many elements as all the rows.
+            (0..COLUMNS)
+                .for_each(|column| unsafe { *out.get_unchecked_mut(column * rows.len() + index) = row[column] });
+        }
+    })
+}
+
+/// Blocks are 16 bytes wide and 32 bytes high. The last in each direction overlaps the one before.
+///
+/// # Safety
+/// Both slices must hold the whole table, and it must be at least as large as a block each way.
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx2")]
+unsafe fn by_blocks<const N: usize>(out: &mut [[u8; N]], x: &[[u8; N]], rows: usize, columns: usize) {
+    let side = 16 / N;
+    let zip = |a, b| match N {
+        1 => (_mm256_unpacklo_epi8(a, b), _mm256_unpackhi_epi8(a, b)),
+        2 => (_mm256_unpacklo_epi16(a, b), _mm256_unpackhi_epi16(a, b)),
+        4 => (_mm256_unpacklo_epi32(a, b), _mm256_unpackhi_epi32(a, b)),
+        _ => (_mm256_unpacklo_epi64(a, b), _mm256_unpackhi_epi64(a, b)),
+    };
+    for band in (0..rows).step_by(BAND) {
+        for left in (0..columns).step_by(side).map(|left| left.min(columns - side)) {
+            for top in (band..rows.min(band + BAND)).step_by(2 * side).map(|top| top.min(rows - 2 * side)) {
+                // Each half of the vectors holds a square. Perfect shuffles of the rows transpose both.
+                let mut block = [_mm256_setzero_si256(); 16];
+                for (row, vector) in block[..side].iter_mut().enumerate() {
+                    let at = (top + row) * columns + left;
+                    // SAFETY: the block is within the table.
+                    *vector = unsafe { _mm256_set_m128i(load16(x, at + side * columns), load16(x, at)) };
+                }
+                for _ in 0..side.ilog2() {
+                    let before = block;
+                    for row in 0..side / 2 {
+                        (block[2 * row], block[2 * row + 1]) = zip(before[row], before[row + side / 2]);
+                    }
+                }
+                for (column, &vector) in block[..side].iter().enumerate() {
+                    // SAFETY: likewise.
+                    unsafe { store32(out, (left + column) * rows + top, vector) };
+                }
+            }
+        }
+    }
+}
