@@ -1,43 +1,159 @@
-//! The primitive functions.
-#![allow(unused)]
-use crate::Prim;
+//! The primitive functions other than arithmetic, and the tables that lead to all of them.
+//!
+//! Most structural functions are written along one axis. A left argument with several axes applies that to each in
+//! turn, and Cells and Rank apply it to a later one. Boxed arrays take the plain definition, which moves one cell at a
+//! time; other types go to the kernels.
+
+pub(crate) mod arguments;
+mod bins;
+pub(crate) mod cells;
+mod fill;
+mod find;
+mod group;
+pub(crate) mod join;
+mod keys;
+mod matching;
+mod ordering;
+pub(crate) mod pick;
+mod properties;
+pub(crate) mod replicate;
+pub(crate) mod reshape;
+pub(crate) mod rotate;
+mod search;
+pub(crate) mod select;
+pub(crate) mod sort;
+pub(crate) mod take;
+pub(crate) mod transpose;
+
+pub use cells::major_cell;
+pub(crate) use fill::padding;
+pub use fill::{fill_element, to_fill};
+pub use join::append;
+pub use matching::{depth, hash, matches};
+pub use ordering::compare;
+pub use take::drop_from;
+
+use self::ordering::Direction::{Down, Up};
+use self::rotate::Side::{After, Before};
 use crate::error::{Result, bail};
-use crate::value::*;
-use crate::vm::Vm;
+use crate::value::{Array, Value};
+use crate::{Prim, arith};
+
 pub type Monadic = fn(Value) -> Result<Value>;
 pub type Dyadic = fn(Value, Value) -> Result<Value>;
+
 /// The function for each valence, from a table. A valence that does not exist gives a function that fails.
+#[inline]
 pub fn monadic(prim: Prim) -> Monadic {
-    |_| bail!("Not available")
+    MONADIC[prim as usize]
 }
+
+#[inline]
 pub fn dyadic(prim: Prim) -> Dyadic {
-    |_, _| bail!("Not available")
+    DYADIC[prim as usize]
 }
-/// `w≡x`. For atoms, also `w=x`.
-pub fn matches(w: &Value, x: &Value) -> bool {
-    w.bits() == x.bits()
+
+/// A table indexed by primitive, with `$other` for those not listed.
+macro_rules! table {
+    ($type:ty, $other:expr; $($prim:ident => $function:expr,)*) => {{
+        let mut table: [$type; Prim::ALL.len()] = [$other; _];
+        $(table[Prim::$prim as usize] = $function;)*
+        table
+    }};
 }
-/// A hash on which values that match agree.
-pub fn hash(x: &Value) -> u64 {
-    0
-}
-/// The ordering that `⍋` uses.
-pub fn compare(w: &Value, x: &Value) -> Result<std::cmp::Ordering> {
-    bail!("Not available")
-}
-/// The fill element, if the array has one.
-pub fn fill_element(x: &Array) -> Option<Value> {
-    None
-}
-/// Major cell `index` of an array of rank 1 or more.
-pub fn major_cell(x: &Array, index: usize) -> Result<Array> {
-    bail!("Not available")
-}
-/// `target∾↩x`, in place and in amortized constant time when `target` is unique. An error leaves it unchanged.
-pub fn append(target: &mut Value, x: Value) -> Result<()> {
-    bail!("Not available")
-}
-/// `target↩w↓target`, likewise.
-pub fn drop_from(w: Value, target: &mut Value) -> Result<()> {
-    bail!("Not available")
-}
+
+static MONADIC: [Monadic; Prim::ALL.len()] = table! {
+    Monadic, |_| bail!("A modifier cannot be called as a function");
+    Add => |x| arith::monadic(Prim::Add, x),
+    Subtract => |x| arith::monadic(Prim::Subtract, x),
+    Multiply => |x| arith::monadic(Prim::Multiply, x),
+    Divide => |x| arith::monadic(Prim::Divide, x),
+    Power => |x| arith::monadic(Prim::Power, x),
+    Root => |x| arith::monadic(Prim::Root, x),
+    Minimum => |x| arith::monadic(Prim::Minimum, x),
+    Maximum => |x| arith::monadic(Prim::Maximum, x),
+    Modulus => |x| arith::monadic(Prim::Modulus, x),
+    Span => |x| arith::monadic(Prim::Span, x),
+    And => |x| sort::sort(Up, x),
+    Or => |x| sort::sort(Down, x),
+    Less => |x| Ok(Array::unit(x).into()),
+    Greater => join::merge,
+    NotEquals => |x| Ok(x.as_array().map_or(1, Array::length).into()),
+    Equals => |x| Ok(x.rank().into()),
+    LessEquals => |_| bail!("≤: A left argument is required"),
+    GreaterEquals => |_| bail!("≥: A left argument is required"),
+    Match => |x| Ok(depth(&x).into()),
+    NotMatch => |x| Ok(Array::from_naturals(x.shape())?.into()),
+    Left => Ok,
+    Right => Ok,
+    Reshape => reshape::deshape,
+    Join => join::join,
+    Couple => reshape::solo,
+    Pair => properties::enlist,
+    Take => take::prefixes,
+    Drop => take::suffixes,
+    Windows => properties::range,
+    ShiftAfter => |x| rotate::nudge(After, x),
+    ShiftBefore => |x| rotate::nudge(Before, x),
+    Rotate => rotate::reverse,
+    Transpose => transpose::transpose,
+    Replicate => replicate::indices,
+    BinsUp => |x| sort::grade(Up, x),
+    BinsDown => |x| sort::grade(Down, x),
+    Select => select::first_cell,
+    Pick => pick::first,
+    IndexOf => search::classify,
+    ProgressiveIndexOf => search::occurrence_count,
+    MemberOf => search::mark_firsts,
+    Find => search::deduplicate,
+    Group => group::group_indices,
+    Assert => |x| properties::assert(None, x),
+};
+
+static DYADIC: [Dyadic; Prim::ALL.len()] = table! {
+    Dyadic, |_, _| bail!("A modifier cannot be called as a function");
+    Add => |w, x| arith::dyadic(Prim::Add, w, x),
+    Subtract => |w, x| arith::dyadic(Prim::Subtract, w, x),
+    Multiply => |w, x| arith::dyadic(Prim::Multiply, w, x),
+    Divide => |w, x| arith::dyadic(Prim::Divide, w, x),
+    Power => |w, x| arith::dyadic(Prim::Power, w, x),
+    Root => |w, x| arith::dyadic(Prim::Root, w, x),
+    Minimum => |w, x| arith::dyadic(Prim::Minimum, w, x),
+    Maximum => |w, x| arith::dyadic(Prim::Maximum, w, x),
+    Modulus => |w, x| arith::dyadic(Prim::Modulus, w, x),
+    Span => |w, x| arith::dyadic(Prim::Span, w, x),
+    And => |w, x| arith::dyadic(Prim::And, w, x),
+    Or => |w, x| arith::dyadic(Prim::Or, w, x),
+    Less => |w, x| arith::dyadic(Prim::Less, w, x),
+    Greater => |w, x| arith::dyadic(Prim::Greater, w, x),
+    NotEquals => |w, x| arith::dyadic(Prim::NotEquals, w, x),
+    Equals => |w, x| arith::dyadic(Prim::Equals, w, x),
+    LessEquals => |w, x| arith::dyadic(Prim::LessEquals, w, x),
+    GreaterEquals => |w, x| arith::dyadic(Prim::GreaterEquals, w, x),
+    Match => |w, x| Ok(matches(&w, &x).into()),
+    NotMatch => |w, x| Ok((!matches(&w, &x)).into()),
+    Left => |w, _| Ok(w),
+    Right => |_, x| Ok(x),
+    Reshape => reshape::reshape,
+    Join => join::join_to,
+    Couple => join::couple,
+    Pair => properties::pair,
+    Take => take::take,
+    Drop => take::drop,
+    Windows => transpose::windows,
+    ShiftAfter => |w, x| rotate::shift(After, w, x),
+    ShiftBefore => |w, x| rotate::shift(Before, w, x),
+    Rotate => rotate::rotate,
+    Transpose => transpose::reorder_axes,
+    Replicate => replicate::replicate,
+    BinsUp => |w, x| bins::bins(Up, w, x),
+    BinsDown => |w, x| bins::bins(Down, w, x),
+    Select => select::select,
+    Pick => pick::pick,
+    IndexOf => search::index_of,
+    ProgressiveIndexOf => search::progressive_index_of,
+    MemberOf => search::member_of,
+    Find => find::find,
+    Group => group::group,
+    Assert => |w, x| properties::assert(Some(w), x),
+};

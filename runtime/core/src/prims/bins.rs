@@ -1,0 +1,110 @@
+//! Bins. Many numbers or characters go to the kernel as integer keys; anything else is a binary search by the array
+//! ordering.
+
+use std::cell::RefCell;
+
+use rasher_kernels::order::{self as kernels, Key, float_key};
+
+use super::arguments::with_axis;
+use super::keys::Cells;
+use super::ordering::{Cell, Direction, compare_cells, compare_runs};
+use super::search::{frame_rank, naturals, through_bytes};
+use crate::error::{Result, bail};
+use crate::value::{Array, Data, Elem, Value};
+
+thread_local! {
+    /// The last long left argument found to be in order, so that searching it again takes logarithmic time. Holding
+    /// a reference keeps it from being changed in place.
+    static LAST_SORTED: RefCell<Option<(Array, Direction)>> = const { RefCell::new(None) };
+}
+
+/// A shorter left argument is checked every time.
+const MIN_REMEMBERED: usize = 256;
+/// The left argument is converted to keys only if there is a search for each this many of its elements.
+const MAX_KEYS_PER_SEARCH: usize = 64;
+
+pub fn bins(direction: Direction, w: Value, x: Value) -> Result<Value> {
+    let name = direction.choose("𝕨⍋𝕩", "𝕨⍒𝕩");
+    let (w, x) = (with_axis(name, '𝕨', w)?, x.into_array());
+    let (shape, cell_shape) = x.shape().split_at(frame_rank(name, &w, &x)?);
+    let (boundaries, sought) = (Cells::new(&w, 1), Cells::new(&x, shape.len()));
+    if sought.count > 0 && !is_sorted(direction, boundaries, sought.count)? {
+        bail!("{name}: 𝕨 must be in {} order, but it is not", direction.choose("ascending", "descending"));
+    }
+    let elem = w.elem().join(x.elem());
+    if w.rank() == 1 && elem != Elem::Boxed && sought.count > 1 && sought.count * MAX_KEYS_PER_SEARCH >= w.count() {
+        return through_bytes(&x, |bytes| bins(direction, w.clone().into(), bytes))
+            .unwrap_or_else(|| naturals(w.count() + 1, by_keys(direction, &w, &x, elem)?));
+    }
+    let mut out = Array::new(Elem::I32, shape)?;
+    for (index, out) in out.slice_mut::<i32>().iter_mut().enumerate() {
+        let cell = Cell { array: &x, start: index * sought.size, shape: cell_shape };
+        let (mut low, mut high) = (0, boundaries.count);
+        while low < high {
+            let middle = low.midpoint(high);
+            let boundary = Cell { array: &w, start: middle * boundaries.size, shape: w.cell_shape() };
+            if direction.apply(compare_cells(boundary, cell)?).is_le() { low = middle + 1 } else { high = middle }
+        }
+        *out = low as i32;
+    }
+    naturals(boundaries.count + 1, out)
+}
+
+fn is_sorted(direction: Direction, cells: Cells, searches: usize) -> Result<bool> {
+    let Cells { array, count, size } = cells;
+    let is_known = |last: &Option<(Array, Direction)>| {
+        last.as_ref().is_some_and(|last| (last.0.as_value().bits(), last.1) == (array.as_value().bits(), direction))
+    };
+    if count >= MIN_REMEMBERED && LAST_SORTED.with_borrow(is_known) {
+        return Ok(true);
+    }
+    let sorted = match array.data() {
+        Data::I8(list) if size == 1 => in_order(direction, list),
+        Data::I16(list) if size == 1 => in_order(direction, list),
+        Data::I32(list) if size == 1 => in_order(direction, list),
+        Data::C8(list) if size == 1 => in_order(direction, list),
+        Data::F64(list) if size == 1 && in_order(direction, list) => true,
+        _ => {
+            let mut orderings = (1..count).map(|at| compare_runs(array, (at - 1) * size, array, at * size, size));
+            orderings.try_fold(true, |sorted, ordering| {
+                ordering.map(|ordering| sorted && direction.apply(ordering).is_le())
+            })?
+        }
+    };
+    if sorted && count >= MIN_REMEMBERED && searches < count / 4 {
+        LAST_SORTED.replace(Some((array.clone(), direction)));
+    }
+    Ok(sorted)
+}
+
+fn in_order<T: PartialOrd>(direction: Direction, list: &[T]) -> bool {
+    let rest = list.get(1..).unwrap_or(&[]);
+    let (lower, higher) = direction.choose((list, rest), (rest, list));
+    rasher_kernels::dispatch!(lower.iter().zip(higher).fold(true, |sorted, (lower, higher)| sorted & (lower <= higher)))
+}
+
+/// Bins of elements that the type `elem` holds.
+fn by_keys(direction: Direction, w: &Array, x: &Array, elem: Elem) -> Result<Array> {
+    fn search<K: Key>(w: &Array, x: &Array) -> Result<Array> {
+        Array::build(x.shape(), |out| {
+            kernels::bins::<K>(out, bytemuck::cast_slice(w.bytes()), bytemuck::cast_slice(x.bytes()))
+        })
+    }
+    let wide = if elem.is_char() { Elem::C32 } else { elem.max(Elem::I32) };
+    let keys = |array: &Array| {
+        if wide != Elem::F64 && direction == Direction::Up {
+            return array.clone().converted(wide);
+        }
+        // These arrays are only storage for keys, and are not characters or floats any more.
+        let mut keys = array.copied(wide)?;
+        keys.reinterpret(if wide == Elem::F64 { wide } else { Elem::I32 });
+        if wide == Elem::F64 {
+            let flip = direction.choose(1 << 63, u64::MAX >> 1);
+            keys.slice_mut::<f64>().iter_mut().for_each(|key| *key = f64::from_bits(float_key(*key) ^ flip));
+        } else {
+            keys.slice_mut::<i32>().iter_mut().for_each(|key| *key = !*key);
+        }
+        Ok(keys)
+    };
+    (if wide == Elem::F64 { search::<i64> } else { search::<i32> })(&keys(w)?, &keys(x)?)
+}

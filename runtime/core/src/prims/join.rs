@@ -1,0 +1,298 @@
+//! Join To, Couple, Merge and Join. Joining to a unique array extends it in place, and leaves room when it has to
+//! move, so that a list built a piece at a time takes linear time.
+
+use rasher_kernels::structure::{self as kernels, Stride};
+
+use super::cells::{Shape, advance, copy_rows, exact_bytes, joined, like, product, same_shape, with_length};
+use super::fill::{fill_element, fill_of, shared_fill};
+use crate::error::{Result, bail};
+use crate::format::{self, describe};
+use crate::value::{Array, Elem, Fill, Value};
+
+/// The type of an array's elements, or the narrowest for an atom.
+#[inline]
+pub fn elem_of(x: &Value) -> Elem {
+    x.as_array().map_or_else(|| Elem::of(x), Array::elem)
+}
+
+#[inline]
+fn count_of(x: &Value) -> usize {
+    x.as_array().map_or(1, Array::count)
+}
+
+/// A new array with a type and fill for the elements of all the pieces, of which there must be one.
+fn holding(pieces: &[Value], shape: &[usize]) -> Result<Array> {
+    let elems = pieces.iter().filter(|piece| count_of(piece) > 0).map(elem_of);
+    let mut out = Array::new(elems.reduce(Elem::join).unwrap_or_else(|| elem_of(&pieces[0])), shape)?;
+    if out.elem() == Elem::Boxed {
+        out.set_fill(pieces[1..].iter().fold(fill_of(&pieces[0]), shared_fill));
+    }
+    Ok(out)
+}
+
+/// Writes all the elements of a piece from `at` on, and gives their number.
+#[inline]
+pub fn put(out: &mut Array, at: usize, piece: &Value) -> usize {
+    match piece.as_array() {
+        Some(piece) if piece.count() == 0 => {}
+        Some(piece) => out.copy_from(at, piece, 0, piece.count()),
+        None => out.set(at, piece.clone()),
+    }
+    count_of(piece)
+}
+
+/// The elements of all the pieces in order, in this shape.
+fn concatenate(pieces: &[Value], shape: &[usize]) -> Result<Array> {
+    let mut out = holding(pieces, shape)?;
+    if matches!(out.elem(), Elem::Bit | Elem::Boxed) || pieces.iter().any(|piece| !is_stored_as(piece, out.elem())) {
+        pieces.iter().fold(0, |at, piece| at + put(&mut out, at, piece));
+    } else {
+        let arrays = pieces.iter().filter_map(Value::as_array).filter(|array| array.count() > 0);
+        arrays.fold(out.bytes_mut(), |out, array| kernels::copy_front(out, array.bytes()));
+    }
+    Ok(out)
+}
+
+#[inline]
+fn is_stored_as(piece: &Value, elem: Elem) -> bool {
+    piece.as_array().is_some_and(|array| array.elem() == elem || array.count() == 0)
+}
+
+/// The number of major cells that a piece of this shape gives a result with this cell shape.
+#[inline]
+fn cells_in(shape: &[usize], cell_shape: &[usize]) -> Option<usize> {
+    match shape.split_first() {
+        Some((&length, cell)) if cell.len() == cell_shape.len() => same_shape(cell, cell_shape).then_some(length),
+        _ => same_shape(shape, cell_shape).then_some(1),
+    }
+}
+
+/// The shape of `w∾x`, from theirs.
+#[inline]
+pub fn joined_shape(w: &[usize], x: &[usize]) -> Option<Shape> {
+    let cell = if w.len() > x.len() { w } else { x }.get(1..).unwrap_or(&[]);
+    Some(joined([&[cells_in(w, cell)? + cells_in(x, cell)?], cell]))
+}
+
+pub fn join_to(mut w: Value, x: Value) -> Result<Value> {
+    append(&mut w, x)?;
+    Ok(w)
+}
+
+/// `target∾↩x`, in place and in amortized constant time when `target` is unique. An error leaves it unchanged.
+pub fn append(target: &mut Value, x: Value) -> Result<()> {
+    if let Some(w) = target.as_array_mut()
+        && w.is_unique()
+        && w.rank() > 0
+        && w.count() > 0
+        && let Some(added) = cells_in(x.shape(), w.cell_shape())
+        && added <= w.length()
+    {
+        return extend(w, added, x);
+    }
+    let Some(shape) = joined_shape(target.shape(), x.shape()) else {
+        let (w, x) = (format::shape(target.shape()), format::shape(x.shape()));
+        bail!(
+            "𝕨∾𝕩: The arguments must have major cells of the same shape, or be one, but their shapes are {w} and {x}"
+        );
+    };
+    let mut pieces = [target.clone(), x];
+    let is_atom = |piece: &Value| piece.is_number();
+    *target = if pieces.iter().all(is_atom) { Array::list(&mut pieces) } else { concatenate(&pieces, &shape)? }.into();
+    Ok(())
+}
+
+/// Adds the `added` major cells of `x` to a unique array.
+#[inline]
+fn extend(w: &mut Array, added: usize, x: Value) -> Result<()> {
+    let (count, length) = (w.count(), w.length() + added);
+    let elem = if added == 0 { w.elem() } else { fitting(w, &x) };
+    if elem != w.elem() || count + count_of(&x) > w.capacity() {
+        let mut roomy = Array::new(elem, &with_length(w, 0, length.max(w.length() * 2)))
+            .or_else(|_| Array::new(elem, &with_length(w, 0, length)))?;
+        roomy.set_length(w.length());
+        match (elem, w.elem()) {
+            (Elem::Boxed, Elem::Boxed) => {
+                w.pin_fill();
+                roomy.slice_mut::<Value>().swap_with_slice(w.slice_mut());
+            }
+            _ => roomy.copy_from(0, w, 0, count),
+        }
+        *w = roomy.with_fill(w.inherited_fill());
+    }
+    w.set_length(length);
+    if elem == Elem::Boxed
+        && let fill @ Fill::Like(_) = w.fill()
+    {
+        w.set_fill(shared_fill(fill, &x));
+    }
+    put(w, count, &x);
+    Ok(())
+}
+
+/// A type for the elements of `target` and `x`, which is wider than that of `target` only if it has to be.
+#[inline]
+pub fn fitting(target: &Array, x: &Value) -> Elem {
+    match (target.elem().join(elem_of(x)), x.as_array()) {
+        (elem, Some(x)) if elem != target.elem() && x.count() > 0 => target.elem().join(x.narrowest()),
+        (_, Some(_)) => target.elem(),
+        (elem, None) => elem,
+    }
+}
+
+pub fn couple(w: Value, x: Value) -> Result<Value> {
+    if !same_shape(w.shape(), x.shape()) {
+        let (w, x) = (format::shape(w.shape()), format::shape(x.shape()));
+        bail!("𝕨≍𝕩: The arguments must have the same shape, but theirs are {w} and {x}");
+    }
+    if w.is_number() && x.is_number() {
+        return Ok(Array::list(&mut [w, x]).into());
+    }
+    let shape = joined([&[2], x.shape()]);
+    Ok(concatenate(&[w, x], &shape)?.into())
+}
+
+/// Joins corresponding cells of two arguments, to make an array of this shape, which has `frame` axes before its
+/// cells. An argument whose frame is not `frame` axes has none, and goes with every cell of the other.
+pub fn join_cells(w: (Value, usize), x: (Value, usize), frame: usize, shape: &[usize]) -> Result<Array> {
+    let (pieces, frames) = ([w.0, x.0], [w.1, x.1]);
+    let mut out = holding(&pieces, shape)?;
+    if out.count() == 0 {
+        return Ok(out);
+    }
+    let (rows, row, mut at) = (product(&shape[..frame]), product(&shape[frame..]), 0);
+    if let [Some(w), Some(x)] = [pieces[0].as_array(), pieces[1].as_array()]
+        && (w.elem(), w.count(), frames) == (x.elem(), x.count(), [frame; 2])
+        && !matches!(w.elem(), Elem::Bit | Elem::Boxed)
+        && kernels::interleave(out.bytes_mut(), exact_bytes(w), exact_bytes(x), w.elem().bytes(row / 2))
+    {
+        return Ok(out);
+    }
+    for (piece, own) in pieces.into_iter().zip(frames) {
+        let cell = product(&piece.shape()[own..]);
+        let from = Stride::new(0, if own == frame { cell } else { 0 });
+        copy_rows(&mut out, Stride::new(at, row), &piece.into_array(), from, cell, rows)?;
+        at += cell;
+    }
+    Ok(out)
+}
+
+pub fn merge(x: Value) -> Result<Value> {
+    let Some((array, pieces)) = x.as_array().and_then(|array| Some((array, array.try_slice::<Value>()?))) else {
+        return Ok(x);
+    };
+    let Some(first) = pieces.first() else {
+        return match fill_element(array).map(Value::try_array) {
+            Some(Ok(fill)) => Ok(like(&fill, &joined([array.shape(), fill.shape()]))?.into()),
+            _ => Ok(x),
+        };
+    };
+    if let Some(other) = pieces.iter().find(|piece| !same_shape(piece.shape(), first.shape())) {
+        let (first, other) = (format::shape(first.shape()), format::shape(other.shape()));
+        bail!(">𝕩: The elements must all have the same shape, but there are shapes {first} and {other}");
+    }
+    Ok(concatenate(pieces, &joined([array.shape(), first.shape()]))?.into())
+}
+
+pub fn join(x: Value) -> Result<Value> {
+    let Some(array) = x.as_array() else { bail!("∾𝕩: 𝕩 must be an array, but it is {}", describe(&x)) };
+    match array.try_slice::<Value>() {
+        _ if array.count() == 0 => join_empty(array),
+        _ if array.rank() == 0 => return merge(x),
+        Some(pieces) if array.rank() == 1 => join_list(pieces),
+        Some(pieces) => join_blocks(pieces, array.shape()),
+        None => bail!("∾𝕩: Some element must have rank {} or more, but all are atoms", array.rank()),
+    }
+    .map(Value::from)
+}
+
+fn join_empty(x: &Array) -> Result<Array> {
+    match fill_element(x) {
+        Some(fill) if fill.rank() >= x.rank() => {
+            let mut shape = joined([fill.shape()]);
+            shape.iter_mut().zip(x.shape()).for_each(|(length, &blocks)| *length = length.saturating_mul(blocks));
+            like(&fill.into_array(), &shape)
+        }
+        Some(fill) if fill.is_array() || x.rank() > 1 => {
+            bail!("∾𝕩: The fill of an empty 𝕩 must have rank {} or more, but it is {}", x.rank(), describe(&fill))
+        }
+        _ => Ok(x.clone()),
+    }
+}
+
+fn join_list(pieces: &[Value]) -> Result<Array> {
+    let highest =
+        pieces.iter().fold(&pieces[0], |highest, piece| if piece.rank() > highest.rank() { piece } else { highest });
+    let Some(cell) = highest.shape().get(1..) else {
+        bail!("∾𝕩: Some element must have rank 1 or more, but none has")
+    };
+    let mut length = 0usize;
+    for piece in pieces {
+        let Some(cells) = cells_in(piece.shape(), cell) else {
+            let (highest, piece) = (format::shape(highest.shape()), format::shape(piece.shape()));
+            bail!(
+                "∾𝕩: The elements must have major cells of the same shape, or be one, but there are shapes {highest} and {piece}"
+            );
+        };
+        length = length.saturating_add(cells);
+    }
+    concatenate(pieces, &joined([&[length], cell]))
+}
+
+/// One position along an axis of the argument to Join.
+#[derive(Clone, Copy)]
+struct Band {
+    start: usize,
+    /// None if the elements there leave the axis out, which makes the band one cell thick.
+    length: Option<usize>,
+}
+
+/// The bands along each axis, read from the elements on the edges through the first, and the shape of the result.
+fn bands(pieces: &[Value], shape: &[usize]) -> Option<(Vec<Vec<Band>>, Shape)> {
+    let (mut axes, mut result, mut own_axis) = (Vec::new(), Shape::new(), 0);
+    for (axis, &length) in shape.iter().enumerate() {
+        let edge = || pieces.iter().step_by(product(&shape[axis + 1..])).take(length);
+        let (rank, mut start) = (edge().map(Value::rank).max()?, 0usize);
+        let band = |piece: &Value| {
+            let length = if piece.rank() == rank { Some(*piece.shape().get(own_axis)?) } else { None };
+            let band = Band { start, length };
+            start = start.saturating_add(length.unwrap_or(1));
+            Some(band)
+        };
+        axes.push(edge().map(band).collect::<Option<Vec<_>>>()?);
+        result.push(start);
+        own_axis += usize::from(pieces[0].rank() == rank);
+    }
+    result.extend_from_slice(&pieces[0].shape()[own_axis..]);
+    Some((axes, result))
+}
+
+/// Join of an array of rank 2 or more.
+fn join_blocks(pieces: &[Value], shape: &[usize]) -> Result<Array> {
+    let Some((axes, result)) = bands(pieces, shape) else {
+        bail!("∾𝕩: The elements do not have enough axes to be joined along {}", shape.len());
+    };
+    let (mut out, mut index) = (holding(pieces, &result)?, Shape::from_elem(0, shape.len()));
+    let (last, trailing) = (shape.len() - 1, &result[shape.len()..]);
+    for piece in pieces {
+        let bands = || axes.iter().zip(&index).map(|(bands, &position)| bands[position]);
+        let expected: Shape = bands().filter_map(|band| band.length).chain(trailing.iter().copied()).collect();
+        if !same_shape(piece.shape(), &expected) {
+            let (expected, found) = (format::shape(&expected), format::shape(piece.shape()));
+            bail!("∾𝕩: An element must have shape {expected} to fit the others, but it has shape {found}");
+        }
+        if count_of(piece) > 0 {
+            let block: Shape = bands().map(|band| band.length.unwrap_or(1)).collect();
+            let (piece, cell) = (piece.clone().into_array(), product(trailing));
+            let (mut within, run) = (Shape::from_elem(0, shape.len()), block[last] * cell);
+            for from in (0..piece.count()).step_by(run) {
+                let corner = bands().zip(&within).map(|(band, offset)| band.start + offset);
+                let to = corner.zip(&result).fold(0, |at, (position, length)| at * length + position);
+                out.copy_from(to * cell, &piece, from, run);
+                advance(&mut within[..last], &block[..last]);
+            }
+        }
+        advance(&mut index, shape);
+    }
+    Ok(out)
+}

@@ -1,0 +1,197 @@
+//! Turning cells into integer keys that are equal exactly when the cells match.
+//!
+//! A cell of up to eight bytes is its own key, and so is a short string. Other cells are hashed, and then checked
+//! against the first cell with the same hash.
+
+use rasher_kernels::dispatch;
+use rasher_kernels::order::{self as kernels, MAX_LENGTH, WORKING_BYTES};
+use rasher_kernels::structure::{Stride, copy_rows};
+
+use super::cells::{exact_bytes, product};
+use super::matching::{hash_run, runs_match, short_word};
+use crate::error::{Result, bail};
+use crate::value::{Array, Elem, Value, heap};
+
+/// An array as a sequence of `count` cells of `size` elements.
+#[derive(Clone, Copy)]
+pub struct Cells<'a> {
+    pub array: &'a Array,
+    pub count: usize,
+    pub size: usize,
+}
+
+impl<'a> Cells<'a> {
+    /// The cells below the first `frame` axes.
+    #[inline]
+    pub fn new(array: &'a Array, frame: usize) -> Cells<'a> {
+        let (frame, cell) = array.shape().split_at(frame);
+        Cells { array, count: product(frame), size: product(cell) }
+    }
+
+    #[inline]
+    pub fn matches(self, index: usize, other: Cells, other_index: usize) -> bool {
+        runs_match(self.array, index * self.size, other.array, other_index * self.size, self.size)
+    }
+}
+
+/// Fails unless the kernels for sorting and searching can take this many cells.
+#[inline]
+pub fn check_length(name: &str, count: usize) -> Result<()> {
+    /// The working memory for so few is not worth asking about.
+    const SURELY_FITS: usize = 1 << 16;
+    if count > MAX_LENGTH {
+        bail!("{name}: At most {MAX_LENGTH} cells can be compared, but there are {count}");
+    }
+    if count > SURELY_FITS { heap::check_available(count * WORKING_BYTES) } else { Ok(()) }
+}
+
+/// A key for each cell, as the bytes of an array.
+pub struct Keys {
+    storage: Array,
+    pub width: usize,
+}
+
+impl Keys {
+    #[inline]
+    pub fn slice<K: bytemuck::Pod>(&self) -> &[K] {
+        bytemuck::cast_slice(self.storage.bytes())
+    }
+
+    fn from_list(storage: Array) -> Keys {
+        Keys { width: storage.elem().width() / 8, storage }
+    }
+
+    /// Keys of eight bytes. Floats are only their storage.
+    fn wide(count: usize, write: impl FnOnce(&mut [u64])) -> Result<Keys> {
+        Array::build(&[count], |out: &mut [f64]| write(bytemuck::cast_slice_mut(out))).map(Keys::from_list)
+    }
+}
+
+/// Runs generic code for the integer type of some `Keys`.
+macro_rules! with_key {
+    ($keys:expr, $K:ident => $body:expr) => {
+        with_key!(@match $keys.width, $K, $body, 1 i8, 2 i16, 4 i32, _ i64)
+    };
+    (@match $width:expr, $K:ident, $body:expr, $($pattern:tt $type:ty),*) => {
+        match $width {
+            $($pattern => {
+                type $K = $type;
+                $body
+            })*
+        }
+    };
+}
+pub(super) use with_key;
+
+/// Keys of one width for the cells of every argument. The cells all have the same size.
+#[inline]
+pub fn keys<const N: usize>(arguments: [Cells; N]) -> Result<[Keys; N]> {
+    let elem = arguments.iter().map(|cells| cells.array.elem()).reduce(Elem::join).unwrap_or(Elem::Boxed);
+    let (size, mut keys) = (arguments[0].size, [const { None }; N]);
+    let elem = if elem == Elem::Bit && size < 8 { Elem::I8 } else { elem };
+    if elem != Elem::Boxed && size.saturating_mul(elem.width()) <= 64 && size * elem.width() % 8 == 0 {
+        for (side, cells) in arguments.into_iter().enumerate() {
+            keys[side] = Some(own_keys(cells, elem, side)?);
+        }
+    } else if size == 1 && arguments.iter().all(|cells| are_short_strings(cells.array)) {
+        for (keys, cells) in keys.iter_mut().zip(arguments) {
+            *keys = Some(string_keys(cells.array.slice())?);
+        }
+    } else {
+        let (classes, mut start) = (classes(&arguments)?, 0);
+        for (keys, cells) in keys.iter_mut().zip(arguments) {
+            *keys = Some(Keys::from_list(classes.part(start, &[cells.count])?));
+            start += cells.count;
+        }
+    }
+    Ok(keys.map(|keys| keys.expect("each argument has been given keys")))
+}
+
+/// The cells themselves, converted to a type in which they take at most eight whole bytes.
+fn own_keys(cells: Cells, elem: Elem, side: usize) -> Result<Keys> {
+    let (storage, bytes) = (cells.array.clone().converted(elem)?, cells.size * elem.width() / 8);
+    if elem == Elem::F64 && bytes > 0 {
+        return float_keys(storage, side);
+    }
+    if bytes.is_power_of_two() && elem != Elem::Bit && storage.bytes().as_ptr().addr().is_multiple_of(bytes) {
+        return Ok(Keys { storage, width: bytes });
+    }
+    let width = bytes.next_power_of_two();
+    let mut keys = Array::zeroed([Elem::I8, Elem::I16, Elem::I32, Elem::F64][width.ilog2() as usize], &[cells.count])?;
+    copy_rows(
+        keys.bytes_mut(),
+        Stride::new(0, width),
+        exact_bytes(&storage),
+        Stride::new(0, bytes),
+        bytes,
+        cells.count,
+    );
+    Ok(Keys::from_list(keys))
+}
+
+/// The bits of each float, but with one zero, and each NaN different from every other.
+fn float_keys(floats: Array, side: usize) -> Result<Keys> {
+    let numbers = floats.slice::<f64>();
+    let is_irregular = |number: f64| number.is_nan() | (number.to_bits() == (-0f64).to_bits());
+    if !dispatch!(numbers.iter().fold(false, |any, &number| any | is_irregular(number))) {
+        return Ok(Keys::from_list(floats));
+    }
+    let key = |(index, number): (usize, &f64)| match number.is_nan() {
+        true => f64::NAN.to_bits() | (2 * index + side) as u64,
+        false => (number + 0.0).to_bits(),
+    };
+    Keys::wide(numbers.len(), |out| {
+        out.iter_mut().zip(numbers.iter().enumerate().map(key)).for_each(|(out, key)| *out = key)
+    })
+}
+
+/// The text of a list that is stored as bytes, or is empty, if it leaves a byte of a word free.
+#[inline]
+fn short_string(value: &Value) -> Option<&[u8]> {
+    let list = value.as_array().filter(|list| list.rank() == 1 && list.count() < 8)?;
+    list.try_slice().or((list.count() == 0).then_some(&[]))
+}
+
+fn are_short_strings(array: &Array) -> bool {
+    array.try_slice::<Value>().is_some_and(|values| values.iter().all(|value| short_string(value).is_some()))
+}
+
+fn string_keys(strings: &[Value]) -> Result<Keys> {
+    let keys = strings.iter().filter_map(short_string).map(|text| short_word(text) | (text.len() as u64) << 56);
+    Keys::wide(strings.len(), |out| out.iter_mut().zip(keys).for_each(|(out, key)| *out = key))
+}
+
+/// A number for each cell of every argument in turn, equal where the cells match.
+fn classes(arguments: &[Cells]) -> Result<Array> {
+    let all = || arguments.iter().flat_map(|&cells| (0..cells.count).map(move |index| (cells, index)));
+    let count = arguments.iter().map(|cells| cells.count).sum();
+    let hash = |(cells, index): (Cells, usize)| hash_run(0, cells.array, index * cells.size..(index + 1) * cells.size);
+    let hashes = Keys::wide(count, |out| out.iter_mut().zip(all()).for_each(|(out, cell)| *out = hash(cell)))?;
+    let locate = |position: usize| match position.checked_sub(arguments[0].count) {
+        None => (arguments[0], position),
+        Some(index) => (arguments[1], index),
+    };
+    Array::build(&[count], |classes: &mut [i32]| {
+        let mut firsts = vec![None; kernels::classify(classes, hashes.slice::<i64>())];
+        // Cells whose hash belongs to a different cell. With 64 bits there are almost never any.
+        let mut collided: Vec<usize> = Vec::new();
+        for (position, (class, (cells, index))) in classes.iter_mut().zip(all()).enumerate() {
+            let same = |other: usize| {
+                let (other, other_index) = locate(other);
+                cells.matches(index, other, other_index)
+            };
+            let first = *firsts[*class as usize].get_or_insert(position as u32) as usize;
+            *class = if first == position || same(first) {
+                first
+            } else if !same(position) {
+                // It holds a NaN, so nothing can match it.
+                position
+            } else {
+                collided.iter().copied().find(|&other| same(other)).unwrap_or_else(|| {
+                    collided.push(position);
+                    position
+                })
+            } as i32;
+        }
+    })
+}

@@ -1,0 +1,64 @@
+//! Range, Enlist, Pair and Assert.
+
+use rasher_kernels::structure as kernels;
+
+use super::arguments::{index_type, ints_mut, natural, per_axis};
+use super::cells::{Shape, advance};
+use super::fill::alike;
+use crate::error::{Cause, Result, bail};
+use crate::format::describe;
+use crate::value::{Array, Elem, Fill, MAX_RANK, Value};
+
+/// `↕length`
+pub fn naturals_below(length: usize) -> Result<Array> {
+    let mut out = Array::new(index_type(length, length), &[length])?;
+    match ints_mut(&mut out) {
+        Some(out) => kernels::range(out),
+        None => out.slice_mut::<f64>().iter_mut().enumerate().for_each(|(index, out)| *out = index as f64),
+    }
+    Ok(out)
+}
+
+/// `↕shape`
+pub fn all_indices(shape: &[usize]) -> Result<Array> {
+    let mut out = Array::new(Elem::Boxed, shape)?;
+    let mut index = Shape::from_elem(0, shape.len());
+    let zeros = Array::from_naturals(&index)?;
+    for out in out.slice_mut::<Value>() {
+        let write = |out: &mut [i32]| out.iter_mut().zip(&index).for_each(|(out, &position)| *out = position as i32);
+        let fits = index.iter().all(|&position| position <= i32::MAX as usize);
+        *out = if fits { Array::build(&[index.len()], write) } else { Array::from_naturals(&index) }?.into();
+        advance(&mut index, shape);
+    }
+    Ok(out.with_fill(Fill::Like(zeros.into())))
+}
+
+pub fn range(x: Value) -> Result<Value> {
+    const NAME: &str = "↕𝕩";
+    match x.as_array() {
+        None => naturals_below(natural(NAME, &x)?),
+        Some(list) if list.rank() == 1 && list.count() <= MAX_RANK => {
+            let shape: Shape = per_axis(NAME, &x, |length| natural(NAME, length))?;
+            all_indices(&shape)
+        }
+        _ => bail!("{NAME}: 𝕩 must be a number, or a list of at most {MAX_RANK} numbers, but it is {}", describe(&x)),
+    }
+    .map(Value::from)
+}
+
+pub fn enlist(x: Value) -> Result<Value> {
+    Ok(Array::list(&mut [x]).with_fill(Fill::LikeFirst).into())
+}
+
+pub fn pair(w: Value, x: Value) -> Result<Value> {
+    let fill = if w.is_array() && alike(&w, &x) { Fill::LikeFirst } else { Fill::Unknown };
+    Ok(Array::list(&mut [w, x]).with_fill(fill).into())
+}
+
+pub fn assert(w: Option<Value>, x: Value) -> Result<Value> {
+    match w {
+        _ if x.as_bool() == Some(true) => Ok(x),
+        None if x.is_number() => bail!("Assertion error"),
+        message => Err(Cause::Assertion(message.unwrap_or(x)).into()),
+    }
+}

@@ -1,0 +1,118 @@
+//! Deshape, Reshape and Solo. A result no longer than the argument shares its data; a longer one repeats it by
+//! copying what has been written so far.
+
+use rasher_kernels::structure::{self as kernels, Stride};
+
+use super::arguments::{natural, per_axis};
+use super::cells::{Shape, gather, joined, like, product};
+use super::fill::pad;
+use crate::Prim;
+use crate::error::{Result, bail};
+use crate::format::{self, describe};
+use crate::value::{Array, Elem, Value, element_count};
+
+const NAME: &str = "𝕨⥊𝕩";
+
+pub fn deshape(x: Value) -> Result<Value> {
+    match x.try_array() {
+        Ok(list) if list.rank() == 1 => Ok(list.into()),
+        Ok(array) => flatten(array).map(Value::from),
+        Err(atom) => super::properties::enlist(atom),
+    }
+}
+
+#[inline]
+pub fn flatten(x: Array) -> Result<Array> {
+    let count = x.count();
+    x.reshaped(&[count])
+}
+
+pub fn solo(x: Value) -> Result<Value> {
+    let shape = joined([&[1], x.shape()]);
+    Ok(x.into_array().reshaped(&shape)?.into())
+}
+
+pub fn reshape(w: Value, x: Value) -> Result<Value> {
+    let x = x.into_array();
+    if let Some(length) = w.as_natural() {
+        return Ok(cyclic(x, &[length])?.into());
+    }
+    let (shape, pads) = result_shape(&w, x.count())?;
+    if !pads {
+        return Ok(cyclic(x, &shape)?.into());
+    }
+    let mut out = like(&x, &shape)?;
+    let missing = out.count() - x.count();
+    out.copy_from(0, &x, 0, x.count());
+    pad(&mut out, &x, Stride::new(x.count(), 0), missing, 1);
+    Ok(out.into())
+}
+
+/// The shape that `w` gives `count` elements, and whether fills make up the difference.
+fn result_shape(w: &Value, count: usize) -> Result<(Shape, bool)> {
+    let (mut axis, mut computed) = (0, None);
+    let mut shape: Shape = per_axis(NAME, w, |length| {
+        axis += 1;
+        match length.as_prim() {
+            Some(code @ (Prim::Atop | Prim::Minimum | Prim::Rotate | Prim::Take)) => {
+                if computed.replace((axis - 1, code)).is_some() {
+                    bail!("{NAME}: Only one length can be computed, but 𝕨 leaves out more");
+                }
+                Ok(1)
+            }
+            _ => natural(NAME, length),
+        }
+    })?;
+    let Some((axis, code)) = computed else { return Ok((shape, false)) };
+    let others = product(&shape);
+    shape[axis] = match code {
+        _ if others == 0 => bail!("{NAME}: A length cannot be computed when another is 0"),
+        Prim::Atop if count % others != 0 => bail!("{NAME}: {count} elements cannot be split evenly into {others}"),
+        Prim::Atop | Prim::Minimum => count / others,
+        _ => count.div_ceil(others),
+    };
+    Ok((shape, code == Prim::Take))
+}
+
+/// The elements of `x`, repeated or cut short to make this shape.
+pub fn cyclic(x: Array, shape: &[usize]) -> Result<Array> {
+    let (count, period) = (element_count(shape)?, x.count());
+    if count <= period {
+        return if count == period { x.reshaped(shape) } else { x.part(0, shape) };
+    }
+    if period == 0 {
+        bail!("{NAME}: A result of shape {} needs elements, but 𝕩 is {}", format::shape(shape), describe(x.as_value()));
+    }
+    /// Short lists are stored wide. One that is repeated this often is worth narrowing.
+    const MIN_NARROWED_REPEATS: usize = 8;
+    let x =
+        if x.elem() != Elem::Boxed && count >= period * MIN_NARROWED_REPEATS && period > 1 { x.squeeze() } else { x };
+    match x.elem() {
+        Elem::Boxed => gather(&x, 1, shape, (0..period).cycle()),
+        Elem::Bit => cyclic_bits(&x, shape, count),
+        elem => {
+            let mut out = Array::new(elem, shape)?;
+            out.copy_from(0, &x, 0, period);
+            kernels::cycle(out.bytes_mut(), x.bytes().len());
+            Ok(out)
+        }
+    }
+}
+
+/// Repeats the bits until they make whole bytes, and then repeats those.
+fn cyclic_bits(x: &Array, shape: &[usize], count: usize) -> Result<Array> {
+    let (bits, period) = (x.bits().words, x.count());
+    Array::build_bits(shape, |out| {
+        if period == 1 {
+            return out.fill(bits[0].wrapping_neg());
+        }
+        let length = count.min(period << 3u32.saturating_sub(period.trailing_zeros()));
+        let (whole, from) = (length / period, Stride::new(0, 0));
+        kernels::bits::copy_rows(out, Stride::new(0, period), bits, from, period, whole);
+        if length == count {
+            kernels::bits::copy_rows(out, Stride::new(whole * period, 0), bits, from, count - whole * period, 1);
+        } else {
+            kernels::cycle(bytemuck::cast_slice_mut(out), length / 8);
+        }
+    })
+}

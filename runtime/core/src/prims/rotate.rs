@@ -1,0 +1,136 @@
+//! Reverse, Rotate and the shifts. Along a later axis, the whole array is moved in one copy, and then the part of
+//! each row that came from its neighbour is replaced.
+
+use rasher_kernels::structure::{self as kernels, Stride, bits};
+
+use super::arguments::{amounts, check_axes, with_axis};
+use super::cells::{Along, by_bytes, copy_rows, gather, like, same_shape, suits_bytes};
+use super::fill::{pad, shared_fill};
+use super::join::elem_of;
+use crate::error::{Result, bail};
+use crate::format;
+use crate::value::{Array, Elem, Value};
+
+pub fn reverse(x: Value) -> Result<Value> {
+    Ok(reverse_along(with_axis("⌽𝕩", '𝕩', x)?, 0)?.into())
+}
+
+pub fn reverse_along(x: Array, axis: usize) -> Result<Array> {
+    let Along { rows, length, cell } = Along::axis(&x, axis);
+    if x.count() == 0 || length == 1 {
+        Ok(x)
+    } else if x.elem() == Elem::Bit && cell == 1 && (rows == 1 || length >= 32) {
+        let reversed = Array::build_bits(x.shape(), |out| bits::reverse(out, x.bits().words, x.count()))?;
+        // That reversed the order of the rows too.
+        if rows == 1 {
+            Ok(reversed)
+        } else {
+            reverse_along(reversed.reshaped(&[rows, length])?, 0)?.reshaped(x.shape())
+        }
+    } else if suits_bytes(&x, cell) {
+        by_bytes(&x, cell, x.shape(), |out, x, width| kernels::reverse(out, x, width, length))
+    } else {
+        gather(&x, cell, x.shape(), (0..rows).flat_map(|row| (row * length..(row + 1) * length).rev()))
+    }
+}
+
+pub fn rotate(w: Value, x: Value) -> Result<Value> {
+    rotate_by("𝕨⌽𝕩", 1, &w, x)
+}
+
+/// `(sign×w)⌽x`
+#[inline]
+pub fn rotate_by(name: &str, sign: i64, w: &Value, x: Value) -> Result<Value> {
+    let (amounts, mut x) = (amounts(name, w)?, x.into_array());
+    check_axes(name, amounts.len(), &x)?;
+    for (axis, amount) in amounts.iter().enumerate() {
+        x = rotate_along(x, axis, sign * amount)?;
+    }
+    Ok(x.into())
+}
+
+pub fn rotate_along(x: Array, axis: usize, amount: i64) -> Result<Array> {
+    let along = Along::axis(&x, axis);
+    let length = along.length as i64;
+    let first = match amount {
+        _ if x.count() == 0 => 0,
+        _ if (-length..length).contains(&amount) => amount + if amount < 0 { length } else { 0 },
+        _ => amount.rem_euclid(length),
+    };
+    if first == 0 {
+        return Ok(x);
+    }
+    let (row, head) = (along.row(), first as usize * along.cell);
+    let (side, wrapped, from) = if head <= row / 2 { (Side::After, head, 0) } else { (Side::Before, row - head, head) };
+    let mut out = like(&x, x.shape())?;
+    let gap = slide(&mut out, &x, side, row, wrapped);
+    copy_rows(&mut out, gap, &x, Stride::new(from, row), wrapped, along.rows)?;
+    Ok(out)
+}
+
+/// Where new cells enter.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Side {
+    Before,
+    After,
+}
+
+/// Moves the elements of each row along by `count`, and gives the place of the gap that this leaves on one side.
+#[inline]
+fn slide(out: &mut Array, x: &Array, side: Side, row: usize, count: usize) -> Stride {
+    let (to, from, gap) = if side == Side::Before { (count, 0, 0) } else { (0, count, row - count) };
+    out.copy_from(to, x, from, x.count() - count);
+    Stride::new(gap, row)
+}
+
+pub fn nudge(side: Side, x: Value) -> Result<Value> {
+    let x = with_axis(if side == Side::Before { "»𝕩" } else { "«𝕩" }, '𝕩', x)?;
+    Ok(nudge_along(side, x, 0)?.into())
+}
+
+pub fn nudge_along(side: Side, x: Array, axis: usize) -> Result<Array> {
+    if x.count() == 0 {
+        return Ok(x);
+    }
+    let (along, mut out) = (Along::axis(&x, axis), like(&x, x.shape())?);
+    let gap = slide(&mut out, &x, side, along.row(), along.cell);
+    pad(&mut out, &x, gap, along.cell, along.rows);
+    Ok(out)
+}
+
+pub fn shift(side: Side, w: Value, x: Value) -> Result<Value> {
+    let name = if side == Side::Before { "𝕨»𝕩" } else { "𝕨«𝕩" };
+    let x = with_axis(name, '𝕩', x)?;
+    if !can_shift(w.shape(), x.shape()) {
+        let (w, x) = (format::shape(w.shape()), format::shape(x.shape()));
+        bail!("{name}: 𝕨 must be one or more major cells for 𝕩, but the shapes are {w} and {x}");
+    }
+    Ok(shift_along(side, w, 0, x, 0)?.into())
+}
+
+/// Whether the first shape is that of major cells for the second, which has an axis.
+pub fn can_shift(w: &[usize], x: &[usize]) -> bool {
+    same_shape(if w.len() == x.len() { &w[1..] } else { w }, &x[1..])
+}
+
+/// Shifts the cells of `w` into each row. If it has a frame, of rank `w_frame`, it has cells of its own for each.
+pub fn shift_along(side: Side, w: Value, w_frame: usize, x: Array, axis: usize) -> Result<Array> {
+    let (along, given) = (Along::axis(&x, axis), super::cells::product(&w.shape()[w_frame..]));
+    if x.count() == 0 || given == 0 {
+        return Ok(x);
+    }
+    let (row, count) = (along.row(), given.min(along.row()));
+    let mut out = Array::new(x.elem().join(elem_of(&w)), x.shape())?;
+    if out.elem() == Elem::Boxed {
+        out.set_fill(shared_fill(x.inherited_fill(), &w));
+    }
+    let gap = slide(&mut out, &x, side, row, count);
+    if along.rows == 1 && !w.is_array() {
+        out.set(gap.start, w);
+    } else {
+        let from =
+            Stride::new(if side == Side::Before { 0 } else { given - count }, if w_frame > 0 { given } else { 0 });
+        copy_rows(&mut out, gap, &w.into_array(), from, count, along.rows)?;
+    }
+    Ok(out)
+}

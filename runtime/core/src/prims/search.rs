@@ -1,0 +1,148 @@
+//! The search functions other than Find. Cells become keys for the kernels, unless there are so few to look for that
+//! comparing them directly is faster. A long list of bytes is searched by selecting from the results for all 256.
+
+use rasher_kernels::order as kernels;
+
+use super::arguments::{index_type, with_axis};
+use super::cells::same_shape;
+use super::keys::{Cells, check_length, keys, with_key};
+use super::replicate::replicate_from;
+use crate::error::{Result, bail};
+use crate::format::describe;
+use crate::value::{Array, Elem, Value};
+
+/// Naturals below `limit` in a fitting type, from a kernel that writes them wide.
+#[inline]
+pub fn naturals(limit: usize, wide: Array) -> Result<Value> {
+    /// Narrowing fewer takes longer than it saves.
+    const MIN_NARROWED: usize = 256;
+    let elem = if wide.count() < MIN_NARROWED { Elem::I32 } else { index_type(limit, wide.count()) };
+    Ok(wide.converted(elem)?.into())
+}
+
+/// The keys of the major cells of an argument.
+#[inline]
+fn own_keys(name: &str, x: Value) -> Result<(super::keys::Keys, usize)> {
+    let x = with_axis(name, '𝕩', x)?;
+    check_length(name, x.length())?;
+    let [keys] = keys([Cells::new(&x, 1)])?;
+    Ok((keys, x.length()))
+}
+
+pub fn classify(x: Value) -> Result<Value> {
+    let ((keys, length), mut classes) = (own_keys("⊐𝕩", x)?, 0);
+    let out = Array::build(&[length], |out| classes = with_key!(keys, K => kernels::classify(out, keys.slice::<K>())))?;
+    naturals(classes, out)
+}
+
+pub fn occurrence_count(x: Value) -> Result<Value> {
+    let (keys, length) = own_keys("⊒𝕩", x)?;
+    Ok(Array::build(&[length], |out| with_key!(keys, K => kernels::occurrence_count(out, keys.slice::<K>())))?.into())
+}
+
+fn firsts(name: &str, x: Value) -> Result<Value> {
+    let (keys, length) = own_keys(name, x)?;
+    Ok(Array::build_bits(&[length], |out| with_key!(keys, K => kernels::mark_firsts(out, keys.slice::<K>())))?.into())
+}
+
+pub fn mark_firsts(x: Value) -> Result<Value> {
+    firsts("∊𝕩", x)
+}
+
+pub fn deduplicate(x: Value) -> Result<Value> {
+    let (mask, x) = (firsts("⍷𝕩", x.clone())?, x.into_array());
+    Ok(if x.length() == 0 { x } else { replicate_from(mask, x, 0)? }.into())
+}
+
+/// The rank of the frame of `sought`, whose cells have the rank of the major cells of `principal`.
+#[inline]
+pub fn frame_rank(name: &str, principal: &Array, sought: &Array) -> Result<usize> {
+    let rank = principal.rank() - 1;
+    let Some(frame) = sought.rank().checked_sub(rank) else {
+        bail!("{name}: Cells of rank {rank} are needed to search for, but got {}", describe(sought.as_value()));
+    };
+    check_length(name, principal.length().saturating_add(super::cells::product(&sought.shape()[..frame])))?;
+    Ok(frame)
+}
+
+/// `search(sought)`, for a function that treats each element alone, through its results for every possible byte.
+/// None if the array is not long enough for that to pay.
+pub fn through_bytes(sought: &Array, search: impl FnOnce(Value) -> Result<Value>) -> Option<Result<Value>> {
+    /// The search for 256 bytes, and the setting up of a selection, take about as long as a search for this many.
+    const MIN_LENGTH: usize = 1024;
+    if sought.elem().width() != 8 || sought.count() < MIN_LENGTH {
+        return None;
+    }
+    let select = || {
+        let mut bytes = Array::new(sought.elem(), &[256])?;
+        bytes.bytes_mut().iter_mut().zip(0..=255).for_each(|(out, byte)| *out = byte);
+        // As signed indices, the upper half count from the end, which is where their results are.
+        let results = search(bytes.into())?.into_array().squeeze();
+        let indices = rasher_kernels::structure::Ints::I8(bytemuck::cast_slice(sought.bytes()));
+        let selected =
+            super::select::select_ints(indices, &results, super::cells::Along::axis(&results, 0), sought.shape());
+        Ok(selected?.expect("every byte has a result").into())
+    };
+    Some(select())
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Search {
+    IndexOf,
+    Progressive,
+    MemberOf,
+}
+
+pub fn index_of(w: Value, x: Value) -> Result<Value> {
+    search("𝕨⊐𝕩", Search::IndexOf, &with_axis("𝕨⊐𝕩", '𝕨', w)?, x)
+}
+
+pub fn progressive_index_of(w: Value, x: Value) -> Result<Value> {
+    search("𝕨⊒𝕩", Search::Progressive, &with_axis("𝕨⊒𝕩", '𝕨', w)?, x)
+}
+
+pub fn member_of(w: Value, x: Value) -> Result<Value> {
+    search("𝕨∊𝕩", Search::MemberOf, &with_axis("𝕨∊𝕩", '𝕩', x)?, w)
+}
+
+fn search(name: &str, kind: Search, principal: &Array, sought: Value) -> Result<Value> {
+    /// Up to this many boxed cells are found faster by comparing each with the others than by hashing all.
+    const MAX_COMPARED: usize = 3;
+    let sought = sought.into_array();
+    let (shape, cell_shape) = sought.shape().split_at(frame_rank(name, principal, &sought)?);
+    let (haystack, needles) = (Cells::new(principal, 1), Cells::new(&sought, shape.len()));
+    let length = haystack.count;
+    let from_positions = |position: &dyn Fn(usize) -> usize| match kind {
+        Search::MemberOf => Array::build_bits(shape, |out| {
+            out.fill(0);
+            (0..needles.count).for_each(|index| out[index / 64] |= u64::from(position(index) < length) << (index % 64));
+        }),
+        _ => Array::build(shape, |out| (0..needles.count).for_each(|index| out[index] = position(index) as i32)),
+    };
+    let elem = principal.elem().join(sought.elem());
+    let differ_in_kind = elem == Elem::Boxed && principal.elem().max(sought.elem()) != Elem::Boxed && haystack.size > 0;
+    if length == 0 || needles.count == 0 || differ_in_kind || !same_shape(cell_shape, principal.cell_shape()) {
+        return Ok(from_positions(&|_| length)?.into());
+    }
+    if kind != Search::Progressive {
+        if (elem == Elem::Boxed || haystack.size > 8) && length.min(needles.count) <= MAX_COMPARED {
+            let position = |index| (0..length).find(|&own| haystack.matches(own, needles, index)).unwrap_or(length);
+            return Ok(from_positions(&position)?.into());
+        }
+        if principal.rank() == 1
+            && let Some(result) = through_bytes(&sought, |bytes| search(name, kind, principal, bytes))
+        {
+            return result;
+        }
+    }
+    let [haystack, needles] = keys([haystack, needles])?;
+    with_key!(haystack, K => {
+        let (haystack, needles) = (haystack.slice::<K>(), needles.slice::<K>());
+        let kernel = match kind {
+            Search::MemberOf => return Ok(Array::build_bits(shape, |out| kernels::member_of(out, haystack, needles))?.into()),
+            Search::IndexOf => kernels::index_of,
+            Search::Progressive => kernels::progressive_index_of,
+        };
+        naturals(length + 1, Array::build(shape, |out| kernel(out, haystack, needles))?)
+    })
+}

@@ -1,0 +1,99 @@
+//! Select and First Cell. One cell is a view or a copy; arrays of indices go to the kernels.
+
+use rasher_kernels::structure::{self as kernels, Int, Ints};
+use rasher_kernels::with_ints;
+
+use super::arguments::{check_axes, ints, is_nested, narrow_ints, position, with_axis};
+use super::cells::{Along, by_bytes, gather, joined, major_cell, product, suits_bytes};
+use super::take::slice;
+use crate::error::{Result, bail};
+use crate::format::describe;
+use crate::value::{Array, Elem, Value};
+
+const NAME: &str = "𝕨⊏𝕩";
+
+pub fn first_cell(x: Value) -> Result<Value> {
+    let x = with_axis("⊏𝕩", '𝕩', x)?;
+    if x.length() == 0 {
+        bail!("⊏𝕩: 𝕩 must have a major cell, but it is {}", describe(x.as_value()));
+    }
+    Ok(major_cell(&x, 0)?.into())
+}
+
+pub fn select(w: Value, x: Value) -> Result<Value> {
+    Ok(select_from(w, with_axis(NAME, '𝕩', x)?, 0)?.into())
+}
+
+/// Selects along axis `first`, which must exist, and along later ones if `w` is nested.
+pub fn select_from(w: Value, mut x: Array, first: usize) -> Result<Array> {
+    let w = match w.try_array() {
+        Ok(w) if is_nested(&w) => w,
+        Ok(w) => return select_along(w, &x, first),
+        Err(index) => return cell_along(&x, first, position(NAME, &index, x.shape()[first])?),
+    };
+    if w.rank() > 1 || !w.iter().all(|indices| indices.is_array()) {
+        bail!("{NAME}: A nested 𝕨 must be a list with an array for each axis, but it is {}", describe(w.as_value()));
+    }
+    check_axes(NAME, first + w.count(), &x)?;
+    let mut axis = first;
+    for indices in w.iter() {
+        let rank = indices.rank();
+        x = select_along(indices.into_array(), &x, axis)?;
+        axis += rank;
+    }
+    Ok(x)
+}
+
+/// The cell at a position on an axis, without that axis.
+pub fn cell_along(x: &Array, axis: usize, position: usize) -> Result<Array> {
+    if axis == 0 {
+        return major_cell(x, position);
+    }
+    slice(x, axis, position, 1)?.reshaped(&joined([&x.shape()[..axis], &x.shape()[axis + 1..]]))
+}
+
+/// Selects along one axis, which the axes of `indices` replace.
+pub fn select_along(indices: Array, x: &Array, axis: usize) -> Result<Array> {
+    let (along, indices) = (Along::axis(x, axis), narrow_ints(indices)?);
+    let shape = joined([&x.shape()[..axis], indices.shape(), &x.shape()[axis + 1..]]);
+    if let Some(ints) = ints(&indices)
+        && product(&shape) > 0
+        && let Some(out) = select_ints(ints, x, along, &shape)?
+    {
+        return Ok(out);
+    }
+    indices.iter().try_for_each(|index| position(NAME, &index, along.length).map(drop))?;
+    let positions = |row: usize| {
+        indices.iter().filter_map(move |index| Some(row * along.length + position(NAME, &index, along.length).ok()?))
+    };
+    gather(x, along.cell, &shape, (0..along.rows).flat_map(positions))
+}
+
+/// None if an index is out of range.
+pub fn select_ints(indices: Ints, x: &Array, along: Along, shape: &[usize]) -> Result<Option<Array>> {
+    /// Bits are widened if at least one cell in this many is selected.
+    const MIN_WIDENED_SHARE: usize = 256;
+    let (Along { rows, length, cell }, valid) = (along, &mut true);
+    let is_packed = x.elem() == Elem::Bit && !cell.is_multiple_of(8);
+    let out = if is_packed && rows == 1 && cell == 1 {
+        Array::build_bits(shape, |out| *valid = kernels::select_bits(out, x.bits().words, length, indices))?
+    } else if suits_bytes(x, cell) && (!is_packed || indices.len() * MIN_WIDENED_SHARE >= length * cell) {
+        by_bytes(x, cell, shape, |out, x, width| {
+            *valid = kernels::select_columns(out, x, width, length, indices, rows)
+        })?
+    } else if !in_range(indices, length) {
+        return Ok(None);
+    } else {
+        with_ints!(indices, indices => {
+            let positions = |row: usize| indices.iter().map(move |index| row * length + index.position(length));
+            if rows == 1 { gather(x, cell, shape, positions(0)) } else { gather(x, cell, shape, (0..rows).flat_map(positions)) }
+        })?
+    };
+    Ok(valid.then_some(out))
+}
+
+#[inline]
+pub fn in_range(indices: Ints, length: usize) -> bool {
+    let (low, high) = indices.bounds();
+    indices.is_empty() || low >= -(length as isize) && high < length as isize
+}

@@ -1,0 +1,132 @@
+//! Transpose, Reorder Axes and Windows. Each gives every axis of its result a stride through the argument. Axes that
+//! stay adjacent are merged; what is left is a batch of transposed tables, or rows to copy.
+
+use rasher_kernels::structure::{self as kernels, Stride, bits};
+
+use super::arguments::{check_axes, natural, per_axis};
+use super::cells::{Shape, advance, by_bytes, copy_rows, joined, like, product, suits_bytes};
+use crate::error::{Result, bail};
+use crate::format;
+use crate::value::{Array, Elem, Value};
+
+/// The distance between neighbours along each axis of an array.
+pub fn strides(shape: &[usize]) -> Shape {
+    (1..=shape.len()).map(|axis| product(&shape[axis..])).collect()
+}
+
+/// The array of this shape whose neighbours along each axis are `strides` apart in `x`.
+pub fn strided(x: &Array, shape: &[usize], strides: &[usize]) -> Result<Array> {
+    if product(shape) == 0 {
+        return like(x, shape);
+    }
+    let (mut lengths, mut steps) = (Shape::new(), Shape::new());
+    for (&length, &stride) in shape.iter().zip(strides).filter(|&(&length, _)| length > 1) {
+        match (lengths.last_mut(), steps.last_mut()) {
+            (Some(outer), Some(step)) if *step == length.saturating_mul(stride) => {
+                (*outer, *step) = (outer.saturating_mul(length), stride);
+            }
+            _ => {
+                lengths.push(length);
+                steps.push(stride);
+            }
+        }
+    }
+    let cell = if steps.last() == Some(&1) { steps.pop().and(lengths.pop()).unwrap_or(1) } else { 1 };
+    if let [.., columns, rows] = lengths[..]
+        && product(shape) == x.count()
+        && [columns * rows * cell, cell, columns * cell].ends_with(&steps)
+        && x.elem() != Elem::Boxed
+        && suits_bytes(x, cell)
+    {
+        return transpose_tables(x, rows, columns, cell, shape);
+    }
+    let (Some(rows), Some(step)) = (lengths.pop(), steps.pop()) else { return x.part(0, shape) };
+    let (mut out, mut index) = (like(x, shape)?, Shape::from_elem(0, lengths.len()));
+    for to in (0..out.count()).step_by(rows * cell) {
+        let from = index.iter().zip(&steps).map(|(position, step)| position * step).sum();
+        copy_rows(&mut out, Stride::new(to, cell), x, Stride::new(from, step), cell, rows)?;
+        advance(&mut index, &lengths);
+    }
+    Ok(out)
+}
+
+/// Transposes each of the tables of `rows` by `columns` cells that make up `x`, which is not boxed.
+fn transpose_tables(x: &Array, rows: usize, columns: usize, cell: usize, shape: &[usize]) -> Result<Array> {
+    /// A narrower table would leave most of each block of bits unused, and is faster as bytes.
+    const MIN_BIT_SIDE: usize = 8;
+    if x.elem() == Elem::Bit && cell == 1 && rows.min(columns) >= MIN_BIT_SIDE {
+        let starts = (0..x.count()).step_by(rows * columns);
+        return Array::build_bits(shape, |out| {
+            starts.for_each(|at| bits::transpose(out, x.bits().words, at, rows, columns))
+        });
+    }
+    by_bytes(x, cell, shape, |out, x, width| kernels::transpose(out, x, width, rows, columns))
+}
+
+pub fn transpose(x: Value) -> Result<Value> {
+    Ok(transpose_from(x.into_array(), 0)?.into())
+}
+
+/// Moves an axis to the end. It need not exist.
+pub fn transpose_from(x: Array, axis: usize) -> Result<Array> {
+    if axis + 1 >= x.rank() {
+        return Ok(x);
+    }
+    let moved = |items: &[usize]| joined([&items[..axis], &items[axis + 1..], &items[axis..=axis]]);
+    if x.count() > 0 && x.elem() != Elem::Boxed {
+        return transpose_tables(&x, x.shape()[axis], product(&x.shape()[axis + 1..]), 1, &moved(x.shape()));
+    }
+    strided(&x, &moved(x.shape()), &moved(&strides(x.shape())))
+}
+
+/// The result axis for each axis of `x`, from a left argument that gives the first few.
+pub fn destinations(name: &str, w: &Value, x: &Array) -> Result<Shape> {
+    let mut axes: Shape = per_axis(name, w, |axis| natural(name, axis))?;
+    check_axes(name, axes.len(), x)?;
+    let repeats = (0..axes.len()).filter(|&index| axes[..index].contains(&axes[index])).count();
+    let rank = x.rank() - repeats;
+    if let Some(axis) = axes.iter().find(|&&axis| axis >= rank) {
+        bail!("{name}: The result has rank {rank}, so it has no axis {axis}");
+    }
+    let unused: Shape = (0..rank).filter(|axis| !axes.contains(axis)).collect();
+    axes.extend(unused);
+    Ok(axes)
+}
+
+pub fn reorder_axes(w: Value, x: Value) -> Result<Value> {
+    let x = x.into_array();
+    Ok(reorder(&x, &destinations("𝕨⍉𝕩", &w, &x)?)?.into())
+}
+
+/// Sends each axis to its destination. Axes with the same one give a diagonal.
+pub fn reorder(x: &Array, destinations: &[usize]) -> Result<Array> {
+    let rank = destinations.iter().max().map_or(0, |last| last + 1);
+    let (mut shape, mut steps) = (Shape::from_elem(usize::MAX, rank), Shape::from_elem(0, rank));
+    for ((&to, &length), stride) in destinations.iter().zip(x.shape()).zip(strides(x.shape())) {
+        shape[to] = shape[to].min(length);
+        steps[to] = steps[to].saturating_add(stride);
+    }
+    strided(x, &shape, &steps)
+}
+
+pub fn windows(w: Value, x: Value) -> Result<Value> {
+    Ok(windows_along(&w, &x.into_array(), 0)?.into())
+}
+
+/// Windows along consecutive axes from `first` on.
+pub fn windows_along(w: &Value, x: &Array, first: usize) -> Result<Array> {
+    const NAME: &str = "𝕨↕𝕩";
+    let sizes: Shape = per_axis(NAME, w, |size| natural(NAME, size))?;
+    let end = first + sizes.len();
+    check_axes(NAME, end, x)?;
+    let mut shape = joined([&x.shape()[..end], &sizes, &x.shape()[end..]]);
+    for (length, &size) in shape[first..].iter_mut().zip(&sizes) {
+        let Some(count) = (*length + 1).checked_sub(size) else {
+            let shape = format::shape(&x.shape()[first..]);
+            bail!("{NAME}: A window can be at most one longer than its axis, but got {size} for shape {shape}");
+        };
+        *length = count;
+    }
+    let strides = strides(x.shape());
+    strided(x, &shape, &joined([&strides[..end], &strides[first..]]))
+}
