@@ -5,7 +5,7 @@ use crate::{Simd, dispatch};
 
 /// The word with its lowest `count` bits set, for a count from 1 to 64.
 #[inline(always)]
-fn low_mask(count: usize) -> u64 {
+pub(crate) fn low_mask(count: usize) -> u64 {
     u64::MAX >> (64 - count)
 }
 

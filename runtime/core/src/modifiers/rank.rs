@@ -1,15 +1,265 @@
 //! Cells, Rank and Depth.
-#![allow(unused)]
-use crate::Prim;
-use crate::error::{Result, bail};
-use crate::value::*;
+//!
+//! An operand made of primitives is applied to all the cells at once where there is a way to. Otherwise it is called
+//! on each, and results that are simple arrays go straight into the merged result.
+
+use super::each::each;
+use super::{fold, scan};
+use crate::error::{Error, Result, bail};
+use crate::format::{self, describe};
+use crate::inverse::{atop, bound_left, constant};
+use crate::prims::cells::{joined, product, same_shape};
+use crate::prims::{self, framed, join};
+use crate::value::{Array, Collector, Derived, Elem, Value, element_count};
 use crate::vm::Vm;
+use crate::{Prim, arith, stack};
+
+/// An argument, and the number of its leading axes that are mapped over.
+#[derive(Clone, Copy)]
+struct Framed<'a> {
+    value: &'a Value,
+    frame: usize,
+}
+
+impl<'a> Framed<'a> {
+    /// For cells of rank `rank`, or of that much less than the argument's if it is negative.
+    fn new(value: &'a Value, rank: i64) -> Framed<'a> {
+        let (own, amount) = (value.rank(), rank.unsigned_abs() as usize);
+        Framed { value, frame: if rank < 0 { own.min(amount) } else { own.saturating_sub(amount) } }
+    }
+
+    fn frame_shape(self) -> &'a [usize] {
+        &self.value.shape()[..self.frame]
+    }
+
+    fn cell_shape(self) -> &'a [usize] {
+        &self.value.shape()[self.frame..]
+    }
+
+    /// `make(array, cell shape)`, or the whole argument if it has no frame.
+    #[inline]
+    fn cell(self, make: impl FnOnce(&Array, &[usize]) -> Result<Array>) -> Result<Value> {
+        match self.value.as_array() {
+            Some(array) if self.frame > 0 => make(array, self.cell_shape()).map(Value::from),
+            _ => Ok(self.value.clone()),
+        }
+    }
+
+    #[inline]
+    fn cell_at(self, index: usize) -> Result<Value> {
+        self.cell(|array, shape| array.part(index * product(shape), shape))
+    }
+}
+
 pub fn cells(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
-    bail!("Not available")
+    map_cells(vm, "˘", f, w.as_ref().map(|w| Framed::new(w, -1)), Framed::new(&x, -1))
 }
+
 pub fn rank(vm: &mut Vm, f: &Value, g: &Value, w: Option<Value>, x: Value) -> Result<Value> {
-    bail!("Not available")
+    let [w_rank, x_rank] = levels("⎉", &vm.call(g, w.clone(), x.clone())?, w.is_some())?;
+    map_cells(vm, "⎉", f, w.as_ref().map(|w| Framed::new(w, w_rank)), Framed::new(&x, x_rank))
 }
+
+/// The ranks or depths for `𝕨` and `𝕩`, from the result of a right operand. Infinities saturate.
+pub(crate) fn levels(name: &str, given: &Value, is_dyadic: bool) -> Result<[i64; 2]> {
+    let count = given.as_array().map_or(1, Array::count);
+    if given.rank() > 1 || !(1..=3).contains(&count) {
+        bail!("{name}: 𝔾 must give a number or a list of 1 to 3 numbers, but it gave {}", describe(given));
+    }
+    let mut levels = [0; 3];
+    for (index, level) in levels[..count].iter_mut().enumerate() {
+        let element = given.as_array().map_or_else(|| given.clone(), |list| list.get(index));
+        match element.as_number() {
+            Some(number) if element.as_integer().is_some() || number.abs() > 1e18 => *level = number as i64,
+            _ => bail!("{name}: 𝔾 must give integers, but it gave {}", describe(&element)),
+        }
+    }
+    Ok([levels[count.saturating_sub(2)], levels[if count == 3 && !is_dyadic { 0 } else { count - 1 }]])
+}
+
+fn map_cells(vm: &mut Vm, name: &str, f: &Value, w: Option<Framed>, x: Framed) -> Result<Value> {
+    let (left, right) = (w.map_or(&[][..], Framed::frame_shape), x.frame_shape());
+    let (short, frame) = if left.len() > right.len() { (right, left) } else { (left, right) };
+    if !same_shape(short, &frame[..short.len()]) {
+        let (left, right) = (format::shape(left), format::shape(right));
+        bail!("{name}: One argument's frame must start with the other's, but they are {left} and {right}");
+    }
+    if frame.is_empty() {
+        let result = vm.call(f, w.map(|w| w.value.clone()), x.value.clone())?;
+        return Ok(result.into_array().into());
+    }
+    let count = element_count(frame)?;
+    if count == 0 {
+        return no_cells(vm, f, w, x, frame).map(Value::from);
+    }
+    if let Some(result) = all_at_once(f, w, x) {
+        return Ok(result);
+    }
+    let is_uniform = |side: Framed| side.frame == 0 || product(side.cell_shape()) == 0;
+    if is_uniform(x) && w.is_none_or(is_uniform) && is_pure(f) {
+        // Every call would be the same, and a frame of empty cells can be absurdly long.
+        let cell = vm.call(f, w.map(|w| w.cell_at(0)).transpose()?, x.cell_at(0)?)?;
+        return prims::dyadic(Prim::Reshape)(Array::from_naturals(&joined([frame, cell.shape()]))?.into(), cell);
+    }
+    // A cell of the argument with the shorter frame goes with several of the other.
+    let (repeats, mut results) = (product(&frame[short.len()..]), Results::Empty);
+    let cell = |side: Framed, index: usize| match side.frame {
+        0 => Ok(side.value.clone()),
+        own => side.cell_at(if own == frame.len() { index } else { index / repeats }),
+    };
+    for index in 0..count {
+        let result = vm.call(f, w.map(|w| cell(w, index)).transpose()?, cell(x, index)?)?;
+        results.push(name, frame, index, result)?;
+    }
+    results.finish(frame)
+}
+
+/// Applies `f` to every cell in one step, if it is a function for which there is a way to.
+fn all_at_once(f: &Value, w: Option<Framed>, x: Framed) -> Option<Value> {
+    stack::check().ok()?;
+    if let Some(prim) = f.as_prim() {
+        return match w {
+            None if prim.is_monadic_arithmetic() => arith::monadic(prim, x.value.clone()).ok(),
+            None => framed::monadic(prim, x.value.as_array()?, x.frame).map(Value::from),
+            Some(w) if prim.is_dyadic_arithmetic() => {
+                let [left, right] = [w, x].map(|side| side.value.clone().into_array());
+                arith::at_rank(prim, &left, w.frame, &right, x.frame).map(Value::from)
+            }
+            Some(w) => framed::dyadic(prim, (w.value, w.frame), (x.value, x.frame)).map(Value::from),
+        };
+    }
+    if let Some((outer, inner)) = atop(f) {
+        let prim = bound_left(inner).map_or(inner, |(_, function)| function).as_prim()?;
+        let frame = x.frame.max(w.map_or(0, |w| w.frame));
+        // A large cell that goes with many others could make a result between the two steps that is far too large.
+        let is_spread = |side: Framed, other: Framed| {
+            side.frame < frame && product(side.cell_shape()) > product(other.cell_shape())
+        };
+        if w.is_some_and(|w| is_spread(w, x) || is_spread(x, w)) {
+            return None;
+        }
+        let cells = all_at_once(inner, w, x).filter(|_| framed::keeps_cells(prim))?;
+        return all_at_once(outer, None, Framed { value: &cells, frame });
+    }
+    let whole = |value| Framed { value, frame: 0 };
+    match (f.as_derived()?.primitive(), w) {
+        (Some((modifier @ (Prim::Fold | Prim::Insert), f, _)), None) => {
+            fold::over_cells(modifier, f, x.value.as_array()?, x.frame).map(Value::from)
+        }
+        (Some((Prim::Scan, f, _)), None) => scan::over_cells(f, x.value.as_array()?, x.frame).map(Value::from),
+        (Some((Prim::Swap, f, _)), _) => all_at_once(f, Some(x), w.unwrap_or(x)),
+        (Some((Prim::After, f, g)), None) => all_at_once(f, Some(x), whole(constant(g)?)),
+        (_, None) => bound_left(f).and_then(|(left, f)| all_at_once(f, Some(whole(left)), x)),
+        _ => None,
+    }
+}
+
+/// The result for an empty frame. A function without effects is tried on cells of fills, to learn its cell shape.
+fn no_cells(vm: &mut Vm, f: &Value, w: Option<Framed>, x: Framed, frame: &[usize]) -> Result<Array> {
+    let mut try_on_fills = || vm.call(f, w.map(|w| w.cell(prims::padding)).transpose()?, x.cell(prims::padding)?);
+    match is_pure(f).then(&mut try_on_fills) {
+        Some(Ok(cell)) => {
+            let cell = cell.into_array();
+            prims::cells::like(&cell, &joined([frame, cell.shape()]))
+        }
+        Some(Err(error)) if !error.is_catchable() => Err(error),
+        _ => Array::new(Elem::Boxed, frame),
+    }
+}
+
+/// Whether calling the value can run only primitives.
+pub(crate) fn is_pure(f: &Value) -> bool {
+    let Some(derived) = f.as_derived() else { return f.is_data() || f.as_prim().is_some() };
+    let all_pure = |parts: &[Value]| stack::deepen(|| parts.iter().all(is_pure));
+    match derived.primitive() {
+        Some((Prim::Constant, ..)) => true,
+        Some((Prim::Choose, f, g)) => is_pure(f) && g.as_array().and_then(Array::try_slice).is_none_or(all_pure),
+        _ => all_pure(derived.parts()),
+    }
+}
+
+/// The results so far.
+enum Results {
+    Empty,
+    /// They are merged at the end.
+    Collected(Collector),
+    /// They are already cells of this array.
+    Merged(Array),
+    /// Their shapes differ. The remaining calls are still made, for their effects.
+    Mismatched(Error),
+}
+
+impl Results {
+    #[inline]
+    fn push(&mut self, name: &str, frame: &[usize], index: usize, result: Value) -> Result<()> {
+        let shape = match self {
+            Results::Empty => {
+                *self = match result.as_array() {
+                    Some(cell) if cell.elem() != Elem::Boxed && cell.rank() > 0 => {
+                        Results::Merged(Array::new(cell.elem(), &joined([frame, cell.shape()]))?)
+                    }
+                    _ => Results::Collected(Collector::new(product(frame))?),
+                };
+                result.shape()
+            }
+            Results::Collected(results) => results.values()[0].shape(),
+            Results::Merged(out) => &out.shape()[frame.len()..],
+            Results::Mismatched(_) => return Ok(()),
+        };
+        if !same_shape(shape, result.shape()) {
+            let (first, other) = (format::shape(shape), format::shape(result.shape()));
+            let message = format!("{name}: 𝔽 must give results of one shape, but it gave {first} and {other}");
+            *self = Results::Mismatched(Error::new(message));
+        }
+        match (self, result.as_array()) {
+            (Results::Collected(results), _) => results.push(result),
+            (Results::Merged(out), Some(cell)) if cell.count() > 0 => {
+                let (elem, at) = (join::fitting(out, &result), index * cell.count());
+                if elem != out.elem() {
+                    let narrow = std::mem::replace(out, Array::new(elem, out.shape())?);
+                    out.copy_from(0, &narrow, 0, at);
+                }
+                out.copy_from(at, cell, 0, cell.count());
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn finish(self, frame: &[usize]) -> Result<Value> {
+        match self {
+            Results::Empty => Ok(Array::new(Elem::Boxed, frame)?.into()),
+            Results::Collected(results) => join::merge(results.finish(frame)?.into()),
+            Results::Merged(out) => Ok(out.into()),
+            Results::Mismatched(error) => Err(error),
+        }
+    }
+}
+
 pub fn depth(vm: &mut Vm, f: &Value, g: &Value, w: Option<Value>, x: Value) -> Result<Value> {
-    bail!("Not available")
+    let depths = levels("⚇", &vm.call(g, w.clone(), x.clone())?, w.is_some())?;
+    let (into_w, into_x) = (w.as_ref().is_some_and(|w| descends(w, depths[0])), descends(&x, depths[1]));
+    if !into_w && !into_x {
+        return vm.call(f, w, x);
+    }
+    let mapped = |value: Value, descends: bool| if descends { value } else { Array::unit(value).into() };
+    each(vm, &one_deeper(f, depths), w.map(|w| mapped(w, into_w)), mapped(x, into_x))
+}
+
+/// Whether Depth maps over an argument for which it has this number.
+pub(crate) fn descends(x: &Value, depth: i64) -> bool {
+    let is_deeper = |elements: &[Value]| stack::deepen(|| elements.iter().any(|x| descends(x, depth - 1)));
+    x.as_array().is_some_and(|x| depth <= 0 || depth < i64::MAX && x.try_slice().is_some_and(is_deeper))
+}
+
+/// The function that `f⚇depths` maps over elements.
+pub(crate) fn one_deeper(f: &Value, depths: [i64; 2]) -> Value {
+    let next = depths.map(|depth| match depth {
+        -1 => i64::MAX,
+        _ => depth + i64::from(depth < 0),
+    });
+    if next == [i64::MAX; 2] {
+        return f.clone();
+    }
+    Derived::modifier2(f.clone(), Prim::Depth, Array::list(&mut next.map(Value::from)).into())
 }

@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 
 use crate::error::{Error, Result, bail};
 use crate::format::describe;
-use crate::value::{Array, Data, Elem, MAX_RANK, Value};
+use crate::value::{Array, Data, Elem, MAX_RANK, MIN_NARROWED, Value};
 
 /// An integer for each of some leading axes.
 pub type Amounts = SmallVec<[i64; 4]>;
@@ -123,9 +123,6 @@ pub fn ints(x: &Array) -> Option<Ints<'_>> {
         _ => None,
     }
 }
-
-/// Results shorter than this are stored as `I32`, like other short lists of integers.
-const MIN_NARROWED: usize = 16;
 
 /// The type for `count` natural numbers that are below `limit`.
 #[inline]

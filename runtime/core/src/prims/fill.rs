@@ -1,6 +1,7 @@
 //! Working out fill elements, which arrays record only lazily. Where no fill is known, functions pad with `0`.
 
-use rasher_kernels::structure::{Stride, bits};
+use rasher_kernels::bits;
+use rasher_kernels::structure::Stride;
 
 use super::cells::{like, same_shape};
 use crate::error::Result;

@@ -213,7 +213,7 @@ fn join_empty(x: &Array) -> Result<Array> {
             shape.iter_mut().zip(x.shape()).for_each(|(length, &blocks)| *length = length.saturating_mul(blocks));
             like(&fill.into_array(), &shape)
         }
-        Some(fill) if fill.is_array() || x.rank() > 1 => {
+        Some(fill) if fill.is_array() => {
             bail!("∾𝕩: The fill of an empty 𝕩 must have rank {} or more, but it is {}", x.rank(), describe(&fill))
         }
         _ => Ok(x.clone()),

@@ -7,21 +7,22 @@
 pub(crate) mod arguments;
 mod bins;
 pub(crate) mod cells;
-mod fill;
+pub(crate) mod fill;
 mod find;
+pub(crate) mod framed;
 mod group;
 pub(crate) mod join;
 mod keys;
-mod matching;
+pub(crate) mod matching;
 mod ordering;
 pub(crate) mod pick;
-mod properties;
+pub(crate) mod properties;
 pub(crate) mod replicate;
-pub(crate) mod reshape;
+mod reshape;
 pub(crate) mod rotate;
 mod search;
 pub(crate) mod select;
-pub(crate) mod sort;
+mod sort;
 pub(crate) mod take;
 pub(crate) mod transpose;
 

@@ -3,9 +3,9 @@
 
 use std::cmp::Ordering;
 
+use rasher_kernels::bits;
 use rasher_kernels::dispatch;
 use rasher_kernels::order::{self as kernels, Digits, float_from_key, float_key};
-use rasher_kernels::structure::bits;
 
 use super::arguments::with_axis;
 use super::cells::Along;
@@ -57,7 +57,7 @@ pub fn sort(direction: Direction, x: Value) -> Result<Value> {
 pub fn sort_rows(direction: Direction, mut x: Array, axis: usize) -> Result<Array> {
     let (Along { rows, length, .. }, elem) = (Along::axis(&x, axis), x.elem());
     if elem == Elem::Bit && rows == 1 {
-        let ones = bits::count(x.bits().words);
+        let ones = bits::count(x.bits().words, 0, length);
         return Array::build_bits(x.shape(), |out| {
             out.fill(0);
             bits::fill(out, direction.choose(length - ones, 0), ones, true);

@@ -3,34 +3,23 @@
 //! Inputs have zeros past their last bit. Kernels that fill a whole output may leave anything there.
 
 use super::Stride;
+use crate::bits::{self, fill, low_mask, window};
 use crate::{Simd, dispatch};
-
-/// The 64 bits from position `at`, with zeros past the last word.
-#[inline(always)]
-pub fn read(words: &[u64], at: usize) -> u64 {
-    let high = words.get(at / 64 + 1).copied().unwrap_or(0);
-    ((u128::from(high) << 64 | u128::from(words[at / 64])) >> (at % 64)) as u64
-}
-
-/// The lowest `count` bits, for a count from 1 to 64.
-#[inline(always)]
-fn low_bits(count: usize) -> u64 {
-    u64::MAX >> (64 - count)
-}
 
 /// Replaces 1 to 64 bits from position `at`.
 #[inline(always)]
 fn write(words: &mut [u64], at: usize, count: usize, bits: u64) {
-    let (index, shift, mask) = (at / 64, at % 64, low_bits(count));
+    let (index, shift, mask) = (at / 64, at % 64, low_mask(count));
     words[index] ^= (words[index] ^ bits << shift) & mask << shift;
     if shift + count > 64 {
         words[index + 1] ^= (words[index + 1] ^ bits >> (64 - shift)) & mask >> (64 - shift);
     }
 }
 
+/// The number of ones.
 #[inline]
 pub fn count(words: &[u64]) -> usize {
-    dispatch!(words.iter().map(|word| word.count_ones() as usize).sum())
+    bits::count(words, 0, words.len() * 64)
 }
 
 /// Calls `visit` with the position of each 1, in order.
@@ -44,25 +33,11 @@ pub fn each_one(words: &[u64], mut visit: impl FnMut(usize)) {
     }
 }
 
-/// Sets `count` bits from position `at`.
-#[inline]
-pub fn fill(out: &mut [u64], at: usize, count: usize, bit: bool) {
-    let word = 0u64.wrapping_sub(bit.into());
-    let head = if count <= 64 { count } else { 64 - at % 64 };
-    if head > 0 {
-        write(out, at, head, word);
-    }
-    if count > head {
-        out[(at + head) / 64..(at + count) / 64].fill(word);
-        write(out, at + count - 64, 64, word);
-    }
-}
-
 /// Copies `rows` runs of `length` bits.
 pub fn copy_rows(out: &mut [u64], to: Stride, x: &[u64], from: Stride, length: usize, rows: usize) {
     dispatch!(match length {
         0 => {}
-        1..=64 => (0..rows).for_each(|row| write(out, to.at(row), length, read(x, from.at(row)))),
+        1..=64 => (0..rows).for_each(|row| write(out, to.at(row), length, window(x, from.at(row)))),
         _ => {
             for row in 0..rows {
                 copy_long(out, to.at(row), x, from.at(row), length);
@@ -75,8 +50,8 @@ pub fn copy_rows(out: &mut [u64], to: Stride, x: &[u64], from: Stride, length: u
 #[inline(always)]
 fn copy_long(out: &mut [u64], to: usize, x: &[u64], from: usize, length: usize) {
     let head = 64 - to % 64;
-    write(out, to, head, read(x, from));
-    write(out, to + length - 64, 64, read(x, from + length - 64));
+    write(out, to, head, window(x, from));
+    write(out, to + length - 64, 64, window(x, from + length - 64));
     let (out, x, shift) =
         (&mut out[(to + head) / 64..(to + length) / 64], &x[(from + head) / 64..], (from + head) % 64);
     if shift == 0 {
@@ -91,7 +66,7 @@ fn copy_long(out: &mut [u64], to: usize, x: &[u64], from: usize, length: usize) 
 /// Keeps in `out` only the ones that are also in `x`, read from position `from` on.
 pub fn and_shifted(out: &mut [u64], x: &[u64], from: usize) {
     for (index, out) in out.iter_mut().enumerate() {
-        *out &= if from / 64 + index < x.len() { read(x, from + index * 64) } else { 0 };
+        *out &= if from / 64 + index < x.len() { window(x, from + index * 64) } else { 0 };
     }
 }
 
@@ -155,7 +130,7 @@ pub fn expand(out: &mut [u64], x: &[u64], mask: &[u64]) {
         let mut at = 0;
         for (out, &mask) in out.iter_mut().zip(mask) {
             if at / 64 < x.len() {
-                *out = *out & !mask | deposit(simd, read(x, at), mask);
+                *out = *out & !mask | deposit(simd, window(x, at), mask);
             }
             at += mask.count_ones() as usize;
         }
@@ -165,12 +140,12 @@ pub fn expand(out: &mut [u64], x: &[u64], mask: &[u64]) {
 /// Repeats each of `length` bits `times` times.
 pub fn repeat(out: &mut [u64], x: &[u64], length: usize, times: usize) {
     if !(1..=32).contains(&times) {
-        return (0..length).for_each(|at| fill(out, at * times, times, read(x, at) & 1 != 0));
+        return (0..length).for_each(|at| fill(out, at * times, times, window(x, at) & 1 != 0));
     }
     let step = 64 / times;
     let starts = (0..step).fold(0, |starts, bit| starts | 1 << (bit * times));
     dispatch!(|simd| for at in (0..length).step_by(step) {
-        let repeated = deposit(simd, read(x, at), starts).wrapping_mul(low_bits(times));
+        let repeated = deposit(simd, window(x, at), starts).wrapping_mul(low_mask(times));
         write(out, at * times, step.min(length - at) * times, repeated);
     })
 }
@@ -182,7 +157,7 @@ pub fn transpose(out: &mut [u64], x: &[u64], start: usize, rows: usize, columns:
         for left in (0..columns).step_by(64) {
             let mut block = [0; 64];
             for (row, word) in block[..height].iter_mut().enumerate() {
-                *word = read(x, start + (top + row) * columns + left);
+                *word = window(x, start + (top + row) * columns + left);
             }
             swap_corners::<32>(&mut block);
             swap_corners::<16>(&mut block);

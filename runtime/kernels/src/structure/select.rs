@@ -191,8 +191,8 @@ fn gather_bits<I: Int>(out: &mut [u64], x: &[u64], length: usize, indices: &[I])
                     // The bits for indices from 0 up, and for those from ¯128 up.
                     let start = length.saturating_sub(128);
                     let pair = |at: usize| {
-                        let high = if at + 64 < length { super::bits::read(x, at + 64) } else { 0 };
-                        u128::from(high) << 64 | u128::from(super::bits::read(x, at))
+                        let high = if at + 64 < length { crate::bits::window(x, at + 64) } else { 0 };
+                        u128::from(high) << 64 | u128::from(crate::bits::window(x, at))
                     };
                     let (first, last) = (pair(0), pair(start) << (128 - (length - start)));
                     let (first, last) = (load_table(&[first], 0), load_table(&[last], 0));

@@ -1,0 +1,194 @@
+//! Changes to part of an array. They are checked when they are made, so applying one can fail only for lack of memory.
+
+use rasher_kernels::structure::{self as kernels, Int, Ints, bits};
+use rasher_kernels::with_ints;
+use smallvec::SmallVec;
+
+use crate::error::{Error, Result};
+use crate::prims::arguments::ints;
+use crate::prims::cells::{exact_bytes, exact_bytes_mut, same_shape};
+use crate::prims::join::fitting;
+use crate::prims::matching::runs_match;
+use crate::prims::select::select_along;
+use crate::prims::{self, matches};
+use crate::value::{Array, Elem, Value};
+use crate::{Prim, arith, stack};
+
+/// What remains of an Under once its operands have run. It holds no reference to the argument.
+pub struct Edit {
+    /// The positions that lead down to the value that changes, innermost first.
+    path: SmallVec<[usize; 2]>,
+    /// Where in that value the elements of `new` go. Without a place, `new` replaces it.
+    place: Option<Place>,
+    new: Value,
+}
+
+/// Some elements of an array. A place does not depend on the array's shape.
+pub(super) enum Place {
+    /// The elements from this position on.
+    Run(usize),
+    /// The cells of `cell` elements at these valid indices, which `ints` accepts.
+    Indices { indices: Array, cell: usize },
+    /// The cells of `cell` elements where a list of bits has ones.
+    Mask { mask: Array, cell: usize },
+}
+
+pub(super) fn conflict() -> Error {
+    Error::new("𝔽⌾𝔾: 𝔾 selects one part of 𝕩 more than once, and 𝔽 gives it different values")
+}
+
+/// Whether either value can stand for the other. Unlike with Match, NaN can stand for itself.
+pub(super) fn agree(a: &Value, b: &Value) -> bool {
+    let by_element = |a: &Array, b: &Array| a.iter().zip(b.iter()).all(|(a, b)| agree(&a, &b));
+    match (a.as_array(), b.as_array()) {
+        _ if a.bits() == b.bits() => true,
+        (Some(a), Some(b)) if !same_shape(a.shape(), b.shape()) => false,
+        (Some(a), Some(b)) => {
+            a.elem() != Elem::Boxed && runs_match(a, 0, b, 0, a.count()) || stack::deepen(|| by_element(a, b))
+        }
+        _ => matches(a, b),
+    }
+}
+
+/// Up to this many indices are compared in pairs to find repeats.
+const MAX_PAIRED: usize = 8;
+
+/// Whether two of these valid indices name the same one of `length` cells.
+pub(super) fn has_repeats(indices: &Array, length: usize) -> Result<bool> {
+    let all = valid(indices);
+    if all.len() <= MAX_PAIRED {
+        let at = |index: usize| (all.get(index) as i32).position(length);
+        return Ok((1..all.len()).any(|later| (0..later).any(|earlier| at(earlier) == at(later))));
+    }
+    let firsts = prims::monadic(Prim::MemberOf)(positions(indices, length)?)?.into_array();
+    Ok(bits::count(firsts.bits().words) < all.len())
+}
+
+fn valid(indices: &Array) -> Ints<'_> {
+    ints(indices).expect("the indices of a place are integers")
+}
+
+/// The indices as a list of natural numbers.
+fn positions(indices: &Array, length: usize) -> Result<Value> {
+    let list = prims::monadic(Prim::Reshape)(indices.clone().into())?;
+    if valid(indices).bounds().0 < 0 { arith::dyadic(Prim::Modulus, length.into(), list) } else { Ok(list) }
+}
+
+impl Edit {
+    #[inline]
+    pub(super) fn replace(new: Value) -> Edit {
+        Edit { path: SmallVec::new(), place: None, new }
+    }
+
+    /// Puts the elements of `new` at a place in `x`. If the place repeats a cell, they must agree there.
+    pub(super) fn at(place: Place, new: Array, x: &Array) -> Result<Edit> {
+        /// With at least one index for this many cells, it is faster to copy the array and read the cells back than
+        /// to look for repeats.
+        const MAX_CELLS_PER_INDEX: usize = 8;
+        let edit = |place, new: Array| Edit { path: SmallVec::new(), place: Some(place), new: new.into() };
+        let (indices, cell) = match &place {
+            Place::Indices { indices, cell } if new.count() > 0 => (indices, *cell),
+            _ => return Ok(edit(place, new)),
+        };
+        let (count, length) = (indices.count(), x.count() / cell);
+        let is_read_back = |indices: Array, from: &Array| -> Result<bool> {
+            let cells = from.clone().reshaped(&[from.count() / cell, cell])?;
+            Ok(agree(&select_along(indices, &cells, 0)?.reshaped(new.shape())?.into(), new.as_value()))
+        };
+        if count > MAX_PAIRED && count * MAX_CELLS_PER_INDEX >= length {
+            let mut result = x.clone();
+            place.write(&mut result, new.clone())?;
+            return is_read_back(indices.clone(), &result)?.then(|| Edit::replace(result.into())).ok_or_else(conflict);
+        }
+        if has_repeats(indices, length)? {
+            let positions = positions(indices, length)?;
+            if !is_read_back(prims::dyadic(Prim::IndexOf)(positions.clone(), positions)?.into_array(), &new)? {
+                return Err(conflict());
+            }
+        }
+        Ok(edit(place, new))
+    }
+
+    /// The same change to the element at a position of an enclosing array.
+    #[inline]
+    pub(super) fn within(mut self, position: usize) -> Edit {
+        self.path.push(position);
+        self
+    }
+
+    /// Whether it leaves the shape of an array as it is, and does not depend on it.
+    #[inline]
+    pub(super) fn is_partial(&self) -> bool {
+        self.place.is_some() || !self.path.is_empty()
+    }
+
+    /// The value that applying the edit makes of `target`.
+    #[inline]
+    pub(super) fn applied(self, mut target: Value) -> Result<Value> {
+        self.apply(&mut target)?;
+        Ok(target)
+    }
+
+    /// Turns the argument into the result, in place if it is unique. Runs no BQN code. An error leaves it unchanged.
+    pub fn apply(self, mut target: &mut Value) -> Result<()> {
+        const ARRAY: &str = "the edit was planned for this value";
+        for (remaining, &position) in self.path.iter().enumerate().rev() {
+            let array = target.as_array_mut().expect(ARRAY);
+            if remaining == 0 && self.place.is_none() {
+                array.make_writable(Elem::of(&self.new))?;
+                array.set(position, self.new);
+                return Ok(());
+            }
+            array.make_writable(Elem::Boxed)?;
+            target = &mut array.slice_mut()[position];
+        }
+        match self.place {
+            Some(place) => place.write(target.as_array_mut().expect(ARRAY), self.new.into_array())?,
+            None => *target = self.new,
+        }
+        Ok(())
+    }
+}
+
+impl Place {
+    fn write(&self, target: &mut Array, new: Array) -> Result<()> {
+        if new.count() == 0 {
+            return Ok(());
+        }
+        target.make_writable(fitting(target, new.as_value()))?;
+        let (elem, count) = (target.elem(), target.count());
+        // The bytes in a cell, if the kernels can move it.
+        let width =
+            |cell: usize| (elem != Elem::Boxed && cell * elem.width() % 8 == 0).then(|| cell * elem.width() / 8);
+        let mut from = 0;
+        let mut copy = |target: &mut Array, position: usize, cell: usize| {
+            if cell == 1 {
+                target.set(position, new.get(from))
+            } else {
+                target.copy_from(position * cell, &new, from, cell)
+            }
+            from += cell;
+        };
+        match *self {
+            Place::Run(start) => target.copy_from(start, &new, 0, new.count()),
+            Place::Indices { ref indices, cell } => match width(cell) {
+                Some(width) => {
+                    kernels::scatter(exact_bytes_mut(target), exact_bytes(&new.converted(elem)?), width, valid(indices))
+                }
+                None => with_ints!(valid(indices), indices => {
+                    indices.iter().for_each(|index| copy(target, index.position(count / cell), cell));
+                }),
+            },
+            Place::Mask { ref mask, cell } => match (width(cell), mask.bits().words) {
+                (Some(width), mask) => {
+                    kernels::expand(exact_bytes_mut(target), exact_bytes(&new.converted(elem)?), width, mask)
+                }
+                (None, mask) if elem == Elem::Bit && cell == 1 => {
+                    bits::expand(target.words_mut(), new.converted(elem)?.bits().words, mask)
+                }
+                (None, mask) => bits::each_one(mask, |position| copy(target, position, cell)),
+            },
+        }
+        Ok(())
+    }
+}
