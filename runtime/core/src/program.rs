@@ -17,7 +17,8 @@ pub struct Program<'a> {
     pub source: Rc<Source>,
     /// Gives the value of a system name, which is lowercase and has no underscores. It is asked once for each
     /// name, before the program runs. For `eval`, `scopedeval`, `using` and `rebqn`, the program calls that value
-    /// on the enclosing `Scope` each time that it evaluates the name.
+    /// on the enclosing `Scope` each time that it evaluates the name. A `•ReBQN` that is not called on the spot gets
+    /// 0 instead.
     pub system: &'a mut dyn FnMut(&mut Vm, &str) -> Result<Value>,
     /// Top-level definitions go into this scope, and its names are visible.
     pub scope: Option<&'a Scope>,

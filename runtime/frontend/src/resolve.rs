@@ -183,7 +183,11 @@ impl Resolver<'_> {
             Node::Parens(inner) | Node::Field(inner, _) => self.expr(inner),
             Node::Cells(ref cells) if cells.is_empty() => expr.span.error("[] needs at least one cell"),
             Node::List(ref parts) | Node::Cells(ref parts) => parts.iter().try_for_each(|&part| self.expr(part)),
-            Node::Call { w, f, x } => in_order(&[Some(x), Some(f), w]),
+            Node::Call { w, f, x } => {
+                in_order(&[Some(x), Some(f), w])?;
+                self.bind_called_rebqn(f);
+                Ok(())
+            }
             Node::Modify { f, modifier, g } => in_order(&[g, Some(modifier), Some(f)]),
             Node::Train { f, g, h } => in_order(&[Some(h), Some(g), f]),
             Node::Update { target, f, x } => {
@@ -207,9 +211,9 @@ impl Resolver<'_> {
             }
             Node::Name(name) => self.reference(id, name).map(drop),
             Node::System(name) => {
-                if crate::ast::scope_use(self.tree.name(name)).0 {
-                    let object = self.scope_object(self.open.len() - 1);
-                    self.bindings.names.insert(id, Binding::Var(object));
+                let name = self.tree.name(name);
+                if crate::ast::scope_use(name).0 && name != "rebqn" {
+                    self.bind_scope(id);
                 }
                 Ok(())
             }
@@ -217,6 +221,26 @@ impl Resolver<'_> {
                 let current = self.current();
                 current.blocks.push((block, current.scope.vars.len()));
                 Ok(())
+            }
+        }
+    }
+
+    fn bind_scope(&mut self, system_name: ExprId) {
+        let object = self.scope_object(self.open.len() - 1);
+        self.bindings.names.insert(system_name, Binding::Var(object));
+    }
+
+    /// `•ReBQN` acts on the scope in which it is called. That is known only where it is named and called at once.
+    fn bind_called_rebqn(&mut self, function: ExprId) {
+        let body = self.current().body;
+        let mut pending = Vec::from_iter(self.tree[body].exposes_scope.then_some(function));
+        while let Some(id) = pending.pop() {
+            match self.tree[id].node {
+                Node::System(name) if self.tree.name(name) == "rebqn" => self.bind_scope(id),
+                Node::Parens(inner) => pending.push(inner),
+                Node::Modify { f, g, .. } => pending.extend([Some(f), g].into_iter().flatten()),
+                Node::Train { f, g, h } => pending.extend([f, Some(g), Some(h)].into_iter().flatten()),
+                _ => {}
             }
         }
     }

@@ -44,8 +44,11 @@ impl Emitter<'_> {
             },
             Node::System(name) => {
                 let f = self.constant(Constant::System(tree.name(name).into(), span));
-                let Some(&Binding::Var(scope)) = self.bindings.names.get(&id) else { return Ok(f) };
-                let x = self.place(scope);
+                let x = match self.bindings.names.get(&id) {
+                    Some(&Binding::Var(scope)) => self.place(scope),
+                    _ if crate::ast::scope_use(tree.name(name)).0 => self.constant(Constant::Number(0.0)),
+                    _ => return Ok(f),
+                };
                 self.result(span, |dst| Op::Call { dst, f, w: Operand::NONE, x })
             }
             Node::Special(special) => self.special(special, id)?,
