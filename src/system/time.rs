@@ -112,15 +112,18 @@ impl Native for MaxTime {
 
         let (interrupter, (running, finished)) = (vm.interrupter(), mpsc::channel::<()>());
         let watch = move || {
-            let is_late = finished.recv_timeout(limit) == Err(RecvTimeoutError::Timeout);
-            is_late.then(|| interrupter.interrupt()).is_some()
+            if finished.recv_timeout(deadline - Instant::now()) == Err(RecvTimeoutError::Timeout) {
+                interrupter.interrupt();
+            }
         };
         let watchdog = thread::Builder::new().spawn(watch).attempt("start a timer").map_err(own)?;
         self.deadline.set(Some(deadline));
         let result = vm.call(operands[0], w, x);
         self.deadline.set(outer);
         drop(running);
-        if !watchdog.join().unwrap_or(false) {
+        // Once the thread has ended it cannot interrupt whatever runs next.
+        let _ = watchdog.join();
+        if Instant::now() < deadline {
             return result;
         }
 
