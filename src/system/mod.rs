@@ -1,6 +1,7 @@
 //! System values that touch the world: the terminal, files, processes, clocks and native code.
 
 mod encoding;
+mod ffi;
 mod file;
 mod process;
 mod script;
@@ -36,6 +37,7 @@ pub fn registry(world: &Rc<World>) -> Registry {
     script::register(&mut registry, world);
     file::register(&mut registry, world);
     process::register(&mut registry, world);
+    ffi::register(&mut registry, world);
     time::register(&mut registry, world);
     registry
 }

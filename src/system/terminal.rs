@@ -30,6 +30,8 @@ const CLOSED_PIPE_STATUS: i32 = 128 + libc::SIGPIPE;
 pub struct Terminal {
     output: RefCell<Vec<u8>>,
     is_interactive: OnceCell<bool>,
+    /// Whether C's own buffer may hold output, which is older than that in `output`.
+    c_has_run: Cell<bool>,
     /// Set once the program has read from standard input.
     input: RefCell<Option<Input>>,
     /// The settings to go back to, while in raw mode.
@@ -69,7 +71,20 @@ impl Terminal {
         write(stderr(), bytes)
     }
 
+    /// Keeps output in order with that of a foreign function that is about to run.
+    pub fn yield_to_c(&self) -> Result<()> {
+        if !self.output.borrow().is_empty() {
+            self.flush()?;
+        }
+        self.c_has_run.set(true);
+        Ok(())
+    }
+
     pub fn flush(&self) -> Result<()> {
+        if self.c_has_run.take() {
+            // SAFETY: a null stream means all of them.
+            unsafe { libc::fflush(std::ptr::null_mut()) };
+        }
         let mut output = self.output.borrow_mut();
         let written = write(stdout(), &output);
         output.clear();
