@@ -1,0 +1,83 @@
+//! The `bqn` process: its arguments, streams, children and exit.
+
+mod common;
+
+use common::Directory;
+
+#[test]
+fn a_script_knows_its_state() {
+    let directory = Directory::new();
+    std::fs::create_dir(directory.path("sub")).unwrap();
+    directory.write("sub/s.bqn", "•Show ⟨•wdpath∾⁼•path, •name, •args, •GetEnv \"GREETING\"⟩");
+    let output = directory.shell("GREETING=hé \"$BQN\" sub/../sub/s.bqn -e 'b c'").output();
+    assert_eq!(output, "⟨ \"sub/\" \"s.bqn\" ⟨ \"-e\" \"b c\" ⟩ \"hé\" ⟩\n");
+}
+
+#[test]
+fn evaluated_strings_share_a_scope() {
+    assert_eq!(Directory::new().shell("\"$BQN\" -e 'a←1' -e 'a←a+1' -p 'a‿•name'").output(), "⟨ 2 \"(-p)\" ⟩\n");
+}
+
+#[test]
+fn exit_flushes_and_cannot_be_caught() {
+    let directory = Directory::new();
+    let outcome = directory.run("h←\"write\" •file.Open \"f\" ⋄ {𝕊:h} ⋄ h.WriteChars •Out \"a\" ⋄ •Exit⎊•Show 3");
+    assert_eq!((outcome.status, &*outcome.stdout, &*directory.read("f")), (Some(3), "a\n", "a"));
+    assert_eq!(directory.run("•Exit 'a' ⋄ •Show 1").output(), "");
+}
+
+#[test]
+fn output_stays_in_order() {
+    let directory = Directory::new();
+    directory.write(
+        "s.bqn",
+        r#"•Out "1" ⋄ •Err "2" ⋄ •term.OutRaw "3" ⋄ •term.ErrRaw "4" ⋄ "/dev/stdout" •FChars "5"
+           •SH "sh"‿"-c"‿"printf 6 >>log" ⋄ •Show 7 ⋄ "8"!0"#,
+    );
+    assert_eq!(directory.shell("\"$BQN\" s.bqn >>log 2>&1").status, Some(1));
+    assert!(directory.read("log").starts_with("1\n2\n34567\nError: 8\n"));
+}
+
+#[test]
+fn a_closed_pipe_ends_the_program_quietly() {
+    assert_eq!(Directory::new().shell("\"$BQN\" -e '•Show⎊0•_while_ 1 7' | head -n 1").output(), "7\n");
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn lost_output_is_an_error() {
+    Directory::new().shell("\"$BQN\" -p 1 >/dev/full").fails_with(&["No space"]);
+}
+
+#[test]
+fn input_can_be_read_in_any_mix_of_ways() {
+    let directory = Directory::new();
+    let show = |code: &str, input: &str| directory.run_with_input(format!("•Show {code}"), input.as_bytes()).output();
+    assert_eq!(show("•GetLine¨↕4", "\u{FEFF}a\r\n\né"), "⟨ \"a\" ⟨⟩ \"é\" @ ⟩\n");
+    assert_eq!(show("•FLines \"/dev/stdin\"", "a\nb\n"), "⟨ \"a\" \"b\" ⟩\n");
+    assert_eq!(show("⟨•GetLine@,•FLines \"/dev/stdin\"⟩", "a\nb\n"), "⟨ \"a\" ⟨ \"b\" ⟩ ⟩\n");
+    assert_eq!(show("⟨•term.RawMode 1,•term.CharB@,•term.CharN@,•term.CharB@⟩", "𝕩b"), "⟨ 1 '𝕩' 'b' 0 ⟩\n");
+    assert_eq!(show("≠∘•GetLine¨↕2", &format!("{}\nbc\n", "é".repeat(100_000))), "⟨ 100000 2 ⟩\n");
+    directory.run_with_input("•GetLine@", b"\xFF\n").fails_with(&["•GetLine", "UTF-8"]);
+}
+
+#[test]
+fn a_child_with_much_input_and_output_does_not_stall() {
+    let directory = Directory::new();
+    let run = |command: &str| directory.run(format!("•Show ≠¨1↓{{stdin⇐3e6⥊\"ab\"}} •SH \"sh\"‿\"-c\"‿\"{command}\""));
+    assert_eq!(run("head -c 2000000 /dev/zero >&2; cat").output(), "⟨ 3000000 2000000 ⟩\n");
+    assert_eq!(run("true").output(), "⟨ 0 0 ⟩\n");
+}
+
+#[test]
+fn a_write_that_runs_out_of_space_leaves_the_old_contents() {
+    let directory = Directory::new();
+    directory.write("single", "old");
+    directory.write("linked", "old");
+    std::fs::hard_link(directory.path("linked"), directory.path("link")).unwrap();
+    for name in ["single", "linked", "new"] {
+        let command = format!("trap '' XFSZ; ulimit -f 1; \"$BQN\" -e '\"{name}\" •FChars 1e5⥊\"a\"'");
+        directory.shell(&command).fails_with(&[name, "too large"]);
+    }
+    assert_eq!(directory.shell("ls -A; cat single linked").output(), "link\nlinked\nsingle\noldold");
+}
