@@ -67,6 +67,7 @@ pub fn dyadic(prim: Prim, w: Value, x: Value) -> Result<Value> {
         Root => arith::dyadic(Power, x, w),
         Power => logarithm(Some(w), x),
         Or => arith::dyadic(Divide, arith::dyadic(Subtract, x, w.clone())?, arith::dyadic(Subtract, 1.into(), w)?),
+        NotEquals => checked(prim, &x, arith::dyadic(prim, w.clone(), x.clone()), |y| arith::dyadic(prim, w, y)),
         Right => Ok(x),
         Left => checked(prim, &w, Ok(x), Ok),
         Rotate | Transpose if !x.is_array() => bail!("𝕨{prim}⁼𝕩: 𝕩 must be an array, but it is {}", describe(&x)),
