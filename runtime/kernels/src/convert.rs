@@ -42,9 +42,9 @@ unsafe fn cast(kind: Type, out: *mut u8, source: Column) {
         ($($from:ident $T:ty: $($to:pat => $R:ty),*;)*) => {
             match (source.kind, kind) {
                 // SAFETY: the caller's promise. Unsigned results have the bits of signed ones.
-                $($((Type::$from, $to) => dispatch!(unsafe {
+                $($((Type::$from, $to) => unsafe {
                     zip::<$T, $T, $R, { chunk_length::<$T, $T, $R>() }>(stream, stream, out.cast(), len, |_, x| (x.cast(), true));
-                }),)*)*
+                },)*)*
                 // SAFETY: the caller's promise. The remaining pairs have one width.
                 _ => unsafe { out.copy_from_nonoverlapping(source.data, kind.bytes(len)) },
             }

@@ -30,7 +30,7 @@ pub fn dyadic(prim: Prim, w: &Value, x: &Value) -> Result<Value> {
         Prim::Add | Prim::Subtract | Prim::Span => match (w.as_char(), x.as_char(), code(w).zip(code(x))) {
             (Some(_), Some(_), Some((w, x))) if prim != Prim::Add => return Ok(scalar::dyadic(prim, w, x).into()),
             (Some(_), None, Some(codes)) => return character(prim, w, x, codes),
-            (None, Some(_), Some(codes)) if prim == Prim::Add => return character(prim, w, x, codes),
+            (None, Some(_), Some(codes)) if prim == Prim::Add => return character(prim, x, w, codes),
             _ if prim == Prim::Add => "numbers, or a character and a number",
             _ => "numbers, or a character and then a number or character",
         },

@@ -4,13 +4,19 @@
 
 use super::Kernel;
 use crate::column::{Lane, truncate};
-use crate::stream::{chunk_length, pack, zip};
-use crate::{Type, dispatch, math};
+use crate::stream::{chunk_length, pack, zip, zip_floats};
+use crate::{Type, math};
 
-/// `kernel!(|w: W, x: X| -> R { (result, whether it is valid) })`. After `with first`, statements may use the first
-/// left element to prepare for the loop.
+/// `kernel!(|w: W, x: X| -> R { (result, whether it is valid) })`. It may start with `rounding N,` to run as
+/// `zip_floats` in chunks of `N`. After `with first`, statements may use the first left element to prepare.
 macro_rules! kernel {
-    (|$w:tt: $W:ty, $x:tt: $X:ty| -> $R:ty $body:block $(with $first:ident { $($prepare:tt)* })?) => {
+    (|$w:tt: $W:ty, $x:tt: $X:ty| -> $R:ty $body:block) => {
+        kernel!(zip, { chunk_length::<$W, $X, $R>() }, |$w: $W, $x: $X| -> $R $body)
+    };
+    (rounding $N:literal, $($rest:tt)*) => {
+        kernel!(zip_floats, $N, $($rest)*)
+    };
+    ($zip:ident, $N:expr, |$w:tt: $W:ty, $x:tt: $X:ty| -> $R:ty $body:block $(with $first:ident { $($prepare:tt)* })?) => {
         Kernel {
             left: <$W>::TYPE,
             right: <$X>::TYPE,
@@ -18,19 +24,17 @@ macro_rules! kernel {
             wider: None,
             rescue: None,
             run: |w, x, out, len| {
-                dispatch!({
-                    $(
-                        if len == 0 {
-                            return 0;
-                        }
-                        // SAFETY: the stream is not empty.
-                        let $first: $W = unsafe { w.get(0) };
-                        $($prepare)*
-                    )?
-                    let element = inlined(#[inline(always)] |$w: $W, $x: $X| $body);
-                    // SAFETY: `run` has the same contract.
-                    unsafe { zip::<$W, $X, $R, { chunk_length::<$W, $X, $R>() }>(w, x, out.cast(), len, element) }
-                })
+                $(
+                    if len == 0 {
+                        return 0;
+                    }
+                    // SAFETY: the stream is not empty.
+                    let $first: $W = unsafe { w.get(0) };
+                    $($prepare)*
+                )?
+                let element = inlined(#[inline(always)] move |$w: $W, $x: $X| $body);
+                // SAFETY: `run` has the same contract.
+                unsafe { $zip::<$W, $X, $R, $N>(w, x, out.cast(), len, element) }
             },
         }
     };
@@ -135,10 +139,10 @@ fn narrowed<T: Lane>(number: f64) -> (T, bool) {
 macro_rules! rounding {
     ($table:ident, $round:path) => {
         [
-            kernel!(|_: f64, x: f64| -> i8 { narrowed($round(x)) }).or(&$table[1]),
-            kernel!(|_: f64, x: f64| -> i16 { narrowed($round(x)) }).or(&$table[2]),
-            kernel!(|_: f64, x: f64| -> i32 { narrowed($round(x)) }).or(&$table[3]),
-            float!(|_, x| $round(x)),
+            kernel!(rounding 16, |_: f64, x: f64| -> i8 { narrowed($round(x)) }).or(&$table[1]),
+            kernel!(rounding 16, |_: f64, x: f64| -> i16 { narrowed($round(x)) }).or(&$table[2]),
+            kernel!(rounding 16, |_: f64, x: f64| -> i32 { narrowed($round(x)) }).or(&$table[3]),
+            kernel!(rounding 16, |_: f64, x: f64| -> f64 { ($round(x), true) }),
         ]
     };
 }
@@ -150,20 +154,26 @@ pub static CEILING: [Kernel; 4] = rounding!(CEILING, f64::ceil);
 pub static DIVIDE: Kernel = float!(|w, x| w / (x + 0.0));
 pub static SQUARE_ROOT: Kernel = float!(|_, x| x.sqrt());
 
-pub static EXP: Kernel = kernel!(|_: f64, x: f64| -> f64 { math::usual_exp(x) }).rescued_by(|_, x| math::exp(x));
-pub static LOG: Kernel = kernel!(|_: f64, x: f64| -> f64 { math::usual_log(x) }).rescued_by(|_, x| math::log(x));
-pub static SIN: Kernel = kernel!(|_: f64, x: f64| -> f64 { math::usual_sin(x) }).rescued_by(|_, x| math::sin(x));
-pub static COS: Kernel = kernel!(|_: f64, x: f64| -> f64 { math::usual_cos(x) }).rescued_by(|_, x| math::cos(x));
-pub static POWER: Kernel = kernel!(|w: f64, x: f64| -> f64 { math::usual_power(w, x) }).rescued_by(math::power);
+pub static EXP: Kernel =
+    kernel!(rounding 8, |_: f64, x: f64| -> f64 { math::usual_exp(x) }).rescued_by(|_, x| math::exp(x));
+pub static LOG: Kernel =
+    kernel!(rounding 8, |_: f64, x: f64| -> f64 { math::usual_log(x) }).rescued_by(|_, x| math::log(x));
+pub static SIN: Kernel =
+    kernel!(rounding 8, |_: f64, x: f64| -> f64 { math::usual_sin(x) }).rescued_by(|_, x| math::sin(x));
+pub static COS: Kernel =
+    kernel!(rounding 8, |_: f64, x: f64| -> f64 { math::usual_cos(x) }).rescued_by(|_, x| math::cos(x));
+pub static POWER: Kernel =
+    kernel!(rounding 8, |w: f64, x: f64| -> f64 { math::usual_power(w, x) }).rescued_by(math::power);
 
 /// `math::power` with an exponent of one half.
 pub static HALF_POWER: Kernel =
     kernel!(|_: f64, x: f64| -> f64 { (x.sqrt(), x >= 0.0) }).rescued_by(|_, x| math::power(x, 0.5));
 
-pub static MODULUS: Kernel = kernel!(|w: f64, x: f64| -> f64 { math::usual_modulus(w, x) }).rescued_by(math::modulus);
+pub static MODULUS: Kernel =
+    kernel!(rounding 8, |w: f64, x: f64| -> f64 { math::usual_modulus(w, x) }).rescued_by(math::modulus);
 
 /// `MODULUS`, for as long as the results are 32-bit integers.
-pub static INTEGER_MODULUS: Kernel = kernel!(|w: f64, x: f64| -> i32 {
+pub static INTEGER_MODULUS: Kernel = kernel!(rounding 8, |w: f64, x: f64| -> i32 {
     let (result, valid) = math::usual_modulus(w, x);
     (truncate(result), valid & (f64::from(truncate(result)) == result))
 })
@@ -171,7 +181,7 @@ pub static INTEGER_MODULUS: Kernel = kernel!(|w: f64, x: f64| -> i32 {
 
 /// The modulus for a left argument that is one positive number. Half a unit more keeps the rounded quotient from
 /// crossing an integer.
-pub static CONSTANT_MODULUS: Kernel = kernel!(|w: i32, x: i32| -> i32 {
+pub static CONSTANT_MODULUS: Kernel = kernel!(rounding 16, |w: i32, x: i32| -> i32 {
     let quotient = ((f64::from(x) + 0.5) * reciprocal).floor();
     // SAFETY: the reciprocal is at most 1, so the quotient lies between `x` and zero, or is ¯1.
     (x.wrapping_sub(w.wrapping_mul(unsafe { quotient.to_int_unchecked() })), true)
@@ -230,9 +240,7 @@ macro_rules! logic {
             rescue: None,
             run: |w, x, out, len| {
                 // SAFETY: `run` has the same contract, and bits take whole words.
-                dispatch!(unsafe {
-                    zip::<u64, u64, u64, 16>(w, x, out.cast(), len.div_ceil(64), |$w, $x| ($word, true))
-                });
+                unsafe { zip::<u64, u64, u64, 16>(w, x, out.cast(), len.div_ceil(64), |$w, $x| ($word, true)) };
                 len
             },
         }
@@ -267,7 +275,7 @@ pub fn comparison(comparison: Comparison, kind: Type) -> &'static Kernel {
                 rescue: None,
                 run: |w, x, out, len| {
                     // SAFETY: `run` has the same contract; a result in place would have the arguments' type.
-                    dispatch!(|simd| unsafe { pack::<$T>(simd, w, x, out.cast(), len, |w, x| w $operator x) });
+                    unsafe { pack::<$T>(w, x, out.cast(), len, |w, x| w $operator x) };
                     len
                 },
             }

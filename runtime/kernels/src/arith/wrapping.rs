@@ -1,6 +1,5 @@
 //! Operations on bytes that are read as unsigned integers of one width, and wrap around.
 
-use crate::dispatch;
 use crate::stream::{Stream, zip};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -46,9 +45,7 @@ pub fn apply(operation: Operation, size: usize, w: &Bytes, x: &Bytes, out: &mut 
         };
         ($T:ty, $N:literal, $function:expr) => {
             // SAFETY: each list has the result's bytes, and is the result or apart from it.
-            dispatch!(unsafe {
-                zip::<$T, $T, $T, $N>(w, x, out.cast(), bytes / size_of::<$T>(), |w, x| ($function(w, x), true))
-            })
+            unsafe { zip::<$T, $T, $T, $N>(w, x, out.cast(), bytes / size_of::<$T>(), |w, x| ($function(w, x), true)) }
         };
     }
     match size {

@@ -26,14 +26,15 @@ static COUNTS: [[u8; 8]; 256] = {
 pub fn running_sums(words: &[u64], initial: f64, out: ColumnMut) {
     #[inline(always)]
     fn word_sums<T: Lane>(word: u64, total: T, out: &mut [T; 64]) {
-        let mut total = [total; 8];
-        for (byte, out) in word.to_le_bytes().into_iter().zip(out.as_chunks_mut::<8>().0) {
-            let counts = COUNTS[usize::from(byte)];
-            for lane in 0..8 {
-                out[lane] = total[lane].plus(counts[lane].cast());
-            }
-            let ones = counts[7].cast();
-            total.iter_mut().for_each(|total| *total = total.plus(ones));
+        // Counts within a word fit bytes, so eight are added at once.
+        let (mut counts, mut before) = ([[0; 8]; 8], 0);
+        for (byte, counts) in word.to_le_bytes().into_iter().zip(&mut counts) {
+            *counts = (u64::from_le_bytes(COUNTS[usize::from(byte)]) + before * (u64::MAX / 255)).to_le_bytes();
+            before += u64::from(byte.count_ones());
+        }
+        // Through memory, the counts are widened as vectors instead of being picked out of words.
+        for (out, count) in out.iter_mut().zip(std::hint::black_box(&counts).as_flattened()) {
+            *out = total.plus(count.cast());
         }
     }
     with_lane!(out.kind, [I8 i8, I16 i16, I32 i32, F64 f64], T => {

@@ -118,10 +118,14 @@ pub fn unordered_sum(x: &[f64]) -> f64 {
         let (chunks, rest) = x.as_chunks::<N>();
         let mut sums = [0.0; N];
         for chunk in chunks {
-            (0..N).for_each(|lane| sums[lane] += chunk[lane]);
+            for lane in 0..N {
+                sums[lane] += chunk[lane];
+            }
         }
         for half in [8, 4, 2, 1] {
-            (0..half).for_each(|lane| sums[lane] += sums[lane + half]);
+            for lane in 0..half {
+                sums[lane] += sums[lane + half];
+            }
         }
         rest.iter().fold(sums[0], |sum, element| sum + element)
     })
@@ -229,7 +233,9 @@ fn strips<T: Lane, A: Lane, C: Combine, const N: usize>(
         if fresh {
             at -= width;
             let row = &band[at..at + N];
-            (0..N).for_each(|lane| results[lane] = row[lane].cast());
+            for lane in 0..N {
+                results[lane] = row[lane].cast();
+            }
         }
         while at >= width {
             at -= width;

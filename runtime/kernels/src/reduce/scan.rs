@@ -102,7 +102,9 @@ mod avx2 {
             let (mut carry, mut overflow) = (_mm256_set1_epi32(initial), _mm256_setzero_si256());
             for (group, out) in x.as_chunks::<8>().0.iter().zip(out.as_chunks_mut::<8>().0) {
                 let mut lanes = [0i32; 8];
-                (0..8).for_each(|lane| lanes[lane] = group[lane].cast());
+                for lane in 0..8 {
+                    lanes[lane] = group[lane].cast();
+                }
                 let elements = transmute::<[i32; 8], __m256i>(lanes);
                 let within = prefixes::<C>(elements);
                 let results = combine::<C>(carry, within);
@@ -115,7 +117,9 @@ mod avx2 {
                     overflow = _mm256_or_si256(overflow, flipped);
                 }
                 let results = transmute::<__m256i, [i32; 8]>(results);
-                (0..8).for_each(|lane| out[lane] = results[lane].cast());
+                for lane in 0..8 {
+                    out[lane] = results[lane].cast();
+                }
             }
             (_mm256_movemask_ps(_mm256_castsi256_ps(overflow)) == 0).then_some(_mm256_cvtsi256_si32(carry))
         }
@@ -207,7 +211,9 @@ fn strips<T: Lane, A: Lane, C: Combine, const N: usize>(
         let (mut results, mut at) = ([A::default(); N], rows.start + column);
         if rows.start == 0 {
             let row = &x[at..at + N];
-            (0..N).for_each(|lane| results[lane] = row[lane].cast());
+            for lane in 0..N {
+                results[lane] = row[lane].cast();
+            }
             out[at..at + N].copy_from_slice(&results);
             at += width;
         } else {
