@@ -62,7 +62,9 @@ pub fn fill(out: &mut [u64], start: usize, count: usize, value: bool) {
         merge(out, start, word, head);
     }
     if whole > 0 {
-        out[start.div_ceil(64)..][..whole].fill(word);
+        // With a constant word, this is the C library's fill, which is tuned for each CPU.
+        let words = &mut out[start.div_ceil(64)..][..whole];
+        if value { words.fill(u64::MAX) } else { words.fill(0) }
     }
     let done = head + whole * 64;
     if done < count {
@@ -130,7 +132,7 @@ pub(crate) fn unpack<T: Lane>(words: &[u64], start: usize, out: &mut [T]) {
 }
 
 #[inline(always)]
-fn unpack_chunk<T: Lane>(simd: Simd, bits: u32) -> [T; 32] {
+pub(crate) fn unpack_chunk<T: Lane>(simd: Simd, bits: u32) -> [T; 32] {
     let mut out = [T::default(); 32];
     #[cfg(target_arch = "x86_64")]
     if simd >= Simd::Avx2 && size_of::<T>() == 1 {

@@ -24,19 +24,19 @@ impl Type {
     /// The width of one element in bits.
     #[inline(always)]
     pub const fn width(self) -> usize {
-        [1u8, 8, 16, 32, 64, 8, 16][self as usize] as usize
+        match self {
+            Type::Bit => 1,
+            Type::I8 | Type::U8 => 8,
+            Type::I16 | Type::U16 => 16,
+            Type::I32 => 32,
+            Type::F64 => 64,
+        }
     }
 
     /// The bytes that `len` elements take. Bits take whole words.
     #[inline(always)]
     pub fn bytes(self, len: usize) -> usize {
         if self == Type::Bit { len.div_ceil(64) * 8 } else { len.saturating_mul(self.width() / 8) }
-    }
-
-    #[inline(always)]
-    fn fits(self, bytes: &[u8], len: usize) -> bool {
-        let misalignment = [7u8, 0, 1, 3, 7, 0, 1][self as usize];
-        bytes.len() >= self.bytes(len) && bytes.as_ptr().addr() as u8 & misalignment == 0
     }
 
     /// The narrowest of the signed types and bits that holds the integers from `low` to `high`.
@@ -154,14 +154,6 @@ pub struct Column<'a> {
 }
 
 impl<'a> Column<'a> {
-    /// `bytes` must be aligned for the type, and hold `len` elements.
-    #[inline(always)]
-    pub fn new(kind: Type, bytes: &'a [u8], len: usize) -> Column<'a> {
-        assert!(kind.fits(bytes, len));
-        // SAFETY: just checked.
-        unsafe { Column::from_raw(kind, bytes.as_ptr(), len) }
-    }
-
     /// # Safety
     /// `data` must be aligned for the type, and hold `len` elements that do not change while the column is read.
     #[inline(always)]
@@ -173,11 +165,6 @@ impl<'a> Column<'a> {
     pub fn of<T: Lane>(lanes: &'a [T]) -> Column<'a> {
         // SAFETY: the slice has this type.
         unsafe { Column::from_raw(T::TYPE, lanes.as_ptr().cast(), lanes.len()) }
-    }
-
-    #[inline(always)]
-    pub fn kind(self) -> Type {
-        self.kind
     }
 
     #[inline(always)]
@@ -218,14 +205,6 @@ pub struct ColumnMut<'a> {
 }
 
 impl<'a> ColumnMut<'a> {
-    /// As `Column::new`.
-    #[inline(always)]
-    pub fn new(kind: Type, bytes: &'a mut [u8], len: usize) -> ColumnMut<'a> {
-        assert!(kind.fits(bytes, len));
-        // SAFETY: just checked.
-        unsafe { ColumnMut::from_raw(kind, bytes.as_mut_ptr(), len) }
-    }
-
     /// # Safety
     /// `data` must be aligned for the type, and hold `len` elements that nothing else uses while the column is in use.
     #[inline(always)]

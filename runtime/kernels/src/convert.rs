@@ -23,13 +23,18 @@ pub fn copy(out: ColumnMut, to: usize, source: Column, from: usize, count: usize
 }
 
 fn pack(out: &mut [u64], to: usize, source: Column) {
-    let mut block = [0; 32];
-    let kernel = arith::comparison(Comparison::NotEqual, source.kind);
-    for start in (0..source.len).step_by(block.len() * 64) {
+    let test = |words: &mut [u64], part: Column| {
+        let zero = Stream { data: std::ptr::from_ref(&0u64).cast(), repeats: true };
+        let (kernel, words) = (arith::comparison(Comparison::NotEqual, part.kind), &mut words[..part.len.div_ceil(64)]);
+        // SAFETY: the kernel is for this type, and there is a bit for each element.
+        unsafe { (kernel.run)(Stream::list(part.data), zero, words.as_mut_ptr().cast(), part.len) };
+    };
+    // Kernels write whole words, so any others go by way of a block.
+    let (direct, mut block) = (if to.is_multiple_of(64) { source.len / 64 * 64 } else { 0 }, [0; 16]);
+    test(&mut out[to / 64..], source.part(0, direct));
+    for start in (direct..source.len).step_by(block.len() * 64) {
         let part = source.part(start, (source.len - start).min(block.len() * 64));
-        let zero = Stream { data: (&0u64 as *const u64).cast(), repeats: true };
-        // SAFETY: the kernel is for this type, and the block has a bit for each element.
-        unsafe { (kernel.run)(Stream::list(part.data), zero, block.as_mut_ptr().cast(), part.len) };
+        test(&mut block, part);
         bits::copy(out, to + start, &block, 0, part.len);
     }
 }
@@ -66,7 +71,10 @@ pub fn fill(out: ColumnMut, number: f64) {
     with_lane!(out.kind, T => {
         let (lanes, lane) = (out.lanes::<T>(), T::from_f64(number));
         dispatch!(lanes.fill(lane))
-    }, Bit => out.words().fill(Type::Bit.encode(number)))
+    }, Bit => {
+        let len = out.len;
+        bits::fill(out.words(), 0, len, number != 0.0)
+    })
 }
 
 /// The least and greatest element of a column that is not empty, if all are 32-bit integers. Bits give 0 and 1.

@@ -47,7 +47,7 @@ fn character_types(prim: Prim, types: (Elem, Elem), w: &Value, x: &Value) -> Opt
 
 pub fn monadic(prim: Prim, x: Array) -> Result<Value> {
     let elem = x.elem();
-    let from = |prim, w: i32, x: Array| dyadic(prim, (Elem::Bit, elem), w.into(), x.into(), None);
+    let from = |prim, w: i32, x: Array| aligned(prim, (Elem::Bit, elem), w.into(), x.into());
     let rounded = if x.count() < MIN_NARROWED { Lanes::I32 } else { Lanes::I8 };
     let kernel = match prim {
         Prim::Add => return Ok(x.into()),
@@ -68,66 +68,119 @@ pub fn monadic(prim: Prim, x: Array) -> Result<Value> {
 
 /// Runs a kernel for a function of one argument.
 pub fn map(kernel: &'static Kernel, x: Array) -> Result<Value> {
-    let arguments = [0.into(), x.into()].map(|value| Argument { value, spread: None });
-    run(Prim::Right, kernel, Elem::of_lanes(kernel.result), arguments, None)
+    run_aligned(Prim::Right, kernel, 0.into(), x.into())
 }
 
-/// `w prim x`, for arguments with these `types`. Without a pairing, they have one shape, or one of them is an atom.
-#[inline]
+/// `w prim x`, for arguments with these `types` that have one shape, or of which one is an atom.
+#[inline(always)]
+pub fn aligned(prim: Prim, types: (Elem, Elem), w: Value, x: Value) -> Result<Value> {
+    match plain_kernel(prim, types, &w, &x) {
+        Some((kernel, exchanged)) => {
+            let (w, x) = if exchanged { (x, w) } else { (w, x) };
+            run_aligned(prim, kernel, w, x)
+        }
+        None => dyadic(prim, types, w, x, None),
+    }
+}
+
+#[inline(never)]
+fn run_aligned(prim: Prim, kernel: &'static Kernel, w: Value, x: Value) -> Result<Value> {
+    let arguments = [Argument { value: w, spread: None }, Argument { value: x, spread: None }];
+    run(prim, kernel, result_type(kernel), arguments, None)
+}
+
+/// The kernel for a case that needs nothing but the arguments as they are, and whether it takes them exchanged.
+#[inline(always)]
+fn plain_kernel(prim: Prim, (left, right): (Elem, Elem), w: &Value, x: &Value) -> Option<(&'static Kernel, bool)> {
+    let both = left.max(right);
+    let arithmetic = |table, mixed: &'static [Kernel; 2], bits: Option<&'static [Kernel; 4]>| match (left, right, bits)
+    {
+        (Elem::Bit, _, Some(bits)) if w.is_array() => (by_type(bits, right.lanes()), false),
+        (_, Elem::Bit, Some(bits)) if x.is_array() => (by_type(bits, left.lanes()), true),
+        (Elem::I32, Elem::F64, _) => (&mixed[0], false),
+        (Elem::F64, Elem::I32, _) => (&mixed[1], false),
+        _ => (by_type(table, both.lanes()), false),
+    };
+    let compare = |comparison, exchanged| {
+        (left.is_number() == right.is_number()).then(|| (kernels::comparison(comparison, both.lanes()), exchanged))
+    };
+    let kernel = match prim {
+        Prim::Equals => return compare(Comparison::Equal, false),
+        Prim::NotEquals => return compare(Comparison::NotEqual, false),
+        Prim::Less | Prim::Greater => return compare(Comparison::Less, prim == Prim::Greater),
+        Prim::LessEquals | Prim::GreaterEquals => return compare(Comparison::LessOrEqual, prim == Prim::GreaterEquals),
+        _ if both.is_char() => return Some(character_kernel(prim, left, right)),
+        Prim::Multiply | Prim::And | Prim::Minimum if both == Elem::Bit => &kernels::BIT_AND,
+        Prim::Or | Prim::Maximum if both == Elem::Bit => &kernels::BIT_OR,
+        Prim::Subtract if both == Elem::Bit && w.as_bool() == Some(true) => {
+            return compare(Comparison::NotEqual, false);
+        }
+        Prim::Add => return Some(arithmetic(&kernels::ADD, &kernels::ADD_MIXED, Some(&kernels::ADD_BITS))),
+        Prim::Subtract => return Some(arithmetic(&kernels::SUBTRACT, &kernels::SUBTRACT_MIXED, None)),
+        Prim::Multiply | Prim::And => {
+            return Some(arithmetic(&kernels::MULTIPLY, &kernels::MULTIPLY_MIXED, Some(&kernels::MULTIPLY_BITS)));
+        }
+        Prim::Minimum => by_type(&kernels::MINIMUM, both.lanes()),
+        Prim::Maximum => by_type(&kernels::MAXIMUM, both.lanes()),
+        Prim::Or => by_type(&kernels::OR, both.lanes()),
+        Prim::Divide if x.as_number().is_some_and(is_power_of_two) && pairing::count(w) >= MIN_NARROWED => return None,
+        Prim::Divide if left == Elem::I32 && w.is_array() => &kernels::DIVIDE_MIXED[0],
+        Prim::Divide if right == Elem::I32 => &kernels::DIVIDE_MIXED[1],
+        Prim::Divide => &kernels::DIVIDE,
+        _ => return None,
+    };
+    Some((kernel, false))
+}
+
+/// As `plain_kernel`, for addition or subtraction with characters.
+#[inline(always)]
+fn character_kernel(prim: Prim, left: Elem, right: Elem) -> (&'static Kernel, bool) {
+    let (codes, other) = if left.is_char() { (left, right) } else { (right, left) };
+    let table = if prim == Prim::Add { &kernels::ADD_TO_CODE } else { &kernels::SUBTRACT_FROM_CODE };
+    let kernel = match (codes, other) {
+        (Elem::C8, Elem::C8) => &kernels::SUBTRACT_BYTES,
+        (_, Elem::C8 | Elem::C16 | Elem::C32) => &kernels::SUBTRACT[2],
+        (Elem::C8, Elem::Bit | Elem::I8) => &table[0],
+        _ => &table[1],
+    };
+    (kernel, !left.is_char())
+}
+
+/// The type in which a kernel gives its results.
+#[inline(always)]
+fn result_type(kernel: &Kernel) -> Elem {
+    if kernel.gives_code_points { Elem::C32 } else { Elem::of_lanes(kernel.result) }
+}
+
+/// `w prim x`, for arguments with these `types`. Without a pairing, they are as for `aligned`.
+#[inline(never)]
 pub fn dyadic(prim: Prim, types: (Elem, Elem), w: Value, x: Value, pairing: Option<&Pairing>) -> Result<Value> {
     let shape = pairing.map(|pairing| &pairing.shape[..]);
     let argument = |value, side: usize| Argument { value, spread: pairing.and_then(|it| it.spreads[side].as_ref()) };
     let (mut w, mut x) = (argument(w, 0), argument(x, 1));
-    let ((left, right), both) = (types, types.0.max(types.1));
     let mut result = None;
-    let kernel = match prim {
-        _ if prim.is_comparison() => {
-            if left.is_number() != right.is_number() {
-                return constant(prim, left.is_number(), shape_of(&w, &x, shape));
-            }
-            if matches!(prim, Prim::Greater | Prim::GreaterEquals) {
+    let kernel = match (plain_kernel(prim, types, &w.value, &x.value), prim, x.value.as_number()) {
+        (Some((kernel, exchanged)), ..) => {
+            if exchanged {
                 (w, x) = (x, w);
             }
-            kernels::comparison(comparison(prim), both.lanes())
+            kernel
         }
-        Prim::Add | Prim::Subtract if both.is_char() => return characters(prim, types, w, x, shape),
-        Prim::Multiply | Prim::And | Prim::Minimum if both == Elem::Bit => &kernels::BIT_AND,
-        Prim::Or | Prim::Maximum if both == Elem::Bit => &kernels::BIT_OR,
-        Prim::Subtract if both == Elem::Bit && w.value.as_bool() == Some(true) => {
-            kernels::comparison(Comparison::NotEqual, Lanes::Bit)
+        _ if prim.is_comparison() => return constant(prim, types.0.is_number(), shape_of(&w, &x, shape)),
+        (_, Prim::Divide, Some(power_of_two)) => {
+            return aligned(Prim::Multiply, (types.0, Elem::F64), w.value, (1.0 / power_of_two).into());
         }
-        Prim::Add => by_type(&kernels::ADD, both.lanes()),
-        Prim::Subtract => by_type(&kernels::SUBTRACT, both.lanes()),
-        Prim::Multiply | Prim::And => by_type(&kernels::MULTIPLY, both.lanes()),
-        Prim::Minimum => by_type(&kernels::MINIMUM, both.lanes()),
-        Prim::Maximum => by_type(&kernels::MAXIMUM, both.lanes()),
-        Prim::Or => by_type(&kernels::OR, both.lanes()),
-        Prim::Divide => match x.value.as_number().and_then(exact_reciprocal) {
-            Some(reciprocal) => {
-                x.value = reciprocal.into();
-                by_type(&kernels::MULTIPLY, Lanes::F64)
-            }
-            None => &kernels::DIVIDE,
-        },
-        Prim::Power => match x.value.as_number() {
-            Some(2.0) => {
-                x.value = w.value.clone();
-                by_type(&kernels::MULTIPLY, left.lanes())
-            }
-            Some(0.5) => {
-                (w, x) = (x, w);
-                &kernels::HALF_POWER
-            }
-            _ => &kernels::POWER,
-        },
-        Prim::Modulus => {
+        (_, Prim::Power, Some(2.0)) => return aligned(Prim::Multiply, (types.0, types.0), w.value.clone(), w.value),
+        (_, Prim::Power, Some(0.5)) => return map(&kernels::HALF_POWER, w.value.into_array()),
+        (_, Prim::Power, _) => &kernels::POWER,
+        (_, Prim::Modulus, _) => {
             let (kernel, elem) = modulus(&mut w.value, types, pairing::count(&x.value));
             result = Some(elem);
             kernel
         }
         _ => return composite(prim, types, w.value, x.value, pairing),
     };
-    run(prim, kernel, result.unwrap_or(Elem::of_lanes(kernel.result)), [w, x], shape)
+    run(prim, kernel, result.unwrap_or(result_type(kernel)), [w, x], shape)
 }
 
 /// Span and Root, by their definitions.
@@ -140,24 +193,16 @@ fn composite(prim: Prim, types: (Elem, Elem), w: Value, x: Value, pairing: Optio
     dyadic(Prim::Power, (types.1, Elem::F64), x, super::monadic(Prim::Divide, w)?, exchanged.as_ref())
 }
 
-fn comparison(prim: Prim) -> Comparison {
-    match prim {
-        Prim::Equals => Comparison::Equal,
-        Prim::NotEquals => Comparison::NotEqual,
-        Prim::Less | Prim::Greater => Comparison::Less,
-        _ => Comparison::LessOrEqual,
-    }
-}
-
 /// A comparison of numbers with characters, whose result depends only on which side the numbers are.
 fn constant(prim: Prim, numbers_left: bool, shape: &[usize]) -> Result<Value> {
     let holds = super::scalar::dyadic(prim, if numbers_left { -1.0 } else { 1.0 }, 0.0) == 1.0;
     Ok(Array::build_bits(shape, |words| words.fill(if holds { u64::MAX } else { 0 }))?.into())
 }
 
-/// The reciprocal of a power of two, by which multiplication gives just what division would.
-fn exact_reciprocal(x: f64) -> Option<f64> {
-    (x.to_bits() << 12 == 0 && x.is_normal()).then(|| 1.0 / x)
+/// Multiplying by the reciprocal of such a number gives just what dividing by it would.
+#[inline(always)]
+fn is_power_of_two(x: f64) -> bool {
+    x.to_bits() << 12 == 0 && x.is_normal()
 }
 
 /// The kernel for `w|x` and the type of its results. It may change `w` to suit the kernel.
@@ -166,11 +211,15 @@ fn modulus(w: &mut Value, (left, right): (Elem, Elem), count: usize) -> (&'stati
     match w.as_integer() {
         Some(divisor @ 1..=0x7FFF_FFFF) => {
             let remainders = Elem::of_range(0, divisor - 1).max(least);
-            if right == Elem::F64 {
+            if right == Elem::F64 && divisor == 1 {
+                (&kernels::FRACTION, Elem::F64)
+            } else if right == Elem::F64 {
                 (&kernels::INTEGER_MODULUS, remainders.max(Elem::I32))
             } else if divisor.count_ones() == 1 {
                 *w = (divisor - 1).into();
                 (&kernels::MASK[right.max(remainders).max(Elem::I8) as usize - 1], remainders)
+            } else if right.max(remainders) <= Elem::I16 {
+                (&kernels::SHORT_CONSTANT_MODULUS, remainders)
             } else {
                 (&kernels::CONSTANT_MODULUS, remainders)
             }
@@ -178,19 +227,6 @@ fn modulus(w: &mut Value, (left, right): (Elem, Elem), count: usize) -> (&'stati
         _ if left.is_integer() => (&kernels::INTEGER_MODULUS, Elem::I32),
         _ => (&kernels::MODULUS, Elem::F64),
     }
-}
-
-#[inline(never)]
-fn characters(prim: Prim, types: (Elem, Elem), w: Argument, x: Argument, shape: Option<&[usize]>) -> Result<Value> {
-    let (arguments, (codes, other)) = if types.0.is_char() { ([w, x], types) } else { ([x, w], (types.1, types.0)) };
-    if other.is_char() {
-        let kernel = if types == (Elem::C8, Elem::C8) { &kernels::SUBTRACT_BYTES } else { &kernels::SUBTRACT[2] };
-        return run(prim, kernel, Elem::of_lanes(kernel.result), arguments, shape);
-    }
-    let table = if prim == Prim::Add { &kernels::ADD_TO_CODE } else { &kernels::SUBTRACT_FROM_CODE };
-    let (kernel, result) =
-        if codes == Elem::C8 && other <= Elem::I8 { (&table[0], Elem::C8) } else { (&table[1], Elem::C32) };
-    Ok(run(prim, kernel, result, arguments, shape)?.into_array().squeeze().into())
 }
 
 struct Argument<'a> {
@@ -213,7 +249,7 @@ impl Argument<'_> {
     #[inline(always)]
     fn reuse(&mut self, result: Elem) -> Option<Array> {
         let fits = self.value.as_array().is_some_and(|array| array.elem() == result && array.is_unique());
-        fits.then(|| self.value.take().into_array())
+        if fits { self.value.take().try_array().ok() } else { None }
     }
 
     /// The element that goes into a position of the result.
@@ -250,12 +286,14 @@ fn run(
     } else {
         Array::new(result, shape_of(&w, &x, shape))?
     };
-    let done = kernels::apply(kernel, &w.operand(), &x.operand(), out.column_mut(), 0);
+    let done = kernels::apply(kernel, w.operand(), x.operand(), out.column_mut(), 0);
     if done < out.count() {
         return widen(prim, kernel, [w, x], out, done);
     }
-    if result == Elem::Bit {
-        out.clear_tail();
+    match result {
+        Elem::Bit => out.clear_tail(),
+        Elem::C32 => out = out.squeeze(),
+        _ => {}
     }
     Ok(out.into())
 }
@@ -279,11 +317,10 @@ fn widen(
             return Err(failure.unwrap_or_else(|| Error::new("Invalid character")));
         };
         kernel = wider;
-        let elem = if out.elem().is_char() { Elem::C32 } else { Elem::of_lanes(kernel.result) };
-        let mut wide = Array::new(elem, out.shape())?;
+        let mut wide = Array::new(result_type(kernel), out.shape())?;
         wide.copy_from(0, &out, 0, done);
         out = wide;
-        done = kernels::apply(kernel, &w.operand(), &x.operand(), out.column_mut(), done);
+        done = kernels::apply(kernel, w.operand(), x.operand(), out.column_mut(), done);
     }
-    Ok(out.into())
+    Ok(if out.elem() == Elem::C32 { out.squeeze() } else { out }.into())
 }

@@ -14,9 +14,9 @@ use rasher_kernels::arith::LOG;
 
 use self::numeric::Monadic;
 use self::pairing::Pairing;
-use crate::Prim;
 use crate::error::Result;
-use crate::value::{Array, Value};
+use crate::value::{Array, Elem, MIN_NARROWED, Value};
+use crate::{Prim, prims};
 
 /// For `prim.is_monadic_arithmetic()`.
 pub fn monadic(prim: Prim, x: Value) -> Result<Value> {
@@ -35,7 +35,7 @@ pub fn dyadic(prim: Prim, w: Value, x: Value) -> Result<Value> {
         _ => {}
     }
     match flat::types(prim, &w, &x) {
-        Some(types) => flat::dyadic(prim, types, w, x, None),
+        Some(types) => flat::aligned(prim, types, w, x),
         None => nested::dyadic(prim, w, x, &|w, x| dyadic(prim, w, x)),
     }
 }
@@ -59,6 +59,11 @@ pub fn at_rank(prim: Prim, w: &Array, w_frame: usize, x: &Array, x_frame: usize)
 
 /// `w prim⌜ x` for `prim.is_dyadic_arithmetic()`, if there is a fast way.
 pub fn table(prim: Prim, w: &Array, x: &Array) -> Option<Result<Array>> {
+    if w.elem() == Elem::Bit && w.count() >= MIN_NARROWED && x.elem().is_number() && x.count() > 0 {
+        // There are only two different rows.
+        let rows = table(prim, &Array::build_bits(&[2], |words| words[0] = 0b10).ok()?, x)?.ok()?;
+        return Some(prims::dyadic(Prim::Select)(w.clone().into(), rows.into()).map(Value::into_array));
+    }
     paired(prim, w, x, &Pairing::table(w.shape(), x.shape())?)
 }
 

@@ -4,7 +4,7 @@
 //! |---|---|
 //! | arithmetic, on arrays that are not boxed | one kernel call |
 //! | `⊣` and `⊢` | the argument, or copies of its elements |
-//! | `≠`, a number or a character | no calls |
+//! | `≠`, `⊑`, a number or a character | no calls |
 //! | any other | a call for each result |
 
 use rasher_kernels::convert;
@@ -40,6 +40,16 @@ fn each_monadic(vm: &mut Vm, f: &Value, x: Value) -> Result<Value> {
         (Some(prim), None) if prim.is_monadic_arithmetic() => arith::monadic(prim, x)?.into_array(),
         (Some(Prim::Left | Prim::Right), _) => x.into_array(),
         (Some(Prim::NotEquals), Some(elements)) if let Some(lengths) = lengths(elements, x.shape()) => lengths,
+        (Some(Prim::Pick), Some(elements)) => {
+            let mut results = Collector::new(elements.len())?;
+            for element in elements {
+                results.push(match element.as_array() {
+                    Some(array) if array.count() > 0 => array.get(0),
+                    _ => vm.call1(f, element.clone())?,
+                });
+            }
+            results.finish(x.shape())?
+        }
         _ if let Some(result) = constant(f, x.shape()) => result?,
         _ => pairing::map(x, |x| vm.call1(f, x))?,
     };

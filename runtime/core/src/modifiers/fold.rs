@@ -17,7 +17,7 @@ use crate::arith::pairing::Elements;
 use crate::arith::{self, scalar};
 use crate::error::{Result, bail};
 use crate::format::{self, describe};
-use crate::value::{Array, Elem, Value};
+use crate::value::{Array, Data, Elem, Value};
 use crate::vm::Vm;
 use crate::{Prim, prims};
 
@@ -68,25 +68,42 @@ pub fn fold(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value>
 #[inline]
 fn fold_numbers(f: &Value, w: Option<&Value>, x: &Array) -> Option<Value> {
     let prim = reducer::arithmetic(f, x)?;
+    let initial = match w {
+        Some(w) => Some(w.as_number()?),
+        None => None,
+    };
+    Some(
+        match reducer::of(prim, x.elem()) {
+            Some(reducer) if x.elem() != Elem::Bit && prim != Prim::And => kernels::list(reducer, x.column(), initial),
+            _ => fold_otherwise(prim, initial, x),
+        }
+        .into(),
+    )
+}
+
+fn fold_otherwise(prim: Prim, initial: Option<f64>, x: &Array) -> f64 {
+    fn in_order(prim: Prim, initial: f64, numbers: impl DoubleEndedIterator<Item = f64>) -> f64 {
+        match prim {
+            Prim::Subtract => numbers.rfold(initial, |result, w| w - result),
+            _ => numbers.rfold(initial, |result, w| scalar::dyadic(prim, w, result)),
+        }
+    }
     let narrowed = reducer::as_bits(prim, x);
     let x = narrowed.as_ref().unwrap_or(x);
     let number = |index| f64::from_bits(x.get(index).bits());
-    let (count, initial) = match w {
-        Some(w) => (x.count(), w.as_number()?),
-        None => (x.count() - 1, number(x.count() - 1)),
-    };
-    let result = match (x.elem(), reducer::of(prim, x.elem())) {
-        (Elem::Bit, reducer) => fold_bits(prim, reducer, x.bits().words, count, initial),
-        (_, reducer) => reducer.map(|reducer| kernels::list(reducer, x.column().part(0, count), initial)),
-    };
-    let in_order = || (0..count).rfold(initial, |result, index| scalar::dyadic(prim, number(index), result));
-    Some(result.unwrap_or_else(in_order).into())
+    let (count, initial) = initial.map_or_else(|| (x.count() - 1, number(x.count() - 1)), |w| (x.count(), w));
+    match x.data() {
+        Data::Bit(bits) if let Some(result) = fold_bits(prim, bits.words, count, initial) => result,
+        Data::I32(integers) => in_order(prim, initial, integers[..count].iter().map(|&integer| integer.into())),
+        Data::F64(floats) => in_order(prim, initial, floats[..count].iter().copied()),
+        _ => in_order(prim, initial, (0..count).map(number)),
+    }
 }
 
-fn fold_bits(prim: Prim, reducer: Option<Reducer>, words: &[u64], count: usize, initial: f64) -> Option<f64> {
+fn fold_bits(prim: Prim, words: &[u64], count: usize, initial: f64) -> Option<f64> {
     let has = |bit| bits::position(words, count, bit) < count;
     let ones = || bits::count(words, 0, count);
-    let result = match (reducer, prim) {
+    let result = match (reducer::of(prim, Elem::Bit), prim) {
         (Some(Reducer::Add), _) if initial == f64::from(initial as i32) => return Some(initial + ones() as f64),
         _ if initial != 0.0 && initial != 1.0 => return None,
         (Some(Reducer::Minimum), _) => initial == 1.0 && !has(false),
@@ -172,7 +189,7 @@ fn identity_cell(f: &Value, x: &Array) -> Result<Value> {
 /// `None` if there is no fast way, which includes every case with an error or an empty argument.
 pub fn over_cells(modifier: Prim, f: &Value, x: &Array, frame: usize) -> Option<Array> {
     let prim = reducer::arithmetic(f, x).filter(|_| modifier == Prim::Insert || x.rank() == frame + 1)?;
-    let axis = reducer::axis(x, frame).filter(|&axis| !reducer::has_long_bit_rows(x, axis))?;
+    let axis = reducer::axis(x, frame)?;
     let mut shape = SmallVec::<[usize; 4]>::from_slice(x.shape());
     shape.remove(frame);
     let narrowed = reducer::as_bits(prim, x);
@@ -190,7 +207,7 @@ fn along(reducer: Reducer, x: &Array, axis: Axis, shape: &[usize]) -> Option<Arr
     Some(if result.elem() == Elem::F64 && x.elem().is_integer() { result.narrowed() } else { result })
 }
 
-/// Each fold of bits that has a kernel follows from the number of ones.
+/// Except down the columns of one table, logic follows from the number of ones.
 fn bits_along(prim: Prim, reducer: Option<Reducer>, x: &Array, axis: Axis, shape: &[usize]) -> Option<Array> {
     let sums = || match axis {
         Axis { length: length @ ..=0x7FFF_FFFF, width: 1 } => {
@@ -198,6 +215,12 @@ fn bits_along(prim: Prim, reducer: Option<Reducer>, x: &Array, axis: Axis, shape
         }
         _ => along(Reducer::Add, x, axis, shape),
     };
+    if axis.width > 1
+        && axis.length * axis.width == x.count()
+        && let Some(table) = reducer::truth_table(prim, x)
+    {
+        return Array::build_bits(shape, |out| boolean::fold_columns(table, x.bits().words, axis, out)).ok();
+    }
     let with = |prim, w: usize, x: Array| arith::dyadic(prim, w.into(), x.into()).ok().map(Value::into_array);
     match (reducer, prim) {
         (Some(Reducer::Add), _) => sums(),

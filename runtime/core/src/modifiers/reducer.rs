@@ -1,14 +1,12 @@
 //! What Fold, Insert and Scan share in choosing a kernel.
 
 use rasher_kernels::convert;
+use rasher_kernels::reduce::boolean::TruthTable;
 use rasher_kernels::reduce::{Axis, Reducer};
 
 use crate::Prim;
 use crate::error::Result;
 use crate::value::{Array, Elem, MIN_NARROWED, Value};
-
-/// Rows of bits this long are better combined by a call each, a word at a time, than widened to bytes.
-const LONG_BIT_ROW: usize = 1024;
 
 /// The operand, if it is arithmetic and `x` has only numbers.
 #[inline]
@@ -36,15 +34,28 @@ pub fn as_bits(prim: Prim, x: &Array) -> Option<Array> {
     narrows.then(|| x.copied(Elem::Bit).ok())?
 }
 
+/// What `prim` does to booleans, if `x` is bits and the results are too.
+#[inline]
+pub fn truth_table(prim: Prim, x: &Array) -> Option<TruthTable> {
+    let [neither, right, left, both] = match prim {
+        _ if x.elem() != Elem::Bit => return None,
+        Prim::And | Prim::Multiply | Prim::Minimum => [false, false, false, true],
+        Prim::Or | Prim::Maximum => [false, true, true, true],
+        Prim::Less => [false, true, false, false],
+        Prim::Greater => [false, false, true, false],
+        Prim::NotEquals => [false, true, true, false],
+        Prim::Equals => [true, false, false, true],
+        Prim::LessEquals => [true, true, false, true],
+        Prim::GreaterEquals => [true, false, true, true],
+        _ => return None,
+    };
+    Some([[neither, right], [left, both]])
+}
+
 /// The axis after the first `frame`, if `x` has one and is not empty.
 pub fn axis(x: &Array, frame: usize) -> Option<Axis> {
     let (&length, below) = x.shape().get(frame..)?.split_first().filter(|_| x.count() > 0)?;
     Some(Axis { length, width: below.iter().product() })
-}
-
-/// Whether kernels should be left out of combining the rows of an axis.
-pub fn has_long_bit_rows(x: &Array, axis: Axis) -> bool {
-    x.elem() == Elem::Bit && axis.width >= LONG_BIT_ROW
 }
 
 /// `x` in the type in which the kernels along an axis take it, and a result for them to write. If `measure`, the

@@ -3,26 +3,22 @@
 //! | Case | Method |
 //! |---|---|
 //! | `+×⌊⌈` on numbers, along any axis | kernels |
-//! | logic and comparisons along rows of bits | a word at a time |
-//! | logic and comparisons between long cells of bits | a call for each cell |
+//! | logic and comparisons on bits | a word at a time |
 //! | other arithmetic on numbers | a loop with no calls |
 //! | any other | a call for each element |
 
 use rasher_kernels::bits;
-use rasher_kernels::reduce::boolean::{self, TruthTable};
-use rasher_kernels::reduce::{Axis, Reducer, scan as kernels};
+
+use rasher_kernels::reduce::{Axis, Reducer, boolean, scan as kernels};
 
 use super::reducer;
 use crate::arith::pairing::Elements;
-use crate::arith::{self, scalar};
+use crate::arith::scalar;
 use crate::error::{Result, bail};
 use crate::format::{self, describe};
 use crate::value::{Array, Collector, Elem, MIN_NARROWED, Value};
 use crate::vm::Vm;
 use crate::{Prim, prims};
-
-/// A cell with this many elements repays the calls that take it out and put it back.
-const LONG_CELL: usize = 64;
 
 pub fn scan(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
     let x = match x.try_array() {
@@ -78,11 +74,13 @@ pub fn over_cells(f: &Value, x: &Array, frame: usize) -> Option<Array> {
     }
     let narrowed = reducer::as_bits(prim, x);
     let x = narrowed.as_ref().unwrap_or(x);
-    match (truth_table(prim, x), reducer::of(prim, x.elem())) {
+    match (reducer::truth_table(prim, x), reducer::of(prim, x.elem())) {
         (Some(table), _) if axis.width == 1 => {
             Array::build_bits(x.shape(), |out| boolean::scan_rows(table, x.bits().words, axis.length, out)).ok()
         }
-        (Some(_), _) if axis.width >= LONG_CELL => by_cells(prim, x, axis).ok(),
+        (Some(table), _) if axis.length * axis.width == x.count() => {
+            Array::build_bits(x.shape(), |out| boolean::scan_columns(table, x.bits().words, axis.width, out)).ok()
+        }
         (_, Some(reducer)) => {
             let (argument, mut result) = reducer::prepare(reducer, x, axis, x.shape(), true).ok()?;
             kernels::axis(reducer, argument.column(), result.column_mut(), axis);
@@ -92,19 +90,12 @@ pub fn over_cells(f: &Value, x: &Array, frame: usize) -> Option<Array> {
     }
 }
 
-/// What `prim` does to booleans, if `x` is bits and the results are too.
-fn truth_table(prim: Prim, x: &Array) -> Option<TruthTable> {
-    let is_logic = prim.is_comparison() || reducer::of(prim, Elem::Bit).is_some_and(|reducer| reducer != Reducer::Add);
-    (is_logic && x.elem() == Elem::Bit)
-        .then(|| [0.0, 1.0].map(|w| [0.0, 1.0].map(|x| scalar::dyadic(prim, w, x) == 1.0)))
-}
-
 /// The scan of all the elements, which are numbers, as one list.
 fn scan_list(prim: Prim, w: Option<f64>, x: &Array) -> Option<Array> {
     let narrowed = reducer::as_bits(prim, x);
     let x = narrowed.as_ref().unwrap_or(x);
     let (count, w_elem) = (x.count(), w.map_or(Elem::Bit, |w| Elem::of(&w.into())));
-    if let (Some(table), Elem::Bit) = (truth_table(prim, x), w_elem) {
+    if let (Some(table), Elem::Bit) = (reducer::truth_table(prim, x), w_elem) {
         let scan = |out: &mut [u64]| boolean::scan(table, x.bits().words, count, w.map(|w| w == 1.0), out);
         return Array::build_bits(x.shape(), scan).ok();
     }
@@ -131,20 +122,6 @@ fn running_count(initial: f64, x: &Array) -> Option<Array> {
     let mut result = Array::new(elem, x.shape()).ok()?;
     boolean::running_sums(words, initial, result.column_mut());
     Some(result)
-}
-
-/// Logic between rows of bits.
-fn by_cells(prim: Prim, x: &Array, Axis { length, width }: Axis) -> Result<Array> {
-    let mut result = Array::new(Elem::Bit, x.shape())?;
-    for block in (0..x.count()).step_by(length * width) {
-        let mut row = x.part(block, &[width])?;
-        result.copy_from(block, &row, 0, width);
-        for start in (block..block + length * width).step_by(width).skip(1) {
-            row = arith::dyadic(prim, row.into(), x.part(start, &[width])?.into())?.into_array();
-            result.copy_from(start, &row, 0, width);
-        }
-    }
-    Ok(result)
 }
 
 /// `w` is the initial value for a list.

@@ -6,7 +6,7 @@ use std::f64::consts;
 
 use rasher_kernels::arith::{COS, SIN};
 use rasher_kernels::math::{self, ALL_INTEGERS, Double};
-use rasher_kernels::reduce::{Reducer, fold};
+use rasher_kernels::reduce::{EXACT_TERMS, Reducer, fold};
 
 use crate::arith::numeric::{Dyadic, Monadic};
 use crate::error::{Result, bail};
@@ -70,8 +70,8 @@ static FUNCTIONS: [Function; 27] = [
     both_ways(monadic!("Log1p", f64::ln_1p), monadic!("Log1p⁼", f64::exp_m1)),
     both_ways(monadic!("Expm1", f64::exp_m1), monadic!("Expm1⁼", f64::ln_1p)),
     one_way(dyadic!("Hypot", |w, x| Ok(w.hypot(x)))),
-    one_way(monadic!("Fact", factorial)),
-    one_way(monadic!("LogFact", |x| libm::lgamma(x + 1.0))),
+    both_ways(monadic!("Fact", factorial), monadic!("Fact⁼", |x| solve(factorial, x))),
+    both_ways(monadic!("LogFact", log_factorial), monadic!("LogFact⁼", |x| solve(log_factorial, x))),
     one_way(monadic!("Erf", libm::erf)),
     one_way(monadic!("ErfC", libm::erfc)),
     one_way(dyadic!("Comb", |n, k| Ok(binomial(n, k)))),
@@ -150,6 +150,29 @@ fn factorial(x: f64) -> f64 {
     }
 }
 
+fn log_factorial(x: f64) -> f64 {
+    libm::lgamma(x + 1.0)
+}
+
+/// Where the factorial or its logarithm reaches `target` as it rises from its least value, or else NaN.
+fn solve(function: fn(f64) -> f64, target: f64) -> f64 {
+    const LOWEST_POINT: f64 = 0.461_632_144_968_362_3;
+    if target == f64::INFINITY {
+        return target;
+    }
+    if target.is_nan() || target < function(LOWEST_POINT) {
+        return f64::NAN;
+    }
+    // Positive floats are in the order of their bits.
+    let (mut low, mut high) = (LOWEST_POINT.to_bits(), f64::MAX.to_bits());
+    while low < high {
+        let middle = low.midpoint(high);
+        if function(f64::from_bits(middle)) < target { low = middle + 1 } else { high = middle }
+    }
+    let root = f64::from_bits(low);
+    if function(root.round()) == target && root >= 0.5 { root.round() } else { root }
+}
+
 /// A product with more factors than this is taken from the gamma function. For integers it would be infinite.
 const MAX_FACTORS: f64 = 1100.0;
 
@@ -202,9 +225,6 @@ fn gcd(mut w: f64, mut x: f64) -> Result<f64, &'static str> {
     Ok(w as f64)
 }
 
-/// Any order gives the same sum of this many 32-bit integers.
-const EXACT_TERMS: usize = 1 << 22;
-
 fn sum(x: Value) -> Result<Value> {
     let list = match x.as_array().filter(|array| array.rank() == 1) {
         Some(list) if list.count() == 0 => return Ok(0.into()),
@@ -213,7 +233,9 @@ fn sum(x: Value) -> Result<Value> {
     };
     Ok(match list.elem() {
         Elem::Bit => rasher_kernels::bits::count(list.bits().words, 0, list.count()).into(),
-        elem if elem.is_integer() && list.count() <= EXACT_TERMS => fold::list(Reducer::Add, list.column(), 0.0).into(),
+        elem if elem.is_integer() && list.count() <= EXACT_TERMS => {
+            fold::list(Reducer::Add, list.column(), None).into()
+        }
         _ => fold::unordered_sum(list.clone().converted(Elem::F64)?.slice()).into(),
     })
 }

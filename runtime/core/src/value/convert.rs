@@ -210,7 +210,7 @@ fn is_number(value: &Value) -> bool {
 fn narrowest_of(values: &[Value]) -> Elem {
     if all(values, is_number) {
         // SAFETY: a value that is a number has the bits of that float.
-        let floats = unsafe { Column::from_raw(Elem::F64.lanes(), values.as_ptr().cast(), values.len()) };
+        let floats = unsafe { Column::from_raw(Elem::Boxed.lanes(), values.as_ptr().cast(), values.len()) };
         convert::widest_class(floats, Elem::Bit, Elem::F64, |low, high| Elem::of_range(low.into(), high.into()))
     } else if all(values, |value| value.as_char().is_some()) {
         Elem::of_code_point(values.iter().fold(0, |any, value| any | value.bits()) as u32)

@@ -26,7 +26,13 @@ impl Elem {
     /// The width of one element in bits.
     #[inline(always)]
     pub fn width(self) -> usize {
-        usize::from([1u8, 8, 16, 32, 64, 8, 16, 32, 64][self as usize])
+        match self {
+            Elem::Bit => 1,
+            Elem::I8 | Elem::C8 => 8,
+            Elem::I16 | Elem::C16 => 16,
+            Elem::I32 | Elem::C32 => 32,
+            Elem::F64 | Elem::Boxed => 64,
+        }
     }
 
     #[inline(always)]
@@ -66,11 +72,18 @@ impl Elem {
         Elem::of_lanes(Lanes::of_range(low, high))
     }
 
-    /// How kernels see an array that is not boxed. Characters are their code points.
+    /// How kernels see the elements. Characters are their code points, and boxed numbers are floats.
     #[inline(always)]
     pub fn lanes(self) -> Lanes {
-        use Lanes::{Bit, F64, I8, I16, I32, U8, U16};
-        [Bit, I8, I16, I32, F64, U8, U16, I32][self as usize]
+        match self {
+            Elem::Bit => Lanes::Bit,
+            Elem::I8 => Lanes::I8,
+            Elem::I16 => Lanes::I16,
+            Elem::I32 | Elem::C32 => Lanes::I32,
+            Elem::F64 | Elem::Boxed => Lanes::F64,
+            Elem::C8 => Lanes::U8,
+            Elem::C16 => Lanes::U16,
+        }
     }
 
     /// Undoes `lanes`, taking 32-bit integers for numbers.

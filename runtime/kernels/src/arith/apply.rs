@@ -18,7 +18,7 @@ use crate::{Column, ColumnMut, Type, bits, convert, dispatch};
 /// Two tiles and the lines in flight fit any first-level cache.
 const TILE_BYTES: usize = 8192;
 /// A run or cell with fewer bytes costs less to write out than to give a call of its own.
-const SHORT_BYTES: usize = 512;
+const SHORT_BYTES: usize = 1024;
 /// Runs are written in steps of this many bytes, and may go one step too far.
 const STEP_BYTES: usize = 32;
 /// How many elements go to the rescue function when a loop stops. It is at least a chunk.
@@ -60,8 +60,8 @@ pub enum Operand<'a> {
 
 /// Writes results to `out` from `start` on, and returns where it stopped: the end, unless a result was not valid.
 /// The type of `out` must hold the valid results. If it is bits, `start` must be zero.
-#[inline]
-pub fn apply(kernel: &Kernel, w: &Operand, x: &Operand, out: ColumnMut, start: usize) -> usize {
+#[inline(always)]
+pub fn apply(kernel: &Kernel, w: Operand, x: Operand, out: ColumnMut, start: usize) -> usize {
     let (mut w_word, mut x_word) = (0, 0);
     if start == 0
         && out.kind == kernel.result
@@ -71,13 +71,13 @@ pub fn apply(kernel: &Kernel, w: &Operand, x: &Operand, out: ColumnMut, start: u
         // SAFETY: the types and lengths were checked, and `out` is exclusive.
         return unsafe { run(kernel, w, x, out.data, out.len) };
     }
-    apply_in_pieces(kernel, w, x, out, start)
+    apply_in_pieces(kernel, &{ w }, &{ x }, out, start)
 }
 
 /// The stream for an operand that needs no tile. A number is kept in `word`.
 #[inline(always)]
-fn direct(operand: &Operand, kind: Type, out: &ColumnMut, word: &mut u64) -> Option<Stream> {
-    match *operand {
+fn direct(operand: Operand, kind: Type, out: &ColumnMut, word: &mut u64) -> Option<Stream> {
+    match operand {
         Operand::Number(number) => Some(repeated(number, kind, word)),
         Operand::List(list) if list.kind == kind && list.len == out.len => Some(Stream::list(list.data)),
         Operand::InPlace if out.kind == kind => Some(Stream::list(out.data)),
@@ -233,9 +233,13 @@ fn write_runs(tile: &mut Tile, kind: Type, source: Column, index: usize, runs: u
             }
         })
     }
-    let mut elements = Tile(MaybeUninit::uninit());
-    convert::copy(elements.column(kind, runs), 0, source, index, runs);
-    let elements = elements.written(kind, runs);
+    let mut converted = Tile(MaybeUninit::uninit());
+    let elements = if source.kind == kind && kind != Type::Bit {
+        source.part(index, runs)
+    } else {
+        convert::copy(converted.column(kind, runs), 0, source, index, runs);
+        converted.written(kind, runs)
+    };
     with_lane!(kind, T => {
         const STEP: usize = STEP_BYTES / size_of::<T>();
         repeat::<T, STEP>(tile.column(kind, runs * run + STEP).lanes(), elements.lanes(), run)

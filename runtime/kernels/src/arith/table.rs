@@ -4,7 +4,7 @@
 
 use super::Kernel;
 use crate::column::{Lane, truncate};
-use crate::stream::{chunk_length, pack, zip, zip_floats};
+use crate::stream::{chunk_length, zip, zip_bits, zip_floats};
 use crate::{Type, math};
 
 /// `kernel!(|w: W, x: X| -> R { (result, whether it is valid) })`. It may start with `rounding N,` to run as
@@ -17,26 +17,19 @@ macro_rules! kernel {
         kernel!(zip_floats, $N, $($rest)*)
     };
     ($zip:ident, $N:expr, |$w:tt: $W:ty, $x:tt: $X:ty| -> $R:ty $body:block $(with $first:ident { $($prepare:tt)* })?) => {
-        Kernel {
-            left: <$W>::TYPE,
-            right: <$X>::TYPE,
-            result: <$R>::TYPE,
-            wider: None,
-            rescue: None,
-            run: |w, x, out, len| {
-                $(
-                    if len == 0 {
-                        return 0;
-                    }
-                    // SAFETY: the stream is not empty.
-                    let $first: $W = unsafe { w.get(0) };
-                    $($prepare)*
-                )?
-                let element = inlined(#[inline(always)] move |$w: $W, $x: $X| $body);
-                // SAFETY: `run` has the same contract.
-                unsafe { $zip::<$W, $X, $R, $N>(w, x, out.cast(), len, element) }
-            },
-        }
+        Kernel::new(<$W>::TYPE, <$X>::TYPE, <$R>::TYPE, |w, x, out, len| {
+            $(
+                if len == 0 {
+                    return 0;
+                }
+                // SAFETY: the stream is not empty.
+                let $first: $W = unsafe { w.get(0) };
+                $($prepare)*
+            )?
+            let element = inlined(#[inline(always)] move |$w: $W, $x: $X| $body);
+            // SAFETY: `run` has the same contract.
+            unsafe { $zip::<$W, $X, $R, $N>(w, x, out.cast(), len, element) }
+        })
     };
 }
 
@@ -95,6 +88,48 @@ pub static MULTIPLY: [Kernel; 4] = widening!(*, |w, x|
     (w.wrapping_mul(x), ((i32::from(w) * i32::from(x)) >> 16) as i16 == w.wrapping_mul(x) >> 15),
     (w.wrapping_mul(x), (w as f32 * x as f32).abs() < SAFE_PRODUCT)
 );
+
+/// A kernel whose left argument is bits, which it gets as numbers of the right argument's type.
+macro_rules! with_bits {
+    (|$w:ident, $x:ident: $T:ty| $body:expr) => {
+        // SAFETY: `run` has the same contract, and bits take whole words.
+        Kernel::new(Type::Bit, <$T>::TYPE, <$T>::TYPE, |w, x, out, len| unsafe {
+            zip_bits(w, x, out.cast(), len, |$w: $T, $x: $T| $body)
+        })
+    };
+}
+
+pub static ADD_BITS: [Kernel; 4] = [
+    with_bits!(|w, x: i8| (x.wrapping_add(w), x.wrapping_add(w) >= x)).or(&ADD[1]),
+    with_bits!(|w, x: i16| (x.wrapping_add(w), x.wrapping_add(w) >= x)).or(&ADD[2]),
+    with_bits!(|w, x: i32| (x.wrapping_add(w), x.wrapping_add(w) >= x)).or(&ADD[3]),
+    with_bits!(|w, x: f64| (w + x, true)),
+];
+
+pub static MULTIPLY_BITS: [Kernel; 4] = [
+    with_bits!(|w, x: i8| (w.wrapping_neg() & x, true)),
+    with_bits!(|w, x: i16| (w.wrapping_neg() & x, true)),
+    with_bits!(|w, x: i32| (w.wrapping_neg() & x, true)),
+    with_bits!(|w, x: f64| (w * x, true)),
+];
+
+/// Kernels to floats from 32-bit integers on the left, and on the right, which save a pass to convert them.
+macro_rules! mixed {
+    (|$w:ident, $x:ident| $result:expr) => {
+        [mixed!(|$w: i32, $x: f64| $result), mixed!(|$w: f64, $x: i32| $result)]
+    };
+    (|$w:ident: $W:ty, $x:ident: $X:ty| $result:expr) => {
+        kernel!(|$w: $W, $x: $X| -> f64 {
+            let ($w, $x): (f64, f64) = ($w.cast(), $x.cast());
+            ($result, true)
+        })
+    };
+}
+
+pub static ADD_MIXED: [Kernel; 2] = mixed!(|w, x| w + x);
+pub static SUBTRACT_MIXED: [Kernel; 2] = mixed!(|w, x| w - x);
+pub static MULTIPLY_MIXED: [Kernel; 2] = mixed!(|w, x| w * x);
+pub static DIVIDE_MIXED: [Kernel; 2] = mixed!(|w, x| w / (x + 0.0));
 
 /// A table with the same code for each integer type, then the kernel for floats.
 macro_rules! integers {
@@ -189,6 +224,18 @@ pub static CONSTANT_MODULUS: Kernel = kernel!(rounding 16, |w: i32, x: i32| -> i
     let reciprocal = 1.0 / f64::from(divisor.max(1));
 });
 
+/// As `CONSTANT_MODULUS`. Single precision is enough for 16 bits.
+pub static SHORT_CONSTANT_MODULUS: Kernel = kernel!(rounding 16, |w: i16, x: i16| -> i16 {
+    // SAFETY: as in `CONSTANT_MODULUS`.
+    let quotient: i32 = unsafe { ((f32::from(x) + 0.5) * reciprocal).floor().to_int_unchecked() };
+    (x.wrapping_sub(w.wrapping_mul(quotient as i16)), true)
+} with divisor {
+    let reciprocal = 1.0 / f32::from(divisor.max(1));
+});
+
+/// The modulus by one.
+pub static FRACTION: Kernel = kernel!(rounding 16, |_: f64, x: f64| -> f64 { (x - x.floor(), true) });
+
 /// The bits of `x` that are in `w`, which is the modulus by a power of two. Floats have no bits to mask.
 pub static MASK: [Kernel; 3] = [
     kernel!(|w: i8, x: i8| -> i8 { (w & x, true) }),
@@ -211,7 +258,7 @@ pub static ADD_TO_CODE: [Kernel; 2] = [
         (w.wrapping_add_signed(x), centered(w).wrapping_add(x) == centered(w).saturating_add(x))
     })
     .or(&ADD_TO_CODE[1]),
-    kernel!(|w: i32, x: i32| -> i32 { (w.wrapping_add(x), w.wrapping_add(x) as u32 <= MAX_CODE) }),
+    kernel!(|w: i32, x: i32| -> i32 { (w.wrapping_add(x), w.wrapping_add(x) as u32 <= MAX_CODE) }).giving_code_points(),
 ];
 
 /// A code less a number, likewise.
@@ -220,7 +267,7 @@ pub static SUBTRACT_FROM_CODE: [Kernel; 2] = [
         (w.wrapping_sub(x as u8), centered(w).wrapping_sub(x) == centered(w).saturating_sub(x))
     })
     .or(&SUBTRACT_FROM_CODE[1]),
-    kernel!(|w: i32, x: i32| -> i32 { (w.wrapping_sub(x), w.wrapping_sub(x) as u32 <= MAX_CODE) }),
+    kernel!(|w: i32, x: i32| -> i32 { (w.wrapping_sub(x), w.wrapping_sub(x) as u32 <= MAX_CODE) }).giving_code_points(),
 ];
 
 pub static SUBTRACT_BYTES: Kernel = kernel!(|w: u8, x: u8| -> i8 {
@@ -232,63 +279,14 @@ pub static SUBTRACT_BYTES: Kernel = kernel!(|w: u8, x: u8| -> i8 {
 /// A kernel on whole words of bits.
 macro_rules! logic {
     (|$w:ident, $x:ident| $word:expr) => {
-        Kernel {
-            left: Type::Bit,
-            right: Type::Bit,
-            result: Type::Bit,
-            wider: None,
-            rescue: None,
-            run: |w, x, out, len| {
-                // SAFETY: `run` has the same contract, and bits take whole words.
-                unsafe { zip::<u64, u64, u64, 16>(w, x, out.cast(), len.div_ceil(64), |$w, $x| ($word, true)) };
-                len
-            },
-        }
+        // SAFETY: `run` has the same contract, and bits take whole words.
+        Kernel::new(Type::Bit, Type::Bit, Type::Bit, |w, x, out, len| unsafe {
+            crate::stream::zip::<u64, u64, u64, 16>(w, x, out.cast(), len.div_ceil(64), |$w, $x| ($word, true));
+            len
+        })
     };
 }
+pub(super) use logic;
 
 pub static BIT_AND: Kernel = logic!(|w, x| w & x);
 pub static BIT_OR: Kernel = logic!(|w, x| w | x);
-
-/// The other two orderings are these with the arguments exchanged.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Comparison {
-    Equal,
-    NotEqual,
-    Less,
-    LessOrEqual,
-}
-
-/// The kernel that compares two arguments of a type, giving bits.
-#[inline]
-pub fn comparison(comparison: Comparison, kind: Type) -> &'static Kernel {
-    macro_rules! compare {
-        ($T:ty) => {
-            [compare!($T, ==), compare!($T, !=), compare!($T, <), compare!($T, <=)]
-        };
-        ($T:ty, $operator:tt) => {
-            Kernel {
-                left: <$T>::TYPE,
-                right: <$T>::TYPE,
-                result: Type::Bit,
-                wider: None,
-                rescue: None,
-                run: |w, x, out, len| {
-                    // SAFETY: `run` has the same contract; a result in place would have the arguments' type.
-                    unsafe { pack::<$T>(w, x, out.cast(), len, |w, x| w $operator x) };
-                    len
-                },
-            }
-        };
-    }
-    static TABLE: [[Kernel; 4]; 7] = [
-        [logic!(|w, x| !(w ^ x)), logic!(|w, x| w ^ x), logic!(|w, x| !w & x), logic!(|w, x| !w | x)],
-        compare!(i8),
-        compare!(i16),
-        compare!(i32),
-        compare!(f64),
-        compare!(u8),
-        compare!(u16),
-    ];
-    &TABLE[kind as usize][comparison as usize]
-}

@@ -1,7 +1,8 @@
 //! Folds and scans of packed bits, a word or a byte at a time.
 
+use super::Axis;
 use crate::column::{Lane, with_lane};
-use crate::{ColumnMut, bits, dispatch};
+use crate::{ColumnMut, Simd, bits, dispatch};
 
 /// Writes the number of ones in each row of `length` bits.
 pub fn row_sums(words: &[u64], length: usize, out: &mut [i32]) {
@@ -78,29 +79,75 @@ pub fn scan(function: TruthTable, words: &[u64], len: usize, initial: Option<boo
             bits::fill(out, 0, change, !settled);
             bits::fill(out, change, len - change, settled);
         }
-        XOR => dispatch!({
-            // Within words first, which vectorizes, and then the carries between them.
-            for (&word, out) in words.iter().zip(&mut *out) {
-                *out = [1, 2, 4, 8, 16, 32].into_iter().fold(word, |word, shift| word ^ word << shift);
-            }
-            for out in out {
-                let within = *out;
-                *out ^= carry;
-                carry ^= spread(within >> 63 == 1);
-            }
+        XOR => dispatch!(|simd| for (&word, out) in words.iter().zip(out) {
+            let within = running_parity(simd, word);
+            *out = within ^ carry;
+            carry ^= spread(within >> 63 == 1);
         }),
         LESS => {
-            // In each run of ones, every other one stays. A subtraction borrows along the runs that start at odd places.
+            // In each run of ones, every other one stays. A subtraction borrows along the runs that start at odd
+            // places. A carry shifts the pattern of the run at the bottom.
             const ODD: u64 = 0xAAAA_AAAA_AAAA_AAAA;
-            carry &= 1;
-            for (&word, out) in words.iter().zip(out) {
-                let live = word & !carry;
-                *out = ((live << 1 | ODD).wrapping_sub(live) ^ ODD) & word;
-                carry = *out >> 63;
-            }
+            dispatch!(for (&word, out) in words.iter().zip(out) {
+                let within = ((word << 1 | ODD).wrapping_sub(word) ^ ODD) & word;
+                *out = within ^ carry & word & !word.wrapping_add(1);
+                carry = spread(*out >> 63 == 1);
+            })
         }
         _ => scan_segments(function, words, if initial.is_some() { usize::MAX } else { 0 }, usize::MAX, carry, out),
     }
+}
+
+#[inline(always)]
+fn running_parity(simd: Simd, word: u64) -> u64 {
+    #[cfg(target_arch = "x86_64")]
+    if simd >= Simd::Avx2 {
+        use std::arch::x86_64::*;
+        // SAFETY: this instruction set includes carry-less multiplication.
+        return unsafe {
+            _mm_cvtsi128_si64(_mm_clmulepi64_si128::<0>(_mm_cvtsi64_si128(word as i64), _mm_set1_epi8(-1)))
+        } as u64;
+    }
+    let _ = simd;
+    [1, 2, 4, 8, 16, 32].into_iter().fold(word, |word, shift| word ^ word << shift)
+}
+
+/// The function on each pair of bits in two words.
+#[inline(always)]
+fn on_words(function: TruthTable) -> impl Fn(u64, u64) -> u64 {
+    let [[neither, right], [left, both]] = function.map(|row| row.map(spread));
+    move |w, x| (neither ^ x & (neither ^ right)) ^ w & (neither ^ left ^ x & (neither ^ right ^ left ^ both))
+}
+
+/// Folds the rows of one table into `out`.
+pub fn fold_columns(function: TruthTable, words: &[u64], Axis { length, width }: Axis, out: &mut [u64]) {
+    let combine = on_words(function);
+    bits::copy(out, 0, words, (length - 1) * width, width);
+    dispatch!(for start in (0..length - 1).rev().map(|row| row * width) {
+        let (row, shift) = (&words[start / 64..], start % 64);
+        for ((out, low), high) in out.iter_mut().zip(row).zip(&row[1..]) {
+            *out = combine(low >> shift | high << 1 << (63 - shift), *out);
+        }
+        if let Some(out) = out.get_mut(row.len() - 1) {
+            *out = combine(row[row.len() - 1] >> shift, *out);
+        }
+    })
+}
+
+/// Scans down the columns of one table, whose rows are `width` bits long.
+pub fn scan_columns(function: TruthTable, words: &[u64], width: usize, out: &mut [u64]) {
+    let (combine, behind, shift) = (on_words(function), width / 64, width % 64);
+    out[..behind].copy_from_slice(&words[..behind]);
+    let (mut first_row, mut low) = (!(u64::MAX << shift), 0u64);
+    dispatch!(for (index, &word) in words.iter().enumerate().skip(behind) {
+        let next = |high: u64| combine(high << shift | low >> 1 >> (63 - shift), word) & !first_row | word & first_row;
+        out[index] = match behind {
+            // Each step settles one more of the rows within the word.
+            0 => (0..64).step_by(width).fold(0, |result, _| next(result)),
+            _ => next(out[index - behind]),
+        };
+        (first_row, low) = (0, out[index - behind]);
+    })
 }
 
 /// Scans each row of `length` bits by any function.

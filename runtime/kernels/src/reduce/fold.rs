@@ -9,24 +9,38 @@
 //! | other rows | four at a time, to overlap their latencies; long ones of integers as lists |
 //! | columns | strips of vectors; narrow tables of integers are first read as wider ones |
 
-use super::{Axis, BAND, Combine, LONG_ROW, Maximum, Minimum, Reducer, with_types};
-use crate::column::{Lane, with_lane};
+use super::{Axis, BAND, Combine, EXACT_TERMS, LONG_ROW, Maximum, Minimum, Reducer, with_types};
+use crate::column::{Lane, truncate, with_lane};
 use crate::math::ALL_INTEGERS;
 use crate::{Column, ColumnMut, Simd, Type, dispatch};
 
-/// The fold of a list of a signed type, starting from `initial`.
-pub fn list(reducer: Reducer, x: Column, initial: f64) -> f64 {
-    with_lane!(x.kind, [I8 i8, I16 i16, I32 i32, F64 f64], T => {
-        let x = x.lanes::<T>();
-        match reducer {
-            Reducer::Add => sum(x, initial),
-            Reducer::Multiply => in_order::<T, super::Multiply>(x, initial),
-            Reducer::Minimum => extreme::<T, Minimum>(x, initial),
-            Reducer::Maximum => extreme::<T, Maximum>(x, initial),
-        }
-    }, _ => panic!("no kernel for {:?}", x.kind))
+/// The fold of a list of a signed type. Without an initial value it must not be empty.
+#[inline]
+pub fn list(reducer: Reducer, x: Column, initial: Option<f64>) -> f64 {
+    with_lane!(x.kind, [I8 i8, I16 i16, I32 i32, F64 f64], T => fold(reducer, x.lanes::<T>(), initial), _ => {
+        panic!("no kernel for {:?}", x.kind)
+    })
 }
 
+/// Shorter lists are done sooner in order.
+const MIN_REGROUPED: usize = 16;
+
+#[inline(always)]
+fn fold<T: Lane>(reducer: Reducer, x: &[T], initial: Option<f64>) -> f64 {
+    // The least or greatest is the same if the last element counts twice.
+    let last = || initial.unwrap_or_else(|| x[x.len() - 1].into());
+    match (reducer, x.len() < MIN_REGROUPED) {
+        (Reducer::Add, true) => in_order::<T, super::Add>(x, initial.unwrap_or(0.0)),
+        (Reducer::Add, false) => sum(x, initial.unwrap_or(0.0)),
+        (Reducer::Multiply, _) => in_order::<T, super::Multiply>(x, initial.unwrap_or(1.0)),
+        (Reducer::Minimum, true) => in_order::<T, Minimum>(x, last()),
+        (Reducer::Minimum, false) => extreme::<T, Minimum>(x, last()),
+        (Reducer::Maximum, true) => in_order::<T, Maximum>(x, last()),
+        (Reducer::Maximum, false) => extreme::<T, Maximum>(x, last()),
+    }
+}
+
+#[inline(always)]
 fn in_order<T: Lane, C: Combine>(x: &[T], initial: f64) -> f64 {
     x.iter().rfold(initial, |result, &element| C::combine(element.into(), result))
 }
@@ -35,7 +49,7 @@ fn in_order<T: Lane, C: Combine>(x: &[T], initial: f64) -> f64 {
 const SUM_BLOCK: usize = 1 << 15;
 
 fn sum<T: Lane>(mut x: &[T], mut total: f64) -> f64 {
-    if T::TYPE != Type::F64 && total == total as i64 as f64 {
+    if T::TYPE != Type::F64 && total == f64::from(truncate(total)) {
         while !x.is_empty() && total.abs() < ALL_INTEGERS {
             let (rest, block) = x.split_at(x.len().saturating_sub(SUM_BLOCK));
             total += dispatch!(|simd| block_sum(simd, block)) as f64;
@@ -145,7 +159,7 @@ fn along<T: Lane, A: Lane, C: Combine>(x: &[T], out: &mut [A], Axis { length, wi
     let regroups = T::TYPE != Type::F64 || matches!(C::REDUCER, Reducer::Minimum | Reducer::Maximum);
     if length >= LONG_ROW && regroups {
         for (row, out) in x.chunks_exact(length).zip(out) {
-            *out = A::from_f64(list(C::REDUCER, Column::of(&row[..length - 1]), row[length - 1].into()));
+            *out = A::from_f64(fold(C::REDUCER, row, None));
         }
         return;
     }
@@ -189,10 +203,8 @@ fn rows<T: Lane, A: Lane, C: Combine, const N: usize>(x: &[T], length: usize) ->
     results
 }
 
-/// The lanes of the widest strip.
+/// The lanes of the widest strip that every type has.
 const STRIP: usize = 16;
-/// Floats hold any sum of this many 32-bit integers.
-const EXACT_TERMS: usize = 1 << 22;
 
 fn columns<T: Lane, A: Lane, C: Combine>(x: &[T], out: &mut [A], length: usize) {
     let width = out.len();
@@ -212,7 +224,8 @@ fn columns<T: Lane, A: Lane, C: Combine>(x: &[T], out: &mut [A], length: usize) 
 fn accumulate<T: Lane, A: Lane, C: Combine>(mut x: &[T], out: &mut [A], mut fresh: bool) {
     dispatch!(while !x.is_empty() {
         let (rest, band) = x.split_at(x.len().saturating_sub(BAND * out.len()));
-        let column = strips::<T, A, C, STRIP>(band, out, 0, fresh);
+        let column = if size_of::<A>() <= 2 { strips::<T, A, C, 64>(band, out, 0, fresh) } else { 0 };
+        let column = strips::<T, A, C, STRIP>(band, out, column, fresh);
         let column = strips::<T, A, C, 4>(band, out, column, fresh);
         strips::<T, A, C, 1>(band, out, column, fresh);
         (x, fresh) = (rest, false);

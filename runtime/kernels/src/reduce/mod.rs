@@ -28,6 +28,8 @@ pub struct Axis {
     pub width: usize,
 }
 
+/// Floats hold any sum of this many 32-bit integers.
+pub const EXACT_TERMS: usize = 1 << 22;
 /// A row with this many integers repays a call to a kernel for whole lists.
 const LONG_ROW: usize = 48;
 /// Columns are taken this many rows at a time: few enough for the cache to follow each row, and enough that a

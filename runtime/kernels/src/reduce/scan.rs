@@ -7,12 +7,13 @@
 //! | floats and short rows | one at a time |
 //! | columns | strips of vectors |
 
-use super::{Add, Axis, BAND, Combine, LONG_ROW, Maximum, Minimum, Multiply, Reducer, with_types};
+use super::{Add, Axis, BAND, Combine, EXACT_TERMS, LONG_ROW, Maximum, Minimum, Multiply, Reducer, with_types};
 use crate::column::{Lane, with_lane};
 use crate::{Column, ColumnMut, Simd, Type, dispatch};
 
 /// Scans a list of a signed type, starting from `initial`, which the type of `out` must hold. That type is floats,
-/// or for a sum of integers 32 bits, or for the least or greatest the list's own. Returns false if a sum overflowed.
+/// or for a sum of integers 32 bits, or for the least or greatest the list's own. Returns false if a sum
+/// overflowed, or came near to it.
 pub fn list(reducer: Reducer, x: Column, initial: f64, out: ColumnMut) -> bool {
     assert!(x.len == out.len);
     with_lane!(x.kind, [I8 i8, I16 i16, I32 i32, F64 f64], T => {
@@ -21,7 +22,7 @@ pub fn list(reducer: Reducer, x: Column, initial: f64, out: ColumnMut) -> bool {
             Reducer::Minimum if out.kind == T::TYPE => extremes::<T, Minimum>(x, initial.cast(), out.lanes()),
             Reducer::Maximum if out.kind == T::TYPE => extremes::<T, Maximum>(x, initial.cast(), out.lanes()),
             Reducer::Add if out.kind == Type::I32 && T::TYPE != Type::F64 => return sums(x, initial.cast(), out.lanes()),
-            Reducer::Add => _ = in_order::<T, f64, Add>(x, initial, out.lanes()),
+            Reducer::Add => float_sums(x, initial, out.lanes()),
             Reducer::Multiply => _ = in_order::<T, f64, Multiply>(x, initial, out.lanes()),
             Reducer::Minimum => _ = in_order::<T, f64, Minimum>(x, initial, out.lanes()),
             Reducer::Maximum => _ = in_order::<T, f64, Maximum>(x, initial, out.lanes()),
@@ -40,13 +41,26 @@ fn in_order<T: Lane, A: Lane, C: Combine>(x: &[T], mut result: A, out: &mut [A])
     result
 }
 
+fn float_sums<T: Lane>(x: &[T], initial: f64, out: &mut [f64]) {
+    if T::TYPE == Type::F64 || x.len() >= EXACT_TERMS || initial != f64::from(initial as i32) {
+        in_order::<T, f64, Add>(x, initial, out);
+        return;
+    }
+    // Integer addition has less latency.
+    let mut total = initial as i64;
+    for (element, out) in x.iter().zip(out) {
+        total += i64::from(element.cast::<i32>());
+        *out = total as f64;
+    }
+}
+
 fn sums<T: Lane>(x: &[T], initial: i32, out: &mut [i32]) -> bool {
     dispatch!(|simd| {
         let (mut done, mut total) = (0, initial);
         #[cfg(target_arch = "x86_64")]
         if simd >= Simd::Avx2 {
             // SAFETY: the CPU has AVX2.
-            let Some(last) = (unsafe { avx2::scan::<T, i32, Add>(x, initial, out) }) else { return false };
+            let Some(last) = (unsafe { avx2::sums(x, initial, out) }) else { return false };
             (done, total) = (x.len() / 8 * 8, last);
         }
         let _ = simd;
@@ -89,9 +103,27 @@ mod avx2 {
     use std::arch::x86_64::*;
     use std::mem::transmute;
 
-    use super::{Combine, Lane, Reducer};
+    use super::{Add, Combine, Lane, Reducer, Type};
 
-    /// Scans the whole groups of eight integers. Returns the last result, or `None` if a sum overflowed.
+    /// As `scan`. Narrow elements need no check in each group, as long as the total is well within range.
+    ///
+    /// # Safety
+    /// The CPU must have AVX2.
+    #[inline(always)]
+    pub unsafe fn sums<T: Lane>(x: &[T], mut total: i32, out: &mut [i32]) -> Option<i32> {
+        const BLOCK: usize = 1 << 10;
+        const MAX_TOTAL: u32 = i32::MAX as u32 - ((BLOCK as u32) << 15);
+        for (block, out) in x.chunks(BLOCK).zip(out.chunks_mut(BLOCK)) {
+            if T::TYPE != Type::I32 && total.unsigned_abs() > MAX_TOTAL {
+                return None;
+            }
+            // SAFETY: the caller's promise.
+            total = unsafe { scan::<T, i32, Add>(block, total, out)? };
+        }
+        Some(total)
+    }
+
+    /// Scans the whole groups of eight integers. Returns the last result, or `None` if a sum of 32-bit ones overflowed.
     ///
     /// # Safety
     /// The CPU must have AVX2.
@@ -110,7 +142,7 @@ mod avx2 {
                 let results = combine::<C>(carry, within);
                 // Taking the carry from `within` keeps the slow permutation off the chain between groups.
                 carry = combine::<C>(carry, _mm256_permutevar8x32_epi32(within, _mm256_set1_epi32(7)));
-                if C::REDUCER == Reducer::Add {
+                if C::REDUCER == Reducer::Add && T::TYPE == Type::I32 {
                     let before = _mm256_sub_epi32(results, elements);
                     let flipped =
                         _mm256_and_si256(_mm256_xor_si256(results, before), _mm256_xor_si256(results, elements));
@@ -176,7 +208,9 @@ fn along<T: Lane, A: Lane, C: Combine>(x: &[T], out: &mut [A], Axis { length, wi
     if length >= LONG_ROW && A::TYPE == if C::REDUCER == Reducer::Add { Type::I32 } else { T::TYPE } {
         for (row, out) in x.chunks_exact(length).zip(out.chunks_exact_mut(length)) {
             out[0] = row[0].cast();
-            list(C::REDUCER, Column::of(&row[1..]), row[0].into(), ColumnMut::of(&mut out[1..]));
+            if !list(C::REDUCER, Column::of(&row[1..]), row[0].into(), ColumnMut::of(&mut out[1..])) {
+                rows::<T, A, C>(row, out, length);
+            }
         }
         return;
     }

@@ -1,0 +1,170 @@
+//! Comparison into packed bits, 32 pairs at a time.
+//!
+//! Integers need only two tests: the other comparisons exchange the arguments or invert the bits.
+
+use super::Kernel;
+use super::table::logic;
+use crate::stream::{Stream, stay_scalar};
+use crate::{Lane, Simd, Type, dispatch};
+
+/// The other two orderings are these with the arguments exchanged.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Comparison {
+    Equal,
+    NotEqual,
+    Less,
+    LessOrEqual,
+}
+
+const EQUAL: u8 = Comparison::Equal as u8;
+const LESS: u8 = Comparison::Less as u8;
+const LESS_OR_EQUAL: u8 = Comparison::LessOrEqual as u8;
+
+/// The kernel that compares two arguments of a type, giving bits.
+#[inline(always)]
+pub fn comparison(comparison: Comparison, kind: Type) -> &'static Kernel {
+    static TABLE: [[Kernel; 4]; 7] = [
+        [logic!(|w, x| !(w ^ x)), logic!(|w, x| w ^ x), logic!(|w, x| !w & x), logic!(|w, x| !w | x)],
+        kernels::<i8>(),
+        kernels::<i16>(),
+        kernels::<i32>(),
+        kernels::<f64>(),
+        kernels::<u8>(),
+        kernels::<u16>(),
+    ];
+    &TABLE[kind as usize][comparison as usize]
+}
+
+const fn kernels<T: Lane>() -> [Kernel; 4] {
+    macro_rules! compare {
+        (|$w:ident, $x:ident| $test:ident($left:ident, $right:ident) ^ $invert:expr) => {
+            // SAFETY: `run` has the same contract; a result in place would have the arguments' type.
+            Kernel::new(T::TYPE, T::TYPE, Type::Bit, |$w, $x, out, len| unsafe {
+                pack::<T, $test>($left, $right, out.cast(), len, $invert);
+                len
+            })
+        };
+    }
+    [
+        compare!(|w, x| EQUAL(w, x) ^ 0),
+        compare!(|w, x| EQUAL(w, x) ^ u32::MAX),
+        compare!(|w, x| LESS(w, x) ^ 0),
+        if const { matches!(T::TYPE, Type::F64) } {
+            compare!(|w, x| LESS_OR_EQUAL(w, x) ^ 0)
+        } else {
+            compare!(|w, x| LESS(x, w) ^ u32::MAX)
+        },
+    ]
+}
+
+#[inline(always)]
+fn test<T: Lane, const TEST: u8>(w: T, x: T) -> bool {
+    match TEST {
+        EQUAL => w == x,
+        LESS => w < x,
+        _ => w <= x,
+    }
+}
+
+/// Writes the test of each pair to `out` as bits, flipped by `invert`.
+///
+/// # Safety
+/// The streams must have `len` elements, and `out`, which is apart from them, words for that many bits.
+#[inline(always)]
+unsafe fn pack<T: Lane, const TEST: u8>(w: Stream, x: Stream, out: *mut u64, len: usize, invert: u32) {
+    // SAFETY: the caller's promise.
+    unsafe {
+        if len >= 32 {
+            let (w, x) = if TEST == EQUAL && w.repeats { (x, w) } else { (w, x) };
+            return pack_long::<T, TEST>(w, x, out, len, invert);
+        }
+        let mut bits = 0;
+        for index in (0..len).rev() {
+            bits = bits << 1 | u32::from(test::<T, TEST>(w.get(index), x.get(index)));
+            stay_scalar();
+        }
+        if len > 0 {
+            out.write((bits ^ invert).into());
+        }
+    }
+}
+
+/// A single value has loops of its own, since these loops would be limited by loading it.
+///
+/// # Safety
+/// As for `pack`, and `len` must be at least 32.
+unsafe fn pack_long<T: Lane, const TEST: u8>(w: Stream, x: Stream, out: *mut u64, len: usize, invert: u32) {
+    // SAFETY: the caller's promise. The last chunk overlaps the one before, so every index is below `len`.
+    dispatch!(|simd| unsafe {
+        let (halves, last) = (out.cast::<u32>(), (len - 1) / 32);
+        let (w_single, x_single) = ([w.get::<T>(0); 32], [x.get::<T>(0); 32]);
+        macro_rules! chunk {
+            ($stream:ident, $index:expr) => {
+                $stream.data.cast::<T>().add($index).cast::<[T; 32]>().read_unaligned()
+            };
+        }
+        macro_rules! each_half {
+            (|$index:ident| $w:expr, $x:expr) => {
+                for half in 0..last {
+                    let $index = half * 32;
+                    halves.add(half).write(pack_chunk::<T, TEST>(simd, $w, $x) ^ invert);
+                }
+            };
+        }
+        let w_end = if w.repeats { w_single } else { chunk!(w, len - 32) };
+        let end = pack_chunk::<T, TEST>(simd, w_end, if x.repeats { x_single } else { chunk!(x, len - 32) }) ^ invert;
+        match (w.repeats, x.repeats) {
+            (true, true) => halves.write_bytes(end as u8, last),
+            (false, true) => each_half!(|index| chunk!(w, index), x_single),
+            (true, false) if TEST != EQUAL => each_half!(|index| w_single, chunk!(x, index)),
+            _ => each_half!(|index| chunk!(w, index), chunk!(x, index)),
+        }
+        halves.add(last).write(end >> (len.wrapping_neg() % 32));
+    })
+}
+
+/// For each pair, all ones if the test holds and otherwise zero.
+#[inline(always)]
+fn flags<T: Lane, const TEST: u8, F: Copy + From<i8>>(w: [T; 32], x: [T; 32]) -> [F; 32] {
+    let mut flags = [F::from(0); 32];
+    for lane in 0..32 {
+        flags[lane] = F::from(-i8::from(test::<T, TEST>(w[lane], x[lane])));
+    }
+    flags
+}
+
+#[inline(always)]
+fn pack_chunk<T: Lane, const TEST: u8>(simd: Simd, w: [T; 32], x: [T; 32]) -> u32 {
+    #[cfg(target_arch = "x86_64")]
+    if simd >= Simd::Avx2 {
+        use std::arch::x86_64::*;
+        use std::mem::transmute;
+        // SAFETY: the CPU has AVX2, and the flags are whole vectors.
+        return unsafe {
+            // AVX-512 compares into mask registers, and the compiler finds that from the form for bytes.
+            match if simd == Simd::Avx2 { size_of::<T>() } else { 1 } {
+                8 => {
+                    let mut bits = 0;
+                    let vectors = transmute::<[i64; 32], [__m256d; 8]>(flags::<T, TEST, _>(w, x));
+                    for index in 0..8 {
+                        bits |= _mm256_movemask_pd(vectors[index]) << (4 * index);
+                    }
+                    bits
+                }
+                4 => {
+                    let [a, b, c, d] = transmute::<[i32; 32], [__m256i; 4]>(flags::<T, TEST, _>(w, x));
+                    let bytes = _mm256_packs_epi16(_mm256_packs_epi32(a, b), _mm256_packs_epi32(c, d));
+                    _mm256_movemask_epi8(_mm256_permutevar8x32_epi32(bytes, _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7)))
+                }
+                _ => _mm256_movemask_epi8(transmute::<[i8; 32], __m256i>(flags::<T, TEST, _>(w, x))),
+            }
+        } as u32;
+    }
+    let _ = simd;
+    // Each byte keeps the bit that it will be, and the multiplication adds them all into the top byte.
+    let gather = |flags: [i8; 8]| {
+        let word = u64::from_le_bytes(flags.map(i8::cast_unsigned)) & 0x8040_2010_0804_0201;
+        (word.wrapping_mul(u64::MAX / 255) >> 56) as u32
+    };
+    flags::<T, TEST, _>(w, x).as_chunks().0.iter().rfold(0, |bits, &flags| bits << 8 | gather(flags))
+}
