@@ -44,8 +44,8 @@ fn bad_text_is_an_error_that_says_where() {
     let faults: [(&[u8], &[&str]); 4] = [
         (b"1\n\"caf\xE9\"\n", &["UTF-8", "line 2", "0xE9"]),
         (b"\xFF\xFE1\0\n\0\0\xD81\0", &["UTF-16", "line 2", "0xD800"]),
-        (b"\xFF\xFE1\02", &["UTF-16", "line 1"]),
-        (b"\xFF\xFE\0\01\0\0\0", &["UTF-32"]),
+        (b"\xFF\xFE1\0x", &["UTF-16", "line 1"]),
+        (b"\xFF\xFE\0\0x\0\0\0", &["UTF-32"]),
     ];
     for (bytes, parts) in faults {
         directory.run(bytes).fails_with(&[parts, &["main.bqn"]].concat());

@@ -103,12 +103,12 @@ impl Signature {
 
     /// Checks `𝕨`, which is nothing if it is missing, and `𝕩`.
     pub fn check(&self, sides: &[Value; 2]) -> Result<()> {
-        for ((side, length), what) in sides.iter().zip(self.lengths).zip(SIDES) {
-            match length {
+        for (index, side) in sides.iter().enumerate() {
+            match self.lengths[index] {
                 Some(0) if side.is_nothing() => {}
                 _ if side.is_nothing() => bail!("Takes two arguments, but was given one"),
                 Some(length) if side.shape() != [length] => {
-                    return Err(invalid(what, &format!("a list of length {length}"), side));
+                    return Err(invalid(SIDES[index], &format!("a list of length {length}"), side));
                 }
                 _ => {}
             }

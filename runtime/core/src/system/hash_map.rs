@@ -1,5 +1,8 @@
 //! `•HashMap`: entries in the order they were set, and a hash table of their positions.
 //!
+//! The table probes linearly, with each hash beside its position. Lookups in a large map wait on memory, and this
+//! misses the cache once less than a table with separate control bytes does.
+//!
 //! `Delete` leaves a gap in the entries, and gaps are closed once they outnumber the rest. `Set` returns the map,
 //! so every map is a cycle and waits for the cycle collector. The entries are kept in an array so that their memory
 //! counts toward the next collection.
@@ -7,18 +10,19 @@
 use std::cell::RefCell;
 use std::hash::BuildHasher;
 
-use foldhash::fast::RandomState;
-use hashbrown::HashTable;
+use foldhash::quality::RandomState;
 
 use super::{argument, function};
 use crate::error::{Result, bail};
 use crate::format::describe;
 use crate::prims;
-use crate::value::{Array, Collector, Elem, Namespace, Native, Symbol, Value, cycles};
+use crate::value::{Array, Collector, Elem, Namespace, Native, Symbol, Value, cycles, heap};
 use crate::vm::Vm;
 
 /// A map with fewer gaps than this keeps them, so that a small map is not rebuilt at every other `Delete`.
 const MIN_GAPS: usize = 16;
+/// The table has at least this many slots for each key, which keeps runs of full slots short.
+const SLOTS_PER_KEY: usize = 2;
 
 #[derive(Clone, Copy)]
 struct Slot {
@@ -26,22 +30,50 @@ struct Slot {
     entry: u32,
 }
 
-/// The table takes its position from the low bits and its tag from the high ones.
-fn spread(hash: u32) -> u64 {
-    u64::from(hash) << 32 | u64::from(hash)
+impl Slot {
+    const FREE: Slot = Slot { hash: 0, entry: u32::MAX };
+
+    fn is_free(self) -> bool {
+        self.entry == Slot::FREE.entry
+    }
 }
 
 struct Map {
     /// Keys and values in turn. A gap has nothing for both.
     entries: Array,
-    slots: HashTable<Slot>,
+    /// Its length is a power of two, and some slot is free.
+    slots: Vec<Slot>,
+    count: usize,
     hasher: RandomState,
+}
+
+/// A free table for this many keys.
+fn table(keys: usize) -> Result<Vec<Slot>> {
+    let length = (SLOTS_PER_KEY * keys).next_power_of_two();
+    heap::check_available(length * size_of::<Slot>())?;
+    let mut slots = Vec::new();
+    if u32::try_from(length).is_err() || slots.try_reserve_exact(length).is_err() {
+        bail!("Out of memory: a map cannot hold {keys} keys");
+    }
+    slots.resize(length, Slot::FREE);
+    Ok(slots)
+}
+
+/// The first place, from where `hash` belongs, whose slot is free or passes `is_match`.
+#[inline(always)]
+fn probe(slots: &[Slot], hash: u32, is_match: impl Fn(Slot) -> bool) -> usize {
+    let mask = slots.len() - 1;
+    let mut place = hash as usize & mask;
+    while !slots[place].is_free() && !is_match(slots[place]) {
+        place = (place + 1) & mask;
+    }
+    place
 }
 
 impl Map {
     fn new(capacity: usize) -> Result<Map> {
         let entries = Array::with_capacity(Elem::Boxed, 2 * capacity)?;
-        Ok(Map { entries, slots: HashTable::with_capacity(capacity), hasher: RandomState::default() })
+        Ok(Map { entries, slots: table(capacity)?, count: 0, hasher: RandomState::default() })
     }
 
     fn pairs(&self) -> &[[Value; 2]] {
@@ -52,37 +84,32 @@ impl Map {
         self.entries.slice_mut().as_chunks_mut().0
     }
 
-    #[inline]
-    fn hash(&self, key: &Value) -> u32 {
-        let word = match key.as_number() {
-            Some(number) => (number + 0.0).to_bits(),
-            None => prims::hash(key),
-        };
-        // Small integers differ only in their top bits.
-        let mixed = self.hasher.hash_one(word.rotate_left(32) ^ word >> 44);
-        (mixed ^ mixed >> 32) as u32
+    /// The key's hash, and the place of its slot, or else of the free one that it would take.
+    #[inline(always)]
+    fn locate(&self, key: &Value) -> (u32, usize) {
+        let (pairs, number) = (self.pairs(), key.as_number());
+        let word = number.map_or_else(|| prims::hash(key), |number| (number + 0.0).to_bits());
+        let hash = self.hasher.hash_one(word) as u32;
+        let is_key = |own: &Value| if number.is_some() { own.as_number() == number } else { prims::matches(own, key) };
+        (hash, probe(&self.slots, hash, |slot| slot.hash == hash && is_key(&pairs[slot.entry as usize][0])))
     }
 
     #[inline]
-    fn find(&self, hash: u32, key: &Value) -> Option<usize> {
-        let pairs = self.pairs();
-        let is_key = |own: &Value| match key.as_number() {
-            Some(number) => own.as_number() == Some(number),
-            None => prims::matches(own, key),
-        };
-        let slot = self.slots.find(spread(hash), |slot| slot.hash == hash && is_key(&pairs[slot.entry as usize][0]));
-        slot.map(|slot| slot.entry as usize)
-    }
-
     fn get(&self, key: &Value) -> Option<&Value> {
-        self.find(self.hash(key), key).map(|entry| &self.pairs()[entry][1])
+        let slot = self.slots[self.locate(key).1];
+        (!slot.is_free()).then(|| &self.pairs()[slot.entry as usize][1])
     }
 
     /// Returns the value that the key had.
     fn set(&mut self, key: Value, value: Value) -> Result<Option<Value>> {
-        let hash = self.hash(&key);
-        if let Some(entry) = self.find(hash, &key) {
-            return Ok(Some(std::mem::replace(&mut self.pairs_mut()[entry][1], value)));
+        let (hash, mut place) = self.locate(&key);
+        let slot = self.slots[place];
+        if !slot.is_free() {
+            return Ok(Some(std::mem::replace(&mut self.pairs_mut()[slot.entry as usize][1], value)));
+        }
+        if SLOTS_PER_KEY * (self.count + 1) > self.slots.len() {
+            self.move_to(table(self.count.max(3) + 1)?, |entry| entry);
+            place = probe(&self.slots, hash, |_| false);
         }
         let length = self.entries.count();
         if length + 2 > self.entries.capacity() {
@@ -91,30 +118,45 @@ impl Map {
             larger.slice_mut::<Value>().swap_with_slice(self.entries.slice_mut());
             self.entries = larger;
         }
-        let rehash = |slot: &Slot| spread(slot.hash);
-        let (Ok(entry), Ok(())) = (u32::try_from(length / 2), self.slots.try_reserve(1, rehash)) else {
-            bail!("Out of memory: the map cannot grow beyond {} keys", self.slots.len());
-        };
         self.entries.set_length(length + 2);
         self.pairs_mut()[length / 2] = [key, value];
-        self.slots.insert_unique(spread(hash), Slot { hash, entry }, rehash);
+        self.slots[place] = Slot { hash, entry: (length / 2) as u32 };
+        self.count += 1;
         Ok(None)
     }
 
-    fn delete(&mut self, key: &Value) -> Result<()> {
-        let hash = self.hash(key);
-        let Some(entry) = self.find(hash, key) else { return missing(key) };
-        if let Ok(slot) = self.slots.find_entry(spread(hash), |slot| slot.entry as usize == entry) {
-            slot.remove();
+    /// Moves every slot to a free table, and renumbers its entry.
+    fn move_to(&mut self, table: Vec<Slot>, renumber: impl Fn(u32) -> u32) {
+        for slot in std::mem::replace(&mut self.slots, table).into_iter().filter(|slot| !slot.is_free()) {
+            let place = probe(&self.slots, slot.hash, |_| false);
+            self.slots[place] = Slot { entry: renumber(slot.entry), ..slot };
         }
-        self.pairs_mut()[entry] = [Value::NOTHING; 2];
-        if self.pairs().len() - self.slots.len() > self.slots.len().max(MIN_GAPS) {
-            self.close_gaps();
-        }
-        Ok(())
     }
 
-    fn close_gaps(&mut self) {
+    fn delete(&mut self, key: &Value) -> Result<()> {
+        let (_, mut hole) = self.locate(key);
+        let slot = self.slots[hole];
+        if slot.is_free() {
+            return missing(key);
+        }
+        self.pairs_mut()[slot.entry as usize] = [Value::NOTHING; 2];
+        self.count -= 1;
+        // Later slots of the run move back, unless that would put them before where they belong.
+        let mask = self.slots.len() - 1;
+        let mut place = (hole + 1) & mask;
+        while !self.slots[place].is_free() {
+            if place.wrapping_sub(self.slots[place].hash as usize) & mask >= place.wrapping_sub(hole) & mask {
+                self.slots[hole] = self.slots[place];
+                hole = place;
+            }
+            place = (place + 1) & mask;
+        }
+        self.slots[hole] = Slot::FREE;
+        if self.pairs().len() - self.count > self.count.max(MIN_GAPS) { self.close_gaps() } else { Ok(()) }
+    }
+
+    fn close_gaps(&mut self) -> Result<()> {
+        let table = table(self.count + 1)?;
         let pairs = self.pairs_mut();
         let (mut moved_to, mut kept) = (vec![0; pairs.len()], 0);
         for (entry, place) in moved_to.iter_mut().enumerate() {
@@ -125,14 +167,13 @@ impl Map {
             }
         }
         self.entries.set_length(2 * kept);
-        // Walking the table takes time in proportion to its capacity.
-        self.slots.shrink_to(4 * kept, |slot| spread(slot.hash));
-        self.slots.iter_mut().for_each(|slot| slot.entry = moved_to[slot.entry as usize]);
+        self.move_to(table, |entry| moved_to[entry as usize]);
+        Ok(())
     }
 
     /// The keys, for side 0, or the values.
     fn column(&self, side: usize) -> Result<Value> {
-        let mut list = Collector::new(self.slots.len())?;
+        let mut list = Collector::new(self.count)?;
         self.pairs().iter().filter(|pair| !pair[0].is_nothing()).for_each(|pair| list.push(pair[side].clone()));
         Ok(list.finish_list().into())
     }
@@ -159,9 +200,7 @@ impl Native for Shared {
     }
 
     fn clear(&self) {
-        let mut map = self.map.borrow_mut();
-        map.slots.clear();
-        map.entries.set_length(0);
+        self.map.borrow_mut().entries.set_length(0);
         self.namespace.replace(Value::NOTHING);
     }
 }
@@ -197,7 +236,7 @@ impl Method {
             (_, w @ Some(_)) => function::no_left(w).map(|()| x),
             (Operation::Has, _) => Ok(map.borrow().get(&x).is_some().into()),
             (Operation::Delete, _) => map.borrow_mut().delete(&x).map(|()| namespace.borrow().clone()),
-            (Operation::Count, _) => Ok(map.borrow().slots.len().into()),
+            (Operation::Count, _) => Ok(map.borrow().count.into()),
             (Operation::Keys, _) => map.borrow().column(0),
             (Operation::Values, _) => map.borrow().column(1),
         }

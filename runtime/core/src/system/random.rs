@@ -54,7 +54,7 @@ fn naturals(shape: &[usize], bound: usize, mut next: impl FnMut() -> usize) -> R
 }
 
 fn fraction(rng: &mut Rng) -> f64 {
-    (rng.u64(..) >> 11) as f64 / MAX_RANGE as f64
+    (rng.u64(..) >> 11) as i64 as f64 / MAX_RANGE as f64
 }
 
 fn range(rng: &mut Rng, w: Option<Value>, bound: usize) -> Result<Value> {

@@ -7,12 +7,14 @@ use crate::error::Result;
 use crate::modifiers::control;
 use crate::value::Value;
 
+type MakeForScript = dyn Fn(&'static str, &Script) -> Result<Value>;
+
 /// Each recipe is given the name as it is written.
 enum Recipe {
     /// One value for all scripts, so that it matches itself wherever it is named.
     Shared(OnceCell<Value>, Box<dyn Fn(&'static str) -> Value>),
     /// A value that depends on the script that names it.
-    PerScript(Box<dyn Fn(&'static str, &Script) -> Result<Value>>),
+    PerScript(Box<MakeForScript>),
 }
 
 pub(super) struct Entry {
