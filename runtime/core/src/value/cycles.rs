@@ -108,12 +108,11 @@ pub fn collect() {
     }
     let tracked = graph.nodes.len();
 
-    let (mut next, mut visits) = (0, 0);
+    let mut next = 0;
     while let Some((value, _)) = graph.nodes.get(next) {
         // SAFETY: as in `Graph::node`.
         let value = ManuallyDrop::new(unsafe { Value::from_bits(value.bits()) });
         each_field(&value, &mut |field| {
-            visits += 1;
             if may_refer(field) {
                 let index = graph.node(field);
                 graph.nodes[index].1 -= 1;
@@ -124,8 +123,10 @@ pub fn collect() {
 
     let mut alive: Vec<bool> = graph.nodes.iter().map(|&(_, outside)| outside > 0).collect();
     let mut pending: Vec<usize> = (0..alive.len()).filter(|&index| alive[index]).collect();
+    let mut visits = 0;
     while let Some(index) = pending.pop() {
         each_field(&graph.nodes[index].0, &mut |field| {
+            visits += 1;
             if may_refer(field) {
                 let index = graph.indices[&field.bits()];
                 if !std::mem::replace(&mut alive[index], true) {
@@ -144,7 +145,7 @@ pub fn collect() {
         }
     }
 
-    // The next collection waits for work in proportion to this one's.
+    // The next collection waits for work in proportion to what it will have to visit again.
     NEXT_OBJECTS.set(tracked_count() + MIN_OBJECTS.max(visits));
     NEXT_BYTES.set(heap::large_bytes() + MIN_BYTES.max(heap::large_bytes()).max(visits * BYTES_PER_VISIT));
 }
