@@ -76,7 +76,6 @@ impl Native for Timed {
         let count = count.ok_or_else(|| invalid("•_timed: 𝕨", "a positive integer", &w))?;
         let start = Instant::now();
         for _ in 0..count {
-            vm.poll()?;
             vm.call1(operands[0], x.clone())?;
         }
         Ok((start.elapsed().as_secs_f64() / count as f64).into())

@@ -133,23 +133,24 @@ impl Vm {
         Ok(unsafe { Value::from_bits(bits) })
     }
 
-    /// Calls any value as a function.
+    /// Calls any value as a function. It polls, so a loop of calls can be stopped even if `f` is a primitive.
     #[inline(always)]
     pub fn call(&mut self, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
+        self.poll()?;
         self.apply(f, w.unwrap_or(Value::NOTHING), x)
     }
 
     #[inline(always)]
     pub fn call1(&mut self, f: &Value, x: Value) -> Result<Value> {
-        self.apply(f, Value::NOTHING, x)
+        self.call(f, None, x)
     }
 
     #[inline(always)]
     pub fn call2(&mut self, f: &Value, w: Value, x: Value) -> Result<Value> {
-        self.apply(f, w, x)
+        self.call(f, Some(w), x)
     }
 
-    /// As `call`, with nothing for a missing `w`.
+    /// As `call`, with nothing for a missing `w`, and no poll for a primitive.
     #[inline]
     pub fn apply(&mut self, f: &Value, w: Value, x: Value) -> Result<Value> {
         if let Some(closure) = f.as_closure().filter(|closure| closure.block().role() == Role::Function) {
