@@ -14,7 +14,7 @@ pub use number::number;
 use text::Text;
 
 use crate::error::Result;
-use crate::value::{Array, Type, Value};
+use crate::value::{Array, Type, Value, exact_integer};
 
 /// Longer descriptions would crowd out the rest of a message.
 const MAX_DESCRIPTION: usize = 48;
@@ -26,17 +26,25 @@ pub fn display(x: &Value) -> Result<String> {
 
 /// `•Fmt`
 pub fn formatted(x: &Value) -> Result<Array> {
-    x.as_number().map_or_else(|| paint::paint(x)?.to_array(), |x| Ok(Array::string(&number(x))))
+    x.as_number().map_or_else(|| paint::paint(x)?.to_array(), number_string)
 }
 
 /// `•Repr`
 pub fn representation(x: &Value) -> Result<Array> {
     if let Some(x) = x.as_number().filter(|x| !x.is_nan()) {
-        return Ok(Array::string(&number(x)));
+        return number_string(x);
     }
     let mut text = Text::new();
     repr::write(&mut text, x)?;
     text.to_array()
+}
+
+/// Programs turn many single numbers into text, most of them natural.
+fn number_string(x: f64) -> Result<Array> {
+    match exact_integer(x).and_then(|integer| u32::try_from(integer).ok()) {
+        Some(natural) => Array::from_slice(itoa::Buffer::new().format(natural).as_bytes()),
+        None => Ok(Array::string(&number(x))),
+    }
 }
 
 /// A short phrase of bounded length for error messages, such as `¯2.5`, `'a'`, `+´` or `an array of shape 2‿3`.
