@@ -12,13 +12,10 @@ use rustix::io::Errno;
 
 use crate::system::Attempt;
 
-/// The names in a directory, sorted so that they do not depend on the file system.
 pub fn list(path: &str) -> Result<Value> {
     let name = |entry: io::Result<fs::DirEntry>| Ok(entry?.file_name().to_string_lossy().into_owned());
     let names = fs::read_dir(path).and_then(|entries| entries.map(name).collect::<io::Result<Vec<_>>>());
-    let mut names = names.on_file("list", path)?;
-    names.sort_unstable();
-    text::strings(names.iter())
+    text::strings(names.on_file("list", path)?.iter())
 }
 
 pub fn create_directory(path: &str) -> Result<Value> {
