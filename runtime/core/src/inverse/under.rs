@@ -35,9 +35,12 @@ impl Step<'_> {
     }
 
     /// Whether the step plainly loses nothing, so that undoing it is right whether or not it is structural.
-    fn is_one_to_one(self) -> bool {
+    fn is_one_to_one(self, x: &Value) -> bool {
         let mut function = self.function;
         while let Some((Cells | Undo, operand, _)) = function.as_derived().and_then(|derived| derived.primitive()) {
+            if x.rank() == 0 {
+                return false;
+            }
             function = operand;
         }
         match function.as_prim() {
@@ -106,7 +109,7 @@ impl Planner<'_> {
         {
             return Ok(edit);
         }
-        let trace = if step.is_one_to_one() { None } else { Trace::new(self.vm, steps, x)? };
+        let trace = if step.is_one_to_one(x) { None } else { Trace::new(self.vm, steps, x)? };
         let (done, rest) = steps.split_at(trace.as_ref().map_or(1, Trace::steps));
         let old = done.iter().try_fold(x.clone(), |x, step| step.call(self.vm, x))?;
         let Some(trace) = trace else {

@@ -11,12 +11,17 @@ use crate::value::{Array, Data, Elem, MAX_RANK, MIN_NARROWED, Value};
 pub type Amounts = SmallVec<[i64; 4]>;
 
 /// An argument, named by `side`, that must have an axis.
-#[inline]
+#[inline(always)]
 pub fn with_axis(name: &str, side: char, x: Value) -> Result<Array> {
     if x.rank() == 0 {
-        bail!("{name}: {side} must have rank 1 or more, but it is {}", describe(&x));
+        return Err(has_no_axis(name, side, &x));
     }
     Ok(x.into_array())
+}
+
+#[cold]
+fn has_no_axis(name: &str, side: char, x: &Value) -> Error {
+    Error::new(format_args!("{name}: {side} must have rank 1 or more, but it is {}", describe(x)))
 }
 
 /// A right argument that must be a list.

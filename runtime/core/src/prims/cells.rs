@@ -6,7 +6,10 @@ use smallvec::SmallVec;
 use crate::error::Result;
 use crate::value::{Array, Elem, Fill, Value};
 
-pub type Shape = SmallVec<[usize; 6]>;
+/// A shape of up to this rank needs no allocation.
+const INLINE_RANK: usize = 4;
+
+pub type Shape = SmallVec<[usize; INLINE_RANK]>;
 
 /// The product of some axes. It saturates, since those of an empty array can be absurd.
 #[inline]
@@ -15,10 +18,14 @@ pub fn product(axes: &[usize]) -> usize {
 }
 
 /// The parts of a shape, joined.
-#[inline]
+#[inline(always)]
 pub fn joined<const N: usize>(parts: [&[usize]; N]) -> Shape {
-    let mut shape = Shape::new();
-    parts.iter().for_each(|part| part.iter().for_each(|&length| shape.push(length)));
+    let rank = parts.iter().map(|part| part.len()).sum();
+    let mut shape = if rank <= INLINE_RANK { Shape::from_buf_and_len([0; _], rank) } else { Shape::from_elem(0, rank) };
+    let mut axes = shape.iter_mut();
+    for part in parts {
+        part.iter().zip(&mut axes).for_each(|(&length, axis)| *axis = length);
+    }
     shape
 }
 
@@ -29,8 +36,11 @@ pub fn same_shape(a: &[usize], b: &[usize]) -> bool {
 }
 
 /// The shape of `x` with another length along one axis.
-#[inline]
+#[inline(always)]
 pub fn with_length(x: &Array, axis: usize, length: usize) -> Shape {
+    if x.rank() == 1 {
+        return joined([&[length]]);
+    }
     let mut shape = joined([x.shape()]);
     shape[axis] = length;
     shape
@@ -45,8 +55,11 @@ pub struct Along {
 }
 
 impl Along {
-    #[inline]
+    #[inline(always)]
     pub fn axis(x: &Array, axis: usize) -> Along {
+        if x.rank() == 1 {
+            return Along { rows: 1, length: x.count(), cell: 1 };
+        }
         let shape = x.shape();
         Along { rows: product(&shape[..axis]), length: shape[axis], cell: product(&shape[axis + 1..]) }
     }
@@ -123,20 +136,26 @@ pub fn exact_bytes_mut(x: &mut Array) -> &mut [u8] {
 
 /// Rearranges cells of `cell` elements with `kernel(out, x, width)`, if there is a result to write. `x` is not boxed.
 /// Bits whose cells are not whole bytes are widened for it.
-#[inline]
+#[inline(always)]
 pub fn by_bytes(
     x: &Array,
     cell: usize,
     shape: &[usize],
     kernel: impl FnOnce(&mut [u8], &[u8], usize),
 ) -> Result<Array> {
-    let widened = (x.elem() == Elem::Bit && !cell.is_multiple_of(8)).then(|| x.copied(Elem::I8)).transpose()?;
-    let source = widened.as_ref().unwrap_or(x);
+    let (elem, is_packed) = (x.elem(), x.elem() == Elem::Bit && !cell.is_multiple_of(8));
+    let widened;
+    let source = if is_packed {
+        widened = x.copied(Elem::I8)?;
+        &widened
+    } else {
+        x
+    };
     let mut out = Array::new(source.elem(), shape)?;
     if out.count() > 0 {
         kernel(exact_bytes_mut(&mut out), exact_bytes(source), cell * source.elem().width() / 8);
     }
-    out.converted(x.elem())
+    if is_packed { out.copied(elem) } else { Ok(out) }
 }
 
 /// Whether `by_bytes` suits cells of this size. Long cells of bits are copied faster than they are widened.

@@ -48,7 +48,16 @@ pub fn pad(out: &mut Array, x: &Array, to: Stride, length: usize, rows: usize) {
     if length == 0 {
         return;
     }
-    let fill = fill_element(x).unwrap_or(0.into());
+    let fill = match x.elem() {
+        Elem::Boxed => fill_element(x).unwrap_or(0.into()),
+        elem => {
+            if elem.is_number() {
+                0.into()
+            } else {
+                ' '.into()
+            }
+        }
+    };
     with_element!(out.elem(), T => {
         let (out, fill) = (out.slice_mut::<T>(), T::from_value(&fill).expect("a type holds its own fill"));
         if length == 1 {

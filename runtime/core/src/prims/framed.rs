@@ -10,7 +10,7 @@ use super::rotate::{self, Side};
 use super::sort::{Direction, sort_rows};
 use super::{join, keys, replicate, reshape, select, take, transpose};
 use crate::Prim;
-use crate::value::{Array, Elem, Value};
+use crate::value::{Array, Elem, Fill, Value};
 
 /// Whether `monadic` and `dyadic` give for this function just what it gives for each cell, which is an array.
 /// Other results have been merged, so another function cannot be applied to them in the same way.
@@ -28,7 +28,9 @@ pub fn monadic(prim: Prim, x: &Array, frame: usize) -> Option<Array> {
     match (prim, cell) {
         (Prim::Left | Prim::Right, _) => Ok(owned),
         (Prim::Less, _) => enclose_cells(x, frame),
-        (Prim::Pair, _) => enclose_cells(x, frame).and_then(|cells| cells.reshaped(&joined([outer, &[1]]))),
+        (Prim::Pair, _) => {
+            enclose_cells(x, frame).and_then(|cells| cells.with_fill(Fill::LikeFirst).reshaped(&joined([outer, &[1]])))
+        }
         (Prim::Reshape, _) => owned.reshaped(&joined([outer, &[product(cell)]])),
         (Prim::Couple, _) => owned.reshaped(&joined([outer, &[1], cell])),
         (Prim::Transpose, _) => transpose::transpose_from(owned, frame),

@@ -73,10 +73,7 @@ impl Grouping {
 
     /// The cells in order of their groups, and where each group ends. Those left out are a group before the others.
     fn in_order(&self, x: &Array, cell: usize) -> Result<(Array, Array)> {
-        let mut ends = Array::build(&[self.groups + 1], |counts| {
-            kernels::tally(counts, self.keys(), -1);
-            counts.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
-        })?;
+        let mut ends = Array::new(Elem::I32, &[self.groups + 1])?;
         let mut distribute = |x: &Array, cell: usize| {
             by_bytes(x, cell, x.shape(), |out, x, width| {
                 kernels::group::distribute(out, x, width, self.keys(), ends.slice_mut())

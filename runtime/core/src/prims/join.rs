@@ -20,19 +20,59 @@ fn count_of(x: &Value) -> usize {
     x.as_array().map_or(1, Array::count)
 }
 
-/// A new array with a type and fill for the elements of all the pieces, of which there must be one.
-fn holding(pieces: &[Value], shape: &[usize]) -> Result<Array> {
-    let elems = pieces.iter().filter(|piece| count_of(piece) > 0).map(elem_of);
-    let mut out = Array::new(elems.reduce(Elem::join).unwrap_or_else(|| elem_of(&pieces[0])), shape)?;
-    if out.elem() == Elem::Boxed {
-        out.set_fill(pieces[1..].iter().fold(fill_of(&pieces[0]), shared_fill));
+/// The storage types of some pieces: a bit for each that holds elements, and `ATOMS` if there are any.
+#[derive(Clone, Copy, Default)]
+struct Types(u16);
+
+impl Types {
+    const ATOMS: u16 = 1 << 15;
+
+    fn of(pieces: &[Value]) -> Types {
+        pieces.iter().fold(Types::default(), Types::with)
     }
-    Ok(out)
+
+    #[inline(always)]
+    fn with(self, piece: &Value) -> Types {
+        Types(
+            self.0
+                | match piece.as_array() {
+                    Some(array) => u16::from(array.count() > 0) << array.elem() as u16,
+                    None => Types::ATOMS | 1 << Elem::of(piece) as u16,
+                },
+        )
+    }
+
+    /// A new array with a type and fill for the elements of all the pieces, of which there must be one.
+    #[inline]
+    fn holding(self, pieces: &[Value], shape: &[usize]) -> Result<Array> {
+        let elem = match self.0 & !Types::ATOMS {
+            0 => elem_of(&pieces[0]),
+            types => Elem::ALL[types.trailing_zeros() as usize].join(Elem::ALL[types.ilog2() as usize]),
+        };
+        let mut out = Array::new(elem, shape)?;
+        if elem == Elem::Boxed {
+            out.set_fill(pieces[1..].iter().fold(fill_of(&pieces[0]), shared_fill));
+        }
+        Ok(out)
+    }
+
+    /// The elements of all the pieces in order, in this shape.
+    #[inline]
+    fn concatenate(self, pieces: &[Value], shape: &[usize]) -> Result<Array> {
+        let mut out = self.holding(pieces, shape)?;
+        if self.0.is_power_of_two() && !matches!(out.elem(), Elem::Bit | Elem::Boxed) {
+            let arrays = pieces.iter().filter_map(Value::as_array).filter(|array| array.count() > 0);
+            arrays.fold(out.bytes_mut(), |out, array| kernels::copy_front(out, array.bytes()));
+        } else {
+            pieces.iter().fold(0, |at, piece| at + put(&mut out, at, piece));
+        }
+        Ok(out)
+    }
 }
 
 /// Writes all the elements of a piece from `at` on, and gives their number.
 #[inline]
-pub fn put(out: &mut Array, at: usize, piece: &Value) -> usize {
+fn put(out: &mut Array, at: usize, piece: &Value) -> usize {
     match piece.as_array() {
         Some(piece) if piece.count() == 0 => {}
         Some(piece) => out.copy_from(at, piece, 0, piece.count()),
@@ -41,21 +81,8 @@ pub fn put(out: &mut Array, at: usize, piece: &Value) -> usize {
     count_of(piece)
 }
 
-/// The elements of all the pieces in order, in this shape.
 fn concatenate(pieces: &[Value], shape: &[usize]) -> Result<Array> {
-    let mut out = holding(pieces, shape)?;
-    if matches!(out.elem(), Elem::Bit | Elem::Boxed) || pieces.iter().any(|piece| !is_stored_as(piece, out.elem())) {
-        pieces.iter().fold(0, |at, piece| at + put(&mut out, at, piece));
-    } else {
-        let arrays = pieces.iter().filter_map(Value::as_array).filter(|array| array.count() > 0);
-        arrays.fold(out.bytes_mut(), |out, array| kernels::copy_front(out, array.bytes()));
-    }
-    Ok(out)
-}
-
-#[inline]
-fn is_stored_as(piece: &Value, elem: Elem) -> bool {
-    piece.as_array().is_some_and(|array| array.elem() == elem || array.count() == 0)
+    Types::of(pieces).concatenate(pieces, shape)
 }
 
 /// The number of major cells that a piece of this shape gives a result with this cell shape.
@@ -89,6 +116,10 @@ pub fn append(target: &mut Value, x: Value) -> Result<()> {
         && added <= w.length()
     {
         return extend(w, added, x);
+    }
+    if target.rank().max(x.rank()) == 1 {
+        *target = concatenate(&[target.clone(), x.clone()], &[count_of(target) + count_of(&x)])?.into();
+        return Ok(());
     }
     let Some(shape) = joined_shape(target.shape(), x.shape()) else {
         let (w, x) = (format::shape(target.shape()), format::shape(x.shape()));
@@ -156,7 +187,7 @@ pub fn couple(w: Value, x: Value) -> Result<Value> {
 /// cells. An argument whose frame is not `frame` axes has none, and goes with every cell of the other.
 pub fn join_cells(w: (Value, usize), x: (Value, usize), frame: usize, shape: &[usize]) -> Result<Array> {
     let (pieces, frames) = ([w.0, x.0], [w.1, x.1]);
-    let mut out = holding(&pieces, shape)?;
+    let mut out = Types::of(&pieces).holding(&pieces, shape)?;
     if out.count() == 0 {
         return Ok(out);
     }
@@ -187,11 +218,15 @@ pub fn merge(x: Value) -> Result<Value> {
             _ => Ok(x),
         };
     };
-    if let Some(other) = pieces.iter().find(|piece| !same_shape(piece.shape(), first.shape())) {
-        let (first, other) = (format::shape(first.shape()), format::shape(other.shape()));
-        bail!(">𝕩: The elements must all have the same shape, but there are shapes {first} and {other}");
+    let (shape, mut types) = (first.shape(), Types::default());
+    for piece in pieces {
+        if !same_shape(piece.shape(), shape) {
+            let (first, other) = (format::shape(shape), format::shape(piece.shape()));
+            bail!(">𝕩: The elements must all have the same shape, but there are shapes {first} and {other}");
+        }
+        types = types.with(piece);
     }
-    Ok(concatenate(pieces, &joined([array.shape(), first.shape()]))?.into())
+    Ok(types.concatenate(pieces, &joined([array.shape(), shape]))?.into())
 }
 
 pub fn join(x: Value) -> Result<Value> {
@@ -221,6 +256,13 @@ fn join_empty(x: &Array) -> Result<Array> {
 }
 
 fn join_list(pieces: &[Value]) -> Result<Array> {
+    let add_list = |(length, types): (usize, Types), piece: &Value| {
+        let list = piece.as_array().filter(|list| list.rank() == 1)?;
+        Some((length.saturating_add(list.count()), types.with(piece)))
+    };
+    if let Some((length, types)) = pieces.iter().try_fold((0, Types::default()), add_list) {
+        return types.concatenate(pieces, &[length]);
+    }
     let highest =
         pieces.iter().fold(&pieces[0], |highest, piece| if piece.rank() > highest.rank() { piece } else { highest });
     let Some(cell) = highest.shape().get(1..) else {
@@ -272,7 +314,7 @@ fn join_blocks(pieces: &[Value], shape: &[usize]) -> Result<Array> {
     let Some((axes, result)) = bands(pieces, shape) else {
         bail!("∾𝕩: The elements do not have enough axes to be joined along {}", shape.len());
     };
-    let (mut out, mut index) = (holding(pieces, &result)?, Shape::from_elem(0, shape.len()));
+    let (mut out, mut index) = (Types::of(pieces).holding(pieces, &result)?, Shape::from_elem(0, shape.len()));
     let (last, trailing) = (shape.len() - 1, &result[shape.len()..]);
     for piece in pieces {
         let bands = || axes.iter().zip(&index).map(|(bands, &position)| bands[position]);

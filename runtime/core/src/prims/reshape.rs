@@ -83,10 +83,9 @@ pub fn cyclic(x: Array, shape: &[usize]) -> Result<Array> {
     if period == 0 {
         bail!("{NAME}: A result of shape {} needs elements, but 𝕩 is {}", format::shape(shape), describe(x.as_value()));
     }
-    /// Short lists are stored wide. One that is repeated this often is worth narrowing.
-    const MIN_NARROWED_REPEATS: usize = 8;
-    let x =
-        if x.elem() != Elem::Boxed && count >= period * MIN_NARROWED_REPEATS && period > 1 { x.squeeze() } else { x };
+    /// Short lists are stored wide. One that grows by this many elements is worth narrowing.
+    const MIN_NARROWED_GROWTH: usize = 256;
+    let x = if x.elem() != Elem::Boxed && count >= 2 * period + MIN_NARROWED_GROWTH { x.squeeze() } else { x };
     match x.elem() {
         Elem::Boxed => gather(&x, 1, shape, (0..period).cycle()),
         Elem::Bit => cyclic_bits(&x, shape, count),

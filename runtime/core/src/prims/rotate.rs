@@ -15,9 +15,13 @@ pub fn reverse(x: Value) -> Result<Value> {
     Ok(reverse_along(with_axis("⌽𝕩", '𝕩', x)?, 0)?.into())
 }
 
-pub fn reverse_along(x: Array, axis: usize) -> Result<Array> {
+pub fn reverse_along(mut x: Array, axis: usize) -> Result<Array> {
     let Along { rows, length, cell } = Along::axis(&x, axis);
     if x.count() == 0 || length == 1 {
+        Ok(x)
+    } else if x.elem() == Elem::Boxed && x.rank() == 1 && x.is_unique() {
+        x.pin_fill();
+        x.slice_mut::<Value>().reverse();
         Ok(x)
     } else if x.elem() == Elem::Bit && cell == 1 && (rows == 1 || length >= 32) {
         let reversed = Array::build_bits(x.shape(), |out| bits::reverse(out, x.bits().words, x.count()))?;
@@ -41,6 +45,9 @@ pub fn rotate(w: Value, x: Value) -> Result<Value> {
 /// `(sign×w)⌽x`
 #[inline]
 pub fn rotate_by(name: &str, sign: i64, w: &Value, x: Value) -> Result<Value> {
+    if let (Some(amount), 1..) = (w.as_integer(), x.rank()) {
+        return Ok(rotate_along(x.into_array(), 0, sign * amount)?.into());
+    }
     let (amounts, mut x) = (amounts(name, w)?, x.into_array());
     check_axes(name, amounts.len(), &x)?;
     for (axis, amount) in amounts.iter().enumerate() {

@@ -69,7 +69,7 @@ pub fn frame_rank(name: &str, principal: &Array, sought: &Array) -> Result<usize
 /// None if the array is not long enough for that to pay.
 pub fn through_bytes(sought: &Array, search: impl FnOnce(Value) -> Result<Value>) -> Option<Result<Value>> {
     /// The search for 256 bytes, and the setting up of a selection, take about as long as a search for this many.
-    const MIN_LENGTH: usize = 1024;
+    const MIN_LENGTH: usize = 1500;
     if sought.elem().width() != 8 || sought.count() < MIN_LENGTH {
         return None;
     }
@@ -130,6 +130,7 @@ fn search(name: &str, kind: Search, principal: &Array, sought: Value) -> Result<
             return Ok(from_positions(&position)?.into());
         }
         if principal.rank() == 1
+            && (kind == Search::IndexOf || length > kernels::MAX_COMPARED)
             && let Some(result) = through_bytes(&sought, |bytes| search(name, kind, principal, bytes))
         {
             return result;

@@ -1,11 +1,10 @@
 //! Select and First Cell. One cell is a view or a copy; arrays of indices go to the kernels.
 
-use rasher_kernels::structure::{self as kernels, Int, Ints};
+use rasher_kernels::structure::{self as kernels, Int, Ints, Stride};
 use rasher_kernels::with_ints;
 
 use super::arguments::{check_axes, ints, is_nested, narrow_ints, position, with_axis};
-use super::cells::{Along, by_bytes, gather, joined, major_cell, product, suits_bytes};
-use super::take::slice;
+use super::cells::{Along, by_bytes, copy_rows, gather, joined, like, major_cell, product, suits_bytes};
 use crate::error::{Result, bail};
 use crate::format::describe;
 use crate::value::{Array, Elem, Value};
@@ -49,12 +48,23 @@ pub fn cell_along(x: &Array, axis: usize, position: usize) -> Result<Array> {
     if axis == 0 {
         return major_cell(x, position);
     }
-    slice(x, axis, position, 1)?.reshaped(&joined([&x.shape()[..axis], &x.shape()[axis + 1..]]))
+    let (along, mut out) = (Along::axis(x, axis), like(x, &joined([&x.shape()[..axis], &x.shape()[axis + 1..]]))?);
+    if out.count() > 0 {
+        let from = Stride::new(position * along.cell, along.row());
+        copy_rows(&mut out, Stride::new(0, along.cell), x, from, along.cell, along.rows)?;
+    }
+    Ok(out)
 }
 
 /// Selects along one axis, which the axes of `indices` replace.
 pub fn select_along(indices: Array, x: &Array, axis: usize) -> Result<Array> {
     let (along, indices) = (Along::axis(x, axis), narrow_ints(indices)?);
+    if x.rank() == 1
+        && let Some(ints) = ints(&indices)
+        && let Some(out) = select_ints(ints, x, along, indices.shape())?
+    {
+        return Ok(out);
+    }
     let shape = joined([&x.shape()[..axis], indices.shape(), &x.shape()[axis + 1..]]);
     if let Some(ints) = ints(&indices)
         && product(&shape) > 0

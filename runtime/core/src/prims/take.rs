@@ -66,11 +66,15 @@ fn with_rank(x: Value, rank: usize) -> Result<Array> {
 }
 
 pub fn take(w: Value, x: Value) -> Result<Value> {
+    if let (Some(amount), 1..) = (w.as_integer(), x.rank()) {
+        return Ok(take_along(x.into_array(), 0, &[amount])?.into());
+    }
     let amounts = amounts("𝕨↑𝕩", &w)?;
     Ok(take_along(with_rank(x, amounts.len())?, 0, &amounts)?.into())
 }
 
 /// Takes along consecutive axes from `first` on.
+#[inline]
 pub fn take_along(mut x: Array, first: usize, amounts: &[i64]) -> Result<Array> {
     let axes = || amounts.iter().copied().zip(first..);
     // Shrinking first keeps every step within the size of the argument or the result.

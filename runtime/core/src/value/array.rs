@@ -379,7 +379,28 @@ impl Array {
     }
 
     /// The elements from `start` on, in the given shape, with this array's fill. Shares the data if that pays.
+    #[inline]
     pub fn part(&self, start: usize, shape: &[usize]) -> Result<Array> {
+        let (elem, width) = (self.elem(), self.elem().width() / 8);
+        match *shape {
+            [count]
+                if count < MIN_VIEW_BYTES && (1..MIN_VIEW_BYTES).contains(&(count * width)) && elem != Elem::Boxed =>
+            {
+                let source = &self.bytes()[start * width..][..count * width];
+                let mut copy = Array::allocate(elem, 1, count)?;
+                // SAFETY: there is room for this many, and they are plain bytes.
+                let data = unsafe {
+                    (*copy.raw()).count = count;
+                    copy.units_mut(source.len())
+                };
+                rasher_kernels::structure::copy_front(data, source);
+                Ok(copy)
+            }
+            _ => self.any_part(start, shape),
+        }
+    }
+
+    fn any_part(&self, start: usize, shape: &[usize]) -> Result<Array> {
         let (elem, count) = (self.elem(), element_count(shape)?);
         assert!(start + count <= self.count());
         let whole_words = start.is_multiple_of(64) && start + count == self.count();

@@ -2,26 +2,24 @@
 //! in step and without branches, so that their loads overlap.
 
 use super::Key;
-use crate::dispatch;
+#[cfg(target_arch = "x86_64")]
+use crate::{Simd, structure::x86::*};
 
-/// Up to this many bytes of boundaries, comparing with all of them is faster than searching.
-const MAX_COMPARED_BYTES: usize = 128;
+/// Up to this many boundaries, comparing with all of them is faster than searching.
+const MAX_COMPARED: usize = 48;
 const TOGETHER: usize = 16;
 
 /// For each of `x`, the number of `w` that do not exceed it. `w` is in ascending order.
 pub fn bins<K: Key>(out: &mut [i32], w: &[K], x: &[K]) {
+    if size_of::<K>() == 4 && w.len() <= MAX_COMPARED {
+        return count_not_above(out, bytemuck::cast_slice(w), bytemuck::cast_slice(x));
+    }
+    if w.is_empty() {
+        return out.fill(0);
+    }
     let ((outs, out_rest), (chunks, rest)) = (out.as_chunks_mut::<TOGETHER>(), x.as_chunks::<TOGETHER>());
     for (out, key) in out_rest.iter_mut().zip(rest) {
         *out = w.partition_point(|boundary| boundary <= key) as i32;
-    }
-    if size_of_val(w) <= MAX_COMPARED_BYTES {
-        return dispatch!(for (out, keys) in outs.iter_mut().zip(chunks) {
-            let mut above = [0; TOGETHER];
-            for &boundary in w {
-                (0..TOGETHER).for_each(|lane| above[lane] += i32::from(boundary > keys[lane]));
-            }
-            *out = above.map(|above| w.len() as i32 - above);
-        });
     }
     for (out, keys) in outs.iter_mut().zip(chunks) {
         let (mut starts, mut length) = ([0; TOGETHER], w.len());
@@ -35,5 +33,39 @@ pub fn bins<K: Key>(out: &mut [i32], w: &[K], x: &[K]) {
             length -= half;
         }
         (0..TOGETHER).for_each(|lane| out[lane] = starts[lane] as i32 + i32::from(w[starts[lane]] <= keys[lane]));
+    }
+}
+
+/// The keys that `count_not_above` holds in registers.
+const LANES: usize = 16;
+
+/// As `bins`, by comparing every pair, so `w` need not be in order.
+pub fn count_not_above(out: &mut [i32], w: &[i32], x: &[i32]) {
+    #[cfg(target_arch = "x86_64")]
+    if Simd::current() >= Simd::Avx2 && x.len() >= LANES {
+        // SAFETY: the CPU has AVX2, and there are enough keys.
+        return unsafe { count_by_vectors(&mut out[..x.len()], w, x) };
+    }
+    out.iter_mut().zip(x).for_each(|(out, key)| *out = w.iter().map(|boundary| i32::from(boundary <= key)).sum());
+}
+
+/// # Safety
+/// There must be at least `LANES` keys, and as many places in `out`.
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx2")]
+unsafe fn count_by_vectors(out: &mut [i32], w: &[i32], x: &[i32]) {
+    for step in 0..x.len().div_ceil(LANES) {
+        let at = (step * LANES).min(x.len() - LANES);
+        // SAFETY: both vectors end within the keys.
+        unsafe {
+            let (keys, mut counts) = ([load32(x, at), load32(x, at + 8)], [_mm256_set1_epi32(w.len() as i32); 2]);
+            for &boundary in w {
+                for (count, keys) in counts.iter_mut().zip(keys) {
+                    *count = _mm256_add_epi32(*count, _mm256_cmpgt_epi32(_mm256_set1_epi32(boundary), keys));
+                }
+            }
+            store32(out, at, counts[0]);
+            store32(out, at + 8, counts[1]);
+        }
     }
 }

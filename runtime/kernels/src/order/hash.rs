@@ -1,107 +1,156 @@
-//! A hash table from integer keys to numbers, with open addressing.
+//! A hash table from integer keys to numbers.
 //!
-//! It is kept sparse while it fits in the caches, so that a probe seldom takes a second step. Beyond that it is
-//! fuller, and slots are fetched ahead of their use.
+//! A bucket holds several keys, which are compared at once, so a look-up takes one cache line and no branch that
+//! depends on collisions. A key whose bucket is full goes in the next. Keys are hashed, and their buckets fetched, a
+//! batch ahead of their use.
 
 use super::Key;
+use super::scan::equal;
+use crate::{Simd, dispatch};
 
-/// A table with more slots than this is beyond the second-level cache.
-const CACHED_SLOTS: usize = 1 << 16;
-/// Keys are prefetched this far ahead: about as many misses as a core can have in flight.
-const AHEAD: usize = 16;
+const CAPACITY: usize = 7;
+/// The average number of keys in a bucket at which about one bucket in a hundred overflows.
+const LOAD: usize = 3;
+/// A table starts with room for at most this many keys, since the distinct ones may be few.
+const FIRST_KEYS: usize = 1 << 14;
+/// About as many cache misses as a core can have in flight.
+const BATCH: usize = 32;
 
 #[derive(Clone, Copy)]
-struct Slot<K> {
-    key: K,
-    /// One more than the key's number; zero in an empty slot.
-    value: u32,
+#[repr(C, align(32))]
+struct Bucket<K> {
+    /// The last is unused, and makes a whole vector.
+    keys: [K; 8],
+    /// A number for each key, and last the count of keys.
+    numbers: [u32; 8],
+}
+
+impl<K: Key> Bucket<K> {
+    /// Adds a key at the front, so that the addresses written do not wait for the comparison.
+    #[inline(always)]
+    fn push(&mut self, key: K, number: u32) {
+        let ([a, b, c, d, e, f, g, _], [p, q, r, s, t, u, _, count]) = (self.keys, self.numbers);
+        *self = Bucket { keys: [key, a, b, c, d, e, f, g], numbers: [number, p, q, r, s, t, u, count + 1] };
+    }
 }
 
 pub struct Table<K> {
-    slots: Vec<Slot<K>>,
+    buckets: Vec<Bucket<K>>,
 }
 
-/// Where the search for `key` starts. Two multiplications keep keys in arithmetic progression apart.
+/// The bucket where the search for each key starts. Two multiplications keep arithmetic progressions apart.
 #[inline(always)]
-fn home<K: Key>(slots: &[Slot<K>], key: K) -> usize {
-    let mixed = (key.into() as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-    ((mixed ^ mixed >> 32).wrapping_mul(0xD6E8_FEB8_6659_FD93) >> 32) as usize & (slots.len() - 1)
-}
-
-/// The slot that holds `key`, or the empty one where it belongs.
-#[inline(always)]
-fn probe<K: Key>(slots: &[Slot<K>], key: K) -> usize {
-    let mut at = home(slots, key);
-    // One test for both ways to stop, so that hits and misses in any order are predicted alike.
-    while (slots[at].key.into() ^ key.into()).cast_unsigned().min(slots[at].value.into()) != 0 {
-        at = (at + 1) & (slots.len() - 1);
+fn homes<K: Key>(buckets: &[Bucket<K>], keys: &[K]) -> [u32; BATCH] {
+    let mut homes = [0; BATCH];
+    for (home, &key) in homes.iter_mut().zip(keys) {
+        let key = key.into() as u64;
+        let folded =
+            if size_of::<K>() == 8 { (key ^ key >> 32).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32 } else { key };
+        let mixed = (folded as u32).wrapping_mul(0x85EB_CA6B);
+        *home = ((u64::from((mixed ^ mixed >> 15).wrapping_mul(0x9E37_79B1)) * buckets.len() as u64) >> 32) as u32;
     }
-    at
+    #[cfg(target_arch = "x86_64")]
+    if buckets.len() > 512 {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        for &home in &homes {
+            let bucket = buckets.as_ptr().wrapping_add(home as usize).cast::<i8>();
+            // SAFETY: SSE is part of x86-64, and a prefetch has no effect on the program.
+            unsafe {
+                _mm_prefetch(bucket, _MM_HINT_T0);
+                _mm_prefetch(bucket.wrapping_add(size_of::<Bucket<K>>() - 1), _MM_HINT_T0);
+            }
+        }
+    }
+    homes
 }
 
+/// The bucket and place that hold `key`, or the first free ones where it belongs.
 #[inline(always)]
-fn prefetch<K: Key>(slots: &[Slot<K>], keys: &[K], index: usize) {
-    #[cfg(target_arch = "x86_64")]
-    if slots.len() > CACHED_SLOTS
-        && let Some(&key) = keys.get(index + AHEAD)
-    {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        // SAFETY: SSE is part of x86-64, and a prefetch has no effect on the program.
-        unsafe { _mm_prefetch(slots.as_ptr().wrapping_add(home(slots, key)).cast(), _MM_HINT_T0) }
+fn probe<K: Key>(simd: Simd, buckets: &[Bucket<K>], home: u32, key: K) -> (usize, usize) {
+    let mut at = home as usize;
+    loop {
+        let bucket = &buckets[at];
+        let place = (equal(simd, &bucket.keys, key) | 1 << bucket.numbers[CAPACITY]).trailing_zeros() as usize;
+        if place < CAPACITY {
+            return (at, place);
+        }
+        at = if at + 1 < buckets.len() { at + 1 } else { 0 };
     }
 }
 
 impl<K: Key> Table<K> {
-    fn with_slots(count: usize) -> Table<K> {
-        Table { slots: vec![Slot { key: K::zeroed(), value: 0 }; count.next_power_of_two()] }
+    fn with_room(keys: usize) -> Table<K> {
+        Table { buckets: vec![Bucket { keys: [K::zeroed(); 8], numbers: [0; 8] }; keys / LOAD + 1] }
     }
 
-    /// Gives each distinct key the number `assign(index, distinct keys so far)` from where it first appears, and
-    /// calls `visit(index, number)` for every key. Also gives the count of distinct keys.
-    #[inline(always)]
-    pub fn build(
-        keys: &[K],
-        assign: impl Fn(usize, usize) -> usize,
-        mut visit: impl FnMut(usize, usize),
-    ) -> (Table<K>, usize) {
-        let mut table = Table::with_slots((keys.len() * 4).clamp(16, CACHED_SLOTS));
-        let (mut done, mut distinct) = (0, 0);
-        while done < keys.len() {
-            let slots = &mut table.slots[..];
-            let limit = slots.len() / if slots.len() > CACHED_SLOTS { 2 } else { 4 };
-            while done < keys.len() && distinct < limit {
-                prefetch(slots, keys, done);
-                let slot = &mut slots[probe(slots, keys[done])];
-                let is_new = slot.value == 0;
-                let value = std::hint::select_unpredictable(is_new, assign(done, distinct) as u32 + 1, slot.value);
-                *slot = Slot { key: keys[done], value };
-                visit(done, value as usize - 1);
-                (done, distinct) = (done + 1, distinct + usize::from(is_new));
+    /// Gives each distinct key a number, and writes the number of every key to `out`. Numbers count the distinct keys
+    /// if `dense`, and are otherwise the positions where they first appear. Also gives the count of distinct keys.
+    pub fn build(out: &mut [i32], keys: &[K], dense: bool) -> (Table<K>, usize) {
+        let (mut room, mut done, mut distinct) = (keys.len().min(FIRST_KEYS), 0, 0);
+        let mut table = Table::with_room(room);
+        loop {
+            // So many more keys cannot overfill the table, even if all are new.
+            let end = keys.len().min(done + room - distinct);
+            distinct += table.insert(&mut out[done..end], &keys[done..end], if dense { distinct } else { done }, dense);
+            done = end;
+            if done == keys.len() {
+                return (table, distinct);
             }
-            if done < keys.len() {
+            if distinct > room - room / 8 && room < distinct + keys.len() - done {
                 // If nearly every key so far was new, the rest probably are too.
-                let factor = if distinct > done - done / 64 { 64 } else { 4 };
-                table.grow((table.slots.len() * factor).min(2 * (distinct + keys.len() - done)));
+                let factor = if distinct > done - done / 64 { 128 } else { 4 };
+                room = (room * factor).min(distinct + keys.len() - done);
+                table.grow(room);
             }
         }
-        (table, distinct)
+    }
+
+    /// Numbers new keys from `first` on, and gives their count.
+    fn insert(&mut self, out: &mut [i32], keys: &[K], first: usize, dense: bool) -> usize {
+        let buckets = &mut self.buckets[..];
+        dispatch!(|simd| {
+            let (mut next, mut added) = (first as u32, 0);
+            for (out, keys) in out.chunks_mut(BATCH).zip(keys.chunks(BATCH)) {
+                let homes = homes(buckets, keys);
+                for ((out, &key), &home) in out.iter_mut().zip(keys).zip(&homes) {
+                    let (at, place) = probe(simd, buckets, home, key);
+                    let bucket = &mut buckets[at];
+                    if place == bucket.numbers[CAPACITY] as usize {
+                        bucket.push(key, next);
+                        (*out, next, added) = (next as i32, next + 1, added + 1);
+                    } else {
+                        (*out, next) = (bucket.numbers[place] as i32, next + u32::from(!dense));
+                    }
+                }
+            }
+            added
+        })
     }
 
     #[cold]
-    fn grow(&mut self, slots: usize) {
-        let old = std::mem::replace(self, Table::with_slots(slots.max(self.slots.len() * 2)));
-        for slot in old.slots.into_iter().filter(|slot| slot.value != 0) {
-            let at = probe(&self.slots, slot.key);
-            self.slots[at] = slot;
+    fn grow(&mut self, room: usize) {
+        for old in std::mem::replace(self, Table::with_room(room)).buckets {
+            let count = old.numbers[CAPACITY] as usize;
+            let homes = homes(&self.buckets, &old.keys[..count]);
+            for ((&key, number), home) in old.keys[..count].iter().zip(old.numbers).zip(homes) {
+                let at = probe(Simd::Portable, &self.buckets, home, key).0;
+                self.buckets[at].push(key, number);
+            }
         }
     }
 
-    /// Writes the number of each key, or `missing`, which must exceed every number.
+    /// Writes the number of each key, or `missing`.
     pub fn look_up(&self, out: &mut [i32], keys: &[K], missing: usize) {
-        let slots = &self.slots[..];
-        for (index, (out, &key)) in out.iter_mut().zip(keys).enumerate() {
-            prefetch(slots, keys, index);
-            *out = slots[probe(slots, key)].value.wrapping_sub(1).min(missing as u32) as i32;
-        }
+        let buckets = &self.buckets[..];
+        dispatch!(|simd| for (out, keys) in out.chunks_mut(BATCH).zip(keys.chunks(BATCH)) {
+            let homes = homes(buckets, keys);
+            for ((out, &key), &home) in out.iter_mut().zip(keys).zip(&homes) {
+                let (at, place) = probe(simd, buckets, home, key);
+                let numbers = &buckets[at].numbers;
+                *out =
+                    std::hint::select_unpredictable(place < numbers[CAPACITY] as usize, numbers[place], missing as u32)
+                        as i32;
+            }
+        })
     }
 }

@@ -11,10 +11,13 @@ mod sort;
 mod tests;
 
 pub use bins::bins;
+pub(crate) use scan::equal;
 pub use scan::find;
-pub use search::{Key, classify, index_of, mark_firsts, member_of, occurrence_count, progressive_index_of};
+pub use search::{
+    Key, MAX_COMPARED, classify, index_of, mark_firsts, member_of, occurrence_count, progressive_index_of,
+};
 pub use sort::{Digits, float_from_key, float_key, grade, grade_wide, sort, sort_wide};
 
 pub const MAX_LENGTH: usize = i32::MAX as usize - 1;
 /// About how much working memory the kernels need for each element of a long list.
-pub const WORKING_BYTES: usize = 20;
+pub const WORKING_BYTES: usize = 32;

@@ -7,30 +7,28 @@ use crate::{Simd, dispatch};
 
 /// A bit for each of the first 64 elements that equals `key`.
 #[inline(always)]
-fn equal<K: Key>(simd: Simd, x: &[K], key: K) -> u64 {
-    let x = &x[..x.len().min(64)];
-    let lanes = 32 / size_of::<K>();
+pub(crate) fn equal<K: Key>(simd: Simd, x: &[K], key: K) -> u64 {
+    let (x, lanes, mut word) = (&x[..x.len().min(64)], 32 / size_of::<K>(), 0);
     #[cfg(target_arch = "x86_64")]
     if simd >= Simd::Avx2 && x.len() >= lanes {
         // SAFETY: the CPU has AVX2, and no vector starts after the last that fits.
-        return unsafe {
+        unsafe {
             if x.len() == 64 {
-                (0..64 / lanes).fold(
-                    0,
-                    #[inline(always)]
-                    |word, step| word | equal_lanes(x, step * lanes, key),
-                )
+                for step in 0..64 / lanes {
+                    word |= equal_lanes(x, step * lanes, key);
+                }
             } else {
-                let last = equal_lanes(x, x.len() - lanes, key);
-                (0..x.len() / lanes).fold(
-                    last,
-                    #[inline(always)]
-                    |word, step| word | equal_lanes(x, step * lanes, key),
-                )
+                for step in 0..x.len().div_ceil(lanes) {
+                    word |= equal_lanes(x, (step * lanes).min(x.len() - lanes), key);
+                }
             }
-        };
+        }
+        return word;
     }
-    x.iter().rev().fold(0, |word, &element| word << 1 | u64::from(element == key))
+    for &element in x.iter().rev() {
+        word = word << 1 | u64::from(element == key);
+    }
+    word
 }
 
 /// # Safety
@@ -82,21 +80,31 @@ pub fn positions_in_few<K: Key>(out: &mut [i32], w: &[K], x: &[K]) {
 
 /// Marks the elements of `x` that equal any of `keys`.
 pub fn equal_to_any<K: Key>(out: &mut [u64], keys: &[K], x: &[K]) {
-    dispatch!(|simd| for (out, x) in out.iter_mut().zip(x.chunks(64)) {
-        let mut word = 0;
-        for &key in keys {
-            word |= equal(simd, x, key);
+    dispatch!(|simd| {
+        let (chunks, rest) = x.as_chunks::<64>();
+        out.fill(0);
+        for (out, chunk) in out.iter_mut().zip(chunks) {
+            let mut word = 0;
+            for &key in keys {
+                word |= equal(simd, chunk, key);
+            }
+            *out = word;
         }
-        *out = word;
+        if let Some(out) = out.get_mut(chunks.len()) {
+            for &key in keys {
+                *out |= equal(simd, rest, key);
+            }
+        }
     })
 }
 
 /// Marks where `pattern` starts in `x`, with a bit for each place that it fits. It must not be empty.
 /// The time grows with the pattern's length when much of it matches in many places.
 pub fn find<K: Key>(out: &mut [u64], pattern: &[K], x: &[K]) {
-    let last = pattern.len() - 1;
-    dispatch!(|simd| for (index, out) in out.iter_mut().enumerate() {
-        let x = &x[index * 64..];
+    /// The marks for the 64 places from the start of `x`.
+    #[inline(always)]
+    fn marks<K: Key>(simd: Simd, pattern: &[K], x: &[K]) -> u64 {
+        let last = pattern.len() - 1;
         let mut word = equal(simd, x, pattern[0]) & equal(simd, &x[last..], pattern[last]);
         for offset in 1..last {
             // The first test is not worth a branch that may be mispredicted.
@@ -105,6 +113,13 @@ pub fn find<K: Key>(out: &mut [u64], pattern: &[K], x: &[K]) {
             }
             word &= equal(simd, &x[offset..], pattern[offset]);
         }
-        *out = word;
+        word
+    }
+    dispatch!(|simd| for (index, out) in out.iter_mut().enumerate() {
+        // Where the length is known, the comparisons need not test it.
+        *out = match x.get(index * 64..(index + 1) * 64 + pattern.len() - 1) {
+            Some(x) => marks(simd, pattern, x),
+            None => marks(simd, pattern, &x[index * 64..]),
+        };
     })
 }

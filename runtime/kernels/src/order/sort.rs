@@ -2,10 +2,13 @@
 //! descending orders.
 //!
 //! Keys that span a small range are counted. Others are radix sorted from the least significant digit, on only the
-//! bits in which they differ. Of 64-bit keys only the leading bits are radix sorted, and then each run that ties on
+//! bits in which they differ, after a split by the leading bits into parts that fit in cache.
+//! Of 64-bit keys only the leading bits are radix sorted, and then each run that ties on
 //! those. Grade sorts keys that have their positions packed below them.
 
+use super::bins::count_not_above;
 use crate::dispatch;
+use crate::structure::batch::{accumulate, distribute, in_batches};
 use crate::structure::{Ints, replicate};
 
 /// An unsigned key.
@@ -27,6 +30,9 @@ digits!(u8 u16 u32 u64);
 
 /// Up to this length, comparing is faster than setting up any table.
 const MAX_COMPARED: usize = 24;
+/// Up to this length, keys with this many bits are sorted by counting the keys below each.
+const MAX_RANKED: usize = 128;
+const RANKED_BITS: u32 = 24;
 /// Each pass of a radix sort has a cost of its own, which it takes about this many keys to repay.
 const KEYS_PER_PASS: usize = 40;
 /// With longer digits, the places being written no longer stay in cache.
@@ -47,59 +53,95 @@ pub fn float_from_key(key: u64) -> f64 {
 
 /// The least key, and the distance from it to the greatest. There must be one.
 fn extent<T: Digits>(x: &[T], flip: T) -> (u64, u64) {
-    let first = x[0] ^ flip;
-    let (low, high) =
-        dispatch!(x.iter().fold((first, first), |(low, high), &x| (low.min(x ^ flip), high.max(x ^ flip))));
-    (low.into(), high.into() - low.into())
+    dispatch!({
+        let (mut low, mut high) = (x[0] ^ flip, x[0] ^ flip);
+        for &x in x {
+            (low, high) = (low.min(x ^ flip), high.max(x ^ flip));
+        }
+        (low.into(), high.into() - low.into())
+    })
 }
 
 fn bit_length(value: u64) -> u32 {
     u64::BITS - value.leading_zeros()
 }
 
-/// Replaces counts with the position where each bucket starts.
-fn accumulate(counts: &mut [u32]) {
-    counts.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
+/// The number of passes for keys of `bits` bits, unless there are too few keys for a radix sort to pay.
+fn passes(length: usize, bits: u32) -> Option<u32> {
+    let passes = bits.div_ceil(bit_length(length as u64).clamp(8, MAX_DIGIT));
+    (length >= KEYS_PER_PASS * passes as usize).then_some(passes)
 }
 
-/// Sorts stably by `bits` bits of `element - low`, from bit `shift` up. Higher bits must be zero.
-/// False, with nothing done, if the list is too short for that to pay.
-fn radix_sort<T: Digits>(x: &mut [T], low: u64, shift: u32, bits: u32) -> bool {
-    let passes = bits.div_ceil(bit_length(x.len() as u64).clamp(8, MAX_DIGIT));
-    if x.len() < KEYS_PER_PASS * passes as usize || passes == 0 {
-        return passes == 0;
+/// Sorts by `bits` bits of `element - low`, from bit `shift` up. Higher bits must be the same in all. Elements that tie
+/// stay in their order, or else are put in order of their lower bits.
+fn radix_sort<T: Digits>(x: &mut [T], low: u64, shift: u32, bits: u32) {
+    match passes(x.len(), bits) {
+        None => x.sort_unstable(),
+        Some(_) => by_digits(x, &mut vec![T::zeroed(); x.len()], T::truncate(low), shift, bits),
     }
-    let (digit, mut spare) = (bits.div_ceil(passes), vec![T::zeroed(); x.len()]);
-    let (spare, mask) = (&mut spare[..], (1 << digit) - 1);
-    let mut tables = vec![0u32; 2 << digit];
-    let (mut starts, mut counts) = tables.split_at_mut(mask + 1);
-    dispatch!({
-        let bucket = |element: T, pass: u32| ((element.into() - low) >> (shift + pass * digit)) as usize & mask;
-        x.iter().for_each(|&element| starts[bucket(element, 0)] += 1);
-        let (mut from, mut to) = (x, spare);
+}
+
+fn by_digits<T: Digits>(x: &mut [T], spare: &mut [T], low: T, shift: u32, bits: u32) {
+    /// A list and its spare of this many bytes each stay in the second-level cache.
+    const CACHED_BYTES: usize = 192 << 10;
+    /// A longer list is first split by this many leading bits. More parts would be written to more pages at once
+    /// than the CPU keeps translations for.
+    const SPLIT_BITS: u32 = 6;
+    let Some(passes) = passes(x.len(), bits) else { return x.sort_unstable() };
+    if size_of_val(x) > CACHED_BYTES && bits > SPLIT_BITS {
+        let (mut ends, mut start) = ([0; 1 << SPLIT_BITS], 0);
+        radix_pass(spare, x, &mut ends, low, shift + bits - SPLIT_BITS);
+        for end in ends.map(|end| end as usize) {
+            by_digits(&mut spare[start..end], &mut x[start..end], low, shift, bits - SPLIT_BITS);
+            x[start..end].copy_from_slice(&spare[start..end]);
+            start = end;
+        }
+    } else if passes > 0 {
+        let (digit, (mut from, mut to)) = (bits.div_ceil(passes), (x, spare));
+        let mut starts = vec![0; 1 << digit];
         for pass in 0..passes {
-            accumulate(starts);
-            // Each pass counts the digits for the next.
-            let is_last = pass + 1 == passes;
-            for &element in &*from {
-                // SAFETY: a bucket is at most `mask`, and the starts were made by counting these same elements.
-                unsafe {
-                    let start = starts.get_unchecked_mut(bucket(element, pass));
-                    *to.get_unchecked_mut(*start as usize) = element;
-                    *start += 1;
-                    if !is_last {
-                        *counts.get_unchecked_mut(bucket(element, pass + 1)) += 1;
-                    }
-                }
-            }
-            starts.fill(0);
-            (from, to, starts, counts) = (to, from, counts, starts);
+            radix_pass(to, from, &mut starts, low, shift + pass * digit);
+            (from, to) = (to, from);
         }
         if passes % 2 == 1 {
             to.copy_from_slice(from);
         }
-    });
-    true
+    }
+}
+
+/// Orders by one digit. There is a place in `starts` for each of its values, which number a power of two.
+fn radix_pass<T: Digits>(out: &mut [T], x: &[T], starts: &mut [u32], low: T, shift: u32) {
+    assert!(out.len() == x.len() && !starts.is_empty());
+    starts.fill(0);
+    dispatch!({
+        let mask = starts.len() - 1;
+        let bucket = move |element: T| ((element.into() - low.into()) >> shift) as usize & mask;
+        // SAFETY: a bucket is at most `mask`.
+        in_batches(x, |_, element| unsafe { *starts.get_unchecked_mut(bucket(element)) += 1 });
+        accumulate(starts);
+        // SAFETY: the starts were made by counting these same elements, and `out` has a place for each.
+        distribute(x, &mut starts[..=mask], bucket, |to, _, element| unsafe { *out.get_unchecked_mut(to) = element });
+    })
+}
+
+/// Calls `put(rank, index)` for each of a few distinct keys. Counting the keys below each takes no branches.
+#[inline(always)]
+fn rank(keys: &[i32; MAX_RANKED], length: usize, mut put: impl FnMut(usize, usize)) {
+    let mut ranks = [0; MAX_RANKED];
+    count_not_above(&mut ranks, &keys[..length], &keys[..length]);
+    ranks[..length].iter().enumerate().for_each(|(index, &rank)| put(rank as usize - 1, index));
+}
+
+/// Keys of up to `RANKED_BITS` bits, made distinct by their positions.
+#[inline(always)]
+fn with_positions(keys: impl Iterator<Item = u64>) -> [i32; MAX_RANKED] {
+    let mut packed = [0; MAX_RANKED];
+    packed
+        .iter_mut()
+        .zip(keys)
+        .zip(0..)
+        .for_each(|((packed, key), index)| *packed = key as i32 * MAX_RANKED as i32 + index);
+    packed
 }
 
 /// Sorts keys of at most 32 bits.
@@ -114,7 +156,7 @@ pub fn sort<T: Digits>(x: &mut [T], flip: T) {
         && (last < 1 << 16 || last < x.len() as u64 / 2)
     {
         let mut counts = vec![0; last as usize + 1];
-        x.iter().for_each(|&x| counts[((x ^ flip).into() - low) as usize] += 1);
+        in_batches(x, |_, x| counts[((x ^ flip).into() - low) as usize] += 1);
         let values: Vec<T> = (0..last + 1).map(|offset| T::truncate(low + offset) ^ flip).collect();
         return replicate(
             bytemuck::cast_slice_mut(x),
@@ -123,40 +165,52 @@ pub fn sort<T: Digits>(x: &mut [T], flip: T) {
             Ints::I32(&counts),
         );
     }
+    if let Some((low, last)) = measured
+        && x.len() <= MAX_RANKED
+        && bit_length(last) <= RANKED_BITS
+    {
+        let keys = with_positions(x.iter().map(|&x| (x ^ flip).into() - low));
+        return rank(&keys, x.len(), |rank, index| {
+            x[rank] = T::truncate(keys[index] as u64 / MAX_RANKED as u64 + low) ^ flip
+        });
+    }
     flip_all(x);
-    if !measured.is_some_and(|(low, last)| radix_sort(x, low, 0, bit_length(last))) {
-        x.sort_unstable();
+    match measured {
+        Some((low, last)) => radix_sort(x, low, 0, bit_length(last)),
+        None => x.sort_unstable(),
     }
     flip_all(x);
 }
 
 /// How many leading bits to radix sort: enough that few of `length` keys tie, even if they are floats.
 fn leading_bits(length: usize) -> u32 {
-    if length <= 1 << 12 { 24 } else { 32 }
+    if length <= 1 << 12 { RANKED_BITS } else { 32 }
 }
 
 /// Sorts 64-bit keys.
 pub fn sort_wide(x: &mut [u64]) {
     /// Below this length, comparisons beat three or four passes and a search for ties.
     const MIN_RADIX: usize = 256;
-    if x.len() >= MIN_RADIX && !x.is_sorted() {
-        let (low, last) = extent(x, 0);
-        let shift = bit_length(last).saturating_sub(leading_bits(x.len()));
-        if radix_sort(x, low, shift, bit_length(last) - shift) {
-            if shift > 0 {
-                let ties = x.chunk_by_mut(|a, b| (a - low) >> shift == (b - low) >> shift);
-                ties.filter(|run| run.len() > 1).for_each(sort_wide);
-            }
-            return;
-        }
+    if x.len() < MIN_RADIX || x.is_sorted() {
+        return x.sort_unstable();
     }
-    x.sort_unstable();
+    let (low, last) = extent(x, 0);
+    let shift = bit_length(last).saturating_sub(leading_bits(x.len()));
+    radix_sort(x, low, shift, bit_length(last) - shift);
+    if shift > 0 {
+        x.chunk_by_mut(|a, b| (a - low) >> shift == (b - low) >> shift).filter(|run| run.len() > 1).for_each(sort_wide);
+    }
 }
 
 /// Sorts keys of `bits` bits that are packed above increasing positions, and writes the positions.
 fn sort_packed(out: &mut [i32], packed: &mut [u64], bits: u32) {
-    if !radix_sort(packed, 0, 32, bits) {
-        packed.sort_unstable();
+    if packed.len() <= MAX_RANKED && bits <= RANKED_BITS {
+        let mut unsorted = [0; MAX_RANKED];
+        unsorted[..packed.len()].copy_from_slice(packed);
+        let keys = with_positions(packed.iter().map(|packed| packed >> 32));
+        rank(&keys, packed.len(), |rank, index| packed[rank] = unsorted[index]);
+    } else {
+        radix_sort(packed, 0, 32, bits);
     }
     out.iter_mut().zip(packed).for_each(|(out, packed)| *out = *packed as i32);
 }
@@ -180,13 +234,11 @@ pub fn grade<T: Digits>(out: &mut [i32], x: &[T], flip: T) {
     let offset = |x: T| (x ^ flip).into() - low;
     if last < MAX_BUCKETS.min(4 * x.len() as u64) {
         let mut starts = vec![0; last as usize + 1];
-        x.iter().for_each(|&x| starts[offset(x) as usize] += 1);
+        in_batches(x, |_, x| starts[offset(x) as usize] += 1);
         accumulate(&mut starts);
-        for (index, &x) in x.iter().enumerate() {
-            let start = &mut starts[offset(x) as usize];
-            out[*start as usize] = index as i32;
-            *start += 1;
-        }
+        distribute(x, &mut starts, |x| offset(x) as usize, |to, index, _| out[to] = index as i32);
+    } else if x.len() <= MAX_RANKED && bit_length(last) <= RANKED_BITS {
+        rank(&with_positions(x.iter().map(|&x| offset(x))), x.len(), |rank, index| out[rank] = index as i32);
     } else {
         let mut packed: Vec<u64> = x.iter().enumerate().map(|(index, &x)| offset(x) << 32 | index as u64).collect();
         sort_packed(out, &mut packed, bit_length(last));

@@ -1,26 +1,24 @@
 //! Bringing together the cells of each group. A key is a group's number, or ¯1 for a cell that is left out.
 
-use super::{Int, Ints, bits, cells, cells_mut};
+use super::{Int, Ints, batch, bits, cells, cells_mut, tally};
 use crate::dispatch;
 
-/// Moves each cell to `ends[key + 1]` and advances that, so starts become ends. `out` has room for every cell.
+/// Puts the cells in order of their groups, after those that are left out. `ends` has an entry for those and one for
+/// each group, and is set to where they end.
 pub fn distribute(out: &mut [u8], x: &[u8], width: usize, keys: Ints, ends: &mut [i32]) {
-    #[inline(always)]
-    fn next<I: Int>(ends: &mut [i32], key: I) -> usize {
-        let end = &mut ends[(key.wide() + 1) as usize];
-        *end += 1;
-        (*end - 1) as usize
-    }
     #[inline(never)]
-    fn distribute<const N: usize, I: Int>(out: &mut [[u8; N]], x: &[[u8; N]], keys: &[I], ends: &mut [i32]) {
-        x.iter().zip(keys).for_each(|(cell, &key)| out[next(ends, key)] = *cell);
+    fn distribute<const N: usize, I: Int>(out: &mut [[u8; N]], x: &[[u8; N]], keys: &[I], ends: &mut [u32]) {
+        let x = &x[..keys.len()];
+        batch::distribute(keys, ends, |key| (key.wide() + 1) as usize, |to, from, _| out[to] = x[from]);
     }
+    tally(ends, keys, -1);
+    let ends = bytemuck::cast_slice_mut(ends);
+    batch::accumulate(ends);
     with_ints!(keys, keys => by_width!(width, N in [1, 2, 4, 8, 16, 32] => {
         distribute::<N, _>(cells_mut(out), cells(x), keys, ends)
     }, _ => {
-        for (index, &key) in keys.iter().enumerate() {
-            out[next(ends, key) * width..][..width].copy_from_slice(&x[index * width..][..width]);
-        }
+        let put = |to: usize, from: usize, _| out[to * width..][..width].copy_from_slice(&x[from * width..][..width]);
+        batch::distribute(keys, ends, |key| (key.wide() + 1) as usize, put)
     }))
 }
 
@@ -51,11 +49,11 @@ pub fn each_run(keys: Ints, visit: &mut dyn FnMut(usize, usize, usize) -> bool) 
 
 /// A bit for each of up to 64 pairs that differ.
 fn differences<I: Int>(a: &[I], b: &[I]) -> u64 {
-    dispatch!({
+    dispatch!(|simd| {
         let mut differ = [0u8; 64];
-        differ.iter_mut().zip(a.iter().zip(b)).for_each(|(differ, (a, b))| *differ = u8::from(a != b));
-        // The product gathers the low bit of each byte into the top byte.
-        let pack = |bytes: &[u8; 8]| u64::from_le_bytes(*bytes).wrapping_mul(0x0102_0408_1020_4080) >> 56;
-        cells::<8>(&differ).iter().rev().fold(0, |word, bytes| word << 8 | pack(bytes))
+        for (differ, (a, b)) in differ.iter_mut().zip(a.iter().zip(b)) {
+            *differ = u8::from(a != b);
+        }
+        crate::order::equal(simd, bytemuck::cast_slice(&differ), 1i8)
     })
 }

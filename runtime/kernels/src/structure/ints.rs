@@ -57,9 +57,6 @@ macro_rules! with_ints_mut {
     };
 }
 
-/// Below this length a plain loop is done before a vector loop has been chosen.
-const MIN_VECTOR: usize = 12;
-
 impl Ints<'_> {
     #[inline]
     pub fn len(self) -> usize {
@@ -108,42 +105,41 @@ impl Ints<'_> {
 
 #[inline]
 pub(crate) fn bounds<I: Int>(ints: &[I]) -> (isize, isize) {
+    extremes(ints).map_or((0, 0), |(low, high)| (low.wide(), high.wide()))
+}
+
+/// The least and the greatest element.
+#[inline]
+pub fn extremes<T: Copy + Ord>(x: &[T]) -> Option<(T, T)> {
+    const LANES: usize = 32;
     #[inline(always)]
-    fn scan<I: Int>(ints: &[I], first: I) -> (I, I) {
-        ints.iter().fold((first, first), |(low, high), &int| (low.min(int), high.max(int)))
+    fn scan<T: Copy + Ord>(lows: &[T], highs: &[T]) -> (T, T) {
+        let (mut low, mut high) = (lows[0], highs[0]);
+        for (&lower, &higher) in lows.iter().zip(highs) {
+            (low, high) = (low.min(lower), high.max(higher));
+        }
+        (low, high)
     }
-    /// Lanes of their own make the last, overlapping step a vector too.
-    #[inline(always)]
-    fn scan_lanes<I: Int, const LANES: usize>(ints: &[I], first: I) -> (I, I) {
-        let Some(last) = ints.last_chunk::<LANES>() else { return scan(ints, first) };
+    let Some(last) = x.last_chunk::<LANES>() else { return (!x.is_empty()).then(|| scan(x, x)) };
+    // Lanes of their own make the last, overlapping step a vector too.
+    Some(dispatch!({
         let (mut low, mut high) = (*last, *last);
-        for chunk in ints.as_chunks::<LANES>().0 {
+        for chunk in x.as_chunks::<LANES>().0 {
             for lane in 0..LANES {
                 (low[lane], high[lane]) = (low[lane].min(chunk[lane]), high[lane].max(chunk[lane]));
             }
         }
-        (low.into_iter().fold(first, I::min), high.into_iter().fold(first, I::max))
-    }
-    let Some(&first) = ints.first() else { return (0, 0) };
-    let (low, high) =
-        if ints.len() < MIN_VECTOR { scan(ints, first) } else { dispatch!(scan_lanes::<I, 32>(ints, first)) };
-    (low.wide(), high.wide())
+        scan(&low, &high)
+    }))
 }
 
 /// Writes 0, 1, 2 and so on.
 pub fn range(out: IntsMut) {
-    fn range<I: Int + std::ops::Add<Output = I>>(out: &mut [I]) {
-        const LANES: usize = 32;
+    fn range<I: Int>(out: &mut [I]) {
         dispatch!({
-            let steps: [I; LANES] = std::array::from_fn(I::truncate);
-            let length = out.len();
-            if let Some(last) = out.last_chunk_mut::<LANES>() {
-                *last = steps.map(|step| step + I::truncate(length - LANES));
-            } else {
-                out.copy_from_slice(&steps[..length]);
-            }
-            for (index, chunk) in out.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
-                (0..LANES).for_each(|lane| chunk[lane] = steps[lane] + I::truncate(index * LANES));
+            let mut next = I::zeroed();
+            for out in out {
+                (*out, next) = (next, I::truncate((next.wide() + 1) as usize));
             }
         })
     }

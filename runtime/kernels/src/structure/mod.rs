@@ -31,6 +31,7 @@ macro_rules! with_ints {
     };
 }
 
+pub(crate) mod batch;
 pub mod bits;
 pub mod group;
 mod ints;
@@ -43,10 +44,10 @@ mod transpose;
 #[cfg(target_arch = "x86_64")]
 pub(crate) mod x86;
 
-pub use ints::{Int, Ints, IntsMut, range};
+pub use ints::{Int, Ints, IntsMut, extremes, range};
 pub use replicate::{compress, expand, indices, repeat, replicate, tally};
 pub use rows::{Stride, copy_front, copy_rows, cycle, reverse};
-pub use select::{scatter, select, select_bits, select_columns};
+pub use select::{scatter, select_bits, select_columns};
 pub use transpose::{interleave, transpose};
 
 #[inline(always)]

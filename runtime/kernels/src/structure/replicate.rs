@@ -4,8 +4,9 @@
 //! the indices themselves. Each step stores a whole vector and the next overwrites the surplus. A sparse mask is
 //! taken a one at a time. Small counts likewise store a fixed number of copies and advance by the count.
 
+use super::batch::{BATCH, in_batches};
 use super::bits::each_one;
-use super::rows::{MIN_SHUFFLED_ROWS, SHUFFLE_BYTES, shuffle_rows};
+use super::rows::{MIN_SHUFFLED_ROWS, SHUFFLE_BYTES, shuffle_cells};
 #[cfg(target_arch = "x86_64")]
 use super::x86::*;
 use super::{Int, Ints, IntsMut, cells, cells_mut, cycle};
@@ -273,19 +274,45 @@ pub fn indices(out: IntsMut, mask: &[u64], length: usize) {
 pub fn replicate(out: &mut [u8], x: &[u8], width: usize, counts: Ints) {
     #[inline(never)]
     fn replicate<const N: usize, const AHEAD: usize, I: Int>(out: &mut [[u8; N]], x: &[[u8; N]], counts: &[I]) {
-        let mut at = 0;
-        for (&cell, count) in x.iter().zip(counts) {
-            let count = count.wide() as usize;
-            match out.get_mut(at..at + AHEAD) {
-                Some(ahead) if count <= AHEAD => ahead.copy_from_slice(&[cell; AHEAD]),
-                _ => out[at..at + count].fill(cell),
+        let (batches, mut at, mut done) = (counts.as_chunks::<BATCH>().0, 0, 0);
+        let slowly = |out: &mut [[u8; N]], at: usize, cells: &[[u8; N]], counts: &[I]| {
+            cells.iter().zip(counts).fold(at, |at, (&cell, count)| {
+                let count = count.wide() as usize;
+                match out.get_mut(at..at + AHEAD) {
+                    Some(ahead) if count <= AHEAD => ahead.copy_from_slice(&[cell; AHEAD]),
+                    _ => out[at..at + count].fill(cell),
+                }
+                at + count
+            })
+        };
+        for (cells, &counts) in x.as_chunks::<BATCH>().0.iter().zip(batches) {
+            let is_small = counts.iter().fold(0, |any, count| any | count.wide() as usize) < AHEAD;
+            if is_small && at + BATCH * AHEAD <= out.len() {
+                for (cell, count) in cells.iter().zip(counts) {
+                    for word in 0..N * AHEAD / 8 {
+                        // SAFETY: the whole batch advances by less than there is room for.
+                        unsafe { out.as_mut_ptr().add(at).cast::<u64>().add(word).write_unaligned(tiled(cell)) };
+                    }
+                    at += count.wide() as usize;
+                }
+            } else {
+                at = slowly(out, at, cells, &counts);
             }
-            at += count;
+            done += BATCH;
         }
+        slowly(out, at, &x[done..], &counts[done..]);
     }
     with_ints!(counts, counts => by_width!(width, N => {
-        replicate::<N, { if N == 1 { 8 } else { 32 / N } }, _>(cells_mut(out), cells(x), counts)
+        replicate::<N, { if N <= 2 { 8 } else { 4 } }, _>(cells_mut(out), cells(x), counts)
     }, _ => repeat_wide(out, x, width, &mut counts.iter().map(|count| count.wide() as usize))))
+}
+
+/// A word that holds copies of a cell.
+#[inline(always)]
+fn tiled<const N: usize>(cell: &[u8; N]) -> u64 {
+    let mut word = [0; 8];
+    word[..N].copy_from_slice(cell);
+    u64::from_le_bytes(word) * (u64::MAX / (u64::MAX >> (64 - 8 * N)))
 }
 
 fn repeat_wide(mut out: &mut [u8], x: &[u8], width: usize, counts: &mut dyn Iterator<Item = usize>) {
@@ -308,16 +335,16 @@ pub fn repeat(out: &mut [u8], x: &[u8], width: usize, times: usize) {
             }
         }
     }
-    let (row, mut done) = (width * times, 0);
+    let row = width * times;
     if out.is_empty() {
         return;
     }
-    if row <= SHUFFLE_BYTES && x.len() >= width * MIN_SHUFFLED_ROWS {
-        let mut pattern = [0; SHUFFLE_BYTES];
-        pattern.iter_mut().zip((0..width as u8).cycle()).for_each(|(byte, source)| *byte = source);
-        done = shuffle_rows(out, x, width, &pattern[..row]);
+    if row <= SHUFFLE_BYTES
+        && x.len() >= width * MIN_SHUFFLED_ROWS
+        && shuffle_cells(out, x, width, 1, std::iter::repeat_n(0, times))
+    {
+        return;
     }
-    let (out, x) = (&mut out[done * row..], &x[done * width..]);
     by_width!(width, N => repeat::<N>(cells_mut(out), cells(x), times), _ => {
         repeat_wide(out, x, width, &mut std::iter::repeat(times))
     })
@@ -326,38 +353,43 @@ pub fn repeat(out: &mut [u8], x: &[u8], width: usize, times: usize) {
 /// Sets `counts[i]` to the number of times that `low + i` occurs. Every element must have a count.
 pub fn tally(counts: &mut [i32], x: Ints, low: isize) {
     /// Up to this many distinct bytes are counted faster by comparing vectors with each.
-    const MAX_COMPARED: usize = 20;
-    /// With few counts, consecutive elements often wait for each other, so they are spread over several tables.
-    const TABLES: usize = 4;
-    fn tally<I: Int>(counts: &mut [i32], x: &[I], low: isize) {
-        if counts.len() > 256 || x.len() < 1024 {
-            return x.iter().for_each(|int| counts[(int.wide() - low) as usize] += 1);
-        }
-        let (mut tables, (chunks, rest)) = ([[0; 256]; TABLES], x.as_chunks::<TABLES>());
-        for chunk in chunks {
-            tables.iter_mut().zip(chunk).for_each(|(table, int)| table[int.wide() as u8 as usize] += 1);
-        }
-        for (count, int) in counts.iter_mut().zip(low..) {
-            *count = tables.iter().map(|table| table[int as u8 as usize]).sum();
-        }
-        tally(counts, rest, low);
-    }
+    const MAX_COMPARED: usize = 32;
     counts.fill(0);
-    match x {
-        Ints::I8(x) if counts.len() <= MAX_COMPARED && x.len() >= 256 && Simd::current() >= Simd::Avx2 => {
-            let (vectors, rest) = x.as_chunks::<32>();
-            tally(counts, rest, low);
-            // A byte holds the count of one lane in a block.
-            dispatch!(for block in vectors.chunks(255) {
-                for (count, int) in counts.iter_mut().zip(low..) {
-                    let mut lanes = [0u8; 32];
-                    for vector in block {
-                        (0..32).for_each(|lane| lanes[lane] += u8::from(vector[lane] == int as i8));
-                    }
-                    *count += lanes.iter().map(|&lane| i32::from(lane)).sum::<i32>();
+    let mut x = x;
+    #[cfg(target_arch = "x86_64")]
+    if let Ints::I8(bytes) = x
+        && counts.len() <= MAX_COMPARED
+        && low + counts.len() as isize <= 128
+        && bytes.len() >= 256
+        && Simd::current() >= Simd::Avx2
+    {
+        let (vectors, rest) = bytes.as_chunks();
+        // SAFETY: the CPU has AVX2.
+        unsafe { tally_vectors(counts, vectors, low) };
+        x = Ints::I8(rest);
+    }
+    with_ints!(x, x => in_batches(x, |_, int| counts[(int.wide() - low) as usize] += 1))
+}
+
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx2")]
+fn tally_vectors(counts: &mut [i32], vectors: &[[i8; 32]], low: isize) {
+    /// The keys that are counted in one pass over a block.
+    const KEYS: usize = 4;
+    // A byte holds the count of one lane in a block.
+    for block in vectors.chunks(255) {
+        for (counts, first) in counts.chunks_mut(KEYS).zip((low..).step_by(KEYS)) {
+            let mut lanes = [_mm256_setzero_si256(); KEYS];
+            for &vector in block {
+                for (lanes, key) in lanes.iter_mut().zip(first..) {
+                    *lanes =
+                        _mm256_sub_epi8(*lanes, _mm256_cmpeq_epi8(bytemuck::cast(vector), _mm256_set1_epi8(key as i8)));
                 }
-            })
+            }
+            for (count, lanes) in counts.iter_mut().zip(lanes) {
+                let sums: [i64; 4] = bytemuck::cast(_mm256_sad_epu8(lanes, _mm256_setzero_si256()));
+                *count += sums.iter().sum::<i64>() as i32;
+            }
         }
-        _ => with_ints!(x, x => tally(counts, x, low)),
     }
 }

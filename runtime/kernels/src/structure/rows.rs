@@ -6,7 +6,7 @@
 #[cfg(target_arch = "x86_64")]
 use super::x86::*;
 use super::{cells, cells_mut};
-use crate::{Simd, dispatch};
+use crate::Simd;
 
 /// Where the first of several runs starts, and how far apart they are.
 #[derive(Clone, Copy, Debug)]
@@ -38,7 +38,7 @@ impl Stride {
 }
 
 /// With fewer rows, making a shuffle's pattern takes longer than copying them.
-pub(super) const MIN_SHUFFLED_ROWS: usize = 32;
+pub(super) const MIN_SHUFFLED_ROWS: usize = 16;
 pub(super) const SHUFFLE_BYTES: usize = 16;
 
 /// Copies `x` to the front of `out`, and gives the rest of `out`. A few bytes are copied without a call.
@@ -65,13 +65,20 @@ pub fn copy_rows(out: &mut [u8], to: Stride, x: &[u8], from: Stride, length: usi
         return;
     }
     assert!(to.fits(length, rows, out.len()) && from.fits(length, rows, x.len()));
-    let mut done = 0;
-    if to.step == length && length.max(from.step) <= SHUFFLE_BYTES / 2 && rows >= MIN_SHUFFLED_ROWS {
-        let pattern = &[0, 1, 2, 3, 4, 5, 6, 7][..length];
-        done = shuffle_rows(&mut out[to.start..to.at(rows)], &x[from.start..], from.step, pattern);
+    if to.step == length
+        && length.max(from.step) <= SHUFFLE_BYTES / 2
+        && rows >= 2 * MIN_SHUFFLED_ROWS
+        && shuffle_rows(
+            &mut out[to.start..to.at(rows)],
+            &x[from.start..],
+            from.step,
+            &[0, 1, 2, 3, 4, 5, 6, 7][..length],
+        )
+    {
+        return;
     }
     let (out, x) = (out.as_mut_ptr(), x.as_ptr());
-    let pairs = (done..rows).map(|row| (out.wrapping_add(to.at(row)), x.wrapping_add(from.at(row))));
+    let pairs = (0..rows).map(|row| (out.wrapping_add(to.at(row)), x.wrapping_add(from.at(row))));
     // SAFETY: every run is within its slice.
     unsafe {
         by_width!(1 << length.ilog2(), N in [1, 2, 4, 8, 16, 32] => copy_short::<N>(pairs, length), _ => {
@@ -97,43 +104,84 @@ unsafe fn copy_short<const N: usize>(pairs: impl Iterator<Item = (*mut u8, *cons
 }
 
 /// Makes byte `j` of each row of `out` from byte `pattern[j]` of a row of `x`, where rows of `x` are `step` apart.
-/// The pattern has 1 to 16 bytes, each below 16. Gives the number of rows that it did, which may be none.
-pub(super) fn shuffle_rows(out: &mut [u8], x: &[u8], step: usize, pattern: &[u8]) -> usize {
-    let (width, reach) = (pattern.len(), pattern.iter().copied().max().map_or(0, usize::from));
-    let (mut control, mut together) = ([0; SHUFFLE_BYTES], 0);
-    while (together + 1) * width <= SHUFFLE_BYTES && together * step + reach < SHUFFLE_BYTES {
-        for (control, byte) in control[together * width..].iter_mut().zip(pattern) {
-            *control = byte + (together * step) as u8;
-        }
-        together += 1;
+/// The pattern has 1 to 16 bytes, each below 16. False, with nothing done, if the CPU has no byte shuffle.
+#[must_use]
+fn shuffle_rows(out: &mut [u8], x: &[u8], step: usize, pattern: &[u8]) -> bool {
+    if Simd::current() < Simd::Avx2 || step == 0 {
+        return false;
     }
-    dispatch!(|simd| {
-        let mut row = 0;
-        #[cfg(target_arch = "x86_64")]
-        if simd >= Simd::Avx2 && together > 0 {
-            while row * width + 16 <= out.len() && row * step + 16 <= x.len() {
-                // SAFETY: the CPU has AVX2, and the loop's condition leaves room for both vectors.
-                unsafe { store16(out, row * width, _mm_shuffle_epi8(load16(x, row * step), load16(&control, 0))) };
-                row += together;
-            }
+    let (width, reach) = (pattern.len(), pattern.iter().copied().max().map_or(0, usize::from));
+    let row = pattern.iter().rev().fold(0, |row, &byte| row << 8 | u128::from(byte));
+    // The control for as many rows as fit, and the bytes that those write and pass.
+    let (mut control, mut written, mut passed) = (row, width, step);
+    while written + width <= SHUFFLE_BYTES && passed + reach < SHUFFLE_BYTES {
+        let offsets = (passed as u128 * (u128::MAX / 255)) >> (8 * (SHUFFLE_BYTES - width));
+        (control, written, passed) = (control | (row + offsets) << (8 * written), written + width, passed + step);
+    }
+    let vectors = |bytes: usize, step: usize| bytes.checked_sub(SHUFFLE_BYTES).map_or(0, |spare| spare / step + 1);
+    let count = vectors(out.len(), written).min(vectors(x.len(), passed));
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: the CPU has AVX2, and `count` steps leave room for a vector in both slices.
+    unsafe {
+        shuffle_vectors(out, written, x, passed, bytemuck::cast(control), count)
+    };
+    let (control, mut from) = (control.to_le_bytes(), count * passed);
+    for out in out[count * written..].chunks_mut(written) {
+        out.iter_mut().zip(control).for_each(|(out, byte)| *out = x[from + usize::from(byte)]);
+        from += passed;
+    }
+    true
+}
+
+/// As `shuffle_rows`, taking the cells at these positions from each row of `length`.
+#[must_use]
+#[inline]
+pub(super) fn shuffle_cells(
+    out: &mut [u8],
+    x: &[u8],
+    width: usize,
+    length: usize,
+    positions: impl Iterator<Item = usize>,
+) -> bool {
+    let (mut pattern, mut count) = ([0; SHUFFLE_BYTES], 0);
+    for position in positions {
+        for byte in position * width..(position + 1) * width {
+            (pattern[count], count) = (byte as u8, count + 1);
         }
-        row
-    })
+    }
+    shuffle_rows(out, x, length * width, &pattern[..count])
+}
+
+/// # Safety
+/// Both slices must hold a vector at each of `count` steps.
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx2")]
+unsafe fn shuffle_vectors(out: &mut [u8], out_step: usize, x: &[u8], step: usize, control: __m128i, count: usize) {
+    let pairs = if (out_step, step) == (16, 16) { count / 2 } else { 0 };
+    // SAFETY: the caller's promise.
+    unsafe {
+        for pair in 0..pairs {
+            store32(out, pair * 32, _mm256_shuffle_epi8(load32(x, pair * 32), _mm256_broadcastsi128_si256(control)));
+        }
+        for index in 2 * pairs..count {
+            store16(out, index * out_step, _mm_shuffle_epi8(load16(x, index * step), control));
+        }
+    }
 }
 
 /// Reverses each row of `length` cells.
 pub fn reverse(out: &mut [u8], x: &[u8], width: usize, length: usize) {
     assert!(out.len() == x.len());
-    let (row, mut done) = (width * length, 0);
+    let row = width * length;
     if x.is_empty() {
         return;
     }
-    if row <= SHUFFLE_BYTES && x.len() >= row * MIN_SHUFFLED_ROWS {
-        let pattern: [u8; SHUFFLE_BYTES] =
-            std::array::from_fn(|byte| (row + byte % width).wrapping_sub((byte / width + 1) * width) as u8);
-        done = row * shuffle_rows(out, x, row, &pattern[..row]);
+    if row <= SHUFFLE_BYTES
+        && x.len() >= row * MIN_SHUFFLED_ROWS
+        && shuffle_cells(out, x, width, length, (0..length).rev())
+    {
+        return;
     }
-    let (out, x) = (&mut out[done..], &x[done..]);
     by_width!(width, N in [1, 2, 4, 8, 16] => reverse_cells::<N>(cells_mut(out), cells(x), length), _ => {
         for (out, x) in out.chunks_exact_mut(row).zip(x.chunks_exact(row)) {
             out.chunks_exact_mut(width).zip(x.rchunks_exact(width)).for_each(|(out, x)| out.copy_from_slice(x));
@@ -142,29 +190,46 @@ pub fn reverse(out: &mut [u8], x: &[u8], width: usize, length: usize) {
 }
 
 fn reverse_cells<const N: usize>(out: &mut [[u8; N]], x: &[[u8; N]], length: usize) {
-    dispatch!(|simd| for start in (0..x.len()).step_by(length) {
-        let (out, x) = (&mut out[start..start + length], &x[start..start + length]);
-        #[cfg(target_arch = "x86_64")]
-        if simd >= Simd::Avx2 && length * N >= 32 {
-            let control: [u8; 16] = std::array::from_fn(|byte| (byte ^ (16 - N)) as u8);
-            let (last, mut at) = (length - 32 / N, 0);
-            // SAFETY: the CPU has AVX2, and no vector starts after `last`.
-            unsafe {
-                let control = load_table(&control, 0);
-                while at < last {
-                    store32(
-                        out,
-                        at,
-                        _mm256_permute4x64_epi64(_mm256_shuffle_epi8(load32(x, last - at), control), 0x4E),
-                    );
-                    at += 32 / N;
-                }
-                store32(out, last, _mm256_permute4x64_epi64(_mm256_shuffle_epi8(load32(x, 0), control), 0x4E));
+    #[cfg(target_arch = "x86_64")]
+    if Simd::current() >= Simd::Avx2 && length * N >= 32 {
+        // SAFETY: the CPU has AVX2, and a row holds a vector.
+        return unsafe { reverse_vectors(out, x, length) };
+    }
+    let mut start = 0;
+    while start < x.len() {
+        let row = start..start + length;
+        out[row.clone()].iter_mut().zip(x[row].iter().rev()).for_each(|(out, x)| *out = *x);
+        start += length;
+    }
+}
+
+/// # Safety
+/// A row must have at least 32 bytes.
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx2")]
+unsafe fn reverse_vectors<const N: usize>(out: &mut [[u8; N]], x: &[[u8; N]], length: usize) {
+    let control = bytemuck::cast::<[u8; 32], _>(
+        const {
+            let (mut control, mut byte) = ([0; 32], 0);
+            while byte < 32 {
+                (control[byte], byte) = (((byte % 16) ^ (16 - N)) as u8, byte + 1);
             }
-            continue;
+            control
+        },
+    );
+    let (lanes, mut start) = (32 / N, 0);
+    while start < x.len() {
+        let (out, x, last) = (&mut out[start..start + length], &x[start..start + length], length - lanes);
+        // SAFETY: no vector starts after `last`.
+        let mut step = |at: usize| unsafe {
+            store32(out, at, _mm256_permute4x64_epi64(_mm256_shuffle_epi8(load32(x, last - at), control), 0x4E))
+        };
+        for index in 0..length / lanes {
+            step(index * lanes);
         }
-        out.iter_mut().zip(x.iter().rev()).for_each(|(out, x)| *out = *x);
-    })
+        step(last);
+        start += length;
+    }
 }
 
 /// Fills `out` with copies of its first `period` bytes, which must not be none.

@@ -4,7 +4,7 @@
 //! look up a table held in registers.
 
 use super::ints::bounds;
-use super::rows::{MIN_SHUFFLED_ROWS, SHUFFLE_BYTES, shuffle_rows};
+use super::rows::{MIN_SHUFFLED_ROWS, SHUFFLE_BYTES, shuffle_cells};
 #[cfg(target_arch = "x86_64")]
 use super::x86::*;
 use super::{Int, Ints, cells, cells_mut};
@@ -17,12 +17,6 @@ fn checked_bounds<I: Int>(indices: &[I], length: usize) -> Option<(isize, isize)
     (indices.is_empty() || low >= -(length as isize) && high < length as isize).then_some((low, high))
 }
 
-/// Selects from `length` cells. False if an index is out of range.
-#[must_use]
-pub fn select(out: &mut [u8], x: &[u8], width: usize, length: usize, indices: Ints) -> bool {
-    select_columns(out, x, width, length, indices, 1)
-}
-
 /// Selects from each of `rows` rows of `length` cells. False if an index is out of range.
 #[must_use]
 pub fn select_columns(out: &mut [u8], x: &[u8], width: usize, length: usize, indices: Ints, rows: usize) -> bool {
@@ -32,16 +26,11 @@ pub fn select_columns(out: &mut [u8], x: &[u8], width: usize, length: usize, ind
     if out.is_empty() {
         return true;
     }
-    let mut done = 0;
-    if rows >= MIN_SHUFFLED_ROWS && row.max(out_row) <= SHUFFLE_BYTES {
-        let mut pattern = [0; SHUFFLE_BYTES];
-        for (index, cell) in pattern[..out_row].chunks_exact_mut(width).enumerate() {
-            let start = (indices.get(index) as i32).position(length) * width;
-            cell.iter_mut().zip(start..).for_each(|(byte, source)| *byte = source as u8);
-        }
-        done = shuffle_rows(out, x, row, &pattern[..out_row]);
+    let positions = (0..indices.len()).map(|index| (indices.get(index) as i32).position(length));
+    if rows >= MIN_SHUFFLED_ROWS && row.max(out_row) <= SHUFFLE_BYTES && shuffle_cells(out, x, width, length, positions)
+    {
+        return true;
     }
-    let (out, x) = (&mut out[done * out_row..], &x[done * row..]);
     if let Ints::I8(indices) = indices
         && by_width!(width, N => look_up::<N>(cells_mut(out), cells(x), length, indices, low, high), _ => false)
     {
@@ -98,15 +87,17 @@ fn look_up<const N: usize>(
     const MAX_TABLE: usize = 128;
     let span = (high - low + 1) as usize;
     let fits = if N == 1 { span <= MAX_TABLE } else { span <= 16 && span * N <= 64 };
-    if !fits || indices.len() < 32 + span || Simd::current() < Simd::Avx2 {
+    if !fits || indices.len() < 32 || Simd::current() < Simd::Avx2 {
         return false;
     }
     #[cfg(target_arch = "x86_64")]
-    for (out, x) in out.chunks_exact_mut(indices.len()).zip(x.chunks_exact(length)) {
+    for (out, x) in out.chunks_mut(indices.len()).zip(x.chunks(length)) {
         let mut table = [0; MAX_TABLE];
-        for (entry, index) in cells_mut(&mut table).iter_mut().zip(low as i32..high as i32 + 1) {
-            *entry = x[index.position(length)];
+        let (wrapped, rest) = cells_mut(&mut table)[..span].split_at_mut(span.min(low.min(0).unsigned_abs()));
+        if low < 0 {
+            wrapped.copy_from_slice(&x[length - low.unsigned_abs()..][..wrapped.len()]);
         }
+        rest.copy_from_slice(&x[low.max(0) as usize..][..rest.len()]);
         // SAFETY: the CPU has AVX2, and there are 32 or more indices with a cell for each.
         unsafe { look_up_avx2(out, &table, span, indices, low as i8) }
     }
@@ -120,7 +111,7 @@ fn look_up<const N: usize>(
 unsafe fn look_up_avx2<const N: usize>(out: &mut [[u8; N]], table: &[u8; 128], span: usize, indices: &[i8], low: i8) {
     let lanes = if N <= 2 { 32 } else { 32 / N };
     let last = indices.len() - lanes.max(8);
-    let starts = (0..last).step_by(lanes.max(8)).chain([last]);
+    let starts = (0..indices.len().div_ceil(lanes.max(8))).map(|step| last.min(step * lanes.max(8)));
     // SAFETY: no step starts after `last`, and the table has room for every load.
     unsafe {
         let offsets = |at| _mm256_sub_epi8(load32(indices, at), _mm256_set1_epi8(low));
@@ -230,7 +221,8 @@ fn gather_bits<I: Int>(out: &mut [u64], x: &[u64], length: usize, indices: &[I])
 pub fn scatter(out: &mut [u8], x: &[u8], width: usize, indices: Ints) {
     #[inline(never)]
     fn scatter<const N: usize, I: Int>(out: &mut [[u8; N]], x: &[[u8; N]], indices: &[I]) {
-        x.iter().zip(indices).for_each(|(x, index)| out[index.position(out.len())] = *x);
+        let x = &x[..indices.len()];
+        super::batch::in_batches(indices, |from, index| out[index.position(out.len())] = x[from]);
     }
     let Some(length) = out.len().checked_div(width) else { return };
     with_ints!(indices, indices => by_width!(width, N => scatter::<N, _>(cells_mut(out), cells(x), indices), _ => {

@@ -1,0 +1,68 @@
+//! Loops that write to addresses which depend on what they read.
+//!
+//! A CPU that does not speculate past stores, as is usual on shared hosts, makes each load wait until the address of
+//! every earlier store is known. Reading a batch of elements before writing for any of them breaks that chain.
+
+pub const BATCH: usize = 8;
+
+/// Calls `visit(index, element)` for each element in order.
+#[inline(always)]
+pub fn in_batches<T: Copy>(x: &[T], mut visit: impl FnMut(usize, T)) {
+    let (batches, rest) = x.as_chunks::<BATCH>();
+    for (index, &batch) in batches.iter().enumerate() {
+        for (offset, element) in batch.into_iter().enumerate() {
+            visit(index * BATCH + offset, element);
+        }
+    }
+    for (offset, &element) in rest.iter().enumerate() {
+        visit(batches.len() * BATCH + offset, element);
+    }
+}
+
+/// As `in_batches`, from the last element to the first.
+#[inline(always)]
+pub fn in_batches_reversed<T: Copy>(x: &[T], mut visit: impl FnMut(usize, T)) {
+    let (batches, rest) = x.as_chunks::<BATCH>();
+    for (offset, &element) in rest.iter().enumerate().rev() {
+        visit(batches.len() * BATCH + offset, element);
+    }
+    for (index, &batch) in batches.iter().enumerate().rev() {
+        for offset in (0..BATCH).rev() {
+            visit(index * BATCH + offset, batch[offset]);
+        }
+    }
+}
+
+/// Moves elements to their buckets, stably. `ends[bucket(key)]` is where each goes, and is advanced.
+/// `put(position, index, key)` stores one; it is called for a batch only once all their positions are known.
+#[inline(always)]
+pub fn distribute<T: Copy>(
+    keys: &[T],
+    ends: &mut [u32],
+    bucket: impl Fn(T) -> usize,
+    mut put: impl FnMut(usize, usize, T),
+) {
+    let mut next = |key: T| {
+        let end = &mut ends[bucket(key)];
+        std::mem::replace(end, *end + 1)
+    };
+    let (batches, rest) = keys.as_chunks::<BATCH>();
+    for (index, &batch) in batches.iter().enumerate() {
+        let mut positions = [0; BATCH];
+        for offset in 0..BATCH {
+            positions[offset] = next(batch[offset]);
+        }
+        for offset in 0..BATCH {
+            put(positions[offset] as usize, index * BATCH + offset, batch[offset]);
+        }
+    }
+    for (offset, &key) in rest.iter().enumerate() {
+        put(next(key) as usize, batches.len() * BATCH + offset, key);
+    }
+}
+
+/// Replaces counts with the position where each bucket starts.
+#[inline(always)]
+pub fn accumulate(counts: &mut [u32]) {
+    counts.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
+}
