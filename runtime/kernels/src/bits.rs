@@ -95,9 +95,13 @@ pub fn parity(words: &[u64], len: usize) -> bool {
 }
 
 /// The index of the first of `len` bits that equals `value`, or `len`.
+#[inline]
 pub fn position(words: &[u64], len: usize, value: bool) -> usize {
     const BLOCK: usize = 16;
     let other = if value { 0 } else { u64::MAX };
+    if let Some(first) = words.first().map(|word| word ^ other).filter(|&first| first != 0 || len <= 64) {
+        return len.min(first.trailing_zeros() as usize);
+    }
     dispatch!({
         let mut skipped = 0;
         for block in words.as_chunks::<BLOCK>().0 {

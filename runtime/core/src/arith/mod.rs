@@ -8,14 +8,20 @@ mod flat;
 mod nested;
 pub mod numeric;
 pub mod pairing;
+mod run;
 pub mod scalar;
 
 use rasher_kernels::arith::LOG;
 
+use self::flat::atom_type;
 use self::numeric::Monadic;
 use self::pairing::Pairing;
+use self::run::{Atom, Plan, run};
 use crate::error::Result;
-use crate::value::{Array, Elem, MIN_NARROWED, Value};
+use crate::value::{Array, Elem, Value};
+
+/// A table of booleans with this many rows is made sooner by selecting from the only two that there can be.
+const MIN_SELECTED_ROWS: usize = 64;
 use crate::{Prim, prims};
 
 /// For `prim.is_monadic_arithmetic()`.
@@ -29,23 +35,36 @@ pub fn monadic(prim: Prim, x: Value) -> Result<Value> {
 
 /// For `prim.is_dyadic_arithmetic()`.
 pub fn dyadic(prim: Prim, w: Value, x: Value) -> Result<Value> {
-    match (w.as_array(), x.as_array()) {
-        (None, None) => return atom::dyadic(prim, &w, &x),
-        (Some(left), Some(right)) if !pairing::same_shape(left, right) => return broadcast(prim, w, x),
-        _ => {}
-    }
-    match flat::types(prim, &w, &x) {
-        Some(types) => flat::aligned(prim, types, w, x),
-        None => nested::dyadic(prim, w, x, &|w, x| dyadic(prim, w, x)),
-    }
+    let (w, x) = match (w.try_array(), x.try_array()) {
+        (Ok(w), Ok(x)) => match flat::plain_kernel(prim, (w.elem(), x.elem()), w.as_value(), x.as_value()) {
+            Some(kernel) if pairing::same_shape(&w, &x) => return run(Plan::new(prim, kernel), w, x),
+            _ => (w.into(), x.into()),
+        },
+        (Ok(w), Err(x)) => match flat::plain_kernel(prim, (w.elem(), atom_type(&x, w.elem())), w.as_value(), &x) {
+            Some(kernel) => return run(Plan::new(prim, kernel), w, Atom(x)),
+            None => (w.into(), x),
+        },
+        (Err(w), Ok(x)) => match flat::plain_kernel(prim, (atom_type(&w, x.elem()), x.elem()), &w, x.as_value()) {
+            Some(kernel) => return run(Plan::new(prim, kernel), Atom(w), x),
+            None => (w, x.into()),
+        },
+        (Err(w), Err(x)) => return atom::dyadic(prim, &w, &x),
+    };
+    general(prim, w, x)
 }
 
-/// As `dyadic`, for arrays of different shapes.
+/// As `dyadic`, where at least one argument is an array.
 #[inline(never)]
-fn broadcast(prim: Prim, w: Value, x: Value) -> Result<Value> {
-    pairing::agree(format_args!("𝕨{prim}𝕩"), &w, &x)?;
-    match (flat::types(prim, &w, &x), Pairing::at_rank(w.shape(), 0, x.shape(), 0)) {
-        (Some(types), Some(pairing)) => flat::dyadic(prim, types, w, x, Some(&pairing)),
+fn general(prim: Prim, w: Value, x: Value) -> Result<Value> {
+    let aligned = w.as_array().zip(x.as_array()).is_none_or(|(w, x)| pairing::same_shape(w, x));
+    if !aligned {
+        pairing::agree(format_args!("𝕨{prim}𝕩"), &w, &x)?;
+    }
+    match flat::types(prim, &w, &x) {
+        Some(types) if aligned => flat::dyadic(prim, types, w, x, None),
+        Some(types) if let Some(pairing) = Pairing::at_rank(w.shape(), 0, x.shape(), 0) => {
+            flat::dyadic(prim, types, w, x, Some(&pairing))
+        }
         _ => nested::dyadic(prim, w, x, &|w, x| dyadic(prim, w, x)),
     }
 }
@@ -59,8 +78,7 @@ pub fn at_rank(prim: Prim, w: &Array, w_frame: usize, x: &Array, x_frame: usize)
 
 /// `w prim⌜ x` for `prim.is_dyadic_arithmetic()`, if there is a fast way.
 pub fn table(prim: Prim, w: &Array, x: &Array) -> Option<Result<Array>> {
-    if w.elem() == Elem::Bit && w.count() >= MIN_NARROWED && x.elem().is_number() && x.count() > 0 {
-        // There are only two different rows.
+    if w.elem() == Elem::Bit && w.count() >= MIN_SELECTED_ROWS && x.elem().is_number() && x.count() > 0 {
         let rows = table(prim, &Array::build_bits(&[2], |words| words[0] = 0b10).ok()?, x)?.ok()?;
         return Some(prims::dyadic(Prim::Select)(w.clone().into(), rows.into()).map(Value::into_array));
     }

@@ -11,7 +11,7 @@ use crate::value::{Array, Collector, Elem, Value, element_count};
 
 #[inline(always)]
 pub fn same_shape(w: &Array, x: &Array) -> bool {
-    w.count() == x.count() && w.rank() == x.rank() && (w.rank() < 2 || w.shape() == x.shape())
+    w.count() == x.count() && w.rank() == x.rank() && (w.rank() < 2 || w.shape().iter().eq(x.shape()))
 }
 
 /// The longer of two shapes, if the other is a prefix of it.
@@ -33,6 +33,14 @@ pub fn agree<'a>(name: impl Display, w: &'a Value, x: &'a Value) -> Result<&'a [
     }
 }
 
+/// The shape with both sets of axes, unless it is empty or too large.
+#[inline]
+fn joined(leading: &[usize], trailing: &[usize]) -> Option<SmallVec<[usize; 4]>> {
+    let mut shape = SmallVec::new();
+    leading.iter().chain(trailing).for_each(|&length| shape.push(length));
+    element_count(&shape).is_ok_and(|count| count > 0).then_some(shape)
+}
+
 /// The shape of a result that is not empty, and how each argument is repeated to fill it, if it is.
 pub struct Pairing {
     pub shape: SmallVec<[usize; 4]>,
@@ -44,8 +52,7 @@ impl Pairing {
     pub fn at_rank(w: &[usize], w_frame: usize, x: &[usize], x_frame: usize) -> Option<Pairing> {
         let (w, x) = (w.split_at(w_frame), x.split_at(x_frame));
         let (frame, cell) = (longer(w.0, x.0)?, longer(w.1, x.1)?);
-        let shape: SmallVec<_> = frame.iter().chain(cell).copied().collect();
-        element_count(&shape).ok().filter(|&count| count > 0)?;
+        let shape = joined(frame, cell)?;
         let spread = |(own_frame, own_cell): (&[usize], &[usize])| {
             let [copies, run, cell] =
                 [&frame[own_frame.len()..], &cell[own_cell.len()..], cell].map(|axes| axes.iter().product());
@@ -61,7 +68,10 @@ impl Pairing {
 
     /// Each element of `w` meets all of `x`.
     pub fn table(w: &[usize], x: &[usize]) -> Option<Pairing> {
-        Pairing::at_rank(w, w.len(), x, 0)
+        let shape = joined(w, x)?;
+        let (rows, columns) = (w.iter().product(), x.iter().product());
+        let runs = (columns > 1).then_some(Spread { run: columns, cell: columns, copies: 1 });
+        Some(Pairing { shape, spreads: [runs, (rows > 1).then_some(Spread { run: 1, cell: columns, copies: rows })] })
     }
 }
 

@@ -8,9 +8,11 @@
 //! | any other | a call for each result |
 
 use rasher_kernels::convert;
+use rasher_kernels::reduce::boolean;
 use smallvec::SmallVec;
 
-use crate::arith::pairing::{self, Elements};
+use super::reducer;
+use crate::arith::pairing::{self, Elements, Pairing};
 use crate::error::Result;
 use crate::value::{Array, Collector, Elem, MIN_NARROWED, Value, element_count};
 use crate::vm::Vm;
@@ -82,19 +84,27 @@ fn constant(f: &Value, shape: &[usize]) -> Option<Result<Array>> {
     }))
 }
 
+/// Longer rows of bits are copied sooner than they are worked out a word at a time.
+const MAX_LOGIC_ROW: usize = 512;
+
+fn logic_table(prim: Prim, w: &Array, x: &Array) -> Option<Result<Array>> {
+    let function = reducer::truth_table(prim, w).filter(|_| x.elem() == Elem::Bit && x.count() <= MAX_LOGIC_ROW)?;
+    let write = |out: &mut [u64]| boolean::table(function, w.column(), x.column(), out);
+    Some(Array::build_bits(&Pairing::table(w.shape(), x.shape())?.shape, write))
+}
+
 pub fn table(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
     let Some(w) = w else { return each_monadic(vm, f, x) };
     let (w, x) = (w.into_array(), x.into_array());
+    if let Some(prim) = f.as_prim().filter(|prim| prim.is_dyadic_arithmetic())
+        && let Some(result) = logic_table(prim, &w, &x).or_else(|| arith::table(prim, &w, &x))
+    {
+        return Ok(result?.into());
+    }
     let shape: SmallVec<[usize; 4]> = w.shape().iter().chain(x.shape()).copied().collect();
     let (count, rows, columns) = (element_count(&shape)?, w.count(), x.count());
     let result = match f.as_prim() {
         _ if count == 0 => Collector::new(0)?.finish(&shape)?,
-        Some(prim)
-            if prim.is_dyadic_arithmetic()
-                && let Some(result) = arith::table(prim, &w, &x) =>
-        {
-            result?
-        }
         Some(Prim::Left) => {
             let list = w.reshaped(&[rows])?.into();
             prims::dyadic(Prim::Replicate)(columns.into(), list)?.into_array().reshaped(&shape)?

@@ -17,7 +17,7 @@ use crate::arith::pairing::Elements;
 use crate::arith::{self, scalar};
 use crate::error::{Result, bail};
 use crate::format::{self, describe};
-use crate::value::{Array, Data, Elem, Value};
+use crate::value::{Array, Bits, Data, Elem, Value};
 use crate::vm::Vm;
 use crate::{Prim, prims};
 
@@ -34,7 +34,22 @@ pub fn identity(f: &Value) -> Option<f64> {
     }
 }
 
+#[inline]
 pub fn fold(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
+    match x.as_array() {
+        Some(list)
+            if list.rank() == 1
+                && list.count() > 0
+                && let Some(result) = fold_numbers(f, w.as_ref(), list) =>
+        {
+            Ok(result)
+        }
+        _ => fold_values(vm, f, w, x),
+    }
+}
+
+#[inline(never)]
+fn fold_values(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
     let Some(list) = x.as_array().filter(|array| array.rank() == 1) else {
         bail!("𝔽´𝕩: 𝕩 must be a list, but is {}", describe(&x));
     };
@@ -45,9 +60,7 @@ pub fn fold(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value>
             None => bail!("𝔽´𝕩: 𝕩 is empty, and {} has no identity", describe(f)),
         };
     }
-    if let Some(result) = fold_numbers(f, w.as_ref(), list) {
-        return Ok(result);
-    }
+
     if f.as_prim() == Some(Prim::Join)
         && let Some(result) = join(w.as_ref(), list)
     {
@@ -65,7 +78,7 @@ pub fn fold(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value>
 }
 
 /// The fold of a list that is not empty, if the operand is arithmetic and there are only numbers.
-#[inline]
+#[inline(always)]
 fn fold_numbers(f: &Value, w: Option<&Value>, x: &Array) -> Option<Value> {
     let prim = reducer::arithmetic(f, x)?;
     let initial = match w {
@@ -75,12 +88,22 @@ fn fold_numbers(f: &Value, w: Option<&Value>, x: &Array) -> Option<Value> {
     Some(
         match reducer::of(prim, x.elem()) {
             Some(reducer) if x.elem() != Elem::Bit && prim != Prim::And => kernels::list(reducer, x.column(), initial),
+            Some(reducer) if x.elem() == Elem::Bit && initial.is_none() => fold_all_bits(reducer, x.bits()),
             _ => fold_otherwise(prim, initial, x),
         }
         .into(),
     )
 }
 
+fn fold_all_bits(reducer: Reducer, Bits { words, len }: Bits) -> f64 {
+    match reducer {
+        Reducer::Add => bits::count(words, 0, len) as i64 as f64,
+        Reducer::Maximum => u8::from(bits::position(words, len, true) < len).into(),
+        _ => u8::from(bits::position(words, len, false) == len).into(),
+    }
+}
+
+#[inline(never)]
 fn fold_otherwise(prim: Prim, initial: Option<f64>, x: &Array) -> f64 {
     fn in_order(prim: Prim, initial: f64, numbers: impl DoubleEndedIterator<Item = f64>) -> f64 {
         match prim {
@@ -190,8 +213,8 @@ fn identity_cell(f: &Value, x: &Array) -> Result<Value> {
 pub fn over_cells(modifier: Prim, f: &Value, x: &Array, frame: usize) -> Option<Array> {
     let prim = reducer::arithmetic(f, x).filter(|_| modifier == Prim::Insert || x.rank() == frame + 1)?;
     let axis = reducer::axis(x, frame)?;
-    let mut shape = SmallVec::<[usize; 4]>::from_slice(x.shape());
-    shape.remove(frame);
+    let mut shape = SmallVec::<[usize; 4]>::new();
+    x.shape()[..frame].iter().chain(&x.shape()[frame + 1..]).for_each(|&length| shape.push(length));
     let narrowed = reducer::as_bits(prim, x);
     let x = narrowed.as_ref().unwrap_or(x);
     match reducer::of(prim, x.elem()) {

@@ -32,15 +32,16 @@ pub fn scan(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value>
     if x.count() == 0 || f.as_prim() == Some(Prim::Right) {
         return Ok(x.into());
     }
-    let fast = match &w {
-        _ if reducer::arithmetic(f, &x).is_none() => None,
-        None => over_cells(f, &x, 0),
-        Some(w) if x.rank() == 1 => w.as_number().and_then(|w| scan_list(f.as_prim()?, Some(w), &x)),
-        Some(w) => w.as_array().and_then(|w| scan_after(f, w, &x)),
-    };
+    let fast = reducer::arithmetic(f, &x).and_then(|prim| match (&w, x.rank()) {
+        (None, 1) => scan_list(prim, None, &x),
+        (Some(w), 1) => scan_list(prim, Some(w.as_number()?), &x),
+        (None, _) => over_cells(f, &x, 0),
+        (Some(w), _) => scan_after(f, w.as_array()?, &x),
+    });
     fast.map_or_else(|| scan_elements(vm, f, w, x), Ok).map(Value::from)
 }
 
+#[inline(never)]
 fn scan_elements(vm: &mut Vm, f: &Value, w: Option<Value>, x: Array) -> Result<Array> {
     let (count, width, fill) = (x.count(), x.count() / x.length(), x.inherited_fill());
     let shape = smallvec::SmallVec::<[usize; 4]>::from_slice(x.shape());
@@ -60,6 +61,7 @@ fn scan_elements(vm: &mut Vm, f: &Value, w: Option<Value>, x: Array) -> Result<A
 }
 
 /// The scan from an initial cell, as the rest of a scan that starts with that cell.
+#[inline(never)]
 fn scan_after(f: &Value, w: &Array, x: &Array) -> Option<Array> {
     let joined = prims::dyadic(Prim::Join)(w.clone().into(), x.clone().into()).ok()?;
     over_cells(f, joined.as_array()?, 0)?.part(w.count(), x.shape()).ok()
@@ -125,6 +127,7 @@ fn running_count(initial: f64, x: &Array) -> Option<Array> {
 }
 
 /// `w` is the initial value for a list.
+#[inline(never)]
 fn in_order(prim: Prim, w: Option<f64>, x: &Array, Axis { length, width }: Axis) -> Option<Array> {
     let mut result = x.copied(Elem::F64).ok()?;
     let numbers = result.slice_mut::<f64>();

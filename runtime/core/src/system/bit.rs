@@ -218,6 +218,67 @@ impl Input {
 }
 
 impl Modifier {
+    /// Whether the arguments are lists of one length, stored as integers of the operand's one width.
+    #[inline(always)]
+    fn takes_as_they_are(self, operand: &Value, w: &Value, x: &Array) -> bool {
+        let is_like_x = |w: &Array| (w.elem(), w.rank(), w.count()) == (x.elem(), 1, x.count());
+        matches!(x.elem(), Elem::I8 | Elem::I16 | Elem::I32)
+            && operand.bits() == Value::from(x.elem().width()).bits()
+            && x.rank() == 1
+            && w.as_array().is_some_and(is_like_x)
+            && !self.op.is_monadic()
+    }
+
+    #[inline(always)]
+    fn on_lists(self, mut w: Array, mut x: Array) -> Result<Value> {
+        let width = x.elem().width() as u32;
+        if x.is_unique() {
+            self.apply(width, &Bytes::List(w.bytes()), &Bytes::InPlace, &mut x);
+            Ok(x.into())
+        } else if w.is_unique() {
+            self.apply(width, &Bytes::InPlace, &Bytes::List(x.bytes()), &mut w);
+            Ok(w.into())
+        } else {
+            let mut result = Array::new(x.elem(), &[x.count()])?;
+            self.apply(width, &Bytes::List(w.bytes()), &Bytes::List(x.bytes()), &mut result);
+            Ok(result.into())
+        }
+    }
+
+    #[inline(always)]
+    fn apply(self, width: u32, w: &Bytes, x: &Bytes, result: &mut Array) {
+        let operation = match self.op {
+            BitOp::And => Operation::And,
+            BitOp::Or => Operation::Or,
+            BitOp::Not | BitOp::Xor => Operation::Xor,
+            BitOp::Add => Operation::Add,
+            BitOp::Neg | BitOp::Sub => Operation::Subtract,
+            BitOp::Mul => Operation::Multiply,
+        };
+        let bytes = byte_count(result);
+        wrapping::apply(operation, width.div_ceil(8) as usize, w, x, &mut result.bytes_mut()[..bytes]);
+        if result.elem() == Elem::Bit {
+            result.clear_tail();
+        }
+    }
+
+    #[inline(never)]
+    fn on_any(self, operand: &Value, w: Option<Value>, x: Value) -> Result<Value> {
+        let widths = Widths::read(self.name, self.op, operand)?;
+        let elem = numbers(widths.result).unwrap_or(Elem::Bit);
+        let (mut w, mut x) = self.inputs(widths, w, x)?;
+        let bits = rows(Input::model(&w, &x)).1;
+        if bits & (widths.operation as usize - 1) != 0 {
+            bail!("{}: A row of {bits} bits cannot be split into inputs of {}", self.name, widths.operation);
+        }
+        let mut result = match x.reuse(elem).or_else(|| w.reuse(elem)) {
+            Some(argument) => argument,
+            None => result_like(self.name, Input::model(&w, &x), elem)?,
+        };
+        self.apply(widths.operation, &w.bytes(), &x.bytes(), &mut result);
+        Ok(result.into())
+    }
+
     #[inline]
     fn inputs(self, widths: Widths, w: Option<Value>, x: Value) -> Result<(Input, Input)> {
         let name = self.name;
@@ -261,31 +322,10 @@ impl Native for Modifier {
     }
 
     fn call(&self, _: &mut Vm, operands: &[&Value], w: Option<Value>, x: Value) -> Result<Value> {
-        let widths = Widths::read(self.name, self.op, operands[0])?;
-        let elem = numbers(widths.result).unwrap_or(Elem::Bit);
-        let (mut w, mut x) = self.inputs(widths, w, x)?;
-        let bits = rows(Input::model(&w, &x)).1;
-        if bits & (widths.operation as usize - 1) != 0 {
-            bail!("{}: A row of {bits} bits cannot be split into inputs of {}", self.name, widths.operation);
+        match (w, x.try_array()) {
+            (Some(w), Ok(x)) if self.takes_as_they_are(operands[0], &w, &x) => self.on_lists(w.into_array(), x),
+            (w, x) => self.on_any(operands[0], w, x.map_or_else(|atom| atom, Value::from)),
         }
-        let mut result = match x.reuse(elem).or_else(|| w.reuse(elem)) {
-            Some(argument) => argument,
-            None => result_like(self.name, Input::model(&w, &x), elem)?,
-        };
-        let operation = match self.op {
-            BitOp::And => Operation::And,
-            BitOp::Or => Operation::Or,
-            BitOp::Not | BitOp::Xor => Operation::Xor,
-            BitOp::Add => Operation::Add,
-            BitOp::Neg | BitOp::Sub => Operation::Subtract,
-            BitOp::Mul => Operation::Multiply,
-        };
-        let (size, bytes) = (widths.operation.div_ceil(8) as usize, byte_count(&result));
-        wrapping::apply(operation, size, &w.bytes(), &x.bytes(), &mut result.bytes_mut()[..bytes]);
-        if elem == Elem::Bit {
-            result.clear_tail();
-        }
-        Ok(result.into())
     }
 }
 

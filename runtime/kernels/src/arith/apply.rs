@@ -98,7 +98,7 @@ unsafe fn run(kernel: &Kernel, w: Stream, x: Stream, out: *mut u8, len: usize) -
     // SAFETY: the caller's promise.
     unsafe {
         let done = (kernel.run)(w, x, out, len);
-        if done < len { rescue(kernel, w, x, out, len, done) } else { done }
+        if done < len && kernel.rescue.is_some() { rescue(kernel, w, x, out, len, done) } else { done }
     }
 }
 

@@ -7,13 +7,14 @@ use super::table::logic;
 use crate::stream::{Stream, stay_scalar};
 use crate::{Lane, Simd, Type, dispatch};
 
-/// The other two orderings are these with the arguments exchanged.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Comparison {
     Equal,
     NotEqual,
     Less,
     LessOrEqual,
+    Greater,
+    GreaterOrEqual,
 }
 
 const EQUAL: u8 = Comparison::Equal as u8;
@@ -23,8 +24,15 @@ const LESS_OR_EQUAL: u8 = Comparison::LessOrEqual as u8;
 /// The kernel that compares two arguments of a type, giving bits.
 #[inline(always)]
 pub fn comparison(comparison: Comparison, kind: Type) -> &'static Kernel {
-    static TABLE: [[Kernel; 4]; 7] = [
-        [logic!(|w, x| !(w ^ x)), logic!(|w, x| w ^ x), logic!(|w, x| !w & x), logic!(|w, x| !w | x)],
+    static TABLE: [[Kernel; 6]; 7] = [
+        [
+            logic!(|w, x| !(w ^ x)),
+            logic!(|w, x| w ^ x),
+            logic!(|w, x| !w & x),
+            logic!(|w, x| !w | x),
+            logic!(|w, x| w & !x),
+            logic!(|w, x| w | !x),
+        ],
         kernels::<i8>(),
         kernels::<i16>(),
         kernels::<i32>(),
@@ -35,7 +43,7 @@ pub fn comparison(comparison: Comparison, kind: Type) -> &'static Kernel {
     &TABLE[kind as usize][comparison as usize]
 }
 
-const fn kernels<T: Lane>() -> [Kernel; 4] {
+const fn kernels<T: Lane>() -> [Kernel; 6] {
     macro_rules! compare {
         (|$w:ident, $x:ident| $test:ident($left:ident, $right:ident) ^ $invert:expr) => {
             // SAFETY: `run` has the same contract; a result in place would have the arguments' type.
@@ -45,16 +53,13 @@ const fn kernels<T: Lane>() -> [Kernel; 4] {
             })
         };
     }
-    [
-        compare!(|w, x| EQUAL(w, x) ^ 0),
-        compare!(|w, x| EQUAL(w, x) ^ u32::MAX),
-        compare!(|w, x| LESS(w, x) ^ 0),
-        if const { matches!(T::TYPE, Type::F64) } {
-            compare!(|w, x| LESS_OR_EQUAL(w, x) ^ 0)
-        } else {
-            compare!(|w, x| LESS(x, w) ^ u32::MAX)
-        },
-    ]
+    let [or_less, or_greater] = if const { matches!(T::TYPE, Type::F64) } {
+        [compare!(|w, x| LESS_OR_EQUAL(w, x) ^ 0), compare!(|w, x| LESS_OR_EQUAL(x, w) ^ 0)]
+    } else {
+        [compare!(|w, x| LESS(x, w) ^ u32::MAX), compare!(|w, x| LESS(w, x) ^ u32::MAX)]
+    };
+    let [equal, unequal] = [compare!(|w, x| EQUAL(w, x) ^ 0), compare!(|w, x| EQUAL(w, x) ^ u32::MAX)];
+    [equal, unequal, compare!(|w, x| LESS(w, x) ^ 0), or_less, compare!(|w, x| LESS(x, w) ^ 0), or_greater]
 }
 
 #[inline(always)]
@@ -104,12 +109,22 @@ unsafe fn pack_long<T: Lane, const TEST: u8>(w: Stream, x: Stream, out: *mut u64
             };
         }
         macro_rules! each_half {
-            (|$index:ident| $w:expr, $x:expr) => {
-                for half in 0..last {
+            (|$index:ident| $w:expr, $x:expr) => {{
+                // Narrow types take a whole word in a step, as half is too little work to hide the loop's own.
+                let paired = if size_of::<T>() <= 2 { last / 2 } else { 0 };
+                for word in 0..paired {
+                    let $index = word * 64;
+                    let low = pack_chunk::<T, TEST>(simd, $w, $x);
+                    let $index = $index + 32;
+                    let high = pack_chunk::<T, TEST>(simd, $w, $x);
+                    out.add(word).write((u64::from(high) << 32 | u64::from(low)) ^ invert as i32 as u64);
+                }
+                for half in 2 * paired..last {
                     let $index = half * 32;
                     halves.add(half).write(pack_chunk::<T, TEST>(simd, $w, $x) ^ invert);
+                    stay_scalar();
                 }
-            };
+            }};
         }
         let w_end = if w.repeats { w_single } else { chunk!(w, len - 32) };
         let end = pack_chunk::<T, TEST>(simd, w_end, if x.repeats { x_single } else { chunk!(x, len - 32) }) ^ invert;
@@ -144,12 +159,15 @@ fn pack_chunk<T: Lane, const TEST: u8>(simd: Simd, w: [T; 32], x: [T; 32]) -> u3
             // AVX-512 compares into mask registers, and the compiler finds that from the form for bytes.
             match if simd == Simd::Avx2 { size_of::<T>() } else { 1 } {
                 8 => {
-                    let mut bits = 0;
-                    let vectors = transmute::<[i64; 32], [__m256d; 8]>(flags::<T, TEST, _>(w, x));
-                    for index in 0..8 {
-                        bits |= _mm256_movemask_pd(vectors[index]) << (4 * index);
-                    }
-                    bits
+                    let [a, b, c, d, e, f, g, h] = transmute::<[i64; 32], [__m256i; 8]>(flags::<T, TEST, _>(w, x));
+                    let low = _mm256_packs_epi32(_mm256_packs_epi32(a, b), _mm256_packs_epi32(c, d));
+                    let high = _mm256_packs_epi32(_mm256_packs_epi32(e, f), _mm256_packs_epi32(g, h));
+                    // Packing keeps to halves, so each has two flags from every vector.
+                    let halves = _mm256_permute4x64_epi64::<0b11_01_10_00>(_mm256_packs_epi16(low, high));
+                    let order = _mm256_broadcastsi128_si256(_mm_setr_epi8(
+                        0, 1, 8, 9, 2, 3, 10, 11, 4, 5, 12, 13, 6, 7, 14, 15,
+                    ));
+                    _mm256_movemask_epi8(_mm256_shuffle_epi8(halves, order))
                 }
                 4 => {
                     let [a, b, c, d] = transmute::<[i32; 32], [__m256i; 4]>(flags::<T, TEST, _>(w, x));

@@ -99,19 +99,39 @@ macro_rules! with_bits {
     };
 }
 
-pub static ADD_BITS: [Kernel; 4] = [
+/// A kernel with its arguments exchanged.
+macro_rules! exchanged {
+    ($kernel:expr) => {
+        // SAFETY: the contract is the same.
+        Kernel::new($kernel.right, $kernel.left, $kernel.result, |w, x, out, len| unsafe {
+            ($kernel.run)(x, w, out, len)
+        })
+    };
+}
+
+pub static BITS_PLUS: [Kernel; 4] = [
     with_bits!(|w, x: i8| (x.wrapping_add(w), x.wrapping_add(w) >= x)).or(&ADD[1]),
     with_bits!(|w, x: i16| (x.wrapping_add(w), x.wrapping_add(w) >= x)).or(&ADD[2]),
     with_bits!(|w, x: i32| (x.wrapping_add(w), x.wrapping_add(w) >= x)).or(&ADD[3]),
     with_bits!(|w, x: f64| (w + x, true)),
 ];
 
-pub static MULTIPLY_BITS: [Kernel; 4] = [
+pub static PLUS_BITS: [Kernel; 4] = [
+    exchanged!(BITS_PLUS[0]).or(&ADD[1]),
+    exchanged!(BITS_PLUS[1]).or(&ADD[2]),
+    exchanged!(BITS_PLUS[2]).or(&ADD[3]),
+    exchanged!(BITS_PLUS[3]),
+];
+
+pub static BITS_TIMES: [Kernel; 4] = [
     with_bits!(|w, x: i8| (w.wrapping_neg() & x, true)),
     with_bits!(|w, x: i16| (w.wrapping_neg() & x, true)),
     with_bits!(|w, x: i32| (w.wrapping_neg() & x, true)),
     with_bits!(|w, x: f64| (w * x, true)),
 ];
+
+pub static TIMES_BITS: [Kernel; 4] =
+    [exchanged!(BITS_TIMES[0]), exchanged!(BITS_TIMES[1]), exchanged!(BITS_TIMES[2]), exchanged!(BITS_TIMES[3])];
 
 /// Kernels to floats from 32-bit integers on the left, and on the right, which save a pass to convert them.
 macro_rules! mixed {
@@ -260,6 +280,9 @@ pub static ADD_TO_CODE: [Kernel; 2] = [
     .or(&ADD_TO_CODE[1]),
     kernel!(|w: i32, x: i32| -> i32 { (w.wrapping_add(x), w.wrapping_add(x) as u32 <= MAX_CODE) }).giving_code_points(),
 ];
+
+pub static ADD_CODE: [Kernel; 2] =
+    [exchanged!(ADD_TO_CODE[0]).or(&ADD_TO_CODE[1]), exchanged!(ADD_TO_CODE[1]).giving_code_points()];
 
 /// A code less a number, likewise.
 pub static SUBTRACT_FROM_CODE: [Kernel; 2] = [

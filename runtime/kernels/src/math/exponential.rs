@@ -199,7 +199,11 @@ pub fn usual_power(base: f64, exponent: f64) -> (f64, bool) {
     let small_integer = (rounded - ROUNDER == exponent) & (exponent.abs() < ROUNDER / 4.0);
     let sign = base.to_bits() & (rounded.to_bits() << 63);
     let real = is_positive_normal(base.abs()) & ((base > 0.0) | small_integer);
-    let result = if exponent == 2.0 { base * base } else { f64::from_bits(magnitude.to_bits() | sign) };
+    let result = f64::from_bits(std::hint::select_unpredictable(
+        exponent == 2.0,
+        (base * base).to_bits(),
+        magnitude.to_bits() | sign,
+    ));
     (result, in_range & real & (exponent != 0.5))
 }
 

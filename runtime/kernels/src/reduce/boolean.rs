@@ -1,13 +1,31 @@
-//! Folds and scans of packed bits, a word or a byte at a time.
+//! Folds, scans and tables of packed bits, a word or a byte at a time.
 
 use super::Axis;
 use crate::column::{Lane, with_lane};
-use crate::{ColumnMut, Simd, bits, dispatch};
+use crate::stream::stay_scalar;
+use crate::{Column, ColumnMut, Simd, bits, dispatch};
 
 /// Writes the number of ones in each row of `length` bits.
 pub fn row_sums(words: &[u64], length: usize, out: &mut [i32]) {
-    dispatch!(for (row, out) in out.iter_mut().enumerate() {
-        *out = bits::count_inline(words, row * length, length) as i32;
+    /// Longer rows repay the setup of a vector loop.
+    const SHORT_ROW: usize = 768;
+    dispatch!(if length > SHORT_ROW {
+        for (row, out) in out.iter_mut().enumerate() {
+            *out = bits::count_inline(words, row * length, length) as i32;
+        }
+    } else {
+        // Each sum is the difference between the counts up to the ends of two rows.
+        let (mut index, mut whole_words, mut before) = (0, 0u32, 0);
+        for (row, out) in out.iter_mut().enumerate() {
+            let last = (row + 1) * length - 1;
+            while index < last / 64 {
+                whole_words = whole_words.wrapping_add(words[index].count_ones());
+                index += 1;
+                stay_scalar();
+            }
+            let through = whole_words.wrapping_add((words[index] << (63 - last % 64)).count_ones());
+            (*out, before) = (through.wrapping_sub(before) as i32, through);
+        }
     })
 }
 
@@ -119,6 +137,30 @@ fn on_words(function: TruthTable) -> impl Fn(u64, u64) -> u64 {
     move |w, x| (neither ^ x & (neither ^ right)) ^ w & (neither ^ left ^ x & (neither ^ right ^ left ^ both))
 }
 
+/// The function of each bit of `w` with all of `x`, row after row.
+pub fn table(function: TruthTable, w: Column, x: Column, out: &mut [u64]) {
+    let (combine, rows, row) = (on_words(function), w.words(), x.words());
+    dispatch!({
+        let (mut pending, mut filled, mut written) = (0, 0, 0);
+        for index in 0..w.len {
+            let (left, mut remaining) = (spread(rows[index / 64] >> (index % 64) & 1 == 1), x.len);
+            for &right in row {
+                let count = remaining.min(64);
+                let bits = combine(left, right) & u64::MAX >> (64 - count);
+                pending |= bits << filled;
+                out[written] = pending;
+                if filled + count >= 64 {
+                    (pending, written) = (bits >> 1 >> (63 - filled), written + 1);
+                }
+                (filled, remaining) = ((filled + count) % 64, remaining - count);
+            }
+        }
+        if filled > 0 {
+            out[written] = pending;
+        }
+    })
+}
+
 /// Folds the rows of one table into `out`.
 pub fn fold_columns(function: TruthTable, words: &[u64], Axis { length, width }: Axis, out: &mut [u64]) {
     let combine = on_words(function);
@@ -138,15 +180,29 @@ pub fn fold_columns(function: TruthTable, words: &[u64], Axis { length, width }:
 pub fn scan_columns(function: TruthTable, words: &[u64], width: usize, out: &mut [u64]) {
     let (combine, behind, shift) = (on_words(function), width / 64, width % 64);
     out[..behind].copy_from_slice(&words[..behind]);
+    // Rows of this many words are far enough from what they depend on to be done as vectors.
+    const WIDE: usize = 4;
     let (mut first_row, mut low) = (!(u64::MAX << shift), 0u64);
-    dispatch!(for (index, &word) in words.iter().enumerate().skip(behind) {
-        let next = |high: u64| combine(high << shift | low >> 1 >> (63 - shift), word) & !first_row | word & first_row;
-        out[index] = match behind {
-            // Each step settles one more of the rows within the word.
-            0 => (0..64).step_by(width).fold(0, |result, _| next(result)),
-            _ => next(out[index - behind]),
-        };
-        (first_row, low) = (0, out[index - behind]);
+    dispatch!({
+        let above = |high: u64, low: u64| high << shift | low >> 1 >> (63 - shift);
+        let singly = if behind < WIDE { words.len() } else { words.len().min(behind + 1) };
+        for (index, &word) in words[..singly].iter().enumerate().skip(behind) {
+            let next = |high| combine(above(high, low), word) & !first_row | word & first_row;
+            out[index] = match behind {
+                // Each step settles one more of the rows within the word.
+                0 => (0..64).step_by(width).fold(0, |result, _| next(result)),
+                _ => next(out[index - behind]),
+            };
+            (first_row, low) = (0, out[index - behind]);
+        }
+        for start in (singly..words.len()).step_by(behind.max(1)) {
+            let (done, rest) = out.split_at_mut(start);
+            let previous = &done[start - behind - 1..];
+            for (((out, &word), &low), &high) in rest.iter_mut().zip(&words[start..]).zip(previous).zip(&previous[1..])
+            {
+                *out = combine(above(high, low), word);
+            }
+        }
     })
 }
 
@@ -167,23 +223,28 @@ fn scan_segments(
 ) {
     let [[neither, right], [left, both]] = function.map(|row| row.map(spread));
     let starts_from_zero = (0..64).step_by(length).fold(0u64, |starts, bit| starts | 1 << bit);
-    let advance = length - 64 % length;
-    dispatch!(for (&word, out) in words.iter().zip(out) {
-        let starts = if start < 64 { starts_from_zero << start } else { 0 };
-        start = if start >= 64 {
-            start - 64
-        } else if start >= length - advance {
-            start - (length - advance)
-        } else {
-            start + advance
-        };
-        let (after_zero, after_one) = (word & right | !word & neither, word & both | !word & left);
-        let (mut keep, mut flip) = ((after_zero ^ after_one) & !starts, after_zero & !starts | word & starts);
-        for shift in [1, 2, 4, 8, 16, 32] {
-            flip ^= keep & flip << shift;
-            keep &= !(!keep << shift);
+    const BLOCK: usize = 32;
+    // How far the first start moves down from one word to the next.
+    let retreat = 64 % length;
+    dispatch!(for (words, out) in words.chunks(BLOCK).zip(out.chunks_mut(BLOCK)) {
+        // Only the middle pass is much work, and it runs as vectors.
+        let mut masks = [0; BLOCK];
+        for starts in &mut masks[..words.len()] {
+            *starts = if start < 64 { starts_from_zero << start } else { 0 };
+            start = if start >= retreat { start - retreat } else { start + (length - retreat) };
         }
-        *out = carry & keep ^ flip;
-        carry = spread(*out >> 63 == 1);
+        for ((&word, out), mask) in words.iter().zip(&mut *out).zip(&mut masks) {
+            let (after_zero, after_one) = (word & right | !word & neither, word & both | !word & left);
+            let (mut stop, mut flip) = (!(after_zero ^ after_one) | *mask, after_zero & !*mask | word & *mask);
+            for shift in [1, 2, 4, 8, 16, 32] {
+                flip ^= !stop & flip << shift;
+                stop |= stop << shift;
+            }
+            (*out, *mask) = (flip, !stop);
+        }
+        for (out, keep) in out.iter_mut().zip(masks) {
+            *out ^= carry & keep;
+            carry = spread(*out >> 63 == 1);
+        }
     })
 }

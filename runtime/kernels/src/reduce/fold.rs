@@ -153,6 +153,9 @@ pub fn axis(reducer: Reducer, x: Column, out: ColumnMut, axis: Axis) {
 
 fn along<T: Lane, A: Lane, C: Combine>(x: &[T], out: &mut [A], Axis { length, width }: Axis) {
     if width > 1 {
+        if out.len() == width {
+            return columns::<T, A, C>(x, out, length);
+        }
         let blocks = x.chunks_exact(length * width).zip(out.chunks_exact_mut(width));
         return blocks.for_each(|(block, out)| columns::<T, A, C>(block, out, length));
     }
