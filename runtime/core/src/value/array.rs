@@ -78,12 +78,26 @@ fn head_size(rank: usize) -> usize {
 
 impl Array {
     /// A new array to be written. Boxed elements are `0`; others are arbitrary.
-    #[inline]
+    #[inline(always)]
     pub fn new(elem: Elem, shape: &[usize]) -> Result<Array> {
-        let count = match *shape {
-            [count] if count <= MAX_COUNT => count,
-            _ => element_count(shape)?,
-        };
+        match *shape {
+            [count] if count <= MAX_COUNT => Array::new_list(elem, count),
+            _ => Array::new_shaped(elem, shape),
+        }
+    }
+
+    #[inline]
+    fn new_list(elem: Elem, count: usize) -> Result<Array> {
+        Array::new_counted(elem, &[count], count)
+    }
+
+    #[inline(never)]
+    fn new_shaped(elem: Elem, shape: &[usize]) -> Result<Array> {
+        Array::new_counted(elem, shape, element_count(shape)?)
+    }
+
+    #[inline(always)]
+    fn new_counted(elem: Elem, shape: &[usize], count: usize) -> Result<Array> {
         let mut array = Array::allocate(elem, shape.len(), count)?;
         array.write_shape(shape);
         let data = array.object().data;
@@ -134,7 +148,7 @@ impl Array {
     /// An array with room for `capacity` elements, a count of zero and an unwritten shape.
     #[inline(always)]
     fn allocate(elem: Elem, rank: usize, capacity: usize) -> Result<Array> {
-        let bytes = elem.bytes(capacity).min(MAX_COUNT * 8);
+        let bytes = (capacity.min(MAX_COUNT) * elem.width()).div_ceil(64) * 8;
         let mut start = head_size(rank);
         if start + bytes > heap::SMALL {
             start = start.next_multiple_of(heap::CACHE_LINE);
