@@ -39,7 +39,8 @@ fn operations_match_wide_integers() {
     for_each_level(|level| {
         for (index, (name, definition)) in operations.into_iter().enumerate().cycle().take(400 * ROUNDS) {
             let width: usize = 1 << if index < 4 { random.below(8) } else { 3 + random.below(5) };
-            let [result, right, left] = [(); 3].map(|()| random.pick(NUMBERS));
+            let uniform = NUMBERS.iter().find(|elem| elem.width() == width).filter(|_| random.below(2) == 0);
+            let [result, right, left] = [(); 3].map(|()| uniform.copied().unwrap_or_else(|| random.pick(NUMBERS)));
             let bits = random.pick(&[0, 1, 5, 17, 40])
                 * [result, right, left].map(Elem::width).into_iter().fold(width, usize::max);
             let extended = random.below(4);
@@ -52,7 +53,8 @@ fn operations_match_wide_integers() {
             let expected: Vec<_> = pairs.map(|(&w, &x)| definition(w, x) & u128::MAX >> (128 - width)).collect();
 
             let widths = [width, result.width(), right.width(), left.width()];
-            let operand = Array::from_naturals(&widths[..if monadic { 3 } else { 4 }]).unwrap().into();
+            let list = Array::from_naturals(&widths[..if monadic { 3 } else { 4 }]).unwrap();
+            let operand = if uniform.is_some() { width.into() } else { list.into() };
             let f = Derived::modifier1(operand, namespace.as_namespace().unwrap().get(Symbol::new(name)).unwrap());
             let w = (!monadic).then(|| maybe_shared(random, &mut w));
             let actual = Vm::new().call(&f, w, maybe_shared(random, &mut x)).unwrap();

@@ -74,6 +74,10 @@ fn axes() {
                 [2, 150, 3],
                 [2, 19, 37],
                 [1, 3, 130],
+                [1, 7, 64],
+                [1, 5, 333],
+                [1, 90, 5],
+                [3, 900, 1],
             ];
             for [blocks, length, width] in [(); 3].map(|()| random.pick(&shapes)) {
                 let x = array(random, elem, &[blocks, length, width]);
@@ -105,7 +109,7 @@ fn each_and_table() {
     let random = &mut Random::new(9);
     for_each_level(|_| {
         for prim in operands().chain([Prim::Left, Prim::Right]) {
-            for types in [NUMBERS, NUMBERS, FLAT] {
+            for types in [&[Elem::Bit], NUMBERS, NUMBERS, FLAT] {
                 let (left, right, length) = (random.pick(types), random.pick(types), random.pick(&LENGTHS[..17]));
                 let [w, x, short] = [(left, length), (right, length), (left, 5)]
                     .map(|(elem, length)| array(random, elem, &[length]).into());

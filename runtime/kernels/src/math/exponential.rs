@@ -150,7 +150,7 @@ fn log_parts(bits: u64) -> (Double, f64) {
 
 #[inline(always)]
 fn is_positive_normal(x: f64) -> bool {
-    (x >= f64::MIN_POSITIVE) & (x < f64::INFINITY)
+    x.to_bits().wrapping_sub(f64::MIN_POSITIVE.to_bits()) < f64::INFINITY.to_bits() - f64::MIN_POSITIVE.to_bits()
 }
 
 /// The bits that a positive float would have if exponents went on below those of normal floats.
