@@ -31,6 +31,13 @@ fn command() -> Command {
         .arg(flag("jit-stats", "Report what was compiled, and why compiled code was left, on standard error"))
         .arg(flag("jit-dump", "Print the IR and the machine code of each compilation on standard error"))
         .arg(
+            Arg::new("simd")
+                .long("simd")
+                .value_name("SET")
+                .value_parser(["avx512", "avx2", "portable"])
+                .help("Use no instruction set above SET in the kernels"),
+        )
+        .arg(
             Arg::new("script")
                 .value_names(["FILE", "ARGS"])
                 .num_args(1..)
@@ -71,17 +78,52 @@ fn report(error: Error) -> u8 {
     if let Cause::Exit(status) = *error.cause() {
         return status as u8;
     }
-    // There is nowhere left to report a failure of standard error.
-    let _ = std::io::stderr().write_all(error.report().as_bytes());
+    warn(&error.report());
     1
+}
+
+fn warn(text: &str) {
+    // There is nowhere left to report a failure of standard error.
+    let _ = std::io::stderr().write_all(text.as_bytes());
+}
+
+fn choice<'a>(matches: &'a ArgMatches, name: &str) -> &'a str {
+    matches.get_one::<String>(name).map_or("", String::as_str)
+}
+
+/// Gives the session the compiler that the flags ask for. The result reports on its work.
+fn start_jit(session: &mut Session, matches: &ArgMatches) -> Box<dyn Fn() -> String> {
+    #[cfg(feature = "jit")]
+    if choice(matches, "jit") != "off" {
+        let jit = std::rc::Rc::new(rasher_jit::Jit::new(rasher_jit::Options {
+            is_eager: choice(matches, "jit") == "always",
+            waits: choice(matches, "jit") == "always" || matches.get_flag("jit-dump"),
+            keeps_stats: matches.get_flag("jit-stats"),
+            dump: matches.get_flag("jit-dump").then(|| Box::new(warn) as _),
+            fails_guards: false,
+        }));
+        session.vm_mut().set_compiler(jit.clone());
+        return Box::new(move || jit.report());
+    }
+    let _ = (session, matches);
+    Box::new(|| "The JIT is off.\n".into())
 }
 
 fn main() -> ExitCode {
     let matches = command().get_matches();
+    match choice(&matches, "simd") {
+        "portable" => rasher_kernels::set_limit(rasher_kernels::Simd::Portable),
+        "avx2" => rasher_kernels::set_limit(rasher_kernels::Simd::Avx2),
+        _ => {}
+    }
     rasher_core::stack::enter(|| {
         let mut session = Session::new();
+        let stats = start_jit(&mut session, &matches);
         let result = run(&mut session, &matches);
         let flushed = session.flush();
+        if matches.get_flag("jit-stats") {
+            warn(&stats());
+        }
         let statuses = [result, flushed].map(|result| result.map_or_else(report, |()| 0));
         ExitCode::from(statuses.into_iter().find(|&status| status != 0).unwrap_or(0))
     })

@@ -1,1 +1,21 @@
+//! Bytecode and its profile to native code, through a typed IR and Cranelift.
+//! Internal to Rasher: this crate has no stable API.
+//!
+//! `driver` decides what to compile. `build` turns bytecode into `ir` by partial evaluation, `passes` optimizes it,
+//! `lower` translates it for Cranelift, and `backend` runs that. Compiled code calls `helpers`, and leaves through
+//! `exit` when a guess proves wrong.
 
+mod backend;
+mod build;
+mod driver;
+mod exit;
+mod feedback;
+mod helpers;
+mod ir;
+mod lower;
+mod passes;
+mod stats;
+mod symbol;
+mod unit;
+
+pub use driver::{Jit, Options};

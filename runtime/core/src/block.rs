@@ -26,6 +26,8 @@ pub struct Routine {
     /// What `Op::Unpack` put in each register of `lists`.
     pub parts: Box<[Seen]>,
     pub registers: usize,
+    /// False if it serves monadic calls, even if it also serves dyadic ones.
+    pub needs_w: bool,
     pub w: Seen,
     pub x: Seen,
     /// Counts down as the interpreter works here.
@@ -38,12 +40,13 @@ pub struct Routine {
 }
 
 impl Routine {
-    fn new(routine: bytecode::Routine, is_eager: bool) -> Routine {
+    fn new(routine: bytecode::Routine, needs_w: bool, is_eager: bool) -> Routine {
         Routine {
             code: routine.code.into_iter().map(|op| Instruction { op, site: Site::default() }).collect(),
             parts: routine.lists.iter().map(|_| Seen::default()).collect(),
             lists: routine.lists.into(),
             registers: routine.registers as usize,
+            needs_w,
             w: Seen::default(),
             x: Seen::default(),
             patience: Cell::new(if is_eager { 0 } else { FIRST_PATIENCE }),
@@ -99,7 +102,9 @@ impl Block {
         is_eager: bool,
     ) -> Value {
         let bytecode::Block { role, takes_arguments, captures, entries, span, routines, .. } = block;
-        let routines = routines.into_iter().map(|routine| Routine::new(routine, is_eager)).collect();
+        let needs_w = |index| entries.iter().all(|[monadic, _]| *monadic != Some(index));
+        let routines =
+            routines.into_iter().zip(0..).map(|(code, index)| Routine::new(code, needs_w(index), is_eager)).collect();
         let constants = constants.into();
         Value::from_block(Block { role, takes_arguments, captures, constants, routines, entries, source, span })
     }

@@ -14,7 +14,7 @@ pub struct Kinds(u32);
 
 impl Kinds {
     pub const NONE: Kinds = Kinds(0);
-    /// An integer of magnitude at most 2⁵³.
+    /// An integer that fits in 32 bits.
     pub const INTEGER: Kinds = Kinds(1);
     pub const FLOAT: Kinds = Kinds(1 << 1);
     pub const CHAR: Kinds = Kinds(1 << 2);
@@ -22,7 +22,9 @@ impl Kinds {
     pub const OTHER: Kinds = Kinds(1 << 3);
     pub const LIST: Kinds = Kinds(1 << 4);
     pub const NOT_LIST: Kinds = Kinds(1 << 5);
-    const ELEM_SHIFT: usize = 6;
+    /// Any other integer of magnitude below 2⁵³.
+    pub const WIDE_INTEGER: Kinds = Kinds(1 << 6);
+    const ELEM_SHIFT: usize = 7;
     const LENGTH_SHIFT: usize = Kinds::ELEM_SHIFT + Elem::ALL.len();
     /// A branch fell through.
     pub const PASSED: Kinds = Kinds(1 << 29);
@@ -31,15 +33,19 @@ impl Kinds {
     /// A call went to something that `Site::callees` does not list.
     pub const OTHER_CALLEE: Kinds = Kinds(1 << 31);
 
-    pub const NUMBER: Kinds = Kinds(Kinds::INTEGER.0 | Kinds::FLOAT.0);
+    pub const ANY_INTEGER: Kinds = Kinds(Kinds::INTEGER.0 | Kinds::WIDE_INTEGER.0);
+    pub const NUMBER: Kinds = Kinds(Kinds::ANY_INTEGER.0 | Kinds::FLOAT.0);
     pub const ARRAY: Kinds = Kinds(Kinds::LIST.0 | Kinds::NOT_LIST.0);
     const TYPES: u32 = (1 << Kinds::ELEM_SHIFT) - 1;
 
     #[inline(always)]
     pub fn of(value: &Value) -> Kinds {
         if value.is_number() {
-            let is_small = |integer: i64| integer.unsigned_abs() <= 1 << 53;
-            if value.as_integer().is_some_and(is_small) { Kinds::INTEGER } else { Kinds::FLOAT }
+            match value.as_integer() {
+                Some(integer) if i32::try_from(integer).is_ok() => Kinds::INTEGER,
+                Some(integer) if integer.unsigned_abs() < 1 << 53 => Kinds::WIDE_INTEGER,
+                _ => Kinds::FLOAT,
+            }
         } else if let Some(array) = value.as_array() {
             let rank = if array.rank() == 1 { Kinds::LIST } else { Kinds::NOT_LIST };
             let length = Kinds::LENGTH_SHIFT + array.count().min(SHORT + 1);
@@ -49,6 +55,17 @@ impl Kinds {
         } else {
             Kinds::OTHER
         }
+    }
+
+    /// Lists of this type, and of this length if it is known.
+    pub fn list(elem: Elem, count: Option<usize>) -> Kinds {
+        let length = Kinds::LENGTH_SHIFT + count.map_or(SHORT + 1, |count| count.min(SHORT + 1));
+        Kinds(Kinds::LIST.0 | 1 << (Kinds::ELEM_SHIFT + elem as usize) | 1 << length)
+    }
+
+    /// The kinds of value, without the events.
+    pub fn values(self) -> Kinds {
+        Kinds(self.0 & (Kinds::PASSED.0 - 1))
     }
 
     pub fn meets(self, other: Kinds) -> bool {
@@ -105,7 +122,7 @@ impl Seen {
     }
 }
 
-/// The profile of one instruction. Arithmetic on two numbers records nothing, to stay fast.
+/// The profile of one instruction. To stay fast, arithmetic on numbers records only quotients.
 #[derive(Debug, Default)]
 pub struct Site {
     /// The results, and the events.

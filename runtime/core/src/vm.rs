@@ -82,6 +82,11 @@ impl Vm {
         }
     }
 
+    /// A running count of the work that the interpreter has done, in instructions.
+    pub fn work(&self) -> u64 {
+        self.work
+    }
+
     /// The word that `poll` compares the stack pointer with. It lives as long as the `Vm`.
     pub fn limit_address(&self) -> usize {
         self.signal.limit.as_ptr().expose_provenance()

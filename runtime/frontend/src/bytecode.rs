@@ -101,7 +101,7 @@ impl Label {
 }
 
 /// What a pattern takes apart.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Pattern {
     /// The elements of a list, or with `names`, the fields of a namespace.
     List,
@@ -124,7 +124,7 @@ pub enum Test {
     FullList,
     /// `a` and `b` are lists of one length.
     SameLists,
-    /// `a` is a natural number of at most 2⁵³.
+    /// `a` is a natural number below 2⁵³.
     Natural,
 }
 
@@ -142,8 +142,9 @@ pub enum Op {
         reg: Reg,
     },
 
-    /// A new shared variable, which is unset.
+    /// A new shared variable, which is unset. All that one definition makes have the same `class`, which is not 0.
     Variable {
+        class: u8,
         dst: Reg,
     },
     /// `is_fixed` promises that the variable never changes once it is set.
@@ -312,8 +313,12 @@ pub enum Op {
         b: Operand,
         otherwise: Label,
     },
-    /// The start of a loop: the target of the routine's one backward jump.
-    Loop,
+    /// The start of a loop: the target of the routine's one backward jump. The masks are of the registers that are
+    /// live here: those that the loop only reads, and those that it changes.
+    Loop {
+        fixed: u16,
+        carried: u16,
+    },
     /// Like `Predicate`, for the condition of `•_while_`.
     While {
         condition: Operand,
@@ -383,7 +388,7 @@ impl Op {
     pub fn dst_mut(&mut self) -> Option<&mut Reg> {
         match self {
             Op::Move { dst, .. }
-            | Op::Variable { dst }
+            | Op::Variable { dst, .. }
             | Op::Load { dst, .. }
             | Op::List { dst, .. }
             | Op::Closure { dst, .. }

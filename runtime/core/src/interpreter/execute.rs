@@ -1,6 +1,6 @@
 //! The instruction loop.
 
-use rasher_frontend::bytecode::{Label, List, Op, Operand, Reg};
+use rasher_frontend::bytecode::{Label, List, Op, Operand, Pattern, Reg};
 use smallvec::SmallVec;
 
 use super::frame::Frame;
@@ -14,6 +14,9 @@ use crate::scope::{Access, Scope};
 use crate::value::{Array, Closure, Collector, Derived, Namespace, Symbol, Value, Variable, cycles, layout};
 use crate::vm::Vm;
 use crate::{Prim, format, prims};
+
+/// A kernel makes about this many elements in the time that one instruction takes.
+const ELEMENTS_PER_INSTRUCTION: usize = 16;
 
 impl Vm {
     /// Runs a frame from the instruction at `pc`.
@@ -48,6 +51,9 @@ impl Vm {
                         && prim.is_dyadic_arithmetic()
                     {
                         frame.set_number(dst, scalar::dyadic(prim, w, x));
+                        if PROFILE && prim == Prim::Divide {
+                            site.result.note(frame.register(dst));
+                        }
                         continue;
                     }
                     note_arguments::<PROFILE>(site, frame.get(w), frame.get(x));
@@ -108,7 +114,7 @@ impl Vm {
                         site.x.note(frame.get(src));
                     }
                     let must_fit = otherwise == Label::ERROR;
-                    branch(check!(unpack::unpack::<PROFILE>(frame, pattern, src, names, into, must_fit)), otherwise);
+                    branch(check!(unpack_into::<PROFILE>(frame, pattern, src, names, into, must_fit)), otherwise);
                     continue;
                 }
                 Op::Jump { to } => {
@@ -149,7 +155,7 @@ impl Vm {
                     *register = collector.into_value();
                     continue;
                 }
-                Op::Loop => {
+                Op::Loop { .. } => {
                     check!(self.poll());
                     if countdown == 0 {
                         match check!(self.offer_loop(frame)) {
@@ -173,6 +179,11 @@ impl Vm {
             };
             if PROFILE {
                 site.result.note(&result);
+                if let (Op::Monadic { .. } | Op::Dyadic { .. } | Op::Call { .. }, Some(array)) =
+                    (&instruction.op, result.as_array())
+                {
+                    self.work += (array.count() / ELEMENTS_PER_INSTRUCTION) as u64;
+                }
             }
             frame.set(dst, result);
         };
@@ -228,9 +239,9 @@ impl Vm {
             }
             Op::Modify { f, modifier, g, .. } => self.modify(frame.take(f), frame.take(modifier), frame.take(g)),
             Op::Train { f, g, h, .. } => Ok(Derived::train(frame.take(f), frame.take(g), frame.take(h))),
-            Op::Variable { .. } => {
+            Op::Variable { class, .. } => {
                 cycles::collect_if_due();
-                Ok(Variable::new(Value::NOTHING).into())
+                Ok(Variable::of_class(class, Value::NOTHING).into())
             }
             Op::Namespace { names, slots, .. } => {
                 let (names, slots) = (frame.take(names).into_array(), &frame.routine.lists[slots.range()]);
@@ -266,7 +277,7 @@ impl Vm {
     }
 
     /// `F¨x` for its effects alone.
-    pub fn for_each(&mut self, f: &Value, x: Value) -> Result<Value> {
+    fn for_each(&mut self, f: &Value, x: Value) -> Result<Value> {
         let array = x.into_array();
         if self.prefers_model(array.count()) {
             return self.run_model(models::Model::ForEach, f, &Value::NOTHING, Value::NOTHING, array.into());
@@ -303,6 +314,25 @@ fn dyadic(prim: Prim, w: Value, x: Value) -> Result<Value> {
         return Ok(list.get(index));
     }
     prims::dyadic(prim)(w, x)
+}
+
+#[inline(never)]
+fn unpack_into<const PROFILE: bool>(
+    frame: &mut Frame,
+    pattern: Pattern,
+    src: Operand,
+    names: Operand,
+    into: List,
+    must_fit: bool,
+) -> Result<bool> {
+    let (value, names, routine) = (frame.take(src), frame.take(names), frame.routine);
+    unpack::unpack(pattern, &value, &names, into.len as usize, must_fit, |index, part| {
+        let at = into.start as usize + index;
+        if PROFILE {
+            routine.parts[at].note(&part);
+        }
+        frame.set(Reg(routine.lists[at].index() as u32), part);
+    })
 }
 
 #[inline(never)]

@@ -10,7 +10,7 @@ use frame::Frame;
 pub use models::Model;
 pub(crate) use models::Models;
 use rasher_frontend::bytecode::{Mode, Reg};
-pub use unpack::field;
+pub use unpack::{field, unpack};
 
 use crate::block::{Block, Routine};
 use crate::error::{Error, Result};

@@ -161,18 +161,20 @@ impl Writer {
         *self.code[at].label_mut().expect("branches have labels") = Label(self.code.len() as u32);
     }
 
-    /// A loop whose `body` gives the branch that leaves it.
-    fn looping(&mut self, body: impl FnOnce(&mut Writer) -> Branch) {
+    /// A loop whose `body` gives the branch that leaves it. `F` and `𝕨` are fixed unless they are carried.
+    fn looping(&mut self, fixed: &[Reg], carried: &[Reg], body: impl FnOnce(&mut Writer) -> Branch) {
         let to = Label(self.code.len() as u32);
-        self.op(Op::Loop);
+        let mask = |registers: &[Reg]| registers.iter().fold(0, |mask, register| mask | 1 << register.0);
+        let always = mask(&[F, self.w.register().unwrap_or(F)]);
+        self.op(Op::Loop { fixed: (mask(fixed) | always) & !mask(carried), carried: mask(carried) });
         let exit = body(self);
         self.op(Op::Jump { to });
         self.land(exit);
     }
 
     /// A loop over `INDEX`, from its current value up to `COUNT`.
-    fn counting(&mut self, body: impl FnOnce(&mut Writer)) {
-        self.looping(|this| {
+    fn counting(&mut self, carried: &[Reg], body: impl FnOnce(&mut Writer)) {
+        self.looping(&[X, COUNT], &[carried, &[INDEX]].concat(), |this| {
             let done = this.below(INDEX, COUNT);
             body(this);
             this.op(Op::Step { reg: INDEX, by: 1 });
@@ -235,7 +237,7 @@ impl Writer {
         let never = self.below(ZERO, COUNT);
         let once = self.below(ONE, COUNT);
         self.set(INDEX, ZERO);
-        self.counting(|this| this.call(X, F, w, last(X)));
+        self.counting(&[X], |this| this.call(X, F, w, last(X)));
         self.give(X);
         self.land(once);
         self.call(X, last(F), last(w), last(X));
@@ -245,7 +247,7 @@ impl Writer {
     }
 
     fn while_loop(&mut self) {
-        self.looping(|this| {
+        self.looping(&[G], &[X], |this| {
             this.call(A, G, this.w, X);
             let done = this.branch(|otherwise| Op::While { condition: last(A), otherwise });
             this.call(X, F, this.w, last(X));
@@ -276,7 +278,7 @@ impl Writer {
         if has_result {
             self.op(Op::Collect { dst: OUT, w: NONE, x: X.into() });
         }
-        self.counting(|this| {
+        self.counting(if has_result { &[OUT] } else { &[] }, |this| {
             this.element(A, X, INDEX);
             if is_dyadic {
                 this.element(B, W, INDEX);
@@ -301,7 +303,7 @@ impl Writer {
         self.set(ROW, ZERO);
         self.op(Op::Collect { dst: OUT, w: W.into(), x: X.into() });
         let empty = self.below(ZERO, COUNT);
-        self.looping(|this| {
+        self.looping(&[X, COUNT, ROWS], &[INDEX, ROW, OUT], |this| {
             let done = this.below(ROW, ROWS);
             this.element(A, X, INDEX);
             this.element(B, W, ROW);
@@ -329,7 +331,7 @@ impl Writer {
             self.op(Op::Step { reg: INDEX, by: -1 });
             self.element(W, X, INDEX);
         }
-        self.looping(|this| {
+        self.looping(&[X], &[INDEX, W], |this| {
             let done = this.below(ZERO, INDEX);
             this.op(Op::Step { reg: INDEX, by: -1 });
             this.element(A, X, INDEX);
@@ -353,7 +355,7 @@ impl Writer {
             self.push(W);
             self.set(INDEX, ONE);
         }
-        self.counting(|this| {
+        self.counting(&[W, OUT], |this| {
             this.element(A, X, INDEX);
             this.call(W, F, last(W), last(A));
             this.push(W);
@@ -371,7 +373,7 @@ pub fn holds(test: Test, a: &Value, b: &Value) -> bool {
         Test::List => a.rank() == 1,
         Test::FullList => matches!(a.shape(), [(1..)]),
         Test::SameLists => a.rank() == 1 && a.shape() == b.shape(),
-        Test::Natural => a.as_natural().is_some_and(|count| count <= 1 << 53),
+        Test::Natural => a.as_natural().is_some_and(|count| count < 1 << 53),
     }
 }
 
@@ -384,9 +386,12 @@ pub fn collect(w: &Value, x: &Value) -> Result<Value> {
     Ok(Collector::new(count)?.into_value())
 }
 
-/// Runs `Op::Finish`.
+/// Runs `Op::Finish`. With nothing for `x`, the result is a list.
 pub fn finish(collector: Value, w: &Value, x: &Value, keeps_fill: bool) -> Result<Value> {
     let collector = Collector::from_value(collector);
+    if x.is_nothing() {
+        return Ok(collector.finish_list().into());
+    }
     let mut result = if w.is_nothing() {
         collector.finish(x.shape())?
     } else {

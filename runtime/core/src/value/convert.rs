@@ -262,7 +262,7 @@ impl Collector {
     }
 
     /// The collector as a value, to be kept in a register.
-    pub(crate) fn into_value(self) -> Value {
+    pub fn into_value(self) -> Value {
         self.0.into()
     }
 

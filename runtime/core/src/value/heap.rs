@@ -43,7 +43,7 @@ pub enum Kind {
 pub struct Header {
     pub(super) references: Cell<usize>,
     pub(super) kind: Kind,
-    /// An array's `Elem` or a derived function's `Form`.
+    /// An array's `Elem`, a derived function's `Form` or a variable's class.
     pub(super) variant: u8,
     /// An array's rank or an operation's `Role`.
     pub(super) rank: u8,
@@ -89,6 +89,19 @@ thread_local! {
     static FREE: [FreeList; SMALL / GRANULE + 1] =
         const { [const { FreeList { first: Cell::new(null_mut()), length: Cell::new(0) } }; _] };
     static LARGE_BYTES: Cell<usize> = const { Cell::new(0) };
+    static LIVE_OBJECTS: Cell<isize> = const { Cell::new(0) };
+}
+
+/// The number of objects on this thread. It is counted only in debug builds, for tests to find leaks.
+pub fn live_objects() -> isize {
+    LIVE_OBJECTS.get()
+}
+
+#[inline(always)]
+fn count_objects(change: isize) {
+    if cfg!(debug_assertions) {
+        LIVE_OBJECTS.set(LIVE_OBJECTS.get() + change);
+    }
 }
 
 /// The bytes that this thread holds in objects too large for the free lists.
@@ -121,6 +134,7 @@ pub(super) fn allocate(size: usize) -> *mut Header {
             object
         });
         if !object.is_null() {
+            count_objects(1);
             return object.cast();
         }
     }
@@ -134,6 +148,7 @@ fn allocate_fresh(size: usize) -> Option<*mut Header> {
     if object.is_null() {
         return None;
     }
+    count_objects(1);
     if size > SMALL {
         LARGE_BYTES.set(LARGE_BYTES.get() + size);
     }
@@ -176,6 +191,7 @@ pub fn check_available(bytes: usize) -> Result<()> {
 /// `object` must come from `allocate` or `try_allocate` with this size, and not be used again.
 #[inline(always)]
 pub(super) unsafe fn deallocate(object: *mut Header, size: usize) {
+    count_objects(-1);
     let object = object.cast::<u8>();
     if size <= SMALL {
         let kept = FREE.with(|lists| {
@@ -202,6 +218,7 @@ pub(super) unsafe fn deallocate(object: *mut Header, size: usize) {
 pub fn trim() {
     FREE.with(|lists| {
         for (class, list) in lists.iter().enumerate() {
+            count_objects(-(list.length.get() as isize));
             for _ in 0..list.length.get() {
                 // SAFETY: the list is not empty, so this is an object of its size that nothing refers to.
                 unsafe { alloc::dealloc(allocate(class * GRANULE).cast(), layout(class * GRANULE)) }

@@ -236,10 +236,20 @@ impl Namespace {
 impl Variable {
     /// A variable holding `value`, or an unset one if that is nothing.
     #[inline]
-    pub fn new(mut value: Value) -> Variable {
-        let variable = record(Kind::Variable, 0, Role::Subject, 1, |_| value.take());
+    pub fn new(value: Value) -> Variable {
+        Variable::of_class(0, value)
+    }
+
+    /// As `new`. The compiler uses the class to tell variables apart without comparing them.
+    #[inline]
+    pub fn of_class(class: u8, mut value: Value) -> Variable {
+        let variable = record(Kind::Variable, class, Role::Subject, 1, |_| value.take());
         cycles::track(&variable);
         Variable(variable)
+    }
+
+    pub fn class(&self) -> u8 {
+        self.0.header().map_or(0, |header| header.variant)
     }
 
     /// The contents; nothing if the variable is unset.

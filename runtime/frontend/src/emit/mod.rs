@@ -180,7 +180,7 @@ impl<'a> Emitter<'a> {
         for &var in &scope.vars {
             let place = match self.bindings.vars[var].storage() {
                 Storage::Register => self.new_register().into(),
-                Storage::Shared => self.result(body.span, |dst| Op::Variable { dst }),
+                Storage::Shared => self.result(body.span, |dst| Op::Variable { class: (var % 255) as u8 + 1, dst }),
                 Storage::Global => continue,
             };
             self.places.insert(var, place);

@@ -1,0 +1,322 @@
+//! Calls: finding out what is called, and inlining it.
+
+use std::hash::BuildHasher;
+
+use rasher_core::block::Routine;
+use rasher_core::interpreter::Model;
+use rasher_core::profile::{Kinds, SHORT};
+use rasher_core::value::{Form, Intrinsic, Type, Value};
+use rasher_core::vm::Mode;
+use rasher_core::{Prim, Role};
+use rasher_frontend::bytecode::{Op as Bytecode, Reg};
+
+use super::{Builder, Flow, Frame};
+use crate::feedback::Reason;
+use crate::helpers::Helper;
+use crate::ir::{Cond, Elems, FloatOp, Op, Range, Ty, Val};
+use crate::symbol::{Constant, NodeKind, Sym};
+
+/// Past this many instructions, only tiny blocks and closures that were written in place are inlined.
+const INLINE_BUDGET: usize = 1000;
+/// Past this many, nothing is.
+const INLINE_LIMIT: usize = 4000;
+/// In bytecode instructions: a block that is no larger than a call, one that may be inlined within itself, and the
+/// largest to inline.
+const TINY: usize = 10;
+const SMALL: usize = 20;
+const LARGE: usize = 200;
+const MAX_DEPTH: usize = 48;
+/// The most functions that `◶` is compiled to a switch over.
+const MAX_CHOICES: usize = 24;
+/// The longest list that a loop is written out for, unless its operand is a primitive.
+const MAX_UNROLLED: usize = 4;
+
+pub(super) fn can_compile(routine: &Routine) -> bool {
+    !routine.code.iter().any(|instruction| matches!(instruction.op, Bytecode::Scope { .. } | Bytecode::Lookup { .. }))
+}
+
+fn prim_of(symbol: &Sym) -> Option<Prim> {
+    symbol.constant()?.as_prim()
+}
+
+impl Builder<'_> {
+    pub(super) fn push_frame(&mut self, block: Constant, routine: usize, callee: Sym) {
+        let path = foldhash::quality::FixedState::default().hash_one((self.path(), block.bits(), routine));
+        self.frames.push(Frame { block, routine, pc: 0, callee, taken: Default::default(), path, unrolls: false });
+    }
+
+    pub(super) fn push_block_frame(&mut self, block: Constant, index: usize, callee: Sym, w: Sym, x: Sym) {
+        let routine = &block.as_block().expect("frames run blocks").routines[index];
+        self.push_frame(block, index, callee);
+        let arguments =
+            [(Reg::X, x, routine.x.get()), (Reg::W, if routine.needs_w { w } else { Sym::NOTHING }, routine.w.get())];
+        let releases = routine
+            .code
+            .iter()
+            .map(|instruction| instruction.op)
+            .take_while(|op| matches!(op, Bytecode::Release { .. }));
+        let is_used = |reg| !releases.clone().any(|op| op == Bytecode::Release { reg });
+        for (register, argument, seen) in arguments.iter().filter(|argument| is_used(argument.0)) {
+            self.suggest(argument, *seen);
+            self.set(*register, argument.clone());
+        }
+        self.settle_registers([Reg::X, Reg::W]);
+    }
+
+    /// Runs the frame that has been pushed, and pops it.
+    fn inline(&mut self) -> Flow<Sym> {
+        let returns = self.run_frame(0);
+        self.frames.pop();
+        self.merge_results(returns?)
+    }
+
+    pub(super) fn has_room(&self) -> bool {
+        self.frames.len() < MAX_DEPTH && self.function.insts.len() < INLINE_LIMIT
+    }
+
+    /// `w F x`, with nothing for a missing `w`.
+    pub(super) fn call(&mut self, f: &Sym, w: &Sym, x: &Sym) -> Flow<Sym> {
+        if let Some(prim) = prim_of(f).filter(|prim| prim.role() == Role::Function) {
+            return self.primitive(prim, w, x);
+        }
+        if let Some(block) =
+            self.block_of(f).filter(|block| block.as_block().is_some_and(|block| block.role() == Role::Function))
+        {
+            return self.call_block(block, f, w, x);
+        }
+        if let Some((form, parts)) = self.derived_parts(f).filter(|_| self.has_room()) {
+            return self.call_derived(f, form, parts, w, x);
+        }
+        match *f {
+            _ if self.is_data(f) => Ok(f.clone()),
+            Sym::Val(value) if self.has_room() => self.call_unknown(value, w, x),
+            _ => Ok(self.helper(Helper::Call, &[f, w, x])),
+        }
+    }
+
+    /// Whether a symbol is sure to be a value that returns itself when it is called.
+    pub(super) fn is_data(&self, symbol: &Sym) -> bool {
+        match symbol {
+            Sym::Const(value) => value.is_data(),
+            Sym::Val(value) => {
+                self.ty(*value).is_scalar()
+                    || self.earlier(*value, |inst| matches!(inst.op, Op::CheckArray(..))).is_some()
+            }
+            _ => self.kinds(symbol).is_only(Kinds::ARRAY),
+        }
+    }
+
+    fn call_unknown(&mut self, value: Val, w: &Sym, x: &Sym) -> Flow<Sym> {
+        let f = Sym::Val(value);
+        let mut hint = self.hint(&f);
+        if hint.kinds.has_values() && self.may_guess(Reason::Type) && !hint.kinds.meets(Kinds::OTHER) {
+            if hint.kinds.is_only(Kinds::ARRAY) {
+                self.guard(Op::CheckArray(Elems::ALL, None), &[value], Ty::Address, Reason::Type);
+                return Ok(f);
+            } else if let Some(scalar) = self.scalar(&f) {
+                return Ok(self.symbol(scalar));
+            }
+        }
+        let blocks =
+            hint.witness.iter().filter_map(|witness| Some(witness.as_closure()?.block_value().clone())).collect();
+        hint.merge(super::Hint { blocks, ..Default::default() });
+        let opened = match &hint.blocks[..] {
+            [] => self.open(f.clone(), 0),
+            [block] if self.may_guess(Reason::Callee) && !hint.kinds.meets(Kinds::OTHER_CALLEE) => {
+                self.open_closure(value, block, false)
+            }
+            blocks => return self.dispatch(value, blocks, w, x),
+        };
+        if opened == f { Ok(self.helper(Helper::Call, &[&f, w, x])) } else { self.call(&opened, w, x) }
+    }
+
+    /// Tests for each of several blocks, and ends with a general call.
+    fn dispatch(&mut self, value: Val, blocks: &[Value], w: &Sym, x: &Sym) -> Flow<Sym> {
+        let Some((block, others)) = blocks.split_first() else {
+            return Ok(self.helper(Helper::Call, &[&Sym::Val(value), w, x]));
+        };
+        let kept = self.keep(block);
+        let args = [self.emit(Op::FirstField, &[value], Ty::Plain), self.boxed(&kept)];
+        let matches = self.emit(Op::Compare(Cond::Equal), &args, Ty::BOOLEAN);
+        self.select(matches, 2, |this, matched| match matched {
+            0 => this.dispatch(value, others, w, x),
+            _ => {
+                let closure = this.open_closure(value, block, false);
+                this.call(&closure, w, x)
+            }
+        })
+    }
+
+    /// Calls a closure of `block`, or a function derived from one.
+    fn call_block(&mut self, block: Constant, callee: &Sym, w: &Sym, x: &Sym) -> Flow<Sym> {
+        let code = block.as_block().expect("closures hold blocks");
+        let Some(index) = code.routine_index(Mode::Call, !w.is_nothing()) else { return self.leave(Reason::Error) };
+        let routine = &code.routines[index];
+        if self.settings.trusts_profile && !routine.x.get().has_values() && self.may_guess(Reason::Unreached) {
+            return self.leave(Reason::Unreached);
+        }
+        if self.should_inline(block, routine, callee) {
+            self.push_block_frame(block, index, callee.clone(), w.clone(), x.clone());
+            return self.inline();
+        }
+        let args = [callee, w, x].map(|arg| self.boxed(arg));
+        Ok(Sym::Val(self.attempt(Op::CallBlock(routine.entry.as_ptr().expose_provenance()), &args, Ty::Ref)))
+    }
+
+    fn should_inline(&self, block: Constant, routine: &Routine, callee: &Sym) -> bool {
+        let (size, active) = (routine.code.len(), self.frames.iter().filter(|frame| frame.block == block).count());
+        // Calling a closure that does not exist yet would mean making it, and every variable that it captures.
+        let is_virtual = callee.has_identity() && callee.object_id().is_some_and(|id| self.made(id).is_none());
+        let is_worthwhile = match active {
+            0 | 1 if is_virtual => size <= 4 * LARGE,
+            0 => size <= TINY || size <= LARGE && self.function.insts.len() < INLINE_BUDGET,
+            1 => size <= SMALL && self.function.insts.len() < INLINE_BUDGET / 4,
+            _ => false,
+        };
+        is_worthwhile && self.has_room() && can_compile(routine)
+    }
+
+    fn call_derived(&mut self, function: &Sym, form: Form, [f, g, h]: [Sym; 3], w: &Sym, x: &Sym) -> Flow<Sym> {
+        let intrinsic = g.constant().and_then(|modifier| modifier.as_native()?.intrinsic());
+        let result = match form {
+            Form::Fork => Some(self.model(Model::Fork, [&f, &g, &h, w, x], false)?),
+            Form::Atop => Some(self.model(Model::Atop, [&g, &h, &Sym::NOTHING, w, x], false)?),
+            _ if let Some(prim) = prim_of(&g) => Some(self.modifier(prim, &f, &h, w, x, true)?),
+            _ if let Some(block) = self.block_of(&g) => Some(self.call_block(block, function, w, x)?),
+            _ => match intrinsic {
+                Some(Intrinsic::While) => Some(self.model(Model::While, [&f, &h, &Sym::NOTHING, w, x], false)?),
+                Some(Intrinsic::Bit(op)) => self.bit_operation(function, op, &f, w, x)?,
+                _ => None,
+            },
+        };
+        Ok(result.unwrap_or_else(|| self.helper(Helper::Call, &[function, w, x])))
+    }
+
+    /// Inlines a model on its `Model::INPUTS`.
+    pub(super) fn model(&mut self, model: Model, inputs: [&Sym; 5], unrolls: bool) -> Flow<Sym> {
+        let block = self.vm.model(model, !inputs[3].is_nothing());
+        let block = self.roots.keep(&block);
+        self.push_frame(block, 0, Sym::NOTHING);
+        self.frame_mut().unrolls = unrolls;
+        Model::INPUTS.into_iter().zip(inputs).for_each(|(register, input)| self.set(register, input.clone()));
+        self.inline()
+    }
+
+    /// `w F prim G x`
+    pub(super) fn modifier(&mut self, prim: Prim, f: &Sym, g: &Sym, w: &Sym, x: &Sym, is_used: bool) -> Flow<Sym> {
+        let model = match prim {
+            _ if !self.has_room() => None,
+            Prim::Constant => return Ok(f.clone()),
+            Prim::Swap => return self.call(f, x, if w.is_nothing() { x } else { w }),
+            Prim::Valences => return self.call(if w.is_nothing() { f } else { g }, w, x),
+            Prim::Under if let Some(index) = self.picked_index(g) => return self.amend(f, &index, w, x, &Sym::NOTHING),
+            Prim::Undo if prim_of(f) == Some(Prim::Power) && w.is_nothing() && self.kinds(x).is_only(Kinds::NUMBER) => {
+                if let Some(number) = self.scalar(x) {
+                    let number = self.to_float(number);
+                    return Ok(Sym::Val(self.emit(Op::Float(FloatOp::Log), &[number], Ty::Float)));
+                }
+                None
+            }
+            Prim::Atop => Some(Model::Atop),
+            Prim::Over => Some(Model::Over),
+            Prim::Before => Some(Model::Before),
+            Prim::After => Some(Model::After),
+            Prim::Choose => Some(Model::Choose),
+            Prim::Repeat => Some(Model::Repeat),
+            _ if let Some(model) = Model::of_loop(prim) => {
+                let is_for_effect = model == Model::Each && !is_used && w.is_nothing();
+                if let Some(result) = self.iterate(if is_for_effect { Model::ForEach } else { model }, f, w, x)? {
+                    return Ok(result);
+                }
+                None
+            }
+            _ => None,
+        };
+        match model {
+            Some(model) => self.model(model, [f, g, &Sym::NOTHING, w, x], false),
+            None => Ok(self.helper(Helper::Modifier(prim), &[f, g, w, x])),
+        }
+    }
+
+    /// For `i⊸⊑`, the index; for `⊑`, nothing.
+    fn picked_index(&self, g: &Sym) -> Option<Sym> {
+        match self.derived_parts(g) {
+            Some((Form::Modifier2, [index, modifier, pick])) => {
+                (prim_of(&modifier) == Some(Prim::Before) && prim_of(&pick) == Some(Prim::Pick)).then_some(index)
+            }
+            _ => (prim_of(g) == Some(Prim::Pick)).then_some(Sym::NOTHING),
+        }
+    }
+
+    /// A modifier that runs over the elements of `x`. A primitive operand is left to the kernels unless `x` is short.
+    fn iterate(&mut self, model: Model, f: &Sym, w: &Sym, x: &Sym) -> Flow<Option<Sym>> {
+        let is_table = model == Model::Table && !w.is_nothing();
+        let (x, unrolls) = if prim_of(f).is_some() {
+            let items = if model == Model::Fold {
+                x.elements().map(<[Sym]>::to_vec).or_else(|| self.short_numbers(x))
+            } else {
+                None
+            };
+            let Some(items) = items.filter(|items| !items.is_empty()) else { return Ok(None) };
+            (if x.elements().is_some() { x.clone() } else { self.node(NodeKind::List, items) }, true)
+        } else {
+            // A list of functions is unrolled so that each can be inlined.
+            let has_functions = |list: &&rasher_core::value::Array| {
+                list.count() <= SHORT && list.iter().any(|element| element.type_of() == Type::Function)
+            };
+            let is_short = x.elements().is_some_and(|items| items.len() <= MAX_UNROLLED)
+                || x.constant().and_then(Value::as_array).filter(has_functions).is_some_and(|list| list.rank() == 1);
+            (x.clone(), is_short && !is_table && self.function.insts.len() < INLINE_BUDGET)
+        };
+        self.model(model, [f, &Sym::NOTHING, &Sym::NOTHING, w, &x], unrolls).map(Some)
+    }
+
+    /// `w (index⊑choices){𝔽} x`
+    pub(super) fn choose(&mut self, index: &Sym, choices: &Sym, w: &Sym, x: &Sym) -> Flow<Sym> {
+        let list =
+            choices.constant().and_then(Value::as_array).filter(|list| list.rank() == 1 && list.count() <= MAX_CHOICES);
+        let functions = match list {
+            Some(list) => Some(list.iter().map(|function| self.keep(&function)).collect()),
+            None => choices.elements().filter(|items| items.len() <= MAX_CHOICES).map(<[Sym]>::to_vec),
+        };
+        match functions.filter(|functions: &Vec<Sym>| {
+            !functions.is_empty() && self.may_guess(Reason::Index) && self.seems_scalar(index)
+        }) {
+            Some(functions) => {
+                let index = self.integer_in(index, Range::new(0, functions.len() as i64 - 1), Reason::Index)?;
+                match self.range(index) {
+                    range if range.single().is_some() => self.call(&functions[range.low as usize], w, x),
+                    range => self.select(index, range.high as usize + 1, |this, at| this.call(&functions[at], w, x)),
+                }
+            }
+            None => {
+                let f = self.helper(Helper::Choice, &[choices, index]);
+                self.note_callees(&f);
+                self.call(&f, w, x)
+            }
+        }
+    }
+
+    /// Applies a modifier to its operands.
+    pub(super) fn modify(&mut self, f: &Sym, modifier: &Sym, g: &Sym) -> Flow<Sym> {
+        let (form, role, ty) = match g.is_nothing() {
+            true => (Form::Modifier1, Role::Modifier1, Type::Modifier1),
+            false => (Form::Modifier2, Role::Modifier2, Type::Modifier2),
+        };
+        let modifier = &self.open(modifier.clone(), 0);
+        let derived = self.node(NodeKind::Derived(form), vec![f.clone(), modifier.clone(), g.clone()]);
+        match self.block_of(modifier) {
+            Some(block) if let Some(code) = block.as_block().filter(|code| code.role() == role) => {
+                if code.takes_arguments() {
+                    return Ok(derived);
+                } else if self.should_inline(block, &code.routines[0], modifier) {
+                    self.push_block_frame(block, 0, derived, Sym::NOTHING, Sym::NOTHING);
+                    return self.inline();
+                }
+            }
+            None if modifier.constant().is_some_and(|value| value.type_of() == ty) => return Ok(derived),
+            _ => {}
+        }
+        Ok(self.helper(Helper::Modify, &[f, modifier, g]))
+    }
+}

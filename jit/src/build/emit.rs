@@ -1,0 +1,217 @@
+//! Adding instructions, guards and exits, with value numbering.
+
+use std::collections::BTreeSet;
+
+use rasher_core::value::Value;
+
+use super::{Builder, Edge, Flow, Slot, Stop};
+use crate::feedback::Reason;
+use crate::helpers::Helper;
+use crate::ir::{Block, BlockId, Effect, Exit, ExitId, ExitKind, Inst, Op, Range, Terminator, Ty, Val};
+use crate::symbol::{Constant, FrameState, ObjectId, ObjectState, Snapshot, Sym};
+
+impl Builder<'_> {
+    pub(super) fn constant(&mut self, bits: u64, ty: Ty) -> Val {
+        *self.constants.entry((bits, ty)).or_insert_with(|| self.function.add(Op::Const(bits), &[], ty, None))
+    }
+
+    pub(super) fn int(&mut self, integer: i64) -> Val {
+        self.constant(integer as u64, Ty::Int(Range::new(integer, integer)))
+    }
+
+    pub(super) fn float(&mut self, number: f64) -> Val {
+        self.constant(number.to_bits(), Ty::Float)
+    }
+
+    pub(super) fn keep(&mut self, value: &Value) -> Sym {
+        Sym::Const(self.roots.keep(value))
+    }
+
+    pub(super) fn ty(&self, value: Val) -> Ty {
+        self.function[value].ty
+    }
+
+    /// The symbol for a value, which is a constant if the value can be only one thing.
+    pub(super) fn symbol(&self, value: Val) -> Sym {
+        match (self.function.constant(value), self.ty(value)) {
+            (_, Ty::Int(range)) if let Some(integer) = range.single() => Sym::plain(integer),
+            (Some(bits), Ty::Float) => Sym::plain(f64::from_bits(bits)),
+            (Some(bits), Ty::Char) => Sym::Const(Constant::plain(Value::character(bits as u32))),
+            _ => Sym::Val(value),
+        }
+    }
+
+    /// An earlier instruction on this argument that `accepts` takes, and that has run whenever this point is reached.
+    pub(super) fn earlier(&self, first: Val, accepts: impl Fn(&Inst) -> bool) -> Option<Val> {
+        let is_usable = |&&(value, block): &&(Val, BlockId)| {
+            accepts(&self.function[value]) && self.function.dominates(block, self.block)
+        };
+        self.shared.get(&first)?.iter().rev().find(is_usable).map(|&(value, _)| value)
+    }
+
+    fn push(&mut self, op: Op, args: &[Val], ty: Ty, exit: Option<ExitKind>) -> Val {
+        let is_shared = op.effect() <= Effect::Checks;
+        if is_shared
+            && let Some(value) = self.earlier(args[0], |inst| inst.op == op && inst.ty == ty && inst.args[..] == *args)
+        {
+            return value;
+        }
+        let exit = exit.map(|kind| self.exit(kind));
+        let value = self.function.add(op, args, ty, exit);
+        self.function[self.block].insts.push(value);
+        if is_shared {
+            self.shared.entry(args[0]).or_default().push((value, self.block));
+        }
+        value
+    }
+
+    /// An operation that cannot fail.
+    pub(super) fn emit(&mut self, op: Op, args: &[Val], ty: Ty) -> Val {
+        self.push(op, args, ty, None)
+    }
+
+    pub(super) fn guard(&mut self, op: Op, args: &[Val], ty: Ty, reason: Reason) -> Val {
+        self.push(op, args, ty, Some(ExitKind::Resume(self.guess(reason))))
+    }
+
+    /// An operation that may raise an error.
+    pub(super) fn attempt(&mut self, op: Op, args: &[Val], ty: Ty) -> Val {
+        let kind = if op == Op::Poll { ExitKind::Stop } else { ExitKind::Error };
+        if op.effect() == Effect::Calls {
+            self.state.retain(|slot, _| !matches!(slot, Slot::Known(_)));
+        }
+        self.push(op, args, ty, Some(kind))
+    }
+
+    /// Guards that a boolean is `expected`.
+    pub(super) fn require(&mut self, condition: Val, expected: bool, reason: Reason) -> Flow<()> {
+        match self.ty(condition).range().and_then(Range::single) {
+            None => drop(self.guard(Op::Check(expected), &[condition], Ty::Void, reason)),
+            Some(known) if known != i64::from(expected) => return self.leave(reason),
+            Some(_) => {}
+        }
+        Ok(())
+    }
+
+    /// Guards that an integer is in a range.
+    pub(super) fn narrow(&mut self, integer: Val, wanted: Range, reason: Reason) -> Flow<Val> {
+        let known = self.range(integer);
+        match known.meet(wanted) {
+            None => self.leave(reason),
+            Some(range) if range == known => Ok(integer),
+            Some(range) => Ok(self.guard(Op::CheckRange, &[integer], Ty::Int(range), reason)),
+        }
+    }
+
+    pub(super) fn range(&self, integer: Val) -> Range {
+        self.ty(integer).range().expect("the value is an integer")
+    }
+
+    /// Ends the path by going to the interpreter.
+    pub(super) fn leave<T>(&mut self, reason: Reason) -> Flow<T> {
+        let exit = self.exit(ExitKind::Resume(self.guess(reason)));
+        self.function[self.block].terminator = Terminator::Exit(exit);
+        Err(Stop::Dead)
+    }
+
+    /// Calls the runtime.
+    pub(super) fn helper(&mut self, helper: Helper, args: &[&Sym]) -> Sym {
+        let args: Vec<Val> = args.iter().map(|arg| self.boxed(arg)).collect();
+        Sym::Val(self.call_helper(helper, &args))
+    }
+
+    pub(super) fn call_helper(&mut self, helper: Helper, args: &[Val]) -> Val {
+        if helper.can_fail() {
+            self.attempt(Op::Helper(helper), args, Ty::Ref)
+        } else {
+            self.emit(Op::Helper(helper), args, Ty::Ref)
+        }
+    }
+
+    pub(super) fn new_block(&mut self, dominator: BlockId) -> BlockId {
+        self.function.blocks.push(Block { dominator: dominator.0, ..Block::default() });
+        BlockId(self.function.blocks.len() as u32 - 1)
+    }
+
+    /// Ends the current block with a switch, and gives a path for each target.
+    pub(super) fn split(&mut self, index: Val, count: usize) -> Vec<Edge> {
+        let targets: Vec<BlockId> = (0..count).map(|_| self.new_block(self.block)).collect();
+        self.function[self.block].terminator = Terminator::Switch(index, targets.clone());
+        targets.into_iter().map(|block| Edge { block, state: self.state.clone() }).collect()
+    }
+
+    /// Sets the current path aside.
+    pub(super) fn suspend(&mut self) -> Edge {
+        Edge { block: self.block, state: std::mem::take(&mut self.state) }
+    }
+
+    pub(super) fn resume(&mut self, edge: Edge) {
+        (self.block, self.state) = (edge.block, edge.state);
+    }
+
+    pub(super) fn exit(&mut self, kind: ExitKind) -> ExitId {
+        let resumes = matches!(kind, ExitKind::Resume(_));
+        let mut snapshot = Snapshot::default();
+        for (depth, frame) in self.frames.iter().enumerate() {
+            let mut state = FrameState {
+                block: frame.block,
+                routine: frame.routine,
+                pc: frame.pc,
+                callee: Sym::NOTHING,
+                registers: Vec::new(),
+            };
+            if resumes {
+                state.callee = frame.callee.clone();
+                state.registers.extend(self.registers(depth).map(|(index, symbol)| (index, symbol.clone())));
+                state.registers.extend(frame.taken.iter().filter(|_| depth + 1 == self.frames.len()).cloned());
+            }
+            snapshot.frames.push(state);
+        }
+        let (mut values, mut seen, mut objects) = (BTreeSet::new(), BTreeSet::new(), Vec::new());
+        for frame in &snapshot.frames {
+            for symbol in frame.registers.iter().map(|(_, symbol)| symbol).chain([&frame.callee]) {
+                self.describe(symbol, &mut values, &mut seen, &mut objects);
+            }
+        }
+        self.snapshots.push(Snapshot { objects, ..snapshot });
+        let (snapshot, values) = (self.snapshots.len() as u32 - 1, values.into_iter().collect());
+        self.function.add_exit(Exit { kind, snapshot, values, owned: Vec::new() })
+    }
+
+    /// Gathers what an exit needs in order to make a symbol's value.
+    fn describe(
+        &self,
+        symbol: &Sym,
+        values: &mut BTreeSet<Val>,
+        seen: &mut BTreeSet<ObjectId>,
+        objects: &mut Vec<(ObjectId, ObjectState)>,
+    ) {
+        if let Sym::Val(value) = symbol {
+            values.insert(*value);
+        }
+        let Some(id) = symbol.object_id().filter(|&id| seen.insert(id)) else { return };
+        match (symbol, self.made(id)) {
+            (Sym::Node(node), made) if made.is_none() || node.kind.is_disposable() => {
+                node.parts.iter().take(node.kind.maker().1).for_each(|part| self.describe(part, values, seen, objects));
+            }
+            (_, Some(value)) => {
+                values.insert(value);
+                objects.push((id, ObjectState::Made(value)));
+            }
+            _ => {
+                let contents = &self.state[&Slot::Contents(id)];
+                objects.push((id, ObjectState::Holds(contents.clone())));
+                self.describe(contents, values, seen, objects);
+            }
+        }
+    }
+
+    pub(super) fn registers(&self, depth: usize) -> impl Iterator<Item = (u32, &Sym)> {
+        self.state.range(Slot::Register(depth, 0)..Slot::Register(depth + 1, 0)).filter_map(
+            |(slot, symbol)| match *slot {
+                Slot::Register(_, index) => Some((index, symbol)),
+                _ => None,
+            },
+        )
+    }
+}

@@ -1,0 +1,157 @@
+//! Loops.
+//!
+//! A loop is first built on the hope that nothing changes in it. If the state at the end of the body does not fit
+//! the header, the header is generalized and the body is built again. Shapes only grow, so this ends.
+
+use std::collections::BTreeSet;
+
+use super::merge::{Layout, Shape};
+use super::{Builder, Edge, Flow, Pending, Slot, alive};
+use crate::feedback::Reason;
+use crate::ir::{ExitKind, Loop, Terminator, Val, VariableRef};
+use crate::symbol::{NodeKind, Sym};
+
+/// The sizes of what the builder has made, to go back to.
+struct Checkpoint {
+    insts: usize,
+    blocks: usize,
+    exits: usize,
+    loops: usize,
+    snapshots: usize,
+}
+
+/// What must change before the loop for the next try.
+#[derive(Default)]
+struct Revision {
+    has_grown: bool,
+    /// Slots that are empty at the end of the body.
+    dropped: Vec<Slot>,
+    /// Objects from outside that the body makes.
+    made: Vec<Sym>,
+    /// Variables that the body reads, and the kinds that they hold at its end.
+    loaded: Vec<(VariableRef, rasher_core::profile::Kinds)>,
+}
+
+impl Builder<'_> {
+    /// Builds the loop whose `Op::Loop` is the current instruction and whose last is at `end`. The paths that leave
+    /// it are added to `pending`.
+    pub(super) fn build_loop(&mut self, carried: u16, end: usize, pending: &mut Pending) -> Flow<()> {
+        let (top, depth) = (self.frame().pc, self.frames.len() - 1);
+        for index in (0..16).filter(|index| carried >> index & 1 != 0) {
+            let Some(symbol) = self.state.get(&Slot::Register(depth, index)).cloned() else { continue };
+            let opened = match symbol {
+                Sym::Val(_) if let Some(items) = self.short_numbers(&symbol) => self.node(NodeKind::List, items),
+                _ => self.settle(symbol),
+            };
+            self.state.insert(Slot::Register(depth, index), opened);
+        }
+
+        let (mut layout, mut tried) = (Layout::new(), BTreeSet::new());
+        loop {
+            let args = self.fit_entry(&mut layout);
+            let (objects, checkpoint) = (self.reachable(), self.checkpoint());
+            let exit = self.exit(ExitKind::Resume(self.guess(Reason::Hoisted)));
+            let entry = self.suspend();
+            let header = self.new_block(entry.block);
+            self.enter(header, &layout);
+            self.attempt(crate::ir::Op::Poll, &[], crate::ir::Ty::Void);
+            let mut inner = Pending::from([(top + 1, vec![self.suspend()])]);
+            self.run(&mut inner, top + 1..end + 1)?;
+            self.frame_mut().pc = top;
+
+            let mut revision = Revision::default();
+            if alive(self.merge(inner.remove(&top).unwrap_or_default()))?.is_some() {
+                let back = loop {
+                    self.compare_with_header(&mut layout, &mut revision);
+                    if revision.has_grown {
+                        break Vec::new();
+                    }
+                    if let Some(args) = self.arguments(&layout) {
+                        break args;
+                    }
+                };
+                let is_new =
+                    |&(&id, _): &(&u32, &Sym)| self.made(id).is_some() && !entry.state.contains_key(&Slot::Made(id));
+                revision.made = objects.iter().filter(is_new).map(|(_, object)| object.clone()).collect();
+                revision.made.retain(|object| {
+                    object.has_identity() || tried.insert(Slot::Made(object.object_id().unwrap_or(0)))
+                });
+                for (&slot, contents) in self.state.iter().filter(|(slot, _)| !layout.contains_key(slot)) {
+                    if let Slot::Known(variable) = slot
+                        && (variable.value.0 as usize) < checkpoint.insts
+                        && tried.insert(slot)
+                    {
+                        revision.loaded.push((variable, self.kinds(contents)));
+                    }
+                }
+                self.function[self.block].terminator = Terminator::Jump(header, back);
+                self.function.loops.push(Loop { preheader: entry.block, header, latch: self.block, exit });
+            }
+            if !revision.has_grown && revision.made.is_empty() && revision.loaded.is_empty() {
+                self.function[entry.block].terminator = Terminator::Jump(header, args);
+                inner.into_iter().for_each(|(pc, edges)| pending.entry(pc).or_default().extend(edges));
+                return Ok(());
+            }
+            self.roll_back(&checkpoint, entry);
+            tried.extend(&revision.dropped);
+            self.state.retain(|slot, _| !revision.dropped.contains(slot));
+            for object in &revision.made {
+                self.boxed(object);
+            }
+            revision.loaded.into_iter().for_each(|(variable, kinds)| drop(self.load_real(variable, kinds)));
+        }
+    }
+
+    /// Makes the layout and the current state fit each other, and gives the arguments for the header.
+    fn fit_entry(&mut self, layout: &mut Layout) -> Vec<Val> {
+        loop {
+            self.prune();
+            layout.retain(|slot, _| self.state.contains_key(slot));
+            for (&slot, symbol) in &self.state {
+                self.extend(layout.entry(slot).or_insert_with(|| Shape::Same(symbol.clone())), symbol, true);
+            }
+            if let Some(args) = self.arguments(layout) {
+                return args;
+            }
+        }
+    }
+
+    /// Extends the layout to fit the state at the end of the body.
+    fn compare_with_header(&self, layout: &mut Layout, revision: &mut Revision) {
+        for (&slot, shape) in layout.iter_mut() {
+            let is_kept = match (self.state.get(&slot), slot) {
+                (Some(symbol), _) => {
+                    revision.has_grown |= self.extend(shape, symbol, true);
+                    shape.suits(slot, &Default::default())
+                }
+                // The object is out of reach at the end, so what held it at the start has changed too.
+                (None, Slot::Made(_) | Slot::Contents(_)) => true,
+                (None, _) => false,
+            };
+            if !is_kept {
+                revision.dropped.push(slot);
+                revision.has_grown = true;
+            }
+        }
+    }
+
+    fn checkpoint(&self) -> Checkpoint {
+        let function = &self.function;
+        let (insts, blocks, exits, loops) =
+            (function.insts.len(), function.blocks.len(), function.exits.len(), function.loops.len());
+        Checkpoint { insts, blocks, exits, loops, snapshots: self.snapshots.len() }
+    }
+
+    fn roll_back(&mut self, checkpoint: &Checkpoint, entry: Edge) {
+        let is_kept = |value: &Val| (value.0 as usize) < checkpoint.insts;
+        self.function.insts.truncate(checkpoint.insts);
+        self.function.blocks.truncate(checkpoint.blocks);
+        self.function.exits.truncate(checkpoint.exits);
+        self.function.loops.truncate(checkpoint.loops);
+        self.snapshots.truncate(checkpoint.snapshots);
+        self.shared.values_mut().for_each(|users| users.retain(|(user, _)| is_kept(user)));
+        self.hints.retain(|value, _| is_kept(value));
+        self.constants.retain(|_, value| is_kept(value));
+        self.resume(entry);
+    }
+}

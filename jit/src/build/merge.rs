@@ -1,0 +1,249 @@
+//! Joining paths.
+//!
+//! A `Shape` says what several symbols have in common, and has a block parameter for each place where they differ.
+//! Lists and derived functions of one form stay virtual across a join. Other objects that differ are made first.
+
+use std::collections::BTreeMap;
+
+use rasher_core::profile::SHORT;
+
+use super::hints::Hint;
+use super::{Builder, Edge, Flow, Slot, State, Stop, alive};
+use crate::ir::{BlockId, MAX_EXACT, Op, Range, Terminator, Ty, Val};
+use crate::symbol::{NodeKind, ObjectId, Sym};
+
+#[derive(Clone)]
+pub(super) enum Shape {
+    Same(Sym),
+    Node(NodeKind, Vec<Shape>),
+    Param(Ty, Hint),
+}
+
+pub(super) type Layout = BTreeMap<Slot, Shape>;
+
+/// The kind and parts of a symbol that can be rebuilt from parameters.
+fn structure(symbol: &Sym) -> Option<(NodeKind, Vec<Sym>)> {
+    match symbol {
+        Sym::Node(node)
+            if matches!(node.kind, NodeKind::List | NodeKind::Pair | NodeKind::Derived(_) | NodeKind::Collector) =>
+        {
+            Some((node.kind, node.parts.clone()))
+        }
+        Sym::Const(value) => {
+            let list =
+                value.as_array().filter(|list| list.rank() == 1 && list.elem().is_number() && list.count() <= SHORT)?;
+            Some((NodeKind::List, list.iter().map(Sym::plain).collect()))
+        }
+        _ => None,
+    }
+}
+
+/// Loops must settle in a few rounds, so their ranges grow in large steps.
+fn widened(ty: Ty) -> Ty {
+    let widen = |range: Range| {
+        Range::new(if range.low >= 0 { 0 } else { -MAX_EXACT }, if range.high <= 1 { 1 } else { MAX_EXACT })
+    };
+    ty.range().map_or(ty, |range| Ty::Int(widen(range)))
+}
+
+impl Shape {
+    /// Whether a slot with this shape is worth keeping. A remembered object or variable is dropped instead of being
+    /// passed as a reference.
+    pub fn suits(&self, slot: Slot, identities: &BTreeMap<ObjectId, Sym>) -> bool {
+        match (slot, self) {
+            (Slot::Known(_), Shape::Param(ty, _)) => ty.is_scalar(),
+            (Slot::Made(id), Shape::Param(..)) => identities.get(&id).is_some_and(Sym::has_identity),
+            _ => true,
+        }
+    }
+}
+
+impl Builder<'_> {
+    /// Extends a shape to fit a symbol, and tells whether that changed it.
+    pub(super) fn extend(&self, shape: &mut Shape, symbol: &Sym, widens: bool) -> bool {
+        let parts = |kind, count| {
+            structure(symbol).filter(|other| other.0 == kind && other.1.len() == count).map(|other| other.1)
+        };
+        let (ty, mut hint) = match shape {
+            Shape::Same(own) if own == symbol => return false,
+            Shape::Same(own) => match structure(own).filter(|(kind, own)| parts(*kind, own.len()).is_some()) {
+                Some((kind, own)) => {
+                    *shape = Shape::Node(kind, own.into_iter().map(Shape::Same).collect());
+                    self.extend(shape, symbol, widens);
+                    return true;
+                }
+                None => (self.type_of(own), self.hint(own)),
+            },
+            Shape::Node(kind, shapes) => match parts(*kind, shapes.len()) {
+                Some(parts) => {
+                    return shapes
+                        .iter_mut()
+                        .zip(&parts)
+                        .fold(false, |changed, (shape, part)| self.extend(shape, part, widens) | changed);
+                }
+                None => (Ty::Ref, Hint::default()),
+            },
+            Shape::Param(ty, hint) => (*ty, std::mem::take(hint)),
+        };
+        hint.merge(self.hint(symbol));
+        let joined = ty.join(self.type_of(symbol));
+        let changed = joined != ty || !matches!(shape, Shape::Param(..));
+        *shape = Shape::Param(if widens && changed { widened(joined) } else { joined }, hint);
+        changed
+    }
+
+    /// Gathers the arguments that the current path passes for a shape.
+    fn flatten(&mut self, shape: &Shape, symbol: &Sym, args: &mut Vec<Val>) {
+        match shape {
+            Shape::Same(_) => {}
+            Shape::Node(_, shapes) => {
+                let (_, parts) = structure(symbol).expect("the shape was extended to fit");
+                shapes.iter().zip(&parts).for_each(|(shape, part)| self.flatten(shape, part, args));
+            }
+            Shape::Param(Ty::Ref, _) => args.push(self.boxed(symbol)),
+            Shape::Param(ty, _) => {
+                let value = self.scalar(symbol).expect("the shape was extended to fit");
+                args.push(if *ty == Ty::Float { self.to_float(value) } else { value });
+            }
+        }
+    }
+
+    /// The arguments that the current path passes for a layout, or `None` if getting them made an object that has
+    /// an identity, which changes the state.
+    pub(super) fn arguments(&mut self, layout: &Layout) -> Option<Vec<Val>> {
+        let identities = |this: &Self| {
+            this.reachable().iter().filter(|(id, object)| object.has_identity() && this.made(**id).is_some()).count()
+        };
+        let (before, mut args) = (identities(self), Vec::new());
+        let symbols: Vec<Option<Sym>> = layout.keys().map(|slot| self.state.get(slot).cloned()).collect();
+        for (shape, symbol) in layout.values().zip(symbols) {
+            symbol.iter().for_each(|symbol| self.flatten(shape, symbol, &mut args));
+        }
+        (identities(self) == before).then_some(args)
+    }
+
+    /// Starts a block whose parameters stand for a layout.
+    pub(super) fn enter(&mut self, block: BlockId, layout: &Layout) {
+        self.block = block;
+        self.state = layout.iter().map(|(&slot, shape)| (slot, self.instantiate(shape))).collect();
+    }
+
+    fn instantiate(&mut self, shape: &Shape) -> Sym {
+        match shape {
+            Shape::Same(symbol) => symbol.clone(),
+            Shape::Node(kind, shapes) => {
+                let parts = shapes.iter().map(|shape| self.instantiate(shape)).collect();
+                self.node(*kind, parts)
+            }
+            Shape::Param(ty, hint) => {
+                let param = self.function.add(Op::Param, &[], *ty, None);
+                self.function[self.block].params.push(param);
+                self.add_hint(&Sym::Val(param), hint.clone());
+                Sym::Val(param)
+            }
+        }
+    }
+
+    /// The virtual objects that the frames can still reach.
+    pub(super) fn reachable(&self) -> BTreeMap<ObjectId, Sym> {
+        let roots = self.state.range(..=Slot::Result).map(|(_, symbol)| symbol);
+        let mut pending: Vec<&Sym> = roots.chain(self.frames.iter().map(|frame| &frame.callee)).collect();
+        let mut found = BTreeMap::new();
+        while let Some(symbol) = pending.pop() {
+            match (symbol, symbol.object_id()) {
+                (_, Some(id)) if found.insert(id, symbol.clone()).is_some() => {}
+                (Sym::Node(node), _) => pending.extend(&node.parts),
+                (_, Some(id)) => pending.extend(self.state.get(&Slot::Contents(id))),
+                _ => {}
+            }
+        }
+        found
+    }
+
+    /// Forgets the objects that cannot be reached, and gives the others.
+    pub(super) fn prune(&mut self) -> BTreeMap<ObjectId, Sym> {
+        let objects = self.reachable();
+        self.state.retain(|slot, _| !matches!(slot, Slot::Contents(id) | Slot::Made(id) if !objects.contains_key(id)));
+        objects
+    }
+
+    fn on_edge<T>(&mut self, edge: &mut Edge, body: impl FnOnce(&mut Self) -> T) -> T {
+        self.resume(Edge { block: edge.block, state: std::mem::take(&mut edge.state) });
+        let result = body(self);
+        *edge = self.suspend();
+        result
+    }
+
+    /// Goes on from the point where these paths meet.
+    pub(super) fn merge(&mut self, mut edges: Vec<Edge>) -> Flow<()> {
+        if edges.len() <= 1 {
+            return edges.pop().map(|edge| self.resume(edge)).ok_or(Stop::Dead);
+        }
+        let (layout, arguments) = loop {
+            let mut common = self.on_edge(&mut edges[0], Self::prune);
+            for edge in &mut edges[1..] {
+                let objects = self.on_edge(edge, Self::prune);
+                common.retain(|id, _| objects.contains_key(id));
+            }
+            // An object with an identity is made on every path or on none, and a variable is set on all or none.
+            let status = |state: &State, id| {
+                state
+                    .get(&Slot::Contents(id))
+                    .map_or(!state.contains_key(&Slot::Made(id)) as u8, |contents| 2 + contents.is_nothing() as u8)
+            };
+            let disagree = |id| edges.iter().any(|edge| status(&edge.state, id) != status(&edges[0].state, id));
+            if let Some((_, object)) = common.iter().find(|&(&id, object)| object.has_identity() && disagree(id)) {
+                for edge in &mut edges {
+                    self.on_edge(edge, |this| this.boxed(object));
+                }
+                continue;
+            }
+
+            let mut layout: Layout =
+                edges[0].state.iter().map(|(&slot, symbol)| (slot, Shape::Same(symbol.clone()))).collect();
+            for edge in &edges[1..] {
+                layout.retain(|slot, shape| {
+                    edge.state.get(slot).map(|symbol| self.extend(shape, symbol, false)).is_some()
+                });
+            }
+            layout.retain(|&slot, shape| shape.suits(slot, &common));
+            let arguments: Vec<_> =
+                edges.iter_mut().map(|edge| self.on_edge(edge, |this| this.arguments(&layout))).collect();
+            if let Some(arguments) = arguments.into_iter().collect::<Option<Vec<_>>>() {
+                break (layout, arguments);
+            }
+        };
+        let dominator =
+            edges.iter().fold(edges[0].block, |common, edge| self.function.common_dominator(common, edge.block));
+        let block = self.new_block(dominator);
+        for (edge, args) in edges.iter().zip(arguments) {
+            self.function[edge.block].terminator = Terminator::Jump(block, args);
+        }
+        self.enter(block, &layout);
+        Ok(())
+    }
+
+    /// Merges paths that each have a `Slot::Result`, and gives that.
+    pub(super) fn merge_results(&mut self, edges: Vec<Edge>) -> Flow<Sym> {
+        self.merge(edges)?;
+        Ok(self.state.remove(&Slot::Result).expect("every path has a result"))
+    }
+
+    /// Builds `arm` for each value of an integer below `count`, and merges the results.
+    pub(super) fn select(
+        &mut self,
+        index: Val,
+        count: usize,
+        mut arm: impl FnMut(&mut Self, usize) -> Flow<Sym>,
+    ) -> Flow<Sym> {
+        let mut ends = Vec::new();
+        for (index, edge) in self.split(index, count).into_iter().enumerate() {
+            self.resume(edge);
+            if let Some(result) = alive(arm(self, index))? {
+                self.state.insert(Slot::Result, result);
+                ends.push(self.suspend());
+            }
+        }
+        self.merge_results(ends)
+    }
+}

@@ -1,0 +1,217 @@
+//! Bytecode to IR, by partial evaluation.
+//!
+//! The builder runs bytecode on symbolic values. What is known now is computed now: a call to a known function
+//! enters its bytecode, and a modifier enters its model. What is not known becomes an instruction. Closures, trains,
+//! short lists and shared variables stay symbolic until something needs them to exist.
+//!
+//! Hints, from the profile and from the values at hand, say what a value is likely to be, and a guard makes it so.
+//! A guard resumes the interpreter at the start of the current instruction, so none may follow an effect of that
+//! instruction. Every guess asks the feedback first, and has a general path for when it has failed.
+
+mod arithmetic;
+mod arrays;
+mod bits;
+mod call;
+mod emit;
+mod hints;
+mod instruction;
+mod loops;
+mod merge;
+mod objects;
+mod patterns;
+mod primitives;
+mod root;
+mod variables;
+
+use std::collections::BTreeMap;
+use std::hash::BuildHasher;
+
+use foldhash::HashMap;
+use hints::Hint;
+use rasher_core::block::Routine;
+use rasher_core::value::Value;
+use rasher_core::vm::Vm;
+use smallvec::SmallVec;
+
+use crate::feedback::{Feedback, Guess, Path, Reason};
+use crate::ir::{Block, BlockId, Function, Op, Ty, Val, VariableRef};
+use crate::symbol::{Constant, ObjectId, Roots, Snapshot, Sym};
+
+/// The bytecode instructions that one compilation may visit, counting each try at a loop.
+const FUEL: usize = 30_000;
+/// Cranelift's time grows faster than a function's size.
+const MAX_INSTRUCTIONS: usize = 8000;
+
+/// Where compiled code starts, with the values that are there now.
+pub enum Root<'a> {
+    Call {
+        routine: &'a Routine,
+        callee: &'a Value,
+        w: &'a Value,
+        x: &'a Value,
+    },
+    /// A model's frame at the top of its loop.
+    Loop {
+        model: &'a Value,
+        registers: &'a [Value],
+    },
+}
+
+pub struct Settings<'a> {
+    pub feedback: &'a Feedback,
+    /// Make no guesses.
+    pub is_wary: bool,
+    /// Whether code that has not run can be assumed not to.
+    pub trusts_profile: bool,
+    /// The address of a count of runs.
+    pub counter: Option<usize>,
+}
+
+/// Why a target is left to the interpreter.
+#[derive(Clone, Copy, Debug)]
+pub enum Refusal {
+    TooLarge,
+    /// It keeps its names at run time.
+    DynamicScope,
+    /// Cranelift does not support this machine, or the system forbids executable memory.
+    Backend,
+}
+
+pub fn build(vm: &mut Vm, root: &Root, settings: Settings) -> Result<(Function, Vec<Snapshot>, Roots), Refusal> {
+    let function = Function { blocks: vec![Block::default()], ..Function::default() };
+    let (snapshots, roots, state, frames, shared, hints, constants) = Default::default();
+    let (block, fuel, next_object) = (BlockId(0), FUEL, 0);
+    let mut builder = Builder {
+        vm,
+        settings,
+        function,
+        snapshots,
+        roots,
+        block,
+        state,
+        frames,
+        shared,
+        hints,
+        constants,
+        fuel,
+        next_object,
+    };
+    match builder.root(root) {
+        Err(Stop::Refused(refusal)) => Err(refusal),
+        _ => Ok((builder.function, builder.snapshots, builder.roots)),
+    }
+}
+
+enum Stop {
+    /// The current path has ended.
+    Dead,
+    Refused(Refusal),
+}
+
+type Flow<T> = Result<T, Stop>;
+
+/// `None` for a path that has ended.
+fn alive<T>(flow: Flow<T>) -> Flow<Option<T>> {
+    match flow {
+        Err(Stop::Dead) => Ok(None),
+        flow => flow.map(Some),
+    }
+}
+
+/// A place whose contents can differ from path to path.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Slot {
+    /// A register of the frame at this depth. An empty one has no entry.
+    Register(usize, u32),
+    /// The result of a call, on its way to a merge.
+    Result,
+    /// The contents of a variable that has not been made.
+    Contents(ObjectId),
+    /// The value of an object that has been made.
+    Made(ObjectId),
+    /// The contents of a real variable, as last loaded or stored.
+    Known(VariableRef),
+}
+
+type State = BTreeMap<Slot, Sym>;
+
+/// The end of a path that has yet to join others.
+struct Edge {
+    block: BlockId,
+    state: State,
+}
+
+/// The paths that are waiting at each instruction of a routine.
+type Pending = BTreeMap<usize, Vec<Edge>>;
+
+/// A routine that is being inlined.
+struct Frame {
+    block: Constant,
+    routine: usize,
+    pc: usize,
+    /// A constant, or a node that shows its captures and operands. Nothing in a model.
+    callee: Sym,
+    /// The registers that the current instruction has emptied, which a guard puts back.
+    taken: SmallVec<[(u32, Sym); 4]>,
+    path: Path,
+    /// Whether the routine's loop is written out, because it runs over a short list of known length.
+    unrolls: bool,
+}
+
+struct Builder<'a> {
+    vm: &'a mut Vm,
+    settings: Settings<'a>,
+    function: Function,
+    snapshots: Vec<Snapshot>,
+    roots: Roots,
+    block: BlockId,
+    state: State,
+    frames: Vec<Frame>,
+    /// For value numbering: the operations on each first argument, and their blocks.
+    shared: HashMap<Val, SmallVec<[(Val, BlockId); 2]>>,
+    hints: HashMap<Val, Hint>,
+    constants: HashMap<(u64, Ty), Val>,
+    fuel: usize,
+    next_object: ObjectId,
+}
+
+impl Builder<'_> {
+    fn frame(&self) -> &Frame {
+        self.frames.last().expect("the builder is always in a frame")
+    }
+
+    fn frame_mut(&mut self) -> &mut Frame {
+        self.frames.last_mut().expect("the builder is always in a frame")
+    }
+
+    fn path(&self) -> Path {
+        self.frames.last().map_or(0, |frame| foldhash::quality::FixedState::default().hash_one((frame.path, frame.pc)))
+    }
+
+    fn guess(&self, reason: Reason) -> Guess {
+        Guess { path: self.path(), reason }
+    }
+
+    /// How often a guess of this kind has failed here.
+    fn failures(&self, reason: Reason) -> u8 {
+        if self.settings.is_wary { u8::MAX } else { self.settings.feedback.failures(self.guess(reason)) }
+    }
+
+    fn may_guess(&self, reason: Reason) -> bool {
+        self.failures(reason) == 0
+    }
+
+    fn burn_fuel(&mut self) -> Flow<()> {
+        self.fuel = self.fuel.saturating_sub(1);
+        if self.fuel == 0 || self.function.insts.len() > MAX_INSTRUCTIONS {
+            return Err(Stop::Refused(Refusal::TooLarge));
+        }
+        Ok(())
+    }
+
+    /// The first argument of the instruction that made `value`, if that is an `op`.
+    fn undo(&self, value: Val, op: Op) -> Option<Val> {
+        let inst = &self.function[value];
+        (inst.op == op).then(|| inst.args[0])
+    }
+}

@@ -1,0 +1,180 @@
+//! Virtual objects: describing them, making them when they escape, and opening real ones to show their parts.
+
+use std::rc::Rc;
+
+use rasher_core::value::{Form, Value};
+
+use super::hints::Hint;
+use super::{Builder, Slot};
+use crate::feedback::Reason;
+use crate::helpers::Helper;
+use crate::ir::{Cond, Op, Ty, Val};
+use crate::symbol::{Constant, Node, NodeKind, ObjectId, Sym};
+
+impl Builder<'_> {
+    pub(super) fn new_object_id(&mut self) -> ObjectId {
+        self.next_object += 1;
+        self.next_object
+    }
+
+    pub(super) fn node(&mut self, kind: NodeKind, parts: Vec<Sym>) -> Sym {
+        Sym::Node(Rc::new(Node { id: self.new_object_id(), kind, parts }))
+    }
+
+    /// The value of an object, if it has been made on this path.
+    pub(super) fn made(&self, id: ObjectId) -> Option<Val> {
+        if let Some(&Sym::Val(value)) = self.state.get(&Slot::Made(id)) { Some(value) } else { None }
+    }
+
+    /// A symbol as a boxed value. This makes a virtual object, and all that it refers to. It adds no guard.
+    pub(super) fn boxed(&mut self, symbol: &Sym) -> Val {
+        if let Some(value) = symbol.object_id().and_then(|id| self.made(id)) {
+            return value;
+        }
+        match *symbol {
+            Sym::Const(value) => self.constant(value.bits(), if value.is_heap() { Ty::Ref } else { Ty::Plain }),
+            Sym::Val(value) if self.ty(value).is_scalar() => self.box_scalar(value),
+            Sym::Val(value) => value,
+            Sym::Variable(id, class) => {
+                // The variable exists before any object in it, which may refer to it.
+                let contents = self.state.remove(&Slot::Contents(id)).expect("a variable is made or has contents");
+                let is_object = contents.object_id().is_some();
+                let first = self.boxed(if is_object { &Sym::NOTHING } else { &contents });
+                let variable = self.call_helper(Helper::Variable(class), &[first]);
+                self.state.insert(Slot::Made(id), Sym::Val(variable));
+                if is_object {
+                    let contents = self.boxed(&contents);
+                    self.emit(Op::Store { class: Some(class), releases: false }, &[variable, contents], Ty::Void);
+                }
+                variable
+            }
+            Sym::Node(ref node) => {
+                let value = if let NodeKind::Bits(..) = node.kind {
+                    self.make_bits(node)
+                } else {
+                    let parts: Vec<Val> = node.parts.iter().map(|part| self.boxed(part)).collect();
+                    // It has been made by now if it is part of a cycle.
+                    self.made(node.id).unwrap_or_else(|| self.call_helper(node.kind.maker().0, &parts))
+                };
+                self.state.insert(Slot::Made(node.id), Sym::Val(value));
+                self.add_hint(&Sym::Val(value), self.hint(symbol));
+                value
+            }
+        }
+    }
+
+    /// The block of a symbol that is known to be a closure.
+    pub(super) fn block_of(&self, symbol: &Sym) -> Option<Constant> {
+        match (symbol, symbol.parts(NodeKind::Closure)) {
+            (Sym::Const(value), _) => Some(value.field(value.as_closure()?.block_value())),
+            (_, Some([Sym::Const(block), ..])) => Some(*block),
+            _ => None,
+        }
+    }
+
+    /// The form and parts of a symbol that is known to be a derived function.
+    pub(super) fn derived_parts(&self, symbol: &Sym) -> Option<(Form, [Sym; 3])> {
+        match symbol {
+            Sym::Const(value) => {
+                value.as_derived().map(|d| (d.form(), d.parts().each_ref().map(|part| Sym::Const(value.field(part)))))
+            }
+            Sym::Node(node) if let (NodeKind::Derived(form), [f, g, h]) = (node.kind, &node.parts[..]) => {
+                Some((form, [f.clone(), g.clone(), h.clone()]))
+            }
+            _ => None,
+        }
+    }
+
+    /// A field of a record that never changes.
+    pub(super) fn field(&mut self, record: Val, index: usize, witness: Option<&Value>) -> Sym {
+        let field = Sym::Val(self.emit(Op::Field(index as u32), &[record], Ty::Ref));
+        self.add_hint(&field, witness.map(Hint::of).unwrap_or_default());
+        field
+    }
+
+    /// A node for an object that exists.
+    pub(super) fn opened(&mut self, value: Val, kind: NodeKind, parts: Vec<Sym>) -> Sym {
+        let node = self.node(kind, parts);
+        self.state.insert(Slot::Made(self.next_object), Sym::Val(value));
+        node
+    }
+
+    /// Shows the captures of a closure of `block`. Unless `is_certain`, it guards that the value is one.
+    pub(super) fn open_closure(&mut self, value: Val, block: &Value, is_certain: bool) -> Sym {
+        let kept = self.keep(block);
+        let record = if is_certain {
+            self.emit(Op::Address, &[value], Ty::Address)
+        } else {
+            let block = self.boxed(&kept);
+            self.guard(Op::CheckRecord, &[value, block], Ty::Address, Reason::Callee)
+        };
+        let witness = self.witness(&Sym::Val(value));
+        let closure =
+            witness.as_ref().and_then(Value::as_closure).filter(|own| own.block_value().bits() == block.bits());
+        let count = block.as_block().map_or(0, |block| block.capture_count());
+        let captures =
+            (0..count).map(|index| self.field(record, 1 + index, closure.map(|closure| &closure.captures()[index])));
+        let parts = std::iter::once(kept).chain(captures).collect();
+        self.opened(value, NodeKind::Closure, parts)
+    }
+
+    /// Shows the parts of a derived function at `record`, which is like `witness`. `open` refines each part.
+    pub(super) fn open_derived(
+        &mut self,
+        value: Val,
+        record: Val,
+        witness: &rasher_core::value::Derived,
+        mut open: impl FnMut(&mut Self, usize, Sym) -> Sym,
+    ) -> Sym {
+        let mut part = |(index, witness): (usize, &Value)| match witness.is_nothing() {
+            true => Sym::NOTHING,
+            false => {
+                let field = self.field(record, index, Some(witness));
+                open(self, index, field)
+            }
+        };
+        let parts = witness.parts().iter().enumerate().map(&mut part).collect();
+        self.opened(value, NodeKind::Derived(witness.form()), parts)
+    }
+
+    /// Guards that a function is like its witness, and shows its parts to the given depth. A number within a
+    /// derived function is taken to be a constant.
+    pub(super) fn open(&mut self, symbol: Sym, depth: usize) -> Sym {
+        let (&Sym::Val(value), Some(witness), true) = (&symbol, self.witness(&symbol), self.may_guess(Reason::Callee))
+        else {
+            return symbol;
+        };
+        if let Some(closure) = witness.as_closure() {
+            self.open_closure(value, closure.block_value(), false)
+        } else if let Some(derived) = witness.as_derived() {
+            let record = self.guard(Op::CheckDerived(derived.form()), &[value], Ty::Address, Reason::Callee);
+            self.open_derived(value, record, derived, |this, index, part| match &derived.parts()[index] {
+                number if number.is_number() && this.may_guess(Reason::Operand) => {
+                    this.pin(&part, number, Reason::Operand)
+                }
+                _ if depth > 0 => this.open(part, depth - 1),
+                _ if index == 1 && matches!(derived.form(), Form::Modifier1 | Form::Modifier2) => this.open(part, 0),
+                _ => part,
+            })
+        } else if witness.is_data() {
+            symbol
+        } else {
+            self.pin(&symbol, &witness, Reason::Callee)
+        }
+    }
+
+    /// Guards that a symbol has the same bits as a value, and gives that as a constant.
+    fn pin(&mut self, symbol: &Sym, value: &Value, reason: Reason) -> Sym {
+        let constant = self.keep(value);
+        self.require_same(symbol, &constant, reason);
+        constant
+    }
+
+    pub(super) fn require_same(&mut self, a: &Sym, b: &Sym, reason: Reason) {
+        if a != b {
+            let args = [self.boxed(a), self.boxed(b)];
+            let same = self.emit(Op::Compare(Cond::Equal), &args, Ty::BOOLEAN);
+            self.guard(Op::Check(true), &[same], Ty::Void, reason);
+        }
+    }
+}

@@ -1,0 +1,175 @@
+//! Primitive functions on scalars, short lists and single elements. Anything else calls the runtime.
+
+use rasher_core::Prim;
+use rasher_core::profile::{Kinds, SHORT};
+use rasher_core::value::Value;
+use rasher_core::vm::call_primitive;
+
+use super::{Builder, Flow};
+use crate::feedback::Reason;
+use crate::helpers::Helper;
+use crate::ir::{Cond, Elems, Op, Range, Ty};
+use crate::symbol::{NodeKind, Sym};
+
+/// The lengths and the starts for which `↕` stays virtual. A longer list might not fit in memory, which is an error.
+const RANGE_LENGTHS: Range = Range::new(0, 1 << 31);
+const RANGE_STARTS: Range = Range::new(-1 << 40, 1 << 40);
+
+impl Builder<'_> {
+    /// `w prim x`, with nothing for a missing `w`.
+    pub(super) fn primitive(&mut self, prim: Prim, w: &Sym, x: &Sym) -> Flow<Sym> {
+        let is_arithmetic = if w.is_nothing() { prim.is_monadic_arithmetic() } else { prim.is_dyadic_arithmetic() };
+        let result = match prim {
+            Prim::Right => Some(x.clone()),
+            Prim::Left => Some(if w.is_nothing() { x } else { w }.clone()),
+            _ if is_arithmetic => self.pervade(prim, w, x)?,
+            _ if w.is_nothing() => self.monadic(prim, x)?,
+            _ => self.dyadic(prim, w, x)?,
+        };
+        Ok(result.unwrap_or_else(|| self.helper(Helper::Primitive(prim), &[w, x])))
+    }
+
+    /// Arithmetic on scalars and on short lists of numbers.
+    fn pervade(&mut self, prim: Prim, w: &Sym, x: &Sym) -> Flow<Option<Sym>> {
+        let is_single = |symbol: &Sym| symbol.is_nothing() || self.seems_scalar(symbol);
+        let is_number = |symbol: &Sym| is_single(symbol) && !self.kinds(symbol).meets(Kinds::CHAR);
+        let count = match (self.short_length(w), self.short_length(x)) {
+            _ if is_single(w) && is_single(x) => return self.on_scalars(prim, w, x),
+            (Some(left), Some(right)) if left == right => left,
+            (Some(count), None) if is_number(x) => count,
+            (None, Some(count)) if is_number(w) => count,
+            _ if prim == Prim::Add => return self.shift_range(w, x),
+            _ => return Ok(None),
+        };
+        let [w, x] = [w, x].map(|symbol| self.short_numbers(symbol).unwrap_or_else(|| vec![symbol.clone(); count]));
+        let items = w.iter().zip(&x).map(|(w, x)| self.on_scalars(prim, w, x)).collect::<Flow<Option<Vec<Sym>>>>()?;
+        Ok(items.map(|items| self.node(NodeKind::List, items)))
+    }
+
+    fn on_scalars(&mut self, prim: Prim, w: &Sym, x: &Sym) -> Flow<Option<Sym>> {
+        if let (Some(w), Some(x)) = (w.constant(), x.constant()) {
+            return Ok(call_primitive(prim, w.clone(), x.clone()).ok().map(Sym::plain));
+        }
+        let result = match (self.scalar(w), self.scalar(x)) {
+            (Some(w), Some(x)) => self.dyadic_scalar(prim, w, x)?,
+            (None, Some(x)) if w.is_nothing() => self.monadic_scalar(prim, x)?,
+            _ => None,
+        };
+        Ok(result.map(|result| self.symbol(result)))
+    }
+
+    /// An integer plus a range is a range.
+    fn shift_range(&mut self, w: &Sym, x: &Sym) -> Flow<Option<Sym>> {
+        let (range, shift) = if w.parts(NodeKind::Range).is_some() { (w, x) } else { (x, w) };
+        let (Some([start, count]), Some(_), true) =
+            (range.parts(NodeKind::Range), self.type_of(shift).range(), self.may_guess(Reason::Domain))
+        else {
+            return Ok(None);
+        };
+        let start = self.primitive(Prim::Add, start, shift)?;
+        let start = self.integer_in(&start, RANGE_STARTS, Reason::Domain)?;
+        Ok(Some(self.node(NodeKind::Range, vec![self.symbol(start), count.clone()])))
+    }
+
+    /// The elements of a short list of numbers, or a number alone, if it costs nothing to know them.
+    fn known_numbers(&mut self, symbol: &Sym) -> Option<Vec<Sym>> {
+        match symbol {
+            _ if self.type_of(symbol).is_number() => Some(vec![symbol.clone()]),
+            Sym::Val(_) => None,
+            _ => self.short_numbers(symbol),
+        }
+    }
+
+    fn numbers(&mut self, items: Vec<Sym>) -> Option<Sym> {
+        (1..=SHORT).contains(&items.len()).then(|| self.node(NodeKind::List, items))
+    }
+
+    fn monadic(&mut self, prim: Prim, x: &Sym) -> Flow<Option<Sym>> {
+        let is_atom = self.type_of(x).is_scalar();
+        Ok(match prim {
+            Prim::Pick if is_atom => Some(x.clone()),
+            Prim::Pick => self.dyadic(prim, &Sym::plain(0), x)?,
+            Prim::Equals | Prim::Match if is_atom => Some(Sym::plain(0)),
+            Prim::NotEquals if is_atom => Some(Sym::plain(1)),
+            Prim::NotEquals | Prim::Equals if let Some(array) = x.constant().and_then(Value::as_array) => {
+                Some(Sym::plain(if prim == Prim::Equals { array.rank() } else { array.length() }))
+            }
+            Prim::NotEquals if self.seems_array(x, Some(1)) && self.may_guess(Reason::ArrayType) => {
+                if let Sym::Val(value) = *x {
+                    self.check_array(value, Elems::ALL, Some(1), Reason::ArrayType);
+                }
+                let count = self.count(x);
+                Some(self.symbol(count))
+            }
+            Prim::Windows if self.seems_scalar(x) && self.may_guess(Reason::Domain) => {
+                let count = self.integer_in(x, RANGE_LENGTHS, Reason::Domain)?;
+                Some(self.node(NodeKind::Range, vec![Sym::plain(0), self.symbol(count)]))
+            }
+            Prim::Assert => self.dyadic(prim, &Sym::NOTHING, x)?,
+            Prim::Pair | Prim::Couple | Prim::Reshape if self.type_of(x).is_number() => self.numbers(vec![x.clone()]),
+            Prim::Rotate | Prim::ShiftBefore | Prim::ShiftAfter if let Some(mut items) = self.short_numbers(x) => {
+                match prim {
+                    Prim::Rotate => items.reverse(),
+                    Prim::ShiftBefore => items = [&[Sym::plain(0)], &items[..items.len() - 1]].concat(),
+                    _ => items = [&items[1..], &[Sym::plain(0)]].concat(),
+                }
+                self.numbers(items)
+            }
+            _ => None,
+        })
+    }
+
+    fn dyadic(&mut self, prim: Prim, w: &Sym, x: &Sym) -> Flow<Option<Sym>> {
+        let are_numbers = self.type_of(w).is_number() && self.type_of(x).is_number();
+        Ok(match prim {
+            Prim::Pick => self.locate(w, x)?.map(|position| self.element(x, position)),
+            Prim::Pair | Prim::Couple if are_numbers => self.numbers(vec![w.clone(), x.clone()]),
+            Prim::Pair => Some(self.node(NodeKind::Pair, vec![w.clone(), x.clone()])),
+            Prim::Join if let Some((w, x)) = self.known_numbers(w).zip(self.known_numbers(x)) => {
+                self.numbers([w, x].concat())
+            }
+            Prim::Take | Prim::Drop | Prim::Rotate => self.slice(prim, w, x),
+            Prim::Match | Prim::NotMatch => {
+                self.match_atom(if prim == Prim::Match { Prim::Equals } else { Prim::NotEquals }, w, x)?
+            }
+            Prim::Assert if self.seems_scalar(x) => {
+                let condition = self.integer_in(x, Range::BOOLEAN, Reason::Error)?;
+                self.require(condition, true, Reason::Error)?;
+                Some(Sym::plain(1))
+            }
+            _ => None,
+        })
+    }
+
+    /// Take, Drop or Rotate of a short list of numbers by a constant that is within its length.
+    fn slice(&mut self, prim: Prim, w: &Sym, x: &Sym) -> Option<Sym> {
+        let (amount, length) = (w.constant()?.as_integer()?, self.short_length(x)? as i64);
+        let mut items = (amount.abs() <= length).then(|| self.short_numbers(x))??;
+        let back = items.split_off(if amount < 0 { length + amount } else { amount } as usize);
+        self.numbers(match (prim, amount < 0) {
+            (Prim::Rotate, _) => [back, items].concat(),
+            (Prim::Take, false) | (Prim::Drop, true) => items,
+            _ => back,
+        })
+    }
+
+    /// `≡` or `≢`, as the comparison that it is when an argument is a number or a character.
+    fn match_atom(&mut self, comparison: Prim, w: &Sym, x: &Sym) -> Flow<Option<Sym>> {
+        let (atom, other) = if self.type_of(w).is_scalar() { (w, x) } else { (x, w) };
+        let cond = if comparison == Prim::Equals { Cond::Equal } else { Cond::NotEqual };
+        let args = match (self.type_of(atom), other) {
+            (Ty::Ref, _) => return Ok(None),
+            (Ty::Float, _) if atom.constant().is_none_or(|number| number.as_number().is_some_and(f64::is_nan)) => {
+                return Ok(None);
+            }
+            _ if self.type_of(other).is_scalar() => return self.on_scalars(comparison, atom, other),
+            (Ty::Char, &Sym::Val(other)) => [self.boxed(atom), other],
+            (_, &Sym::Val(other)) => {
+                let number = self.scalar(atom).expect("it is a number");
+                [self.to_float(number), self.emit(Op::Unbox, &[other], Ty::Float)]
+            }
+            _ => return Ok(Some(Sym::plain(cond == Cond::NotEqual))),
+        };
+        Ok(Some(Sym::Val(self.emit(Op::Compare(cond), &args, Ty::BOOLEAN))))
+    }
+}

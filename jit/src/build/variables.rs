@@ -1,0 +1,174 @@
+//! Shared variables and the fields of namespaces.
+//!
+//! A store to a real variable always goes to memory. The builder also remembers what each one holds, so that a load
+//! is needed only after code that could have changed it.
+
+use rasher_core::profile::Kinds;
+use rasher_core::value::{Symbol, Value};
+
+use super::hints::Hint;
+use super::{Builder, Flow, Slot};
+use crate::feedback::Reason;
+use crate::helpers::Helper;
+use crate::ir::{Cond, Op, Ty, Val, VariableRef};
+use crate::symbol::{ObjectId, Sym};
+
+impl Builder<'_> {
+    /// The object of a variable that has not been made.
+    pub(super) fn virtual_variable(&self, variable: &Sym) -> Option<ObjectId> {
+        variable.object_id().filter(|&id| self.state.contains_key(&Slot::Contents(id)))
+    }
+
+    pub(super) fn real_variable(&mut self, variable: &Sym) -> VariableRef {
+        // A capture always holds variables of one definition, so any witness tells the class.
+        let class = match *variable {
+            Sym::Variable(_, class) => Some(class),
+            _ => self.witness(variable).and_then(|witness| Some(witness.as_variable()?.class())),
+        };
+        let value = self.boxed(variable);
+        if let Sym::Const(constant) = variable {
+            self.add_hint(&Sym::Val(value), Hint::of(constant));
+        }
+        VariableRef { value, class }
+    }
+
+    /// What a real variable holds as the code is compiled, if that can be seen.
+    fn current_contents(&self, variable: VariableRef) -> Option<Value> {
+        self.witness(&Sym::Val(variable.value))?.as_variable()?.get().present()
+    }
+
+    /// A variable that has been set stays set.
+    fn is_surely_set(&self, variable: VariableRef) -> bool {
+        self.state.contains_key(&Slot::Known(variable))
+            || self.function.constant(variable.value).is_some() && self.current_contents(variable).is_some()
+    }
+
+    fn require_set(&mut self, contents: Val) {
+        let nothing = self.boxed(&Sym::NOTHING);
+        let is_unset = self.emit(Op::Compare(Cond::Equal), &[contents, nothing], Ty::BOOLEAN);
+        self.guard(Op::Check(false), &[is_unset], Ty::Void, Reason::Error);
+    }
+
+    /// `seen` is what the site has loaded before.
+    pub(super) fn load(&mut self, variable: &Sym, is_fixed: bool, seen: Kinds) -> Flow<Sym> {
+        if let Some(id) = self.virtual_variable(variable) {
+            let contents = self.state[&Slot::Contents(id)].clone();
+            return if contents.is_nothing() { self.leave(Reason::Error) } else { Ok(contents) };
+        }
+        let real = self.real_variable(variable);
+        Ok(match self.current_contents(real) {
+            Some(contents) if is_fixed && variable.constant().is_some() => self.keep(&contents),
+            witness if is_fixed && !matches!(variable, Sym::Variable(..)) => {
+                let record = self.variable_address(real.value);
+                let contents = self.field(record, 0, witness.as_ref());
+                self.checked_contents(contents, seen, false)
+            }
+            _ => self.load_real(real, seen),
+        })
+    }
+
+    /// Variables come only from places that are sure to hold one, so their addresses need no guard.
+    fn variable_address(&mut self, variable: Val) -> Val {
+        self.emit(Op::Address, &[variable], Ty::Address)
+    }
+
+    pub(super) fn load_real(&mut self, variable: VariableRef, seen: Kinds) -> Sym {
+        if let Some(contents) = self.state.get(&Slot::Known(variable)) {
+            return contents.clone();
+        }
+        let contents = Sym::Val(self.emit(Op::Load(variable.class), &[variable.value], Ty::Ref));
+        self.add_hint(&contents, self.current_contents(variable).as_ref().map(Hint::of).unwrap_or_default());
+        let contents = self.checked_contents(contents, seen, self.is_surely_set(variable));
+        self.state.insert(Slot::Known(variable), contents.clone());
+        contents
+    }
+
+    fn checked_contents(&mut self, contents: Sym, seen: Kinds, is_set: bool) -> Sym {
+        self.add_hint(&contents, seen.into());
+        let contents = self.settle(contents);
+        if let (&Sym::Val(value), Ty::Ref, false) = (&contents, self.type_of(&contents), is_set) {
+            self.require_set(value);
+        }
+        contents
+    }
+
+    /// Guards that a variable can be changed.
+    pub(super) fn require_defined(&mut self, variable: &Sym) -> Flow<()> {
+        if let Some(id) = self.virtual_variable(variable) {
+            return if self.state[&Slot::Contents(id)].is_nothing() { self.leave(Reason::Error) } else { Ok(()) };
+        }
+        let real = self.real_variable(variable);
+        if !self.is_surely_set(real) {
+            let contents = self.emit(Op::Load(real.class), &[real.value], Ty::Ref);
+            self.require_set(contents);
+        }
+        Ok(())
+    }
+
+    pub(super) fn store(&mut self, variable: &Sym, value: Sym) {
+        if let Some(id) = self.virtual_variable(variable) {
+            self.state.insert(Slot::Contents(id), value);
+            return;
+        }
+        let (real, boxed) = (self.real_variable(variable), self.boxed(&value));
+        let releases = self.state.get(&Slot::Known(real)).is_none_or(|old| !self.type_of(old).is_scalar());
+        self.emit(Op::Store { class: real.class, releases }, &[real.value, boxed], Ty::Void);
+        self.forget(real);
+        // Remembering an array would keep a second reference to it.
+        if self.type_of(&value).is_scalar() {
+            self.state.insert(Slot::Known(real), value);
+        }
+    }
+
+    /// Notes that a variable has changed.
+    pub(super) fn forget(&mut self, changed: VariableRef) {
+        self.state.retain(|slot, _| !matches!(*slot, Slot::Known(other) if self.function.may_alias(changed, other)));
+    }
+
+    /// Calls a helper whose first argument is a variable in which it stores its result. `without` does the same
+    /// work for no variable.
+    pub(super) fn update(&mut self, helper: Helper, target: &Sym, args: &[&Sym], without: Option<Helper>) -> Flow<Sym> {
+        if !target.is_nothing() {
+            self.require_defined(target)?;
+        }
+        // Making the arguments may make the variable too.
+        let mut values: Vec<Val> = args.iter().map(|arg| self.boxed(arg)).collect();
+        let is_real = !target.is_nothing() && self.virtual_variable(target).is_none();
+        let real = is_real.then(|| self.real_variable(target));
+        let helper = without.filter(|_| !is_real).unwrap_or_else(|| {
+            values.insert(0, real.map_or_else(|| self.boxed(&Sym::NOTHING), |real| real.value));
+            helper
+        });
+        let result = Sym::Val(self.call_helper(helper, &values));
+        match real {
+            Some(real) => self.forget(real),
+            None if target.is_nothing() => {}
+            None => self.store(target, result.clone()),
+        }
+        Ok(result)
+    }
+
+    /// `namespace.name`
+    pub(super) fn namespace_field(&mut self, namespace: &Sym, name: &Sym, seen: Kinds) -> Flow<Sym> {
+        let witness = self.witness(namespace);
+        let known = witness.as_ref().and_then(Value::as_namespace).zip(name.constant());
+        let Some((example, position)) =
+            known.and_then(|(example, name)| Some((example, example.position(Symbol::from_value(name))?)))
+        else {
+            return Ok(self.helper(Helper::Field, &[namespace, name]));
+        };
+        let example_slot = &example.slots()[position];
+        let slot = match *namespace {
+            Sym::Val(value) if self.may_guess(Reason::Namespace) => {
+                let names = self.keep(example.name_value());
+                let names = self.boxed(&names);
+                let record = self.guard(Op::CheckRecord, &[value, names], Ty::Address, Reason::Namespace);
+                self.field(record, 1 + position, Some(example_slot))
+            }
+            Sym::Const(_) => self.keep(example_slot),
+            _ => return Ok(self.helper(Helper::Field, &[namespace, name])),
+        };
+        // Namespaces with the same list of names come from one body, so they agree on which slots are variables.
+        if example_slot.as_variable().is_some() { self.load(&slot, false, seen) } else { Ok(slot) }
+    }
+}

@@ -1,0 +1,230 @@
+//! What compiled code calls in the runtime. Each helper does what the interpreter does, by the same function.
+
+use rasher_core::arith::scalar;
+use rasher_core::error::Result;
+use rasher_core::interpreter::{self, models, update};
+use rasher_core::modifiers::{self, control};
+use rasher_core::value::{Array, Closure, Collector, Derived, Elem, Form, Namespace, Symbol, Value, Variable, cycles};
+use rasher_core::vm::{Vm, call_primitive};
+use rasher_core::{Prim, prims};
+use rasher_frontend::bytecode::Pattern;
+
+use crate::ir::Effect;
+
+/// The arguments of each are boxed. `w`, `g` and `target` may be nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Helper {
+    /// (w, x)
+    Primitive(Prim),
+    /// (f, w, x)
+    Call,
+    /// (f, g, w, x)
+    Modifier(Prim),
+    /// (f, g, w, x)
+    Plain(Prim),
+    /// (f, modifier, g)
+    Modify,
+    /// (choices, index)
+    Choice,
+    /// (target, f, index, w, x)
+    Amend,
+    /// (target, f, g, w, x)
+    Under,
+    /// (target, w, x)
+    Resize(Prim),
+    /// (target, array, position, element)
+    Put,
+    /// (variable, position, element)
+    PutVariable,
+    /// (namespace, name)
+    Field,
+    /// (value, names, count) gives a boxed list of the parts, or 0 if the value does not fit.
+    Unpack { pattern: Pattern, must_fit: bool },
+    /// (w, x)
+    Collect,
+    /// (w, x, collector). For a list with no fill to keep, `x` may be nothing.
+    Finish { keeps_fill: bool },
+    /// (count, items…) gives a collector that holds the items.
+    Collected,
+    /// (count)
+    NewList(Elem),
+    /// (start, count) gives `start+↕count`.
+    Range,
+    /// (items…)
+    List,
+    /// (f, g, h)
+    Derived(Form),
+    /// (block, captures…)
+    Closure,
+    /// (names, slots…)
+    Namespace,
+    /// (contents)
+    Variable(u8),
+}
+
+impl Helper {
+    pub fn effect(self) -> Effect {
+        match self {
+            Helper::List | Helper::Derived(_) | Helper::Closure | Helper::Namespace | Helper::Variable(_) => {
+                Effect::Unique
+            }
+            Helper::Call | Helper::Modifier(_) | Helper::Plain(_) | Helper::Modify | Helper::Amend | Helper::Under => {
+                Effect::Calls
+            }
+            Helper::Resize(_) | Helper::Put | Helper::PutVariable => Effect::Stores,
+            _ => Effect::Acts,
+        }
+    }
+
+    pub fn can_fail(self) -> bool {
+        self.effect() != Effect::Unique
+    }
+
+    /// How many of the first arguments it only looks at. It consumes the others.
+    pub fn borrowed(self) -> usize {
+        match self {
+            Helper::Unpack { .. } | Helper::Under => 3,
+            Helper::Modifier(_)
+            | Helper::Plain(_)
+            | Helper::Amend
+            | Helper::Field
+            | Helper::Collect
+            | Helper::Finish { .. } => 2,
+            Helper::Call
+            | Helper::Choice
+            | Helper::Resize(_)
+            | Helper::Put
+            | Helper::PutVariable
+            | Helper::Closure
+            | Helper::Namespace => 1,
+            _ => 0,
+        }
+    }
+
+    /// Takes each argument that it consumes out of `args`.
+    #[inline(always)]
+    pub fn run(self, vm: &mut Vm, args: &mut [Value]) -> Result<Value> {
+        let natural = |value: &Value| value.as_natural().expect("compiled code checks counts and positions");
+        match (self, args) {
+            (Helper::Primitive(prim), [w, x]) => call_primitive(prim, w.take(), x.take()),
+            (Helper::Call, [f, w, x]) => vm.apply(f, w.take(), x.take()),
+            (Helper::Modifier(prim), [f, g, w, x]) => modifiers::call(vm, prim, f, g, w.take(), x.take()),
+            (Helper::Plain(prim), [f, g, w, x]) => modifiers::plain(vm, prim, f, g, w.take(), x.take()),
+            (Helper::Modify, [f, modifier, g]) => vm.modify(f.take(), modifier.take(), g.take()),
+            (Helper::Choice, [choices, index]) => control::choice(index.take(), choices),
+            (Helper::Amend, [target, f, index, w, x]) => {
+                update::amend(vm, f, index.take(), w.take(), x.take(), target.as_variable())
+            }
+            (Helper::Under, [target, f, g, w, x]) => update::under(vm, f, g, w.take(), x.take(), target.as_variable()),
+            (Helper::Resize(prim), [target, w, x]) if let Some(target) = target.as_variable() => {
+                update::resize(prim, w.take(), x.take(), target)
+            }
+            (Helper::Put, [target, array, position, element]) => {
+                update::put(array.take(), natural(position), element.take(), target.as_variable())
+            }
+            (Helper::PutVariable, [target, position, element]) if let Some(target) = target.as_variable() => {
+                update::put(target.get(), natural(position), element.take(), Some(target)).and(Ok(0.into()))
+            }
+            (Helper::Field, [namespace, name]) => interpreter::field(namespace, Symbol::from_value(name)),
+            (Helper::Unpack { pattern, must_fit }, [value, names, count]) => {
+                let mut parts = Array::new(Elem::Boxed, &[natural(count)])?;
+                let put = |index, part| parts.set(index, part);
+                let fits = interpreter::unpack(pattern, value, names, natural(count), must_fit, put)?;
+                Ok(if fits { parts.into() } else { 0.into() })
+            }
+            (Helper::Collect, [w, x]) => models::collect(w, x),
+            (Helper::Finish { keeps_fill }, [w, x, collector]) => models::finish(collector.take(), w, x, keeps_fill),
+            (Helper::Collected, [count, items @ ..]) => {
+                let mut collector = Collector::new(natural(count))?;
+                items.iter_mut().for_each(|item| collector.push(item.take()));
+                Ok(collector.into_value())
+            }
+            (Helper::NewList(elem), [count]) => Ok(Array::new(elem, &[natural(count)])?.into()),
+            (Helper::Range, [start, count]) => match prims::monadic(Prim::Windows)(count.take())? {
+                range if start.as_number() == Some(0.0) => Ok(range),
+                range => call_primitive(Prim::Add, start.take(), range),
+            },
+            (Helper::List, items) => Ok(Array::list(items).into()),
+            (Helper::Derived(form), [f, g, h]) => Ok(Derived::new(form, [f.take(), g.take(), h.take()]).into()),
+            (Helper::Closure, [block, captures @ ..]) => Ok(Closure::new(block, |index| captures[index].take()).into()),
+            (Helper::Namespace, [names, slots @ ..]) if let Some(names) = names.as_array() => {
+                Ok(Namespace::with_names(names, |index| slots[index].take()).into())
+            }
+            (Helper::Variable(class), [contents]) => {
+                cycles::collect_if_due();
+                Ok(Variable::of_class(class, contents.take()).into())
+            }
+            _ => unreachable!("compiled code passed the wrong arguments to {self:?}"),
+        }
+    }
+
+    /// The native function that runs this helper. The most frequent ones skip the dispatch in `run`.
+    pub fn entry(self) -> Trampoline {
+        macro_rules! trampoline {
+            ($helper:pat) => {{
+                unsafe extern "C" fn trampoline(vm: &mut Vm, args: *mut Value, count: usize, bits: u64) -> u64 {
+                    // SAFETY: compiled code passes a row of values and `Helper::to_bits` of the helper that chose
+                    // this function.
+                    let (helper, args) =
+                        unsafe { (Helper::from_bits(bits), std::slice::from_raw_parts_mut(args, count)) };
+                    let result = match helper {
+                        $helper => helper.run(vm, args),
+                        #[allow(unreachable_patterns)]
+                        _ => unreachable!(),
+                    };
+                    vm.result_to_bits(result)
+                }
+                trampoline
+            }};
+        }
+        match self {
+            Helper::Primitive(_) => trampoline!(Helper::Primitive(_)),
+            Helper::Call => trampoline!(Helper::Call),
+            Helper::List => trampoline!(Helper::List),
+            _ => trampoline!(_),
+        }
+    }
+
+    /// The helper as an immediate operand.
+    pub fn to_bits(self) -> u64 {
+        const { assert!(size_of::<Helper>() <= 8) };
+        let mut bits = 0u64;
+        // SAFETY: the helper fits. The assembly is empty, but makes any padding arbitrary instead of undefined.
+        unsafe {
+            (&raw mut bits).cast::<Helper>().write(self);
+            std::arch::asm!("/* {0} */", in(reg) &raw mut bits, options(nostack, preserves_flags));
+        }
+        bits
+    }
+
+    /// # Safety
+    /// `bits` must come from `to_bits`.
+    #[inline(always)]
+    unsafe fn from_bits(bits: u64) -> Helper {
+        // SAFETY: the caller's promise.
+        unsafe { (&raw const bits).cast::<Helper>().read() }
+    }
+}
+
+pub type Trampoline = unsafe extern "C" fn(vm: &mut Vm, args: *mut Value, count: usize, helper: u64) -> u64;
+
+/// Calls a block that has no compiled code yet. It has the signature of compiled code.
+pub unsafe extern "C" fn call_interpreted(vm: &mut Vm, f: u64, w: u64, x: u64) -> u64 {
+    // SAFETY: compiled code lends `f`, and gives up `w` and `x`.
+    let (f, w, x) =
+        unsafe { (std::mem::ManuallyDrop::new(Value::from_bits(f)), Value::from_bits(w), Value::from_bits(x)) };
+    let result = vm.apply(&f, w, x);
+    vm.result_to_bits(result)
+}
+
+pub extern "C" fn monadic(prim: usize, x: f64) -> f64 {
+    scalar::monadic(Prim::ALL[prim], x)
+}
+
+pub extern "C" fn dyadic(prim: usize, w: f64, x: f64) -> f64 {
+    scalar::dyadic(Prim::ALL[prim], w, x)
+}
+
+pub extern "C" fn log(x: f64) -> f64 {
+    scalar::log(x)
+}

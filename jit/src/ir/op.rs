@@ -1,0 +1,286 @@
+//! The operations, with their arguments and what each may do.
+
+use std::sync::Arc;
+
+use rasher_core::Prim;
+use rasher_core::system::bit::BitOp;
+use rasher_core::value::{Elem, Form};
+
+use super::{Range, Ty};
+use crate::helpers::Helper;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum IntOp {
+    Add,
+    Subtract,
+    Multiply,
+    Minimum,
+    Maximum,
+    And,
+    Or,
+    Xor,
+    /// Rounds down. The divisor, which is second, is positive.
+    Quotient,
+    /// Is never negative. The divisor, which is second, is positive.
+    Remainder,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum FloatOp {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    /// As `scalar::minimum`.
+    Minimum,
+    /// As `scalar::maximum`.
+    Maximum,
+    Floor,
+    Ceiling,
+    Abs,
+    Sqrt,
+    /// A call to `scalar::monadic` or `scalar::dyadic`.
+    Call(Prim),
+    /// A call to `scalar::log`.
+    Log,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Cond {
+    Equal,
+    NotEqual,
+    Less,
+    LessOrEqual,
+}
+
+/// A set of element types.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub struct Elems(pub u16);
+
+impl Elems {
+    pub const INTEGERS: Elems = Elems(0b1111);
+    pub const NUMBERS: Elems = Elems(0b1_1111);
+    pub const CHARS: Elems = Elems(0b1110_0000);
+    pub const ALL: Elems = Elems(0b1_1111_1111);
+
+    pub fn only(elem: Elem) -> Elems {
+        Elems(1 << elem as u16)
+    }
+
+    /// Widest first, because arrays widen and seldom narrow.
+    pub fn iter(self) -> impl Iterator<Item = Elem> {
+        Elem::ALL.into_iter().rev().filter(move |&elem| self.contains(Elems::only(elem)))
+    }
+
+    pub fn contains(self, other: Elems) -> bool {
+        self.0 & other.0 == other.0
+    }
+
+    pub fn single(self) -> Option<Elem> {
+        self.iter().next().filter(|_| self.0.is_power_of_two())
+    }
+
+    /// The type of an element.
+    pub fn element_type(self) -> Ty {
+        let ty = |elem: Elem| match elem {
+            Elem::Bit => Ty::BOOLEAN,
+            Elem::F64 => Ty::Float,
+            Elem::Boxed => Ty::Ref,
+            _ if elem.is_char() => Ty::Char,
+            _ => Ty::Int(Range::signed(elem.width() as u32)),
+        };
+        self.iter().map(ty).reduce(Ty::join).unwrap_or(Ty::Ref)
+    }
+}
+
+impl FromIterator<Elem> for Elems {
+    fn from_iter<I: IntoIterator<Item = Elem>>(elems: I) -> Elems {
+        Elems(elems.into_iter().fold(0, |set, elem| set | Elems::only(elem).0))
+    }
+}
+
+impl std::fmt::Debug for Elems {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        match *self {
+            Elems::ALL => f.write_str("Any"),
+            _ => f.write_str(&self.iter().map(|elem| format!("{elem:?}")).collect::<Vec<_>>().join("|")),
+        }
+    }
+}
+
+/// One step of a vector loop's body. It refers to earlier steps by position.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum VectorStep {
+    /// Lanes from the data that this argument of the loop points to.
+    Load(usize),
+    /// This argument of the loop, in every lane.
+    Splat(usize),
+    /// A monadic operation names its argument twice.
+    Apply(BitOp, usize, usize),
+}
+
+/// An operation named `Check…` is a guard: it takes its exit unless its condition holds.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Op {
+    /// The bits of a value of any type.
+    Const(u64),
+    /// A block parameter.
+    Param,
+    /// The function being called, `𝕨` or `𝕩`, by position. The last two are owned.
+    Argument(u8),
+    /// A register of the interpreter's frame. With `take`, it is moved out; otherwise it stays there throughout.
+    Register { index: u32, take: bool },
+
+    /// (int, int), wrapping at 64 bits.
+    Int(IntOp),
+    /// (int) sign-extended from this many bits.
+    Wrap(u32),
+    /// (float) or (float, float)
+    Float(FloatOp),
+    /// (a, b), both floats or neither. Boxed values compare by their bits.
+    Compare(Cond),
+    /// (int)
+    ToFloat,
+    /// (int or char) as the result's type, which is known to hold it.
+    Cast,
+    /// (int, float or char)
+    Box,
+    /// (boxed) as a float or a char. Anything but a number is a NaN, which may only be compared.
+    Unbox,
+
+    /// (boolean) is this.
+    Check(bool),
+    /// (int) is in the result's range.
+    CheckRange,
+    /// (int, int) have a product that fits in 64 bits, which is the result.
+    CheckProduct,
+    /// (float) is an integer in the result's range.
+    CheckInteger,
+    /// (index, count): the index is natural and below the count. Gives the index.
+    CheckIndex,
+    /// (boxed) is a number. Gives it as plain.
+    CheckNumber,
+    /// (boxed) is a character. Gives it as plain.
+    CheckChar,
+    /// (boxed) is an array of one of these types, and of this rank. Gives its address.
+    CheckArray(Elems, Option<u8>),
+    /// (array address) has this many elements. Gives the address.
+    CheckCount(usize),
+    /// (boxed, first field) is a closure or a namespace with that block or those names. Gives its address.
+    CheckRecord,
+    /// (boxed) is a derived function of this form. Gives its address.
+    CheckDerived(Form),
+    /// Fails if the stack is full or the run has been interrupted.
+    Poll,
+
+    /// (boxed), which is known to be a pointer.
+    Address,
+    /// (boxed) the block if it is a closure, and otherwise bits that are no block's.
+    FirstField,
+    /// (boxed) whether it is a list of this length.
+    IsList(usize),
+    /// (boxed) whether it is an array.
+    IsArray,
+    /// (boxed) whether it is a pointer to anything but an array.
+    IsObject,
+    /// (record address) a field that never changes.
+    Field(u32),
+    /// (array address)
+    Count,
+    /// (array address) the length of an axis, if the rank is 2 or more.
+    Axis(u32),
+    /// (array address) the address of the elements.
+    Data,
+    /// (array address, data, position in range). The array is of one of these types.
+    Element(Elems),
+    /// (array, position in range, element) gives the array with the element replaced, in place if it can.
+    Put(Elems),
+    /// (collector, boxed)
+    Push,
+
+    /// (variable). The class is as `Variable::class`, if it is known.
+    Load(Option<u8>),
+    /// (variable, boxed). `releases` is false if the old contents are known not to be a pointer.
+    Store { class: Option<u8>, releases: bool },
+    /// (variable, position in range, element) does `Put` on the contents.
+    PutVariable(Option<u8>, Elems),
+
+    /// (function, w, x) calls a block through the `Routine::entry` at this address, if that is set.
+    CallBlock(usize),
+    /// (boxed…) calls the runtime.
+    Helper(Helper),
+    /// (result data, count, inputs…) computes the last step for every element, in lanes of this width.
+    VectorLoop(u32, Arc<[VectorStep]>),
+
+    /// (boxed) adds a reference.
+    Retain,
+    /// (boxed) drops a reference.
+    Release,
+    /// Adds one to the counter at this address.
+    Tally(usize),
+}
+
+/// The most that an operation does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Effect {
+    /// Its result depends only on its arguments. If it is a guard, the program does not need it to fail.
+    Pure,
+    /// As `Pure`, but it must run: it stands in for a check that could raise an error.
+    Checks,
+    /// It reads a variable or makes an object, so it cannot be shared or moved, but can be dropped.
+    Unique,
+    /// It may fail or write memory, but changes no variable.
+    Acts,
+    /// It changes the variable that is its first argument.
+    Stores,
+    /// It may run any BQN code.
+    Calls,
+}
+
+impl Op {
+    pub fn effect(&self) -> Effect {
+        match self {
+            Op::Check(_)
+            | Op::CheckIndex
+            | Op::CheckRange
+            | Op::CheckNumber
+            | Op::CheckChar
+            | Op::CheckArray(..)
+            | Op::CheckCount(_)
+            | Op::CheckRecord
+            | Op::CheckDerived(_) => Effect::Checks,
+            Op::Param | Op::Load(_) | Op::Register { take: false, .. } => Effect::Unique,
+            Op::Argument(_)
+            | Op::Register { .. }
+            | Op::Poll
+            | Op::Put(_)
+            | Op::Push
+            | Op::VectorLoop(..)
+            | Op::Retain
+            | Op::Release
+            | Op::Tally(_) => Effect::Acts,
+            Op::Store { .. } | Op::PutVariable(..) => Effect::Stores,
+            Op::CallBlock(_) => Effect::Calls,
+            Op::Helper(helper) => helper.effect(),
+            _ => Effect::Pure,
+        }
+    }
+
+    /// Whether the operation takes over a reference to the argument at this position.
+    pub fn consumes(&self, position: usize) -> bool {
+        match self {
+            Op::Helper(helper) => position >= helper.borrowed(),
+            Op::Put(_) | Op::Release => true,
+            Op::Push | Op::Store { .. } | Op::PutVariable(..) | Op::CallBlock(_) => position > 0,
+            _ => false,
+        }
+    }
+
+    /// The class of the variable that the operation reads or changes.
+    pub fn variable_class(&self) -> Option<u8> {
+        match *self {
+            Op::Load(class) | Op::Store { class, .. } | Op::PutVariable(class, _) => class,
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,230 @@
+//! Reading and writing arrays. Where an array may have one of several element types, the code tries each in turn.
+
+use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
+use cranelift_codegen::ir::types::{F64, I64};
+use cranelift_codegen::ir::{self as clif, InstBuilder};
+use rasher_core::value::{Elem, layout};
+
+use super::{Lowering, TRUSTED, machine_type};
+use crate::helpers::Helper;
+use crate::ir::{Elems, Inst, Op, Range, Ty};
+
+impl Lowering<'_> {
+    pub(super) fn array_query(&mut self, inst: &Inst) -> clif::Value {
+        let array = self.arg(inst, 0);
+        match inst.op {
+            Op::Count => self.ins().load(I64, TRUSTED, array, layout::COUNT),
+            Op::Axis(axis) => self.ins().load(I64, TRUSTED, array, layout::SHAPE + 8 * axis as i32),
+            Op::Data => self.ins().load(I64, TRUSTED, array, layout::DATA),
+            Op::CheckCount(count) => {
+                let has_count = self.has_count(array, count);
+                self.guard(has_count, inst);
+                array
+            }
+            Op::CheckArray(elems, rank) => self.check_array(array, elems, rank, inst),
+            Op::IsList(count) => {
+                let ((join, result), no) = (self.join_block(I64), self.word(0));
+                let is_array = self.compare_tag(array, IntCC::Equal, layout::ARRAY);
+                self.continue_if(is_array, true, join, &[no]);
+                let address = self.untag(array);
+                let (is_list, has_count) = (self.byte_is(address, layout::RANK, 1), self.has_count(address, count));
+                let both = self.ins().band(is_list, has_count);
+                let both = self.ins().uextend(I64, both);
+                self.finish_at(join, &[both]);
+                result
+            }
+            _ => {
+                let tag = if inst.op == Op::IsArray { layout::ARRAY } else { layout::OBJECT };
+                let has_tag = self.compare_tag(array, IntCC::Equal, tag);
+                self.ins().uextend(I64, has_tag)
+            }
+        }
+    }
+
+    fn has_count(&mut self, array: clif::Value, count: usize) -> clif::Value {
+        let own = self.ins().load(I64, TRUSTED, array, layout::COUNT);
+        self.ins().icmp_imm_u(IntCC::Equal, own, count as i64)
+    }
+
+    fn byte_is(&mut self, object: clif::Value, offset: i32, byte: u8) -> clif::Value {
+        let own = self.ins().uload8(I64, TRUSTED, object, offset);
+        self.ins().icmp_imm_u(IntCC::Equal, own, i64::from(byte))
+    }
+
+    fn check_array(&mut self, value: clif::Value, elems: Elems, rank: Option<u8>, inst: &Inst) -> clif::Value {
+        let is_array = self.compare_tag(value, IntCC::Equal, layout::ARRAY);
+        self.guard(is_array, inst);
+        let array = self.untag(value);
+        if let (Some(elem), Some(rank)) = (elems.single(), rank) {
+            const { assert!(layout::RANK == layout::VARIANT + 1) };
+            let both = self.ins().uload16(I64, TRUSTED, array, layout::VARIANT);
+            let matches = self.ins().icmp_imm_u(IntCC::Equal, both, i64::from(u16::from_ne_bytes([elem as u8, rank])));
+            self.guard(matches, inst);
+            return array;
+        }
+        if let Some(rank) = rank {
+            let has_rank = self.byte_is(array, layout::RANK, rank);
+            self.guard(has_rank, inst);
+        }
+        if elems != Elems::ALL {
+            let (elem, set) = (self.ins().uload8(I64, TRUSTED, array, layout::VARIANT), self.word(elems.0.into()));
+            let shifted = self.ins().ushr(set, elem);
+            let is_member = self.ins().band_imm_u(shifted, 1);
+            self.guard(is_member, inst);
+        }
+        array
+    }
+
+    /// Runs `case` for each of `elems`, where the array is of that type. Each case must end its block.
+    fn for_each_type(&mut self, array: clif::Value, elems: Elems, mut case: impl FnMut(&mut Self, Elem)) {
+        let mut elems = elems.iter().peekable();
+        while let Some(elem) = elems.next() {
+            let next = elems.peek().map(|_| self.builder.create_block());
+            if let Some(next) = next {
+                let is_elem = self.byte_is(array, layout::VARIANT, elem as u8);
+                self.continue_if(is_elem, true, next, &[]);
+            }
+            case(self, elem);
+            next.into_iter().for_each(|next| self.builder.switch_to_block(next));
+        }
+    }
+
+    /// The address of an element, or of the word that holds a bit.
+    fn slot(&mut self, data: clif::Value, position: clif::Value, elem: Elem) -> clif::Value {
+        let (index, bytes) =
+            if elem == Elem::Bit { (self.ins().ushr_imm_u(position, 6), 8) } else { (position, elem.width() / 8) };
+        let offset = if bytes == 1 { index } else { self.ins().ishl_imm_u(index, i64::from(bytes.ilog2())) };
+        self.ins().iadd(data, offset)
+    }
+
+    pub(super) fn element(&mut self, elems: Elems, inst: &Inst) -> clif::Value {
+        let (array, data, position) = (self.arg(inst, 0), self.arg(inst, 1), self.arg(inst, 2));
+        if let Some(elem) = elems.single() {
+            return self.load_element(data, position, elem);
+        }
+        let (join, result) = self.join_block(machine_type(inst.ty));
+        self.for_each_type(array, elems, |this, elem| {
+            let element = this.load_element(data, position, elem);
+            let element = this.convert(element, Elems::only(elem).element_type(), inst.ty);
+            this.jump(join, &[element]);
+        });
+        self.builder.switch_to_block(join);
+        result
+    }
+
+    fn load_element(&mut self, data: clif::Value, position: clif::Value, elem: Elem) -> clif::Value {
+        let slot = self.slot(data, position, elem);
+        match elem {
+            Elem::Bit => {
+                let word = self.ins().load(I64, TRUSTED, slot, 0);
+                let shifted = self.ins().ushr(word, position);
+                self.ins().band_imm_u(shifted, 1)
+            }
+            Elem::I8 => self.ins().sload8(I64, TRUSTED, slot, 0),
+            Elem::I16 => self.ins().sload16(I64, TRUSTED, slot, 0),
+            Elem::I32 => self.ins().sload32(TRUSTED, slot, 0),
+            Elem::C8 => self.ins().uload8(I64, TRUSTED, slot, 0),
+            Elem::C16 => self.ins().uload16(I64, TRUSTED, slot, 0),
+            Elem::C32 => self.ins().uload32(TRUSTED, slot, 0),
+            Elem::Boxed => self.ins().load(I64, TRUSTED, slot, 0),
+            Elem::F64 => {
+                // A NaN in an array may have a payload, and must lose it.
+                let (number, (join, clean), dirty) =
+                    (self.ins().load(F64, TRUSTED, slot, 0), self.join_block(F64), self.cold_block());
+                let is_nan = self.ins().fcmp(FloatCC::Unordered, number, number);
+                self.ins().brif(is_nan, dirty, &[], join, &[number.into()]);
+                self.builder.switch_to_block(dirty);
+                let nan = self.ins().f64const(f64::NAN);
+                self.finish_at(join, &[nan]);
+                clean
+            }
+        }
+    }
+
+    /// `Put` and `PutVariable`. An array that is shared, or too narrow for the element, goes to the runtime.
+    pub(super) fn put(&mut self, elems: Elems, inst: &Inst) -> clif::Value {
+        let (holder, position, element) = (self.arg(inst, 0), self.arg(inst, 1), self.arg(inst, 2));
+        let (in_variable, ty) = (matches!(inst.op, Op::PutVariable(..)), self.function[inst.args[2]].ty);
+        let (slow, (join, result)) = (self.cold_block(), self.join_block(I64));
+        let value = if in_variable {
+            let variable = self.address_of(inst.args[0]);
+            self.ins().load(I64, TRUSTED, variable, layout::FIELDS)
+        } else {
+            holder
+        };
+        let array = self.untag(value);
+        let references = self.ins().load(I64, TRUSTED, array, layout::REFERENCES);
+        let is_view = self.ins().uload8(I64, TRUSTED, array, layout::IS_VIEW);
+        let holders = self.ins().iadd(references, is_view);
+        let is_unique = self.ins().icmp_imm_u(IntCC::Equal, holders, 1);
+        self.continue_if(is_unique, true, slow, &[]);
+        let data = self.ins().load(I64, TRUSTED, array, layout::DATA);
+        self.for_each_type(array, elems, |this, elem| match this.fit(element, ty, elem, slow) {
+            Some(element) => {
+                this.store_element(data, position, elem, element);
+                this.jump(join, &[value]);
+            }
+            None => this.jump(slow, &[]),
+        });
+
+        self.builder.switch_to_block(slow);
+        let (position, element) =
+            (self.convert(position, Ty::Int(Range::NATURAL), Ty::Plain), self.convert(element, ty, Ty::Ref));
+        let changed = if in_variable {
+            self.call_helper(Helper::PutVariable, &[holder, position, element], inst)
+        } else {
+            let target = self.word(layout::NOTHING);
+            self.call_helper(Helper::Put, &[target, holder, position, element], inst)
+        };
+        self.finish_at(join, &[changed]);
+        result
+    }
+
+    /// An element in the form that `elem` stores, going to `slow` if it does not fit. `None` if it never does.
+    fn fit(&mut self, element: clif::Value, ty: Ty, elem: Elem, slow: clif::Block) -> Option<clif::Value> {
+        let (known, wanted) = match (ty, Elems::only(elem).element_type()) {
+            (Ty::Int(_) | Ty::Float, Ty::Float) => return Some(self.convert(element, ty, Ty::Float)),
+            (Ty::Int(known), Ty::Int(wanted)) => (known, wanted),
+            (Ty::Char, Ty::Char) => (Range::new(0, 0x10FFFF), Range::new(0, (1 << elem.width()) - 1)),
+            (Ty::Float, Ty::Int(_)) => {
+                let integer = self.ins().fcvt_to_sint_sat(I64, element);
+                let back = self.ins().fcvt_from_sint(F64, integer);
+                let differs = self.ins().fcmp(FloatCC::NotEqual, back, element);
+                self.continue_if(differs, false, slow, &[]);
+                return self.fit(integer, Ty::Int(Range::ALL), elem, slow);
+            }
+            _ => return None,
+        };
+        if !wanted.contains(known) {
+            let fits = self.in_range(element, known, wanted);
+            self.continue_if(fits, true, slow, &[]);
+        }
+        Some(element)
+    }
+
+    fn store_element(&mut self, data: clif::Value, position: clif::Value, elem: Elem, element: clif::Value) {
+        let slot = self.slot(data, position, elem);
+        match elem.width() {
+            1 => {
+                let (word, one) = (self.ins().load(I64, TRUSTED, slot, 0), self.word(1));
+                let (mask, bit) = (self.ins().ishl(one, position), self.ins().ishl(element, position));
+                let cleared = self.ins().band_not(word, mask);
+                let word = self.ins().bor(cleared, bit);
+                self.ins().store(TRUSTED, word, slot, 0)
+            }
+            8 => self.ins().istore8(TRUSTED, element, slot, 0),
+            16 => self.ins().istore16(TRUSTED, element, slot, 0),
+            32 => self.ins().istore32(TRUSTED, element, slot, 0),
+            _ => self.ins().store(TRUSTED, element, slot, 0),
+        };
+    }
+
+    /// A collector is a boxed list that nothing else refers to, with room for all that will be pushed.
+    pub(super) fn push(&mut self, inst: &Inst) {
+        let (collector, element) = (self.address_of(inst.args[0]), self.arg(inst, 1));
+        let (data, count) =
+            (self.ins().load(I64, TRUSTED, collector, layout::DATA), self.add_in_memory(collector, layout::COUNT, 1));
+        let end = self.slot(data, count, Elem::Boxed);
+        self.ins().store(TRUSTED, element, end, -8);
+    }
+}

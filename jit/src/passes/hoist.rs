@@ -1,0 +1,62 @@
+//! Moves loop-invariant operations and guards ahead of their loops.
+//!
+//! They move only from blocks that every iteration passes through. A guard may then fail in a loop that would have
+//! run no iterations; that is safe, and feedback keeps it in place next time.
+
+use crate::feedback::{Feedback, Guess, Reason};
+use crate::ir::{BlockId, Effect, Exit, ExitKind, Function, Loop, Op, Val};
+
+pub fn run(function: &mut Function, feedback: &Feedback) {
+    let mut predecessors: Vec<Vec<BlockId>> = vec![Vec::new(); function.blocks.len()];
+    for id in function.block_ids() {
+        function[id].terminator.successors().iter().for_each(|next| predecessors[next.0 as usize].push(id));
+    }
+    for each in function.loops.clone() {
+        let mut body = vec![false; function.blocks.len()];
+        body[each.header.0 as usize] = true;
+        let mut pending = vec![each.latch];
+        while let Some(block) = pending.pop() {
+            if !std::mem::replace(&mut body[block.0 as usize], true) {
+                pending.extend(&predecessors[block.0 as usize]);
+            }
+        }
+        let body: Vec<BlockId> = function.block_ids().filter(|id| body[id.0 as usize]).collect();
+        hoist(function, feedback, &each, &body);
+    }
+}
+
+fn hoist(function: &mut Function, feedback: &Feedback, each: &Loop, body: &[BlockId]) {
+    let mut varies = vec![false; function.insts.len()];
+    for &id in body {
+        function[id].params.iter().for_each(|param| varies[param.0 as usize] = true);
+        let always_runs = function.dominates(id, each.latch);
+        for value in std::mem::take(&mut function[id].insts) {
+            let inst = &function[value];
+            let guess = inst.exit.and_then(|exit| match function[exit].kind {
+                ExitKind::Resume(guess) => Some(Guess { reason: Reason::Hoisted, ..guess }),
+                _ => None,
+            });
+            let moves = always_runs
+                && can_move(function, value)
+                && inst.args.iter().all(|arg| !varies[arg.0 as usize])
+                && guess.is_none_or(|guess| feedback.failures(guess) == 0);
+            if let (true, Some(guess)) = (moves, guess) {
+                let exit = Exit { kind: ExitKind::Resume(guess), ..function[each.exit].clone() };
+                function[value].exit = Some(function.add_exit(exit));
+            }
+            varies[value.0 as usize] = !moves;
+            function[if moves { each.preheader } else { id }].insts.push(value);
+        }
+    }
+}
+
+fn can_move(function: &Function, value: Val) -> bool {
+    let inst = &function[value];
+    match inst.op {
+        // A model's loop keeps its positions in range by branching, which the arguments do not show.
+        Op::Element(_) => {
+            function[inst.args[2]].op == Op::CheckIndex || matches!(function[inst.args[0]].op, Op::CheckCount(_))
+        }
+        _ => inst.op.effect() <= Effect::Checks,
+    }
+}

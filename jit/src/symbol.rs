@@ -1,0 +1,202 @@
+//! Symbolic values: what the compiler knows of a BQN value, and how an exit can make it.
+
+use std::mem::ManuallyDrop;
+use std::ops::Deref;
+use std::rc::Rc;
+
+use foldhash::HashMap;
+use rasher_core::Prim;
+use rasher_core::system::bit::BitOp;
+use rasher_core::value::{Form, Value};
+
+use crate::helpers::Helper;
+use crate::ir::Val;
+
+/// The objects that a unit's code and snapshots refer to. It keeps them alive.
+#[derive(Default)]
+pub struct Roots(HashMap<u64, Value>);
+
+impl Roots {
+    /// The result must not outlive `self`.
+    pub fn keep(&mut self, value: &Value) -> Constant {
+        if value.is_heap() {
+            self.0.entry(value.bits()).or_insert_with(|| value.clone());
+        }
+        Constant(value.bits())
+    }
+
+    pub fn values(&self) -> impl Iterator<Item = &Value> {
+        self.0.values()
+    }
+}
+
+/// A value that `Roots` keeps.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(transparent)]
+pub struct Constant(u64);
+
+impl Constant {
+    pub const NOTHING: Constant = Constant(rasher_core::value::layout::NOTHING);
+
+    /// A constant for a value that is not an object.
+    pub fn plain(value: impl Into<Value>) -> Constant {
+        let value = ManuallyDrop::new(value.into());
+        assert!(!value.is_heap());
+        Constant(value.bits())
+    }
+
+    /// A constant for a value that this one holds in a field that never changes.
+    pub fn field(self, field: &Value) -> Constant {
+        Constant(field.bits())
+    }
+}
+
+impl Deref for Constant {
+    type Target = Value;
+
+    fn deref(&self) -> &Value {
+        // SAFETY: a value is its bits, and the roots keep it alive.
+        unsafe { &*std::ptr::from_ref(self).cast() }
+    }
+}
+
+/// Tells virtual objects apart.
+pub type ObjectId = u32;
+
+#[derive(Clone)]
+pub enum Sym {
+    /// Known now. Nothing stands for an absent value or an empty register.
+    Const(Constant),
+    /// Computed by an instruction.
+    Val(Val),
+    /// An immutable object that has not been made.
+    Node(Rc<Node>),
+    /// A shared variable that has not been made, with its class. Its contents are part of the builder's state.
+    Variable(ObjectId, u8),
+}
+
+pub struct Node {
+    pub id: ObjectId,
+    pub kind: NodeKind,
+    pub parts: Vec<Sym>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum NodeKind {
+    /// `⟨parts⟩`
+    List,
+    /// (w, x) for `w⋈x`, whose fill is not that of a list in brackets.
+    Pair,
+    /// (f, g, h)
+    Derived(Form),
+    /// (block, captures…). Unlike the others it has an identity, so it is made at most once.
+    Closure,
+    /// (start, count) for `start+↕count`.
+    Range,
+    /// (count, items…) for the collector of an unrolled loop.
+    Collector,
+    /// (function, w, x, count, lanes of w, lanes of x) for a call of a `•bit` operation on lists, in lanes of this
+    /// width. Lanes come from a data address, from one integer, or from another such node.
+    Bits(BitOp, u32),
+}
+
+impl NodeKind {
+    /// The helper that makes the object, and how many of the parts it takes.
+    pub fn maker(self) -> (Helper, usize) {
+        match self {
+            NodeKind::List => (Helper::List, usize::MAX),
+            NodeKind::Pair => (Helper::Primitive(Prim::Pair), usize::MAX),
+            NodeKind::Derived(form) => (Helper::Derived(form), usize::MAX),
+            NodeKind::Closure => (Helper::Closure, usize::MAX),
+            NodeKind::Range => (Helper::Range, usize::MAX),
+            NodeKind::Collector => (Helper::Collected, usize::MAX),
+            NodeKind::Bits(..) => (Helper::Call, 3),
+        }
+    }
+
+    /// Whether an exit makes the object afresh even if it has been made. That is cheap, and lets the first die young.
+    pub fn is_disposable(self) -> bool {
+        matches!(self, NodeKind::List | NodeKind::Pair | NodeKind::Collector)
+    }
+}
+
+impl Sym {
+    pub const NOTHING: Sym = Sym::Const(Constant::NOTHING);
+
+    pub fn plain(value: impl Into<Value>) -> Sym {
+        Sym::Const(Constant::plain(value))
+    }
+
+    pub fn is_nothing(&self) -> bool {
+        self.constant().is_some_and(Value::is_nothing)
+    }
+
+    pub fn constant(&self) -> Option<&Value> {
+        if let Sym::Const(constant) = self { Some(constant) } else { None }
+    }
+
+    /// The elements, if this is a list that has not been made.
+    pub fn elements(&self) -> Option<&[Sym]> {
+        self.parts(NodeKind::List).or(self.parts(NodeKind::Pair))
+    }
+
+    pub fn object_id(&self) -> Option<ObjectId> {
+        match self {
+            Sym::Node(node) => Some(node.id),
+            Sym::Variable(id, _) => Some(*id),
+            _ => None,
+        }
+    }
+
+    /// Whether this is an object that must be made at most once.
+    pub fn has_identity(&self) -> bool {
+        matches!(self, Sym::Variable(..)) || self.parts(NodeKind::Closure).is_some()
+    }
+
+    /// The parts, if this is a node of that kind.
+    pub fn parts(&self, kind: NodeKind) -> Option<&[Sym]> {
+        match self {
+            Sym::Node(node) if node.kind == kind => Some(&node.parts),
+            _ => None,
+        }
+    }
+}
+
+impl PartialEq for Sym {
+    fn eq(&self, other: &Sym) -> bool {
+        match (self, other) {
+            (Sym::Const(a), Sym::Const(b)) => a == b,
+            (Sym::Val(a), Sym::Val(b)) => a == b,
+            (Sym::Node(a), Sym::Node(b)) => a.id == b.id,
+            (Sym::Variable(a, _), Sym::Variable(b, _)) => a == b,
+            _ => false,
+        }
+    }
+}
+
+/// An interpreter frame, as compiled code stands in for it.
+#[derive(Clone)]
+pub struct FrameState {
+    pub block: Constant,
+    pub routine: usize,
+    /// In the innermost frame, the instruction to run next; in the others, the one that is waiting for a result.
+    pub pc: usize,
+    pub callee: Sym,
+    /// The registers that hold something. Empty for an error, which needs only the places.
+    pub registers: Vec<(u32, Sym)>,
+}
+
+/// What a virtual object has become.
+#[derive(Clone)]
+pub enum ObjectState {
+    Made(Val),
+    Holds(Sym),
+}
+
+/// Everything needed to leave compiled code at one point.
+#[derive(Default)]
+pub struct Snapshot {
+    /// Outermost first.
+    pub frames: Vec<FrameState>,
+    pub objects: Vec<(ObjectId, ObjectState)>,
+}
