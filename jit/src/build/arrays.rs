@@ -257,7 +257,7 @@ impl Builder<'_> {
             result
         } else if matches!(array, Sym::Val(_)) && self.may_guess(Reason::Alias) {
             let variable = self.real_variable(target);
-            let contents = self.load_real(variable, hint.kinds);
+            let contents = self.load_real(variable, hint.kinds, true);
             self.require_same(&contents, array, Reason::Alias);
             self.attempt(Op::PutVariable(variable.class, elems), &[variable.value, position, value], Ty::Void);
             self.forget(variable);

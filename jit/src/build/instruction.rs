@@ -88,6 +88,16 @@ impl Builder<'_> {
     }
 
     pub(super) fn read(&mut self, operand: Operand) -> Sym {
+        let holder = match operand.source() {
+            Source::InConstant => Source::Constant,
+            Source::InCapture => Source::Capture,
+            _ => return self.read_directly(operand),
+        };
+        let variable = self.read_directly(Operand::new(holder, operand.index() as u32));
+        self.load_set(&variable)
+    }
+
+    fn read_directly(&mut self, operand: Operand) -> Sym {
         let (frame, index) = (self.frame(), operand.index());
         let parts = self.derived_parts(&frame.callee).map(|(_, parts)| parts);
         let symbol = match operand.source() {
@@ -104,7 +114,7 @@ impl Builder<'_> {
                 );
             }
             Source::Part => parts.expect("a modifier's callee is derived")[index].clone(),
-            Source::Capture => match parts.as_ref().map_or(&frame.callee, |parts| &parts[1]) {
+            _ => match parts.as_ref().map_or(&frame.callee, |parts| &parts[1]) {
                 Sym::Const(closure) => {
                     Sym::Const(closure.field(&closure.as_closure().expect("it has captures").captures()[index]))
                 }

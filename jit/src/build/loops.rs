@@ -98,7 +98,7 @@ impl Builder<'_> {
             for object in &revision.made {
                 self.boxed(object);
             }
-            revision.loaded.into_iter().for_each(|(variable, kinds)| drop(self.load_real(variable, kinds)));
+            revision.loaded.into_iter().for_each(|(variable, kinds)| drop(self.load_real(variable, kinds, false)));
         }
     }
 

@@ -4,7 +4,7 @@
 //! is needed only after code that could have changed it.
 
 use rasher_core::profile::Kinds;
-use rasher_core::value::{Symbol, Value};
+use rasher_core::value::{Symbol, Value, Variable};
 
 use super::hints::Hint;
 use super::{Builder, Flow, Slot};
@@ -63,8 +63,27 @@ impl Builder<'_> {
                 let contents = self.field(record, 0, witness.as_ref());
                 self.checked_contents(contents, seen, false)
             }
-            _ => self.load_real(real, seen),
+            _ => self.load_real(real, seen, false),
         })
+    }
+
+    /// The contents of a variable that is known to be set.
+    pub(super) fn load_set(&mut self, variable: &Sym) -> Sym {
+        if let Some(id) = self.virtual_variable(variable) {
+            return self.state[&Slot::Contents(id)].clone();
+        }
+        match variable.constant().and_then(Value::as_variable) {
+            Some(fixed)
+                if fixed.class() == Variable::FIXED
+                    && let Some(contents) = fixed.get().present() =>
+            {
+                self.keep(&contents)
+            }
+            _ => {
+                let real = self.real_variable(variable);
+                self.load_real(real, Kinds::NONE, true)
+            }
+        }
     }
 
     /// Variables come only from places that are sure to hold one, so their addresses need no guard.
@@ -72,13 +91,13 @@ impl Builder<'_> {
         self.emit(Op::Address, &[variable], Ty::Address)
     }
 
-    pub(super) fn load_real(&mut self, variable: VariableRef, seen: Kinds) -> Sym {
+    pub(super) fn load_real(&mut self, variable: VariableRef, seen: Kinds, is_set: bool) -> Sym {
         if let Some(contents) = self.state.get(&Slot::Known(variable)) {
             return contents.clone();
         }
         let contents = Sym::Val(self.emit(Op::Load(variable.class), &[variable.value], Ty::Ref));
         self.add_hint(&contents, self.current_contents(variable).as_ref().map(Hint::of).unwrap_or_default());
-        let contents = self.checked_contents(contents, seen, self.is_surely_set(variable));
+        let contents = self.checked_contents(contents, seen, is_set || self.is_surely_set(variable));
         self.state.insert(Slot::Known(variable), contents.clone());
         contents
     }

@@ -8,6 +8,7 @@ use rasher_frontend::{Role, Span};
 
 use crate::compiler::{Attachment, Entry};
 use crate::error::Place;
+use crate::interpreter::Quick;
 use crate::profile::{Kinds, Seen, Site};
 use crate::source::Source;
 use crate::value::Value;
@@ -16,6 +17,7 @@ use crate::value::Value;
 const FIRST_PATIENCE: i32 = 20_000;
 
 pub struct Instruction {
+    pub(crate) quick: Quick,
     pub op: Op,
     pub site: Site,
 }
@@ -42,7 +44,11 @@ pub struct Routine {
 impl Routine {
     fn new(routine: bytecode::Routine, needs_w: bool, is_eager: bool) -> Routine {
         Routine {
-            code: routine.code.into_iter().map(|op| Instruction { op, site: Site::default() }).collect(),
+            code: routine
+                .code
+                .into_iter()
+                .map(|op| Instruction { quick: Quick::of(op), op, site: Site::default() })
+                .collect(),
             parts: routine.lists.iter().map(|_| Seen::default()).collect(),
             lists: routine.lists.into(),
             registers: routine.registers as usize,
@@ -130,6 +136,11 @@ impl Block {
     #[inline(always)]
     pub fn routine_index(&self, mode: Mode, is_dyadic: bool) -> Option<usize> {
         self.entries[mode as usize][usize::from(is_dyadic)].map(usize::from)
+    }
+
+    #[inline(always)]
+    pub fn routine(&self, mode: Mode, is_dyadic: bool) -> Option<&Routine> {
+        self.routines.get(self.routine_index(mode, is_dyadic)?)
     }
 
     /// The block's source text, braces included.

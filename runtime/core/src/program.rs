@@ -66,6 +66,7 @@ fn link(vm: &mut Vm, program: Program) -> Result<Value> {
             (Global::Defined(name, span), _, Some(scope)) => {
                 scope.declare(Symbol::new(name), redefine).map_err(|error| error.at(at(*span)))?
             }
+            (Global::Fixed, ..) => Variable::of_class(Variable::FIXED, Value::NOTHING),
             _ => Variable::new(Value::NOTHING),
         }));
     }

@@ -156,29 +156,34 @@ impl Vm {
     }
 
     /// As `call`, with nothing for a missing `w`, and no poll for a primitive.
-    #[inline]
+    #[inline(always)]
     pub fn apply(&mut self, f: &Value, w: Value, x: Value) -> Result<Value> {
-        if let Some(closure) = f.as_closure().filter(|closure| closure.block().role() == Role::Function) {
-            self.call_closure(closure, w, x)
-        } else if let Some(prim) = f.as_prim() {
+        if let Some(prim) = f.as_prim() {
             call_primitive(prim, w, x)
+        } else if let Some(closure) = f.as_closure().filter(|closure| closure.is_function()) {
+            self.call_closure(closure, w, x)
+        } else if let Some(derived) = f.as_derived() {
+            self.call_derived(derived, w, x)
         } else if f.is_number() {
             Ok(f.clone())
         } else {
-            self.call_compound(f, w, x)
+            self.call_other(f, w, x)
         }
     }
 
     #[inline(never)]
-    fn call_compound(&mut self, function: &Value, w: Value, x: Value) -> Result<Value> {
+    fn call_other(&mut self, f: &Value, w: Value, x: Value) -> Result<Value> {
         self.poll()?;
-        let Some(derived) = function.as_derived() else {
-            return match function.as_native() {
-                Some(native) if native.role() == Role::Function => native.call(self, &[], w.present(), x),
-                _ if function.is_data() => Ok(function.clone()),
-                _ => Err(not_callable(function)),
-            };
-        };
+        match f.as_native() {
+            Some(native) if native.role() == Role::Function => native.call(self, &[], w.present(), x),
+            _ if f.is_data() => Ok(f.clone()),
+            _ => Err(not_callable(f)),
+        }
+    }
+
+    #[inline(never)]
+    fn call_derived(&mut self, derived: &Derived, w: Value, x: Value) -> Result<Value> {
+        self.poll()?;
         let [f, g, h] = derived.parts();
         match derived.form() {
             Form::Fork => {
@@ -194,7 +199,7 @@ impl Vm {
             form if let Some(native) = g.as_native() => {
                 native.call(self, &[f, h][..if form == Form::Modifier1 { 1 } else { 2 }], w.present(), x)
             }
-            _ => self.call_in_mode(function, Mode::Call, w, x),
+            _ => self.call_in_mode(derived.as_value(), Mode::Call, w, x),
         }
     }
 
@@ -219,11 +224,21 @@ impl Vm {
     }
 }
 
-/// Calls a primitive, with nothing for a missing `w`.
-#[inline]
+/// Calls a primitive, with nothing for a missing `w`. The cheapest calls are done here.
+#[inline(never)]
 pub fn call_primitive(prim: Prim, w: Value, x: Value) -> Result<Value> {
-    match (w.as_number(), x.as_number()) {
-        (Some(w), Some(x)) if prim.is_dyadic_arithmetic() => Ok(Value::computed(arith::scalar::dyadic(prim, w, x))),
+    match (w.as_number(), x.as_number(), x.as_array()) {
+        (Some(w), Some(x), _) if prim.is_dyadic_arithmetic() => Ok(Value::computed(arith::scalar::dyadic(prim, w, x))),
+        (_, Some(x), _) if w.is_nothing() && prim.is_monadic_arithmetic() => {
+            Ok(Value::computed(arith::scalar::monadic(prim, x)))
+        }
+        (.., Some(x)) if prim == Prim::Pick && w.is_nothing() && x.count() > 0 => Ok(x.get(0)),
+        (.., Some(x))
+            if prim == Prim::Pick
+                && let Some(element) = x.pick(&w) =>
+        {
+            Ok(element)
+        }
         _ if prim.role() != Role::Function => Err(not_callable(&prim.into())),
         _ if w.is_nothing() => prims::monadic(prim)(x),
         _ => prims::dyadic(prim)(w, x),

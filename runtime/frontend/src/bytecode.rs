@@ -4,7 +4,8 @@
 //! Branches go only forward; loops are modifiers. Every instruction reads all of its operands before it writes.
 //!
 //! A register owns its value. The last read of it is a `Source::Move`, which empties the register, and a value
-//! that dies without a read is released or never stored. So a dead register keeps no array from being unique.
+//! that dies without a read is released or never stored. So a dead register keeps no array from being unique,
+//! and a routine returns with no references in its registers.
 
 use std::fmt;
 
@@ -36,6 +37,10 @@ pub enum Source {
     Part,
     /// `𝕤`
     Callee,
+    /// The contents of the shared variable that is this constant. The variable is set.
+    InConstant,
+    /// The contents of the shared variable that is this capture. The variable is set.
+    InCapture,
 }
 
 /// A source in the low three bits, and an index above them: that is, a byte offset into a row of values.
@@ -52,7 +57,8 @@ impl Operand {
 
     #[inline(always)]
     pub fn source(self) -> Source {
-        [Source::Move, Source::Copy, Source::Constant, Source::Capture, Source::Part, Source::Callee][self.tag()]
+        use Source::*;
+        [Move, Copy, Constant, Capture, Part, Callee, InConstant, InCapture][self.tag()]
     }
 
     /// The source as a number.
@@ -142,14 +148,15 @@ pub enum Op {
         reg: Reg,
     },
 
-    /// A new shared variable, which is unset. All that one definition makes have the same `class`, which is not 0.
+    /// A new shared variable, which is unset. All that one definition makes have the same `class`, which is from 1 to 254.
     Variable {
         class: u8,
         dst: Reg,
     },
-    /// `is_fixed` promises that the variable never changes once it is set.
+    /// `is_fixed` promises that the variable never changes once it is set, and `is_set` that it is set by now.
     Load {
         is_fixed: bool,
+        is_set: bool,
         dst: Reg,
         variable: Operand,
     },
@@ -434,6 +441,10 @@ impl Op {
         }
     }
 
+    pub fn label(mut self) -> Option<Label> {
+        self.label_mut().copied()
+    }
+
     /// Whether the next instruction can run after this one.
     pub fn falls_through(self) -> bool {
         !matches!(self, Op::Jump { .. } | Op::Return { .. } | Op::Fail { .. })
@@ -478,6 +489,8 @@ pub enum Constant {
 #[derive(Clone, Debug, PartialEq)]
 pub enum Global {
     Private,
+    /// As `Private`, and it never changes once it is set.
+    Fixed,
     /// The outer scope has it.
     Outer(String),
     /// The program adds it to the outer scope.
@@ -511,7 +524,8 @@ impl fmt::Debug for Reg {
 
 impl fmt::Debug for Operand {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let prefix = ["move r", "r", "constant ", "capture ", "part ", "callee "][self.tag()];
+        let prefix =
+            ["move r", "r", "constant ", "capture ", "part ", "callee ", "in constant ", "in capture "][self.tag()];
         if *self == Operand::NONE { f.write_str("·") } else { write!(f, "{prefix}{}", self.index()) }
     }
 }

@@ -10,6 +10,8 @@ pub struct Header {
     pub role: Role,
     /// `None` for a modifier's label, which fits a block of either kind.
     pub takes_arguments: Option<bool>,
+    /// Whether it only names the block.
+    pub is_label: bool,
     pub span: Span,
 }
 
@@ -21,7 +23,7 @@ pub fn parse(tree: &Tree, items: &[Item], start: Span, body: &mut Body) -> Resul
     };
     let terms = items.iter().map(term).collect::<Result<Vec<_>>>()?;
     let span = start.to(tree[terms[terms.len() - 1]].span);
-    let header = |role, takes_arguments| Ok(Header { role, takes_arguments, span });
+    let header = |role, takes_arguments| Ok(Header { role, takes_arguments, is_label: terms.len() == 1, span });
     let invalid = || span.error("Invalid header");
     let is_named = |term: ExprId| matches!(tree[term].node, Node::Name(_) | Node::Special(_));
     let is_prim = |term: ExprId, prim| matches!(tree[term].node, Node::Literal(Literal::Prim(p)) if p == prim);

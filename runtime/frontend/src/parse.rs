@@ -240,6 +240,7 @@ impl Parser {
     fn block(&mut self, opening: Span) -> Result<ExprId> {
         let outer = std::mem::take(&mut self.specials);
         let (mut bodies, mut headers, mut general) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut is_label_only, mut after_label) = (false, None);
         loop {
             let (body, header) = self.body()?;
             if header.is_none() && self.first_predicate(body).is_none() {
@@ -247,6 +248,13 @@ impl Parser {
             } else if !general.is_empty() {
                 return self.tree[body].span.error("A body with a header or predicate cannot follow one with neither");
             }
+            if let Some(&last) = bodies.last()
+                && is_label_only
+                && self.first_predicate(last).is_none()
+            {
+                after_label.get_or_insert(body);
+            }
+            is_label_only = header.as_ref().is_some_and(|header| header.is_label);
             bodies.push(body);
             headers.extend(header);
             if !self.eat(';') {
@@ -256,6 +264,9 @@ impl Parser {
         let span = self.close('}', opening)?;
         let specials = std::mem::replace(&mut self.specials, outer);
         let (role, takes_arguments) = header::block_type(&specials, &headers)?;
+        if let Some(body) = after_label.filter(|_| !takes_arguments) {
+            return self.tree[body].span.error("This body can never run, because an earlier one always matches");
+        }
         match general[..] {
             [] | [_] => {}
             [monadic, dyadic] if takes_arguments => {

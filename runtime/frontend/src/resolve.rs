@@ -40,6 +40,11 @@ pub struct Var {
 }
 
 impl Var {
+    /// Whether its definition has run whenever it is read.
+    pub fn is_always_set(&self) -> bool {
+        !self.is_named_early && self.outer.is_none()
+    }
+
     pub fn storage(&self) -> Storage {
         if self.outer.is_some() || self.runs_once && self.is_captured {
             Storage::Global

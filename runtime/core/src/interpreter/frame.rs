@@ -1,20 +1,20 @@
 //! A running routine's access to its operands.
 //!
 //! Operands are not checked against their rows: the front end and the models keep every index in range. All of the
-//! interpreter's trust in that is in this file.
+//! interpreter's trust in that is in this file, and in `quick`'s stepping from one instruction to the next.
 
 use std::marker::PhantomData;
 
 use rasher_frontend::bytecode::{Operand, Reg, Source};
 
-use crate::block::{Block, Instruction, Routine};
+use crate::block::{Block, Routine};
 use crate::value::{Closure, Value, Variable};
 
 pub(super) struct Frame<'a> {
     pub block: &'a Value,
     pub routine: &'a Routine,
     /// The row of values for each `Source`.
-    rows: [*const Value; 6],
+    rows: [*const Value; 8],
     registers: PhantomData<&'a mut [Value]>,
 }
 
@@ -37,7 +37,7 @@ impl<'a> Frame<'a> {
         Frame {
             block,
             routine,
-            rows: [registers, registers, constants, captures, parts, callee],
+            rows: [registers, registers, constants, captures, parts, callee, constants, captures],
             registers: PhantomData,
         }
     }
@@ -47,19 +47,16 @@ impl<'a> Frame<'a> {
     }
 
     #[inline(always)]
-    pub fn instruction(&self, pc: usize) -> &'a Instruction {
-        debug_assert!(pc < self.routine.code.len());
-        // SAFETY: labels are in range, and no path runs off the end of a routine.
-        unsafe { self.routine.code.get_unchecked(pc) }
-    }
-
-    #[inline(always)]
     fn address(&self, operand: Operand) -> *const Value {
-        // SAFETY: the tag is a `Source`, and the index is within its row.
-        unsafe { self.rows.get_unchecked(operand.tag()).add(operand.index()) }
+        // SAFETY: the index is within its row.
+        unsafe {
+            let entry = self.rows[operand.tag()].add(operand.index());
+            if operand.tag() >= Source::InConstant as usize { (*entry).fields_address() } else { entry }
+        }
     }
 
-    /// Looks at an operand without moving it. An instruction must `take` a moved operand unless it is unboxed.
+    /// Looks at an operand without moving it. An instruction must `take` a moved operand unless it is unboxed,
+    /// and must not use the result after running code or storing to a variable.
     #[inline(always)]
     pub fn get(&self, operand: Operand) -> &Value {
         // SAFETY: the row is alive, and registers change only through `&mut self`.
@@ -74,6 +71,14 @@ impl<'a> Frame<'a> {
             unsafe { (*self.address(operand).cast_mut()).take() }
         } else {
             value.clone()
+        }
+    }
+
+    /// Ends an instruction's use of an operand that it only looked at.
+    #[inline(always)]
+    pub fn release(&mut self, operand: Operand) {
+        if operand.tag() == Source::Move as usize {
+            *self.register(Reg(operand.index() as u32)) = Value::NOTHING;
         }
     }
 
@@ -106,7 +111,9 @@ impl<'a> Frame<'a> {
 
     #[inline(always)]
     pub fn set_number(&mut self, dst: Reg, number: f64) {
-        *self.register(dst) = Value::computed(number);
+        let old = std::mem::replace(self.register(dst), Value::computed(number));
+        debug_assert!(!old.is_heap(), "a value that dies is moved or released");
+        std::mem::forget(old);
     }
 
     /// An operand that a model knows to be a natural number.

@@ -1,15 +1,20 @@
-//! The profiling interpreter: how a routine is entered. `execute` runs its instructions.
+//! The profiling interpreter: how a routine is entered. `quick` runs the frequent instructions, and `general` the rest.
 
-mod execute;
 mod frame;
+mod general;
 pub mod models;
+mod quick;
 mod unpack;
 pub mod update;
+
+use std::mem::ManuallyDrop;
 
 use frame::Frame;
 pub use models::Model;
 pub(crate) use models::Models;
+pub(crate) use quick::Quick;
 use rasher_frontend::bytecode::{Mode, Reg};
+use smallvec::SmallVec;
 pub use unpack::{field, unpack};
 
 use crate::block::{Block, Routine};
@@ -17,9 +22,9 @@ use crate::error::{Error, Result};
 use crate::value::{Closure, Value};
 use crate::vm::Vm;
 
-/// Frames up to this size live on the native stack.
-const SMALL_FRAME: usize = 12;
-const MEDIUM_FRAME: usize = 64;
+/// Most frames have no more registers than this. Up to the larger size, they live on the native stack.
+const SMALL_FRAME: usize = 16;
+const MEDIUM_FRAME: usize = 32;
 /// One call uses up at most this much patience, so that a routine is compiled only if it is called repeatedly.
 const MAX_HEAT_PER_CALL: u64 = 4000;
 /// A loop with fewer iterations could not repay looking for its compiled code.
@@ -41,25 +46,43 @@ impl Vm {
 
     #[inline(always)]
     fn enter_block(&mut self, callee: &Value, closure: &Closure, mode: Mode, w: Value, x: Value) -> Result<Value> {
-        let block = closure.block();
-        let Some(index) = block.routine_index(mode, !w.is_nothing()) else {
-            return Err(no_routine(mode, !w.is_nothing()).at(block.place()));
-        };
-        let routine = &block.routines[index];
-        if self.compiler.is_none() {
-            return self.interpret::<false>(routine, callee, closure, w, x);
+        match closure.block().routine(mode, !w.is_nothing()) {
+            Some(routine) if self.compiler.is_none() => self.interpret::<false>(routine, callee, closure, w, x),
+            Some(routine) => self.enter_routine(routine, callee, closure, w, x),
+            None => Err(no_routine(closure.block(), mode, w, x)),
         }
+    }
+
+    /// Runs a routine's compiled code if it has any, or is about to.
+    #[inline(never)]
+    fn enter_routine(
+        &mut self,
+        routine: &Routine,
+        callee: &Value,
+        closure: &Closure,
+        w: Value,
+        x: Value,
+    ) -> Result<Value> {
         if routine.entry.get().is_none() && routine.patience.get() <= 0 {
             self.offer(routine, callee, &w, &x);
         }
-        match routine.entry.get() {
+        if let Some(entry) = routine.entry.get() {
             // SAFETY: the entry is code for this routine, which `callee` keeps alive.
-            Some(entry) => unsafe {
+            return unsafe {
                 let result = entry(self, callee.bits(), w.into_bits(), x.into_bits());
                 self.result_from_bits(result)
-            },
-            None => self.interpret::<true>(routine, callee, closure, w, x),
+            };
         }
+        if routine.needs_w {
+            routine.w.note(&w);
+        }
+        routine.x.note(&x);
+        let start = self.work;
+        self.work += routine.code.len() as u64;
+        let result = self.interpret::<true>(routine, callee, closure, w, x);
+        let heat = (self.work - start).min(MAX_HEAT_PER_CALL) as i32;
+        routine.patience.set(routine.patience.get().saturating_sub(heat));
+        result
     }
 
     #[cold]
@@ -69,6 +92,7 @@ impl Vm {
         }
     }
 
+    #[inline(never)]
     fn interpret<const PROFILE: bool>(
         &mut self,
         routine: &Routine,
@@ -78,21 +102,40 @@ impl Vm {
         x: Value,
     ) -> Result<Value> {
         self.poll()?;
-        let start = self.work;
-        if PROFILE {
-            routine.w.note(&w);
-            routine.x.note(&x);
-            self.work += routine.code.len() as u64;
+        let w = if routine.needs_w { w } else { Value::NOTHING };
+        if routine.registers > SMALL_FRAME {
+            return self.interpret_large::<PROFILE>(routine, callee, closure, w, x);
         }
-        let result = with_registers(routine.registers, |registers| {
-            (registers[Reg::X.0 as usize], registers[Reg::W.0 as usize]) = (x, w);
-            self.run::<PROFILE>(&mut Frame::new(closure.block_value(), routine, callee, Some(closure), registers), 0)
-        });
-        if PROFILE {
-            let heat = (self.work - start).min(MAX_HEAT_PER_CALL) as i32;
-            routine.patience.set(routine.patience.get().saturating_sub(heat));
+        let mut registers = ManuallyDrop::new(registers::<SMALL_FRAME>(w, x));
+        let result = self
+            .run::<PROFILE>(&mut Frame::new(closure.block_value(), routine, callee, Some(closure), &mut *registers), 0);
+        if result.is_err() {
+            drop(ManuallyDrop::into_inner(registers));
         }
         result
+    }
+
+    #[inline(never)]
+    fn interpret_large<const PROFILE: bool>(
+        &mut self,
+        routine: &Routine,
+        callee: &Value,
+        closure: &Closure,
+        w: Value,
+        x: Value,
+    ) -> Result<Value> {
+        let mut registers = SmallVec::from_buf(registers::<MEDIUM_FRAME>(w, x));
+        registers.resize(routine.registers, Value::NOTHING);
+        self.run_apart::<PROFILE>(
+            &mut Frame::new(closure.block_value(), routine, callee, Some(closure), &mut registers),
+            0,
+        )
+    }
+
+    /// The one copy of `run` for all but the most common way in.
+    #[inline(never)]
+    fn run_apart<const PROFILE: bool>(&mut self, frame: &mut Frame, pc: usize) -> Result<Value> {
+        self.run::<PROFILE>(frame, pc)
     }
 
     /// Goes on with a frame that compiled code has given up. `callee` is nothing in a model.
@@ -108,7 +151,7 @@ impl Vm {
         pc: usize,
     ) -> Result<Value> {
         let routine = &as_block(block).routines[routine];
-        self.run::<true>(&mut Frame::new(block, routine, callee, closure_of(callee), registers), pc)
+        self.run_apart::<true>(&mut Frame::new(block, routine, callee, closure_of(callee), registers), pc)
     }
 
     /// Whether a loop of this length should run as a model.
@@ -120,12 +163,11 @@ impl Vm {
     pub(crate) fn run_model(&mut self, model: Model, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
         let block = self.model(model, !w.is_nothing());
         let routine = &as_block(&block).routines[0];
-        with_registers(routine.registers, |registers| {
-            for (register, value) in Model::INPUTS.into_iter().zip([f.clone(), g.clone(), Value::NOTHING, w, x]) {
-                registers[register.0 as usize] = value;
-            }
-            self.run::<true>(&mut Frame::new(&block, routine, &Value::NOTHING, None, registers), 0)
-        })
+        let mut registers = registers::<SMALL_FRAME>(w, x);
+        for (register, operand) in Model::INPUTS.into_iter().zip([f, g]) {
+            registers[register.0 as usize] = operand.clone();
+        }
+        self.run_apart::<true>(&mut Frame::new(&block, routine, &Value::NOTHING, None, &mut registers), 0)
     }
 }
 
@@ -140,35 +182,21 @@ fn as_block(block: &Value) -> &Block {
     block.as_block().expect("frames run blocks")
 }
 
+/// A new frame's registers.
 #[inline(always)]
-fn with_registers<T>(count: usize, body: impl FnOnce(&mut [Value]) -> T) -> T {
-    #[inline(always)]
-    fn on_stack<const N: usize, T>(count: usize, body: impl FnOnce(&mut [Value]) -> T) -> T {
-        let mut registers = std::mem::ManuallyDrop::new([const { Value::NOTHING }; N]);
-        let result = body(&mut registers[..count]);
-        // SAFETY: the registers are not used again, and those past `count` hold nothing.
-        unsafe { std::ptr::drop_in_place(&mut registers[..count]) };
-        result
-    }
-
-    #[inline(never)]
-    fn large<T>(count: usize, body: impl FnOnce(&mut [Value]) -> T) -> T {
-        if count <= MEDIUM_FRAME {
-            on_stack::<MEDIUM_FRAME, T>(count, body)
-        } else {
-            body(&mut vec![Value::NOTHING; count])
-        }
-    }
-
-    if count <= SMALL_FRAME { on_stack::<SMALL_FRAME, T>(count, body) } else { large(count, body) }
+fn registers<const N: usize>(w: Value, x: Value) -> [Value; N] {
+    let mut registers = [const { Value::NOTHING }; N];
+    (registers[Reg::X.0 as usize], registers[Reg::W.0 as usize]) = (x, w);
+    registers
 }
 
 #[cold]
-fn no_routine(mode: Mode, is_dyadic: bool) -> Error {
-    let arguments = if is_dyadic { "two arguments" } else { "one argument" };
+fn no_routine(block: &Block, mode: Mode, w: Value, _x: Value) -> Error {
+    let arguments = if w.is_nothing() { "one argument" } else { "two arguments" };
     Error::new(match mode {
         Mode::Call => format!("This block has no body for a call with {arguments}"),
         Mode::Undo => format!("⁼: This block has no undo header for a call with {arguments}"),
         Mode::SwapUndo => format!("˜⁼: This block has no ˜⁼ header for a call with {arguments}"),
     })
+    .at(block.place())
 }

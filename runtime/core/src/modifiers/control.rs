@@ -11,10 +11,10 @@ use crate::{Prim, Role, format, inverse, prims, stack};
 /// The function that `◶` picks.
 #[inline]
 pub fn choice(index: Value, choices: &Value) -> Result<Value> {
-    match (index.as_natural(), choices.as_array()) {
-        (Some(index), Some(list)) if list.rank() == 1 && index < list.count() => Ok(list.get(index)),
-        _ => prims::dyadic(Prim::Pick)(index, choices.clone()),
-    }
+    choices
+        .as_array()
+        .and_then(|list| list.pick(&index))
+        .map_or_else(|| prims::dyadic(Prim::Pick)(index, choices.clone()), Ok)
 }
 
 /// `w F⍟count x`, where `count` is what the right operand gave.

@@ -139,8 +139,21 @@ impl Array {
         Ok(array)
     }
 
+    /// A list with so few elements that it comes from the free lists.
+    #[inline(always)]
+    pub fn small_list<T: Element>(count: usize, mut element: impl FnMut(usize) -> T) -> Array {
+        assert!(count <= (heap::SMALL - head_size(1)) / size_of::<T>());
+        let list = Array::with_capacity(T::ELEM, count).expect("small objects are always allocated");
+        // SAFETY: there is room for the elements, and the count includes them only once they are written.
+        unsafe {
+            (0..count).for_each(|index| list.object().data.cast::<T>().add(index).write(element(index)));
+            (*list.raw()).count = count;
+        }
+        list
+    }
+
     /// An empty list that can grow to `capacity` elements in place.
-    #[inline]
+    #[inline(always)]
     pub fn with_capacity(elem: Elem, capacity: usize) -> Result<Array> {
         Array::allocate(elem, 1, capacity)
     }
@@ -333,9 +346,27 @@ impl Array {
     }
 
     /// The element at `index` in index order, which must be in range.
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, index: usize) -> Value {
+        // The usual types are tested first, because a jump through a table costs more than the load.
+        if let Some(values) = self.try_slice::<Value>() {
+            values[index].clone()
+        } else if let Some(integers) = self.try_slice::<i32>() {
+            integers[index].into()
+        } else {
+            self.get_unusual(index)
+        }
+    }
+
+    fn get_unusual(&self, index: usize) -> Value {
         with_element!(self.elem(), T => self.slice::<T>()[index].to_value(), Bit => self.bits().get(index).into())
+    }
+
+    /// `index⊑self`, if this is a list and the index is a natural number in range.
+    #[inline(always)]
+    pub fn pick(&self, index: &Value) -> Option<Value> {
+        let index = index.as_natural().filter(|&index| self.rank() == 1 && index < self.count())?;
+        Some(self.get(index))
     }
 
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = Value> + ExactSizeIterator + '_ {

@@ -29,9 +29,25 @@ impl Array {
     /// A list, as `⟨⟩` makes it. The values are moved out of the slice.
     #[inline]
     pub fn list(values: &mut [Value]) -> Array {
+        if let Some(list) = Array::short_list(values.len(), |index| &values[index]) {
+            return list;
+        }
         let mut list = Collector::new(values.len()).expect(FITS);
         values.iter_mut().for_each(|value| list.push(value.take()));
         list.finish_list()
+    }
+
+    /// What `list` would make of these values, if they are a few numbers.
+    #[inline(always)]
+    pub fn short_list<'a>(count: usize, value: impl Fn(usize) -> &'a Value) -> Option<Array> {
+        if count >= MIN_NARROWED || !(0..count).all(|index| value(index).is_number()) {
+            return None;
+        }
+        let number = |index| f64::from_bits(value(index).bits());
+        Some(match (0..count).all(|index| f64::from(wrapped(number(index))) == number(index)) {
+            true => Array::small_list(count, |index| wrapped(number(index))),
+            false => Array::small_list(count, number),
+        })
     }
 
     pub fn string(text: &str) -> Array {

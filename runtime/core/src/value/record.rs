@@ -115,6 +115,12 @@ impl Closure {
         unsafe { &*self.field(0) }
     }
 
+    /// The block's role, without a look at the block.
+    #[inline(always)]
+    pub fn is_function(&self) -> bool {
+        self.0.header().is_some_and(|header| header.rank == Role::Function as u8)
+    }
+
     #[inline(always)]
     pub fn block(&self) -> &Block {
         // SAFETY: `new` checked that it is a block.
@@ -234,6 +240,9 @@ impl Namespace {
 }
 
 impl Variable {
+    /// The class of a program's top-level variables that never change once they are set.
+    pub const FIXED: u8 = u8::MAX;
+
     /// A variable holding `value`, or an unset one if that is nothing.
     #[inline]
     pub fn new(value: Value) -> Variable {

@@ -39,7 +39,7 @@ impl Emitter<'_> {
                 Binding::Var(var) => self.read(var, span),
                 Binding::Dynamic(_) => {
                     let variable = self.shared_variable(id, false);
-                    self.result(span, |dst| Op::Load { is_fixed: false, dst, variable })
+                    self.result(span, |dst| Op::Load { is_fixed: false, is_set: false, dst, variable })
                 }
             },
             Node::System(name) => {

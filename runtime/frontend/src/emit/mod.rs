@@ -11,10 +11,10 @@ use foldhash::HashMap;
 
 use crate::ast::{BlockId, BodyId, ExprId, Mode, Node, Statement, Tree, Valence};
 use crate::bytecode::{Block, Constant, Global, Label, List, Op, Operand, Program, Reg, Routine, Source};
-use crate::liveness::{self, Line};
+use crate::lines::{self, Line};
 use crate::resolve::{Bindings, Storage, VarId};
 use crate::token::Special;
-use crate::{Result, Span};
+use crate::{Result, Span, liveness, loads};
 
 pub fn emit(tree: &Tree, bindings: &Bindings) -> Result<Program> {
     let program = Program { blocks: Vec::new(), globals: Vec::new() };
@@ -128,8 +128,11 @@ impl<'a> Emitter<'a> {
             self.draft.lines.push(Line::Label(next));
         }
         self.no_match(block, bodies);
-        let Draft { lines, lists, labels, registers, .. } = std::mem::take(&mut self.draft);
-        Ok(liveness::finish(lines, lists, labels as usize, registers, &[Reg::X, Reg::W][..1 + usize::from(is_dyadic)]))
+        let Draft { lines, mut lists, labels, registers, .. } = std::mem::take(&mut self.draft);
+        let mut lines =
+            liveness::find_moves(lines, &mut lists, labels as usize, &[Reg::X, Reg::W][..1 + usize::from(is_dyadic)]);
+        loads::fold(&mut lines, &mut lists);
+        Ok(lines::assemble(lines, lists, labels as usize, registers))
     }
 
     /// A later body must see the original inputs, so one that assigns to them works on copies.
@@ -180,7 +183,7 @@ impl<'a> Emitter<'a> {
         for &var in &scope.vars {
             let place = match self.bindings.vars[var].storage() {
                 Storage::Register => self.new_register().into(),
-                Storage::Shared => self.result(body.span, |dst| Op::Variable { class: (var % 255) as u8 + 1, dst }),
+                Storage::Shared => self.result(body.span, |dst| Op::Variable { class: (var % 254) as u8 + 1, dst }),
                 Storage::Global => continue,
             };
             self.places.insert(var, place);
@@ -241,7 +244,12 @@ impl<'a> Emitter<'a> {
         }
         let Shared { program, globals, .. } = self.shared;
         let index = *globals.entry(var).or_insert_with(|| {
-            program.globals.push(self.bindings.vars[var].outer.clone().unwrap_or(Global::Private));
+            let var = &self.bindings.vars[var];
+            program.globals.push(var.outer.clone().unwrap_or(if var.is_changed {
+                Global::Private
+            } else {
+                Global::Fixed
+            }));
             program.globals.len() as u32 - 1
         });
         let place = self.constant(Constant::Global(index));
@@ -254,7 +262,12 @@ impl<'a> Emitter<'a> {
         match var.storage() {
             Storage::Register if var.is_changed_midway => self.result(span, |dst| Op::Move { dst, src: place }),
             Storage::Register => place,
-            _ => self.result(span, |dst| Op::Load { is_fixed: !var.is_changed, dst, variable: place }),
+            _ => self.result(span, |dst| Op::Load {
+                is_fixed: !var.is_changed,
+                is_set: var.is_always_set(),
+                dst,
+                variable: place,
+            }),
         }
     }
 

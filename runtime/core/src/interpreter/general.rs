@@ -1,0 +1,239 @@
+//! Every instruction that `quick` does not finish, by its definition.
+
+use rasher_frontend::bytecode::{Label, List, Op, Operand, Pattern, Reg};
+use smallvec::SmallVec;
+
+use super::frame::Frame;
+use super::{models, unpack, update};
+use crate::block::Instruction;
+use crate::compiler::LoopOutcome;
+use crate::error::{Error, Result, bail};
+use crate::modifiers::{self, control};
+use crate::profile::{Kinds, Site};
+use crate::scope::{Access, Scope};
+use crate::value::{Array, Closure, Collector, Derived, Namespace, Symbol, Value, Variable, cycles};
+use crate::vm::{Vm, call_primitive};
+use crate::{Prim, format, prims};
+
+/// A kernel makes about this many elements in the time that one instruction takes.
+const ELEMENTS_PER_INSTRUCTION: usize = 16;
+
+impl Vm {
+    /// Runs the instruction at `pc`, and gives the index of the next.
+    #[inline(never)]
+    pub(super) fn step<const PROFILE: bool>(&mut self, frame: &mut Frame, pc: usize) -> Result<usize> {
+        let Instruction { op, site, .. } = &frame.routine.code[pc];
+        let (passes, otherwise) = match *op {
+            Op::Predicate { condition, .. } => {
+                bail!("A predicate must be 0 or 1, but is {}", format::describe(frame.get(condition)))
+            }
+            Op::While { condition, otherwise } => (control::while_condition(frame.get(condition))?, otherwise),
+            Op::Match { src, constant, otherwise } => {
+                note_arguments::<PROFILE>(site, &Value::NOTHING, frame.get(src));
+                (prims::matches(&frame.take(src), frame.get(constant)), otherwise)
+            }
+            Op::Unpack { pattern, src, names, into, otherwise } => {
+                note_arguments::<PROFILE>(site, &Value::NOTHING, frame.get(src));
+                (unpack_into::<PROFILE>(frame, pattern, src, names, into, otherwise == Label::ERROR)?, otherwise)
+            }
+            Op::Expect { test, a, b, otherwise } => (models::holds(test, frame.get(a), frame.get(b)), otherwise),
+            Op::Store { .. } => return Err(update::unset()),
+            Op::Push { collector, src } => {
+                let (value, register) = (frame.take(src), frame.register(collector));
+                let mut collector = Collector::from_value(register.take());
+                collector.push(value);
+                *register = collector.into_value();
+                return Ok(pc + 1);
+            }
+            _ => {
+                let result = self.evaluate_op::<PROFILE>(frame, op, site)?;
+                self.finish::<PROFILE>(frame, &frame.routine.code[pc], result);
+                return Ok(pc + 1);
+            }
+        };
+        if PROFILE {
+            site.result.add(if passes { Kinds::PASSED } else { Kinds::BRANCHED });
+        }
+        Ok(if passes { pc + 1 } else { otherwise.0 as usize })
+    }
+
+    /// Profiles an instruction's result and puts it in its register.
+    #[inline(always)]
+    pub(super) fn finish<const PROFILE: bool>(&mut self, frame: &mut Frame, instruction: &Instruction, result: Value) {
+        if PROFILE {
+            instruction.site.result.note(&result);
+        }
+        frame.set(instruction.quick.dst, result);
+    }
+
+    /// A primitive on anything but numbers alone.
+    #[inline(never)]
+    pub(super) fn primitive<const PROFILE: bool>(
+        &mut self,
+        prim: Prim,
+        w: Value,
+        x: Value,
+        site: &Site,
+    ) -> Result<Value> {
+        note_arguments::<PROFILE>(site, &w, &x);
+        let result = call_primitive(prim, w, x)?;
+        if PROFILE && let Some(array) = result.as_array() {
+            self.work += (array.count() / ELEMENTS_PER_INSTRUCTION) as u64;
+        }
+        Ok(result)
+    }
+
+    /// An instruction that has a result.
+    #[inline(always)]
+    fn evaluate_op<const PROFILE: bool>(&mut self, frame: &mut Frame, op: &Op, site: &Site) -> Result<Value> {
+        let target = |frame: &Frame, target| (target != Operand::NONE).then(|| frame.variable(target).clone());
+        if PROFILE && let Op::CallModifier { w, x, .. } | Op::Amend { w, x, .. } | Op::Resize { w, x, .. } = *op {
+            note_arguments::<PROFILE>(site, frame.get(w), frame.get(x));
+        }
+        match *op {
+            Op::Load { .. } => bail!("This variable is read before it is defined"),
+            Op::List { items, .. } => Ok(list(frame, items)),
+            Op::Closure { block, captures, .. } => {
+                let (block, captures) = (frame.take(block), &frame.routine.lists[captures.range()]);
+                Ok(Closure::new(&block, |index| frame.take(captures[index])).into())
+            }
+            Op::Field { namespace, name, .. } => {
+                unpack::field(&frame.take(namespace), Symbol::from_value(frame.get(name)))
+            }
+            Op::Element { array, index, .. } => {
+                Ok(frame.get(array).as_array().expect("models test for arrays").get(frame.natural(index)))
+            }
+            Op::CallModifier { prim, dst, f, g, w, x } => {
+                let [f, g, w, x] = [f, g, w, x].map(|operand| frame.take(operand));
+                if PROFILE {
+                    frame.routine.note_callee(site, &f);
+                }
+                if prim == Prim::Each && dst == Reg::DISCARD && w.is_nothing() && f.as_prim().is_none() {
+                    return self.for_each(&f, x);
+                }
+                modifiers::call(self, prim, &f, &g, w, x)
+            }
+            Op::Plain { prim, f, g, w, x, .. } => {
+                let [f, g, w, x] = [f, g, w, x].map(|operand| frame.take(operand));
+                modifiers::plain(self, prim, &f, &g, w, x)
+            }
+            Op::Choose { index, choices, w, x, .. } => {
+                let f = control::choice(frame.take(index), &frame.take(choices))?;
+                if PROFILE {
+                    frame.routine.note_callee(site, &f);
+                }
+                self.apply(&f, frame.take(w), frame.take(x))
+            }
+            Op::Amend { f, index, w, x, target: variable, .. } => {
+                let [f, index, w, x] = [f, index, w, x].map(|operand| frame.take(operand));
+                update::amend(self, &f, index, w, x, target(frame, variable).as_ref())
+            }
+            Op::Put { array, position, src, target, .. } => update::put(
+                frame.take(array),
+                frame.natural(position),
+                frame.take(src),
+                frame.get(target).as_variable(),
+            ),
+            Op::Under { f, g, w, x, target, .. } => {
+                let [f, g, w, x] = [f, g, w, x].map(|operand| frame.take(operand));
+                update::under(self, &f, &g, w, x, Some(frame.variable(target)))
+            }
+            Op::Resize { prim, w, x, target, .. } => {
+                update::resize(prim, frame.take(w), frame.take(x), frame.variable(target))
+            }
+            Op::Modify { f, modifier, g, .. } => self.modify(frame.take(f), frame.take(modifier), frame.take(g)),
+            Op::Train { f, g, h, .. } => Ok(Derived::train(frame.take(f), frame.take(g), frame.take(h))),
+            Op::Variable { class, .. } => {
+                cycles::collect_if_due();
+                Ok(Variable::of_class(class, Value::NOTHING).into())
+            }
+            Op::Namespace { names, slots, .. } => {
+                let (names, slots) = (frame.take(names).into_array(), &frame.routine.lists[slots.range()]);
+                Ok(Namespace::with_names(&names, |index| frame.take(slots[index])).into())
+            }
+            Op::Scope { parent, names, variables, .. } => {
+                let scope = Scope::new(Scope::from_value(&frame.take(parent)));
+                for (name, &variable) in
+                    frame.take(names).into_array().iter().zip(&frame.routine.lists[variables.range()])
+                {
+                    scope.bind(Symbol::from_value(&name), frame.variable(variable).clone(), Access::Modify);
+                    drop(frame.take(variable));
+                }
+                Ok(scope.as_value().clone())
+            }
+            Op::Lookup { to_change, scope, name, .. } => {
+                let name = Symbol::from_value(frame.get(name));
+                match Scope::from_value(&frame.take(scope)).and_then(|scope| scope.find(name)) {
+                    None => bail!("Undefined name {name}"),
+                    Some((_, Access::Read)) if to_change => {
+                        bail!("The variable {name} can be read here, but not changed")
+                    }
+                    Some((variable, _)) => Ok(variable.into()),
+                }
+            }
+            Op::Fail { message } => Err(Error::new(frame.take(message).into_array().to_text().unwrap_or_default())),
+            Op::Count { array, .. } => Ok(frame.get(array).as_array().map_or(1, Array::count).into()),
+            Op::Collect { w, x, .. } => models::collect(frame.get(w), frame.get(x)),
+            Op::Finish { keeps_fill, collector, w, x, .. } => {
+                models::finish(frame.take(collector), frame.get(w), frame.get(x), keeps_fill)
+            }
+            _ => unreachable!("`quick` handles {op:?}"),
+        }
+    }
+
+    /// `F¨x` for its effects alone.
+    fn for_each(&mut self, f: &Value, x: Value) -> Result<Value> {
+        let array = x.into_array();
+        if self.prefers_model(array.count()) {
+            return self.run_model(models::Model::ForEach, f, &Value::NOTHING, Value::NOTHING, array.into());
+        }
+        array.iter().try_for_each(|element| self.call1(f, element).map(drop))?;
+        Ok(Value::NOTHING)
+    }
+
+    #[inline(never)]
+    pub(super) fn offer_loop(&mut self, frame: &mut Frame) -> Result<LoopOutcome> {
+        self.poll()?;
+        match self.compiler.clone() {
+            Some(compiler) => compiler.hot_loop(self, frame.block, frame.registers()),
+            None => Ok(LoopOutcome::Declined(u32::MAX)),
+        }
+    }
+}
+
+#[inline(always)]
+fn note_arguments<const PROFILE: bool>(site: &Site, w: &Value, x: &Value) {
+    if PROFILE {
+        site.w.note(w);
+        site.x.note(x);
+    }
+}
+
+#[inline(always)]
+fn unpack_into<const PROFILE: bool>(
+    frame: &mut Frame,
+    pattern: Pattern,
+    src: Operand,
+    names: Operand,
+    into: List,
+    must_fit: bool,
+) -> Result<bool> {
+    let (value, names, routine) = (frame.take(src), frame.take(names), frame.routine);
+    unpack::unpack(pattern, &value, &names, into.len as usize, must_fit, |index, part| {
+        let at = into.start as usize + index;
+        if PROFILE {
+            routine.parts[at].note(&part);
+        }
+        frame.set(Reg(routine.lists[at].index() as u32), part);
+    })
+}
+
+#[inline(always)]
+fn list(frame: &mut Frame, items: List) -> Value {
+    let items = &frame.routine.lists[items.range()];
+    Array::short_list(items.len(), |index| frame.get(items[index]))
+        .unwrap_or_else(|| {
+            Array::list(&mut items.iter().map(|&item| frame.take(item)).collect::<SmallVec<[Value; 8]>>())
+        })
+        .into()
+}
