@@ -36,8 +36,12 @@ fn array(random: &mut Random, elem: Elem, shape: &[usize]) -> Array {
         let (step, high) = (random.below(variety) as i64, (1i64 << (elem.width().min(32) - 1)) - 1);
         match elem {
             Elem::Bit => (step % 2).into(),
-            Elem::F64 => [f64::NAN, -0.0, 0.0, f64::INFINITY].get(step as usize).copied().unwrap_or(step as f64 / -4.0).into(),
-            Elem::Boxed => ["", "a", "ab", "b", "abcdefghi", "abcdefghj", "é𝕩"][step as usize % [4, 7][variety % 2]].into(),
+            Elem::F64 => {
+                [f64::NAN, -0.0, 0.0, f64::INFINITY].get(step as usize).copied().unwrap_or(step as f64 / -4.0).into()
+            }
+            Elem::Boxed => {
+                ["", "a", "ab", "b", "abcdefghi", "abcdefghj", "é𝕩"][step as usize % [4, 7][variety % 2]].into()
+            }
             _ if elem.is_char() => Value::character((2 * high + 1).min(0x10FFFF) as u32 - step as u32),
             _ => if step % 2 == 0 { high - step } else { step - high - 2 }.into(),
         }
@@ -147,7 +151,9 @@ fn searches_and_sorts_follow_match_and_the_ordering() {
         if glyph == '⍋' {
             expected.sort_by(|&a, &b| compare(&cells[a], &cells[b]).unwrap());
         } else {
-            expected.iter_mut().for_each(|at| *at = cells.iter().position(|cell| matches(cell, &cells[*at])).unwrap_or(cells.len()));
+            expected
+                .iter_mut()
+                .for_each(|at| *at = cells.iter().position(|cell| matches(cell, &cells[*at])).unwrap_or(cells.len()));
         }
         let found = vm.call(&prim(glyph).into(), (glyph == '⊐').then(|| x.clone()), x.clone()).unwrap();
         assert!(matches(&found, &Array::from_naturals(&expected).unwrap().into()), "{glyph} on {x:?}");
@@ -182,7 +188,9 @@ fn cells_at_once_agree_with_cells_in_turn() {
             2 if "∾≍»«".contains(glyph) => (prim(glyph).into(), Some(array(random, Elem::I16, x.shape()).into())),
             _ => (prim(glyph).into(), None),
         };
-        let mut call = |f: Value| vm.call(&Derived::modifier2(f, Prim::Rank, (-(frame as i64)).into()), w.clone(), x.clone().into());
+        let mut call = |f: Value| {
+            vm.call(&Derived::modifier2(f, Prim::Rank, (-(frame as i64)).into()), w.clone(), x.clone().into())
+        };
         assert_agree(&call(f.clone()), &call(Value::native(Opaque(f.clone()))), &f, &x);
     })
 }

@@ -158,8 +158,9 @@ impl Place {
         target.make_writable(fitting(target, new.as_value()))?;
         let (elem, count) = (target.elem(), target.count());
         // The bytes in a cell, if the kernels can move it.
-        let width =
-            |cell: usize| (elem != Elem::Boxed && cell * elem.width() % 8 == 0).then(|| cell * elem.width() / 8);
+        let width = |cell: usize| {
+            (elem != Elem::Boxed && (cell * elem.width()).is_multiple_of(8)).then(|| cell * elem.width() / 8)
+        };
         let mut from = 0;
         let mut copy = |target: &mut Array, position: usize, cell: usize| {
             if cell == 1 {

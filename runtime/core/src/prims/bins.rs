@@ -71,7 +71,14 @@ fn is_sorted(direction: Direction, cells: Cells, searches: usize) -> Result<bool
             })?
         }
     };
-    if sorted && count >= MIN_REMEMBERED && searches < count / 4 {
+    // Only plain data is held, so that nothing else's lifetime depends on this.
+    let is_plain =
+        |value: &Value| value.as_array().is_some_and(|array| array.elem() != Elem::Boxed) || !value.is_heap();
+    if sorted
+        && count >= MIN_REMEMBERED
+        && searches < count / 4
+        && array.try_slice().is_none_or(|values| values.iter().all(is_plain))
+    {
         LAST_SORTED.replace(Some((array.clone(), direction)));
     }
     Ok(sorted)

@@ -4,7 +4,8 @@ use rasher_kernels::structure::{self as kernels, Stride, bits};
 use smallvec::SmallVec;
 
 use crate::error::Result;
-use crate::value::{Array, Elem, Fill, Value};
+use crate::value::{Array, Elem, Element, Fill, Value};
+use crate::with_element;
 
 /// A shape of up to this rank needs no allocation.
 const INLINE_RANK: usize = 4;
@@ -120,6 +121,21 @@ pub fn gather(x: &Array, cell: usize, shape: &[usize], positions: impl Iterator<
         _ => positions.enumerate().for_each(|(index, at)| out.copy_from(index * cell, x, at * cell, cell)),
     }
     Ok(out)
+}
+
+/// Up to this many elements are moved sooner one at a time than a kernel can be chosen.
+pub const SHORT: usize = 16;
+
+/// As `gather`, for a list of at most `SHORT` single elements.
+pub fn gather_short(x: &Array, positions: &[usize]) -> Result<Array> {
+    with_element!(x.elem(), T => {
+        let (elements, shape) = (x.slice::<T>(), [positions.len()]);
+        let out = Array::build(&shape, |out: &mut [T]| out.iter_mut().zip(positions).for_each(|(out, &at)| out.clone_from(&elements[at])))?;
+        Ok(if T::ELEM == Elem::Boxed { out.with_fill(x.inherited_fill()) } else { out })
+    }, Bit => {
+        let word = positions.iter().rev().fold(0, |word, &at| word << 1 | u64::from(x.bits().get(at)));
+        Array::build_bits(&[positions.len()], |out| out.fill(word))
+    })
 }
 
 /// The bytes of an array that is not boxed, without the rest of a last word of bits.

@@ -63,7 +63,7 @@ pub fn pad(out: &mut Array, x: &Array, to: Stride, length: usize, rows: usize) {
         if length == 1 {
             (0..rows).for_each(|row| out[to.at(row)].clone_from(&fill));
         } else {
-            (0..rows).for_each(|row| out[to.at(row)..][..length].fill(fill.clone()));
+            (0..rows).for_each(|row| out[to.at(row)..][..length].fill(T::clone(&fill)));
         }
     }, Bit => {
         let out = out.words_mut();

@@ -20,6 +20,12 @@ pub fn find(w: Value, x: Value) -> Result<Value> {
     let Some(frame) = x.rank().checked_sub(w.rank()) else {
         bail!("𝕨⍷𝕩: 𝕩 must have rank {} or more for this 𝕨, but it is {}", w.rank(), describe(x.as_value()));
     };
+    if let (Some(pattern @ [_, ..]), Some(text), 1, 1) = (w.try_slice::<u8>(), x.try_slice::<u8>(), w.rank(), x.rank())
+        && let Some(spare) = text.len().checked_sub(pattern.len())
+    {
+        let search = |out: &mut [u64]| find_list::<i8>(out, bytemuck::cast_slice(pattern), bytemuck::cast_slice(text));
+        return Ok(Array::build_bits(&[spare + 1], search)?.into());
+    }
     let mut shape = joined([x.shape()]);
     shape[frame..].iter_mut().zip(w.shape()).for_each(|(length, &size)| *length = (*length + 1).saturating_sub(size));
     if w.count() == 0 || product(&shape) == 0 {

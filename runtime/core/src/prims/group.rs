@@ -59,15 +59,17 @@ impl Grouping {
             x.part(start * cell, &shape).map(Value::from)
         };
         let mut run = |key: usize, start, length| cut(x, start, length).map(|group| groups[key] = group).is_ok();
-        if !kernels::group::each_run(self.keys(), &mut run) {
+        if kernels::group::each_run(self.keys(), &mut run) {
+            groups.iter_mut().filter(|group| !group.is_array()).for_each(|group| *group = empty.clone());
+        } else {
             let (ordered, ends) = self.in_order(x, cell)?;
-            for (group, ends) in
-                groups.iter_mut().zip(ends.slice::<i32>().windows(2)).filter(|(_, ends)| ends[1] > ends[0])
-            {
-                *group = cut(&ordered, ends[0] as usize, (ends[1] - ends[0]) as usize)?;
+            for (group, ends) in groups.iter_mut().zip(ends.slice::<i32>().windows(2)) {
+                *group = match ends[1] - ends[0] {
+                    0 => empty.clone(),
+                    length => cut(&ordered, ends[0] as usize, length as usize)?,
+                };
             }
         }
-        groups.iter_mut().filter(|group| !group.is_array()).for_each(|group| *group = empty.clone());
         Ok(out.with_fill(Fill::Like(empty)))
     }
 

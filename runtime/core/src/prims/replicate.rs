@@ -4,12 +4,12 @@
 use rasher_kernels::structure::{self as kernels, Ints, bits};
 
 use super::arguments::{check_axes, index_type, ints, ints_mut, is_nested, list, narrow_ints, natural};
-use super::cells::{Along, by_bytes, gather, like, suits_bytes, with_length};
+use super::cells::{Along, SHORT, by_bytes, gather, gather_short, like, suits_bytes, with_length};
 use super::properties::naturals_below;
 use super::select::select_along;
 use crate::error::{Result, bail};
 use crate::format::describe;
-use crate::value::{Array, Elem, Value};
+use crate::value::{Array, Data, Elem, Value};
 
 const NAME: &str = "𝕨/𝕩";
 
@@ -64,7 +64,33 @@ pub fn indices_of(counts: &Array, total: usize) -> Result<Array> {
 }
 
 pub fn replicate(w: Value, x: Value) -> Result<Value> {
-    Ok(replicate_from(w, x.into_array(), 0)?.into())
+    let x = x.into_array();
+    let mut positions = [0; SHORT];
+    match w.as_array().filter(|w| x.rank() == 1 && w.shape() == [x.count()]).and_then(|w| short_ones(w, &mut positions))
+    {
+        Some(ones) => gather_short(&x, ones),
+        None => replicate_from(w, x, 0),
+    }
+    .map(Value::from)
+}
+
+/// The positions of the ones in a short list of booleans.
+#[inline]
+fn short_ones<'a>(mask: &Array, positions: &'a mut [usize; SHORT]) -> Option<&'a [usize]> {
+    let word = match mask.data() {
+        _ if !(1..=SHORT).contains(&mask.count()) => return None,
+        Data::Bit(bits) => bits.words[0],
+        Data::I32(ints) => {
+            ints.iter().rev().try_fold(0, |word, &int| (0..=1).contains(&int).then_some(word << 1 | int as u64))?
+        }
+        _ => return None,
+    };
+    let mut ones = 0;
+    for at in 0..mask.count() {
+        positions[ones] = at;
+        ones += (word >> at & 1) as usize;
+    }
+    Some(&positions[..ones])
 }
 
 /// Replicates along axis `first`, and along later ones if `w` is nested.

@@ -67,7 +67,9 @@ fn result_shape(w: &Value, count: usize) -> Result<(Shape, bool)> {
     let others = product(&shape);
     shape[axis] = match code {
         _ if others == 0 => bail!("{NAME}: A length cannot be computed when another is 0"),
-        Prim::Atop if count % others != 0 => bail!("{NAME}: {count} elements cannot be split evenly into {others}"),
+        Prim::Atop if !count.is_multiple_of(others) => {
+            bail!("{NAME}: {count} elements cannot be split evenly into {others}")
+        }
         Prim::Atop | Prim::Minimum => count / others,
         _ => count.div_ceil(others),
     };

@@ -4,7 +4,7 @@
 use rasher_kernels::structure::{self as kernels, Stride, bits};
 
 use super::arguments::{amounts, check_axes, with_axis};
-use super::cells::{Along, by_bytes, copy_rows, gather, like, same_shape, suits_bytes};
+use super::cells::{Along, SHORT, by_bytes, copy_rows, gather, gather_short, like, same_shape, suits_bytes};
 use super::fill::{pad, shared_fill};
 use super::join::elem_of;
 use crate::error::{Result, bail};
@@ -12,7 +12,12 @@ use crate::format;
 use crate::value::{Array, Elem, Value};
 
 pub fn reverse(x: Value) -> Result<Value> {
-    Ok(reverse_along(with_axis("⌽𝕩", '𝕩', x)?, 0)?.into())
+    let x = with_axis("⌽𝕩", '𝕩', x)?;
+    if x.rank() == 1 && x.count() <= SHORT {
+        let positions: &[usize; SHORT] = &[15, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, 0];
+        return Ok(gather_short(&x, &positions[SHORT - x.count()..])?.into());
+    }
+    Ok(reverse_along(x, 0)?.into())
 }
 
 pub fn reverse_along(mut x: Array, axis: usize) -> Result<Array> {

@@ -9,7 +9,7 @@ use super::keys::{Cells, check_length, keys, with_key};
 use super::replicate::replicate_from;
 use crate::error::{Result, bail};
 use crate::format::describe;
-use crate::value::{Array, Elem, Value};
+use crate::value::{Array, Data, Elem, Element, Value};
 
 /// Naturals below `limit` in a fitting type, from a kernel that writes them wide.
 #[inline]
@@ -105,9 +105,30 @@ pub fn member_of(w: Value, x: Value) -> Result<Value> {
     search("𝕨∊𝕩", Search::MemberOf, &with_axis("𝕨∊𝕩", '𝕩', x)?, w)
 }
 
+/// The position of a single element in a short list, or its length.
+#[inline]
+fn short_search(list: &Array, sought: &Value) -> Option<usize> {
+    /// A longer list repays making keys for the vector kernel.
+    const MAX_LENGTH: usize = 64;
+    if list.rank() != 1 || list.count() > MAX_LENGTH || sought.as_array().is_some_and(|sought| sought.count() != 1) {
+        return None;
+    }
+    let sought = sought.as_array().map_or_else(|| sought.clone(), |sought| sought.get(0));
+    let position = match list.data() {
+        Data::C8(text) => u8::from_value(&sought).and_then(|sought| text.iter().position(|&own| own == sought)),
+        Data::I32(ints) => i32::from_value(&sought).and_then(|sought| ints.iter().position(|&own| own == sought)),
+        _ => list.iter().position(|own| super::matches(&own, &sought)),
+    };
+    Some(position.unwrap_or(list.count()))
+}
+
 fn search(name: &str, kind: Search, principal: &Array, sought: Value) -> Result<Value> {
-    /// Up to this many boxed cells are found faster by comparing each with the others than by hashing all.
+    /// Up to this many cells are found faster by comparing each with the others than by any table.
     const MAX_COMPARED: usize = 3;
+    if let Some(position) = short_search(principal, &sought) {
+        let found = if kind == Search::MemberOf { i32::from(position < principal.count()) } else { position as i32 };
+        return Ok(Array::build(sought.shape(), |out| out[0] = found)?.into());
+    }
     let sought = sought.into_array();
     let (shape, cell_shape) = sought.shape().split_at(frame_rank(name, principal, &sought)?);
     let (haystack, needles) = (Cells::new(principal, 1), Cells::new(&sought, shape.len()));
@@ -130,7 +151,7 @@ fn search(name: &str, kind: Search, principal: &Array, sought: Value) -> Result<
             return Ok(from_positions(&position)?.into());
         }
         if principal.rank() == 1
-            && (kind == Search::IndexOf || length > kernels::MAX_COMPARED)
+            && (kind == Search::IndexOf || length > MAX_COMPARED)
             && let Some(result) = through_bytes(&sought, |bytes| search(name, kind, principal, bytes))
         {
             return result;

@@ -4,7 +4,9 @@ use rasher_kernels::structure::{self as kernels, Int, Ints, Stride};
 use rasher_kernels::with_ints;
 
 use super::arguments::{check_axes, ints, is_nested, narrow_ints, position, with_axis};
-use super::cells::{Along, by_bytes, copy_rows, gather, joined, like, major_cell, product, suits_bytes};
+use super::cells::{
+    Along, SHORT, by_bytes, copy_rows, gather, gather_short, joined, like, major_cell, product, suits_bytes,
+};
 use crate::error::{Result, bail};
 use crate::format::describe;
 use crate::value::{Array, Elem, Value};
@@ -20,7 +22,18 @@ pub fn first_cell(x: Value) -> Result<Value> {
 }
 
 pub fn select(w: Value, x: Value) -> Result<Value> {
-    Ok(select_from(w, with_axis(NAME, '𝕩', x)?, 0)?.into())
+    let x = with_axis(NAME, '𝕩', x)?;
+    if let Some(indices) = w.as_array().and_then(Array::try_slice::<i32>)
+        && (w.rank(), x.rank()) == (1, 1)
+        && indices.len() <= SHORT
+    {
+        let positions = &mut [0; SHORT][..indices.len()];
+        positions.iter_mut().zip(indices).for_each(|(position, index)| *position = index.position(x.count()));
+        if positions.iter().all(|&position| position < x.count()) {
+            return Ok(gather_short(&x, positions)?.into());
+        }
+    }
+    Ok(select_from(w, x, 0)?.into())
 }
 
 /// Selects along axis `first`, which must exist, and along later ones if `w` is nested.

@@ -431,7 +431,9 @@ impl Array {
             [count]
                 if count < MIN_VIEW_BYTES && (1..MIN_VIEW_BYTES).contains(&(count * width)) && elem != Elem::Boxed =>
             {
-                let source = &self.bytes()[start * width..][..count * width];
+                // An allocation ends on a granule, so the copy can have a size that needs no choosing.
+                let rest = &self.bytes()[start * width..];
+                let source = rest.get(..heap::rounded(count * width)).unwrap_or_else(|| &rest[..count * width]);
                 let mut copy = Array::allocate(elem, 1, count)?;
                 // SAFETY: there is room for this many, and they are plain bytes.
                 let data = unsafe {
@@ -455,8 +457,8 @@ impl Array {
             return Ok(copy.with_fill(self.inherited_fill()));
         }
         let owner = match self.object() {
-            // SAFETY: a view owns a reference to its owner, and it is only cloned.
             object if object.header.is_view => {
+                // SAFETY: a view owns a reference to its owner, and it is only cloned.
                 Value::clone(&ManuallyDrop::new(unsafe { Value::from_bits(object.extent) }))
             }
             _ => self.0.clone(),

@@ -17,7 +17,7 @@ const FIRST_KEYS: usize = 1 << 14;
 const BATCH: usize = 32;
 
 #[derive(Clone, Copy)]
-#[repr(C, align(32))]
+#[repr(C, align(64))]
 struct Bucket<K> {
     /// The last is unused, and makes a whole vector.
     keys: [K; 8],
@@ -26,11 +26,11 @@ struct Bucket<K> {
 }
 
 impl<K: Key> Bucket<K> {
-    /// Adds a key at the front, so that the addresses written do not wait for the comparison.
     #[inline(always)]
     fn push(&mut self, key: K, number: u32) {
-        let ([a, b, c, d, e, f, g, _], [p, q, r, s, t, u, _, count]) = (self.keys, self.numbers);
-        *self = Bucket { keys: [key, a, b, c, d, e, f, g], numbers: [number, p, q, r, s, t, u, count + 1] };
+        let count = self.numbers[CAPACITY];
+        (self.keys[count as usize % 8], self.numbers[count as usize % 8]) = (key, number);
+        self.numbers[CAPACITY] = count + 1;
     }
 }
 
@@ -42,12 +42,14 @@ pub struct Table<K> {
 #[inline(always)]
 fn homes<K: Key>(buckets: &[Bucket<K>], keys: &[K]) -> [u32; BATCH] {
     let mut homes = [0; BATCH];
+    // The product with a count that is known to be 32 bits has a vector instruction.
+    let count = u64::from(buckets.len() as u32);
     for (home, &key) in homes.iter_mut().zip(keys) {
         let key = key.into() as u64;
         let folded =
             if size_of::<K>() == 8 { (key ^ key >> 32).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32 } else { key };
         let mixed = (folded as u32).wrapping_mul(0x85EB_CA6B);
-        *home = ((u64::from((mixed ^ mixed >> 15).wrapping_mul(0x9E37_79B1)) * buckets.len() as u64) >> 32) as u32;
+        *home = ((u64::from((mixed ^ mixed >> 15).wrapping_mul(0x9E37_79B1)) * count) >> 32) as u32;
     }
     #[cfg(target_arch = "x86_64")]
     if buckets.len() > 512 {
@@ -57,22 +59,25 @@ fn homes<K: Key>(buckets: &[Bucket<K>], keys: &[K]) -> [u32; BATCH] {
             // SAFETY: SSE is part of x86-64, and a prefetch has no effect on the program.
             unsafe {
                 _mm_prefetch(bucket, _MM_HINT_T0);
-                _mm_prefetch(bucket.wrapping_add(size_of::<Bucket<K>>() - 1), _MM_HINT_T0);
+                if size_of::<Bucket<K>>() > 64 {
+                    _mm_prefetch(bucket.wrapping_add(64), _MM_HINT_T0);
+                }
             }
         }
     }
     homes
 }
 
-/// The bucket and place that hold `key`, or the first free ones where it belongs.
+/// The bucket that holds `key` or has room for it, and a bit for the place that holds it.
 #[inline(always)]
-fn probe<K: Key>(simd: Simd, buckets: &[Bucket<K>], home: u32, key: K) -> (usize, usize) {
+fn probe<K: Key>(simd: Simd, buckets: &[Bucket<K>], home: u32, key: K) -> (usize, u32) {
     let mut at = home as usize;
     loop {
-        let bucket = &buckets[at];
-        let place = (equal(simd, &bucket.keys, key) | 1 << bucket.numbers[CAPACITY]).trailing_zeros() as usize;
-        if place < CAPACITY {
-            return (at, place);
+        let (keys, count) = (&buckets[at].keys, buckets[at].numbers[CAPACITY]);
+        let found = equal(simd, keys, key) as u32 & !(u32::MAX << count);
+        // One test for both ways to stop, so that hits and misses in any order are predicted alike.
+        if found | (count ^ CAPACITY as u32) != 0 {
+            return (at, found);
         }
         at = if at + 1 < buckets.len() { at + 1 } else { 0 };
     }
@@ -113,13 +118,14 @@ impl<K: Key> Table<K> {
             for (out, keys) in out.chunks_mut(BATCH).zip(keys.chunks(BATCH)) {
                 let homes = homes(buckets, keys);
                 for ((out, &key), &home) in out.iter_mut().zip(keys).zip(&homes) {
-                    let (at, place) = probe(simd, buckets, home, key);
+                    let (at, found) = probe(simd, buckets, home, key);
                     let bucket = &mut buckets[at];
-                    if place == bucket.numbers[CAPACITY] as usize {
+                    if found == 0 {
                         bucket.push(key, next);
                         (*out, next, added) = (next as i32, next + 1, added + 1);
                     } else {
-                        (*out, next) = (bucket.numbers[place] as i32, next + u32::from(!dense));
+                        (*out, next) =
+                            (bucket.numbers[found.trailing_zeros() as usize % 8] as i32, next + u32::from(!dense));
                     }
                 }
             }
@@ -145,11 +151,9 @@ impl<K: Key> Table<K> {
         dispatch!(|simd| for (out, keys) in out.chunks_mut(BATCH).zip(keys.chunks(BATCH)) {
             let homes = homes(buckets, keys);
             for ((out, &key), &home) in out.iter_mut().zip(keys).zip(&homes) {
-                let (at, place) = probe(simd, buckets, home, key);
-                let numbers = &buckets[at].numbers;
-                *out =
-                    std::hint::select_unpredictable(place < numbers[CAPACITY] as usize, numbers[place], missing as u32)
-                        as i32;
+                let (at, found) = probe(simd, buckets, home, key);
+                let number = buckets[at].numbers[found.trailing_zeros() as usize % 8];
+                *out = std::hint::select_unpredictable(found != 0, number, missing as u32) as i32;
             }
         })
     }

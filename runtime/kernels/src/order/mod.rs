@@ -13,9 +13,7 @@ mod tests;
 pub use bins::bins;
 pub(crate) use scan::equal;
 pub use scan::find;
-pub use search::{
-    Key, MAX_COMPARED, classify, index_of, mark_firsts, member_of, occurrence_count, progressive_index_of,
-};
+pub use search::{Key, classify, index_of, mark_firsts, member_of, occurrence_count, progressive_index_of};
 pub use sort::{Digits, float_from_key, float_key, grade, grade_wide, sort, sort_wide};
 
 pub const MAX_LENGTH: usize = i32::MAX as usize - 1;

@@ -101,25 +101,31 @@ pub fn equal_to_any<K: Key>(out: &mut [u64], keys: &[K], x: &[K]) {
 /// Marks where `pattern` starts in `x`, with a bit for each place that it fits. It must not be empty.
 /// The time grows with the pattern's length when much of it matches in many places.
 pub fn find<K: Key>(out: &mut [u64], pattern: &[K], x: &[K]) {
-    /// The marks for the 64 places from the start of `x`.
+    /// The marks for the 64 places from the start of `x`, which has room for all of them if `WHOLE`.
     #[inline(always)]
-    fn marks<K: Key>(simd: Simd, pattern: &[K], x: &[K]) -> u64 {
-        let last = pattern.len() - 1;
-        let mut word = equal(simd, x, pattern[0]) & equal(simd, &x[last..], pattern[last]);
-        for offset in 1..last {
-            // The first test is not worth a branch that may be mispredicted.
-            if offset > 1 && word == 0 {
-                break;
+    fn marks<K: Key, const WHOLE: bool>(simd: Simd, pattern: &[K], x: &[K]) -> u64 {
+        let (last, from) =
+            (pattern.len() - 1, |offset: usize| if WHOLE { &x[offset..offset + 64] } else { &x[offset..] });
+        let mut word = equal(simd, from(0), pattern[0]) & equal(simd, from(last), pattern[last]);
+        // Testing the middle always costs less than a branch that may be mispredicted.
+        word &= equal(simd, from(last / 2), pattern[last / 2]);
+        if last > 2 {
+            for (offset, &key) in pattern[..last].iter().enumerate().skip(1) {
+                if word == 0 {
+                    break;
+                }
+                word &= equal(simd, from(offset), key);
             }
-            word &= equal(simd, &x[offset..], pattern[offset]);
         }
         word
     }
-    dispatch!(|simd| for (index, out) in out.iter_mut().enumerate() {
-        // Where the length is known, the comparisons need not test it.
-        *out = match x.get(index * 64..(index + 1) * 64 + pattern.len() - 1) {
-            Some(x) => marks(simd, pattern, x),
-            None => marks(simd, pattern, &x[index * 64..]),
-        };
+    let whole = (x.len() + 1).saturating_sub(pattern.len()) / 64;
+    dispatch!(|simd| {
+        for (index, out) in out[..whole].iter_mut().enumerate() {
+            *out = marks::<K, true>(simd, pattern, &x[index * 64..]);
+        }
+        if let Some(out) = out.get_mut(whole) {
+            *out = marks::<K, false>(simd, pattern, &x[whole * 64..]);
+        }
     })
 }

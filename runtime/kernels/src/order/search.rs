@@ -8,6 +8,7 @@ use std::cell::Cell;
 use super::hash::Table;
 use super::scan;
 use crate::structure::batch::{in_batches, in_batches_reversed};
+use crate::structure::{Ints, select_bits};
 
 /// A key: equal ones have equal bits.
 pub trait Key: bytemuck::Pod + Ord + Into<i64> {}
@@ -15,7 +16,7 @@ pub trait Key: bytemuck::Pod + Ord + Into<i64> {}
 impl<K: bytemuck::Pod + Ord + Into<i64>> Key for K {}
 
 /// Comparing with this many keys, a vector at a time, costs no more than a table does.
-pub const MAX_COMPARED: usize = 8;
+const MAX_COMPARED: usize = 8;
 /// Clearing this many entries of a table takes about as long as handling one key.
 const ENTRIES_PER_KEY: usize = 12;
 /// A table with an entry for every 16-bit key is kept, and only the entries that a search will touch are cleared.
@@ -107,6 +108,27 @@ fn mark<T: Copy>(out: &mut [u64], x: &[T], mut test: impl FnMut(T) -> bool) {
     }
 }
 
+/// A prefix of `x` in which every one of its keys appears. Only a long list of bytes is made shorter.
+fn covering_prefix<K: Key>(x: &[K]) -> &[K] {
+    const BLOCK: usize = 1024;
+    if size_of::<K>() > 1 || x.len() < 4 * BLOCK {
+        return x;
+    }
+    let (mut unseen, mut end) = ([u64::MAX; 4], 0);
+    for (index, block) in bytemuck::cast_slice::<K, i8>(x).chunks(BLOCK).enumerate() {
+        let fresh = &mut [0; BLOCK / 64][..block.len().div_ceil(64)];
+        if select_bits(fresh, &unseen, 256, Ints::I8(block)) && fresh.iter().any(|&word| word != 0) {
+            let mut seen = [false; 256];
+            in_batches(block, |_, byte| seen[usize::from(byte as u8)] = true);
+            let mut words = [0; 4];
+            mark(&mut words, &seen, |seen| seen);
+            unseen.iter_mut().zip(words).for_each(|(unseen, seen)| *unseen &= !seen);
+            end = index * BLOCK + block.len();
+        }
+    }
+    &x[..end]
+}
+
 /// `⊐x`. Gives the number of classes.
 pub fn classify<K: Key>(out: &mut [i32], x: &[K]) -> usize {
     let Some(span) = Span::of(x, x.len()) else { return Table::build(out, x, true).1 };
@@ -133,11 +155,11 @@ pub fn mark_firsts<K: Key>(out: &mut [u64], x: &[K]) {
             first == index
         });
     };
+    let x = covering_prefix(x);
+    out.fill(0);
     span.with_table(1, &[x], |unseen| {
         for (out, x) in out.chunks_mut(BLOCK / 64).zip(x.chunks(BLOCK)) {
-            if x.chunks(16).all(|keys| keys.iter().fold(0, |any, &key| any | unseen[span.place(key)]) == 0) {
-                out.fill(0);
-            } else {
+            if x.chunks(16).any(|keys| keys.iter().fold(0, |any, &key| any | unseen[span.place(key)]) != 0) {
                 mark(out, x, |key| std::mem::take(&mut unseen[span.place(key)]) != 0);
             }
         }
@@ -171,7 +193,7 @@ pub fn index_of<K: Key>(out: &mut [i32], w: &[K], x: &[K]) {
         out.iter_mut().zip(own).for_each(|(out, own)| *out = firsts[own as usize]);
     } else if let Some(span) = Span::of(w, w.len() + x.len()) {
         span.with_table(w.len() as i32, &[x], |table| {
-            in_batches_reversed(w, |index, key| table[span.place(key)] = index as i32);
+            in_batches_reversed(covering_prefix(w), |index, key| table[span.place(key)] = index as i32);
             out.iter_mut().zip(x).for_each(|(out, &key)| *out = table[span.place(key)]);
         });
     } else if size_of_val(w) <= 128 {
@@ -191,7 +213,7 @@ pub fn member_of<K: Key>(out: &mut [u64], set: &[K], x: &[K]) {
         scan::equal_to_any(out, set, x);
     } else if let Some(span) = Span::of(set, set.len() + x.len()) {
         span.with_table(0, &[x], |table| {
-            in_batches(set, |_, key| table[span.place(key)] = 1);
+            in_batches(covering_prefix(set), |_, key| table[span.place(key)] = 1);
             mark(out, x, |key| table[span.place(key)] != 0);
         });
     } else {

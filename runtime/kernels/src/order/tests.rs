@@ -27,7 +27,7 @@ fn each_case(mut test: impl FnMut(&mut Random, usize, u32)) {
         for length in LENGTHS.into_iter().chain([100, 128]) {
             [1, 4, 8, 13, 20, 32, 64].into_iter().for_each(|bits| test(random, length, bits));
         }
-        [15, 64].into_iter().for_each(|bits| test(random, LONG, bits));
+        [7, 15, 64].into_iter().for_each(|bits| test(random, LONG, bits));
     })
 }
 

@@ -64,7 +64,9 @@ unsafe fn gather<const N: usize, I: Int>(
         let (pairs, x) = (out[to..to + indices.len()].iter_mut().zip(indices), &x[from..from + length]);
         // SAFETY: the caller's promise.
         unsafe {
-            if wraps {
+            if size_of::<I>() == 1 && length == 256 {
+                pairs.for_each(|(out, index)| *out = x[usize::from(index.wide() as u8)]);
+            } else if wraps {
                 pairs.for_each(|(out, index)| *out = *x.get_unchecked(index.position(length)));
             } else {
                 pairs.for_each(|(out, index)| *out = *x.get_unchecked(index.wide() as usize));
@@ -164,8 +166,10 @@ unsafe fn look_up_avx2<const N: usize>(out: &mut [[u8; N]], table: &[u8; 128], s
 #[must_use]
 pub fn select_bits(out: &mut [u64], x: &[u64], length: usize, indices: Ints) -> bool {
     assert!(x.len() * 64 >= length && out.len() == indices.len().div_ceil(64));
+    let holds_any_byte = matches!(indices, Ints::I8(_)) && length >= 128;
     with_ints!(indices, indices => {
-        checked_bounds(indices, length).map(|_| gather_bits(out, x, length, indices)).is_some()
+        let is_valid = holds_any_byte || checked_bounds(indices, length).is_some();
+        is_valid.then(|| gather_bits(out, x, length, indices)).is_some()
     })
 }
 
