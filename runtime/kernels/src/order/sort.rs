@@ -152,7 +152,7 @@ pub fn sort<T: Digits>(x: &mut [T], flip: T) {
     let flip_all = |x: &mut [T]| x.iter_mut().for_each(|x| *x = *x ^ flip);
     let measured = (x.len() > MAX_COMPARED).then(|| extent(x, flip));
     if let Some((low, last)) = measured
-        && last < 2 * x.len() as u64
+        && last < (x.len() + MAX_COMPARED) as u64
         && (last < 1 << 16 || last < x.len() as u64 / 2)
     {
         let mut counts = vec![0; last as usize + 1];

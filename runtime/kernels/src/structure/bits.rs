@@ -3,6 +3,7 @@
 //! Inputs have zeros past their last bit. Kernels that fill a whole output may leave anything there.
 
 use super::Stride;
+use super::batch::in_batches;
 use crate::bits::{self, fill, low_mask, window};
 use crate::{Simd, dispatch};
 
@@ -110,14 +111,20 @@ fn deposit(simd: Simd, mut word: u64, mask: u64) -> u64 {
 pub fn compress(out: &mut [u64], x: &[u64], mask: &[u64]) {
     dispatch!(|simd| {
         let (mut at, mut pending) = (0, 0);
-        for (&word, &mask) in x.iter().zip(mask) {
-            let Some(out) = out.get_mut(at / 64) else { return };
-            let (packed, next) = (extract(simd, word, mask), at + mask.count_ones() as usize);
-            pending |= packed << (at % 64);
-            *out = pending;
-            pending = std::hint::select_unpredictable(next / 64 == at / 64, pending, packed >> 1 >> (63 - at % 64));
-            at = next;
-        }
+        let x = &x[..mask.len()];
+        in_batches(
+            mask,
+            #[inline(always)]
+            |index, mask| {
+                let (packed, next) = (extract(simd, x[index], mask), at + mask.count_ones() as usize);
+                pending |= packed << (at % 64);
+                if let Some(out) = out.get_mut(at / 64) {
+                    *out = pending;
+                }
+                pending = std::hint::select_unpredictable(next / 64 == at / 64, pending, packed >> 1 >> (63 - at % 64));
+                at = next;
+            },
+        );
         if let Some(out) = out.get_mut(at / 64) {
             *out = pending;
         }

@@ -73,7 +73,7 @@ fn dense_steps(mask: &[u64], length: usize, ones: usize, mut step: impl FnMut(us
     while let Some(word) = bytes[index..].first_chunk::<8>()
         && at + 64 <= ones
     {
-        for &byte in word {
+        for byte in *word {
             step(index, byte, at);
             (index, at) = (index + 1, at + byte.count_ones() as usize);
         }

@@ -17,8 +17,10 @@ pub fn transpose(out: &mut [u8], x: &[u8], width: usize, rows: usize, columns: u
     if x.is_empty() {
         return;
     }
-    let size = rows * columns * width;
-    for (out, x) in out.chunks_exact_mut(size).zip(x.chunks_exact(size)) {
+    let (size, mut start) = (rows * columns * width, 0);
+    while start < x.len() {
+        let (out, x) = (&mut out[start..start + size], &x[start..start + size]);
+        start += size;
         match width {
             1 => transpose_cells::<1, u8>(cells_mut(out), cells(x), rows, columns),
             2 => transpose_cells::<2, u16>(cells_mut(out), cells(x), rows, columns),
@@ -121,9 +123,10 @@ unsafe fn by_blocks<const N: usize>(out: &mut [[u8; N]], x: &[[u8; N]], rows: us
         4 => (_mm256_unpacklo_epi32(a, b), _mm256_unpackhi_epi32(a, b)),
         _ => (_mm256_unpacklo_epi64(a, b), _mm256_unpackhi_epi64(a, b)),
     };
-    for band in (0..rows).step_by(BAND) {
-        for left in (0..columns).step_by(side).map(|left| left.min(columns - side)) {
-            for top in (band..rows.min(band + BAND)).step_by(2 * side).map(|top| top.min(rows - 2 * side)) {
+    for band in 0..rows.div_ceil(BAND) {
+        let (first, blocks) = (band * BAND, (rows - band * BAND).min(BAND).div_ceil(2 * side));
+        for left in (0..columns.div_ceil(side)).map(|step| (step * side).min(columns - side)) {
+            for top in (0..blocks).map(|step| (first + step * 2 * side).min(rows - 2 * side)) {
                 // Each half of the vectors holds a square. Perfect shuffles of the rows transpose both.
                 let mut block = [_mm256_setzero_si256(); 16];
                 for (row, vector) in block[..side].iter_mut().enumerate() {
