@@ -1,7 +1,7 @@
 //! Pervasive arithmetic, logic and comparison.
 //!
-//! The definition is `scalar` for numbers, `atom` for other atoms, and `nested` for arrays. `flat` gives the same
-//! results with kernels, where no argument is boxed.
+//! The definition is `scalar` for numbers, `atom` for other atoms, and `nested` for arrays. Where no argument is
+//! boxed, `flat` chooses a kernel that gives the same results and `run` runs it, unless the lists are `short`.
 
 mod atom;
 mod flat;
@@ -10,6 +10,7 @@ pub mod numeric;
 pub mod pairing;
 mod run;
 pub mod scalar;
+mod short;
 
 use rasher_kernels::arith::LOG;
 
@@ -34,7 +35,17 @@ pub fn monadic(prim: Prim, x: Value) -> Result<Value> {
 }
 
 /// For `prim.is_dyadic_arithmetic()`.
+#[inline]
 pub fn dyadic(prim: Prim, w: Value, x: Value) -> Result<Value> {
+    match short::length(prim, &w, &x) {
+        Some(length) => short::dyadic(prim, w, x, length),
+        None => by_kernel(prim, w, x),
+    }
+}
+
+/// As `dyadic`, going straight to a kernel if there is one for the arguments as they are.
+#[inline(never)]
+fn by_kernel(prim: Prim, w: Value, x: Value) -> Result<Value> {
     let (w, x) = match (w.try_array(), x.try_array()) {
         (Ok(w), Ok(x)) => match flat::plain_kernel(prim, (w.elem(), x.elem()), w.as_value(), x.as_value()) {
             Some(kernel) if pairing::same_shape(&w, &x) => return run(Plan::new(prim, kernel), w, x),

@@ -32,7 +32,7 @@ pub fn each(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value>
         Some(Prim::Left) if w.rank() == shape.len() => w.into_array(),
         Some(Prim::Right) if x.rank() == shape.len() => x.into_array(),
         _ if let Some(result) = constant(f, shape) => result?,
-        _ => pairing::zip(w, x, |w, x| vm.call2(f, w, x))?,
+        _ => pairing::zip(w, x, |w, x| vm.poll().and_then(|()| vm.call2(f, w, x)))?,
     };
     Ok(result.into())
 }
@@ -53,7 +53,7 @@ fn each_monadic(vm: &mut Vm, f: &Value, x: Value) -> Result<Value> {
             results.finish(x.shape())?
         }
         _ if let Some(result) = constant(f, x.shape()) => result?,
-        _ => pairing::map(x, |x| vm.call1(f, x))?,
+        _ => pairing::map(x, |x| vm.poll().and_then(|()| vm.call1(f, x)))?,
     };
     Ok(result.into())
 }
@@ -117,6 +117,7 @@ pub fn table(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value
             for row in 0..rows {
                 let left = w.get(row);
                 for column in 0..columns {
+                    vm.poll()?;
                     results.push(vm.call2(f, left.clone(), x.get(column))?);
                 }
             }

@@ -72,6 +72,7 @@ fn fold_values(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Val
         elements.get(count)
     });
     for index in (0..count).rev() {
+        vm.poll()?;
         result = vm.call2(f, elements.get(index), result)?;
     }
     Ok(result)

@@ -54,6 +54,7 @@ fn scan_elements(vm: &mut Vm, f: &Value, w: Option<Value>, x: Array) -> Result<A
         });
     }
     for index in width..count {
+        vm.poll()?;
         let previous = results.values()[index - width].clone();
         results.push(vm.call2(f, previous, x.get(index))?);
     }

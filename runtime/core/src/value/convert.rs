@@ -201,7 +201,7 @@ impl Array {
 
 /// The float as an integer, if it is a 32-bit one. The addition leaves it in the low bits.
 #[inline(always)]
-fn wrapped(float: f64) -> i32 {
+pub(crate) fn wrapped(float: f64) -> i32 {
     (float + 1.5 * rasher_kernels::math::ALL_INTEGERS).to_bits() as i32
 }
 

@@ -24,6 +24,7 @@ mod symbol;
 use std::marker::PhantomData;
 
 pub use array::{Array, Fill, MAX_RANK, element_count};
+pub(crate) use convert::wrapped;
 pub use convert::{Collector, MIN_NARROWED};
 pub use element::{Bits, Data, Elem, Element};
 use heap::{Header, Kind};

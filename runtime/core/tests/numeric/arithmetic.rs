@@ -58,6 +58,21 @@ fn two_arguments() {
 }
 
 #[test]
+fn short_lists() {
+    let random = &mut Random::new(11);
+    for prim in dyads().cycle().take(4000 * ROUNDS) {
+        let (length, atom) = (1 + random.below(9), random.below(4));
+        let [mut w, mut x] = [0, 1].map(|side| {
+            let (elem, extreme) = (random.pick(&[Elem::I32, Elem::F64]), random.below(2) == 0);
+            if side == atom { element(random, elem, extreme) } else { array(random, elem, &[length]).into() }
+        });
+        let plain = arith::dyadic(prim, boxed(&w), boxed(&x));
+        let fast = arith::dyadic(prim, maybe_shared(random, &mut w), maybe_shared(random, &mut x));
+        assert_same(fast, plain, (prim, length, atom));
+    }
+}
+
+#[test]
 fn constants_with_kernels_of_their_own() {
     let random = &mut Random::new(3);
     let divisors = [1.0, 2.0, 3.0, 7.0, 128.0, 129.0, 256.0, 65536.0, 1e9, 2147483647.0, 2147483648.0, -5.0, 0.5];

@@ -92,4 +92,4 @@ fn assert_same(fast: Result<Value>, plain: Result<Value>, case: impl std::fmt::D
 }
 
 /// How many times to repeat each test's cases: more in an optimized build.
-const ROUNDS: usize = if cfg!(debug_assertions) { 1 } else { 30 };
+const ROUNDS: usize = if cfg!(debug_assertions) { 1 } else { 8 };

@@ -216,6 +216,10 @@ pub fn power(base: f64, exponent: f64) -> f64 {
     if exponent == 0.5 && base >= 0.0 {
         return base.sqrt();
     }
+    let integer = exponent as i64;
+    if base == 2.0 && integer as f64 == exponent && integer.unsigned_abs() <= 1022 {
+        return f64::from_bits(1f64.to_bits().wrapping_add_signed(integer << MANTISSA_BITS));
+    }
     match dispatch!(usual_power(base, exponent)) {
         (result, true) => result,
         _ => unusual_power(base, exponent),

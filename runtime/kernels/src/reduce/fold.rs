@@ -117,11 +117,14 @@ fn extreme_in_lanes<T: Lane, C: Combine, const N: usize>(x: &[T]) -> Option<T> {
         while half > 0 {
             for lane in 0..half {
                 best[lane] = C::combine(best[lane], best[lane + half]);
-                sums[lane] = sums[lane].plus(sums[lane + half]);
             }
             half /= 2;
         }
-        (T::TYPE != Type::F64 || !sums[0].into().is_nan()).then_some(best[0])
+        let mut any_nan = false;
+        for sum in sums {
+            any_nan |= sum.into().is_nan();
+        }
+        (!any_nan).then_some(best[0])
     })
 }
 
@@ -136,6 +139,8 @@ pub fn unordered_sum(x: &[f64]) -> f64 {
                 sums[lane] += chunk[lane];
             }
         }
+        // Seen together with the loop, the additions in pairs would have it use narrower vectors.
+        let mut sums = std::hint::black_box(sums);
         for half in [8, 4, 2, 1] {
             for lane in 0..half {
                 sums[lane] += sums[lane + half];
