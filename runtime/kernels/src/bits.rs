@@ -151,7 +151,6 @@ pub(crate) fn unpack_chunk<T: Lane>(simd: Simd, bits: u32) -> [T; 32] {
         }
         return out;
     }
-    let _ = simd;
     for (lane, out) in out.iter_mut().enumerate() {
         // Testing in the width of the result saves the vector code from converting.
         let set = match size_of::<T>() {

@@ -1,5 +1,8 @@
 //! SIMD loops over plain slices. Internal to Rasher: this crate has no stable API.
 
+// Without the intrinsics of x86-64, some kernels have no use for their instruction set.
+#![cfg_attr(not(target_arch = "x86_64"), allow(unused))]
+
 pub mod arith;
 pub mod bits;
 mod column;

@@ -5,7 +5,7 @@ use rasher_kernels::testing::{LENGTHS, Random};
 
 use crate::{FLAT, NUMBERS, ROUNDS, array, assert_same, boxed, element, maybe_shared};
 
-fn dyads() -> impl Iterator<Item = Prim> {
+fn dyads() -> impl Iterator<Item = Prim> + Clone {
     Prim::ALL.into_iter().filter(|prim| prim.is_dyadic_arithmetic())
 }
 

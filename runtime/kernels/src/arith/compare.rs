@@ -178,7 +178,6 @@ fn pack_chunk<T: Lane, const TEST: u8>(simd: Simd, w: [T; 32], x: [T; 32]) -> u3
             }
         } as u32;
     }
-    let _ = simd;
     // Each byte keeps the bit that it will be, and the multiplication adds them all into the top byte.
     let gather = |flags: [i8; 8]| {
         let word = u64::from_le_bytes(flags.map(i8::cast_unsigned)) & 0x8040_2010_0804_0201;

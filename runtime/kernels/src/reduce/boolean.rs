@@ -126,7 +126,6 @@ fn running_parity(simd: Simd, word: u64) -> u64 {
             _mm_cvtsi128_si64(_mm_clmulepi64_si128::<0>(_mm_cvtsi64_si128(word as i64), _mm_set1_epi8(-1)))
         } as u64;
     }
-    let _ = simd;
     [1, 2, 4, 8, 16, 32].into_iter().fold(word, |word, shift| word ^ word << shift)
 }
 

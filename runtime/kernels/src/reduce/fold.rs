@@ -80,7 +80,6 @@ fn block_sum<T: Lane>(simd: Simd, x: &[T]) -> i64 {
         };
         return (lanes.iter().sum::<i32>() + rest).into();
     }
-    let _ = simd;
     // The wrapped sum and the sum of the high halves together determine the sum of the low halves.
     let (mut wrapped, mut high) = (0i32, 0i32);
     for element in x {

@@ -63,7 +63,6 @@ fn sums<T: Lane>(x: &[T], initial: i32, out: &mut [i32]) -> bool {
             let Some(last) = (unsafe { avx2::sums(x, initial, out) }) else { return false };
             (done, total) = (x.len() / 8 * 8, last);
         }
-        let _ = simd;
         for (element, out) in x[done..].iter().zip(&mut out[done..]) {
             let Some(sum) = total.checked_add(element.cast()) else { return false };
             (total, *out) = (sum, sum);
@@ -91,7 +90,6 @@ fn extremes<T: Lane, C: Combine>(x: &[T], mut best: T, out: &mut [T]) {
                 best = unsafe { avx2::scan::<T, T, C>(chunk, best.cast(), out) }.map_or(best, i32::cast);
                 continue;
             }
-            let _ = simd;
             best = in_order::<T, T, C>(chunk, best, out);
         }
         in_order::<T, T, C>(rest, best, out_rest);
