@@ -32,6 +32,10 @@ impl Array {
         if let Some(list) = Array::short_list(values.len(), |index| &values[index]) {
             return list;
         }
+        if let Some(list) = Array::short_list(values.len(), |index| &values[index]) {
+            values.fill(Value::NOTHING);
+            return list;
+        }
         let mut list = Collector::new(values.len()).expect(FITS);
         values.iter_mut().for_each(|value| list.push(value.take()));
         list.finish_list()
