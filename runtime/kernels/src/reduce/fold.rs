@@ -9,6 +9,8 @@
 //! | other rows | four at a time, to overlap their latencies; long ones of integers as lists |
 //! | columns | strips of vectors; narrow tables of integers are first read as wider ones |
 
+use std::hint::black_box;
+
 use super::{Axis, BAND, Combine, EXACT_TERMS, LONG_ROW, Maximum, Minimum, Reducer, with_types};
 use crate::column::{Lane, truncate, with_lane};
 use crate::math::ALL_INTEGERS;
@@ -119,11 +121,9 @@ fn extreme_in_lanes<T: Lane, C: Combine, const N: usize>(x: &[T]) -> Option<T> {
             }
             half /= 2;
         }
-        let mut any_nan = false;
-        for sum in sums {
-            any_nan |= sum.into().is_nan();
-        }
-        (!any_nan).then_some(best[0])
+        // Seen together with the loop, the test would have the compiler shuffle the sums in every step.
+        let has_nan = T::TYPE == Type::F64 && black_box(sums).iter().fold(false, |any, &sum| any | sum.into().is_nan());
+        (!has_nan).then_some(best[0])
     })
 }
 
@@ -139,7 +139,7 @@ pub fn unordered_sum(x: &[f64]) -> f64 {
             }
         }
         // Seen together with the loop, the additions in pairs would have it use narrower vectors.
-        let mut sums = std::hint::black_box(sums);
+        let mut sums = black_box(sums);
         for half in [8, 4, 2, 1] {
             for lane in 0..half {
                 sums[lane] += sums[lane + half];
