@@ -7,7 +7,7 @@ use crate::error::{Error, Result, bail};
 use crate::format::describe;
 use crate::prims::cells::Shape;
 use crate::prims::{self, matches, replicate, rotate, transpose};
-use crate::value::{Array, Value};
+use crate::value::{Array, Collector, Value};
 
 pub fn no_inverse(f: &Value, suffix: &str, is_dyadic: bool) -> Error {
     let arguments = if is_dyadic { "two arguments" } else { "one argument" };
@@ -53,6 +53,7 @@ pub fn monadic(prim: Prim, x: Value) -> Result<Value> {
         Drop => prims::monadic(Pick)(x.clone()),
         Windows if x.rank() == 1 && prims::depth(&x) == 1 => Ok(x.shape()[0].into()),
         Windows => prims::monadic(NotMatch)(x.clone()),
+        Group => group_numbers(&x),
         _ => return Err(no_inverse(&prim.into(), "", false)),
     };
     checked(prim, &x, candidate, prims::monadic(prim))
@@ -68,6 +69,8 @@ pub fn dyadic(prim: Prim, w: Value, x: Value) -> Result<Value> {
         Power => logarithm(Some(w), x),
         Or => arith::dyadic(Divide, arith::dyadic(Subtract, x, w.clone())?, arith::dyadic(Subtract, 1.into(), w)?),
         NotEquals => checked(prim, &x, arith::dyadic(prim, w.clone(), x.clone()), |y| arith::dyadic(prim, w, y)),
+        Replicate => checked(prim, &x, first_copies(&w, &x), |y| prims::dyadic(prim)(w, y)),
+        Group => checked(prim, &x, ungrouped(&w, &x), |y| prims::dyadic(prim)(w, y)),
         Right => Ok(x),
         Left => checked(prim, &w, Ok(x), Ok),
         Rotate | Transpose if !x.is_array() => bail!("𝕨{prim}⁼𝕩: 𝕩 must be an array, but it is {}", describe(&x)),
@@ -76,6 +79,38 @@ pub fn dyadic(prim: Prim, w: Value, x: Value) -> Result<Value> {
         Join | Couple | Pair => checked(prim, &x, remainder(prim, &w, 1, &x), |y| prims::dyadic(prim)(w, y)),
         _ => Err(no_inverse(&prim.into(), "", true)),
     }
+}
+
+/// The first copy of each cell in `x`, if it is the result of replicating by positive `counts`.
+fn first_copies(counts: &Value, x: &Value) -> Result<Value> {
+    let counts = match counts.shape() {
+        [0] => return Ok(x.clone()),
+        [] => {
+            let (times, length) = (prims::monadic(Pick)(counts.clone())?, prims::monadic(NotEquals)(x.clone())?);
+            prims::dyadic(Reshape)(arith::dyadic(Divide, length, times.clone())?, times)?
+        }
+        _ => counts.clone(),
+    };
+    let firsts = prims::monadic(MemberOf)(prims::monadic(Replicate)(counts)?)?;
+    prims::dyadic(Select)(prims::monadic(Replicate)(firsts)?, x.clone())
+}
+
+/// The cells of the groups in `x`, back in the order of their group numbers `w`.
+fn ungrouped(w: &Value, x: &Value) -> Result<Value> {
+    let cells = prims::monadic(Join)(x.clone())?;
+    let numbers = prims::dyadic(Take)(prims::monadic(NotEquals)(cells.clone())?, w.clone())?;
+    prims::dyadic(Select)(prims::monadic(BinsUp)(prims::monadic(BinsUp)(numbers)?)?, cells)
+}
+
+/// For each index, the one of the groups in `x` that holds it, or ¯1.
+fn group_numbers(x: &Value) -> Result<Value> {
+    let indices = prims::monadic(Join)(x.clone())?;
+    let groups = x.clone().into_array();
+    let mut lengths = Collector::new(groups.count())?;
+    groups.iter().for_each(|group| lengths.push(group.into_array().length().into()));
+    let numbers = prims::monadic(Replicate)(lengths.finish_list().into())?;
+    let all = prims::monadic(Windows)(prims::monadic(NotEquals)(replicate::count_indices(indices.clone())?)?)?;
+    prims::dyadic(Select)(prims::dyadic(IndexOf)(indices, all)?, prims::dyadic(Join)(numbers, (-1).into())?)
 }
 
 fn restore_axes(w: &Value, x: &Array) -> Result<Array> {
