@@ -4,6 +4,7 @@
 //! own, which is never writable and executable at once and is freed with the unit. `cranelift-jit` could free only
 //! whole modules.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::OnceLock;
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::time::{Duration, Instant};
@@ -43,9 +44,12 @@ pub struct Job {
 /// The code, or nothing if the machine or the system cannot run any.
 pub type Outcome = Option<Code>;
 
+/// A job, and where its outcome goes.
+type Request = (Job, Sender<Outcome>);
+
 #[derive(Default)]
 pub struct Backend {
-    worker: std::cell::OnceCell<Option<Sender<(Job, Sender<Outcome>)>>>,
+    worker: std::cell::OnceCell<Option<Sender<Request>>>,
 }
 
 impl Backend {
@@ -61,9 +65,9 @@ impl Backend {
     }
 }
 
-fn spawn() -> Option<Sender<(Job, Sender<Outcome>)>> {
+fn spawn() -> Option<Sender<Request>> {
     std::thread::available_parallelism().ok().filter(|cores| cores.get() > 1)?;
-    let (sender, jobs) = channel::<(Job, Sender<Outcome>)>();
+    let (sender, jobs) = channel::<Request>();
     let work = move || {
         let mut context = Context::new();
         jobs.into_iter().for_each(|(job, reply)| drop(reply.send(compile(&job, &mut context))));
@@ -75,7 +79,7 @@ fn host() -> Option<&'static dyn TargetIsa> {
     static HOST: OnceLock<Option<OwnedTargetIsa>> = OnceLock::new();
     let detect = || {
         let mut flags = settings::builder();
-        flags.set("opt_level", &std::env::var("OPT").unwrap_or("none".into())).ok()?;
+        flags.set("opt_level", "none").ok()?;
         flags.set("enable_verifier", &cfg!(debug_assertions).to_string()).ok()?;
         flags.set("unwind_info", "false").ok()?;
         cranelift_native::builder().ok()?.finish(settings::Flags::new(flags)).ok()
@@ -83,7 +87,14 @@ fn host() -> Option<&'static dyn TargetIsa> {
     HOST.get_or_init(detect).as_deref()
 }
 
+/// A fault in lowering or in Cranelift leaves the code to the interpreter. Tests must not miss one.
 fn compile(job: &Job, context: &mut Context) -> Outcome {
+    let outcome = catch_unwind(AssertUnwindSafe(|| translate(job, context)));
+    debug_assert!(outcome.is_ok(), "this failed to compile:\n{}", job.function);
+    outcome.ok()?
+}
+
+fn translate(job: &Job, context: &mut Context) -> Outcome {
     let (start, isa) = (Instant::now(), host()?);
     context.clear();
     lower::lower(&job.function, &job.links, isa, &mut context.func);

@@ -18,6 +18,8 @@ pub const RESUMED: u64 = layout::NOTHING + (1 << 32);
 pub struct Record {
     pub kind: ExitKind,
     pub snapshot: usize,
+    /// The value that was not the integer expected.
+    pub culprit: Option<Val>,
     /// The words that compiled code hands over, each with whether it is a reference to release.
     pub saved: Vec<(Val, Ty, bool)>,
 }
@@ -41,10 +43,13 @@ pub unsafe extern "C" fn leave(vm: &mut Vm, unit: &Unit, exit: usize, saved: *co
         };
         (value, boxed)
     };
-    let values = record.saved.iter().enumerate().map(boxed).collect();
+    let mut values: HashMap<Val, Value> = record.saved.iter().enumerate().map(boxed).collect();
+    for (boxed, unboxed) in &snapshot.unboxed {
+        values.insert(*boxed, values[unboxed].clone());
+    }
     let error = match record.kind {
         ExitKind::Resume(guess) => {
-            unit.note_exit(exit, guess);
+            unit.note_exit(guess, record.culprit.map(|value| &values[&value]));
             let mut rebuilder = Rebuilder { vm, snapshot, values, objects: HashMap::default() };
             let frames = rebuilder.frames();
             drop(rebuilder);

@@ -48,7 +48,7 @@ pub struct Guess {
     pub reason: Reason,
 }
 
-/// For each guess, the number of compilations in which it failed.
+/// For each guess, how many steps to fall back: at least one for each compilation in which it failed.
 #[derive(Debug, Default)]
 pub struct Feedback(HashMap<Guess, u8>);
 
@@ -57,8 +57,8 @@ impl Feedback {
         self.0.get(&guess).copied().unwrap_or(0)
     }
 
-    pub fn record(&mut self, guess: Guess) {
+    pub fn record(&mut self, guess: Guess, steps: u8) {
         let failures = self.0.entry(guess).or_insert(0);
-        *failures = failures.saturating_add(1);
+        *failures = failures.saturating_add(steps);
     }
 }

@@ -4,7 +4,9 @@ use rasher_core::arith::scalar;
 use rasher_core::error::Result;
 use rasher_core::interpreter::{self, models, update};
 use rasher_core::modifiers::{self, control};
-use rasher_core::value::{Array, Closure, Collector, Derived, Elem, Form, Namespace, Symbol, Value, Variable, cycles};
+use rasher_core::value::{
+    Array, Closure, Collector, Derived, Elem, Element, Form, Namespace, Symbol, Value, Variable, cycles,
+};
 use rasher_core::vm::{Vm, call_primitive};
 use rasher_core::{Prim, prims};
 use rasher_frontend::bytecode::Pattern;
@@ -36,6 +38,10 @@ pub enum Helper {
     Put,
     /// (variable, position, element)
     PutVariable,
+    /// (variable, element)
+    AppendVariable,
+    /// (x) gives `<x`.
+    Unit,
     /// (namespace, name)
     Field,
     /// (value, names, count) gives a boxed list of the parts, or 0 if the value does not fit.
@@ -46,8 +52,10 @@ pub enum Helper {
     Finish { keeps_fill: bool },
     /// (count, items…) gives a collector that holds the items.
     Collected,
-    /// (count)
-    NewList(Elem),
+    /// (count) gives a list to be written.
+    Blank(Elem),
+    /// (array, index)
+    Row,
     /// (start, count) gives `start+↕count`.
     Range,
     /// (items…)
@@ -65,13 +73,16 @@ pub enum Helper {
 impl Helper {
     pub fn effect(self) -> Effect {
         match self {
-            Helper::List | Helper::Derived(_) | Helper::Closure | Helper::Namespace | Helper::Variable(_) => {
-                Effect::Unique
-            }
+            Helper::List
+            | Helper::Unit
+            | Helper::Derived(_)
+            | Helper::Closure
+            | Helper::Namespace
+            | Helper::Variable(_) => Effect::Unique,
             Helper::Call | Helper::Modifier(_) | Helper::Plain(_) | Helper::Modify | Helper::Amend | Helper::Under => {
                 Effect::Calls
             }
-            Helper::Resize(_) | Helper::Put | Helper::PutVariable => Effect::Stores,
+            Helper::Resize(_) | Helper::Put | Helper::PutVariable | Helper::AppendVariable => Effect::Stores,
             _ => Effect::Acts,
         }
     }
@@ -92,9 +103,11 @@ impl Helper {
             | Helper::Finish { .. } => 2,
             Helper::Call
             | Helper::Choice
+            | Helper::Row
             | Helper::Resize(_)
             | Helper::Put
             | Helper::PutVariable
+            | Helper::AppendVariable
             | Helper::Closure
             | Helper::Namespace => 1,
             _ => 0,
@@ -125,6 +138,10 @@ impl Helper {
             (Helper::PutVariable, [target, position, element]) if let Some(target) = target.as_variable() => {
                 update::put(target.get(), natural(position), element.take(), Some(target)).and(Ok(0.into()))
             }
+            (Helper::AppendVariable, [target, element]) if let Some(target) = target.as_variable() => {
+                update::resize(Prim::Join, target.get(), element.take(), target).and(Ok(0.into()))
+            }
+            (Helper::Unit, [x]) => Ok(Array::unit(x.take()).into()),
             (Helper::Field, [namespace, name]) => interpreter::field(namespace, Symbol::from_value(name)),
             (Helper::Unpack { pattern, must_fit }, [value, names, count]) => {
                 let mut parts = Array::new(Elem::Boxed, &[natural(count)])?;
@@ -139,7 +156,10 @@ impl Helper {
                 items.iter_mut().for_each(|item| collector.push(item.take()));
                 Ok(collector.into_value())
             }
-            (Helper::NewList(elem), [count]) => Ok(Array::new(elem, &[natural(count)])?.into()),
+            (Helper::Blank(elem), [count]) => Ok(Array::new(elem, &[natural(count)])?.into()),
+            (Helper::Row, [table, index]) if let Some(table) = table.as_array() => {
+                Ok(prims::major_cell(table, natural(index))?.into())
+            }
             (Helper::Range, [start, count]) => match prims::monadic(Prim::Windows)(count.take())? {
                 range if start.as_number() == Some(0.0) => Ok(range),
                 range => call_primitive(Prim::Add, start.take(), range),
@@ -163,10 +183,10 @@ impl Helper {
         macro_rules! trampoline {
             ($helper:pat) => {{
                 unsafe extern "C" fn trampoline(vm: &mut Vm, args: *mut Value, count: usize, bits: u64) -> u64 {
-                    // SAFETY: compiled code passes a row of values and `Helper::to_bits` of the helper that chose
-                    // this function.
-                    let (helper, args) =
-                        unsafe { (Helper::from_bits(bits), std::slice::from_raw_parts_mut(args, count)) };
+                    // SAFETY: compiled code passes `Helper::to_bits` of the helper that chose this function.
+                    let helper = unsafe { Helper::from_bits(bits) };
+                    // SAFETY: it also passes a row of values.
+                    let args = unsafe { std::slice::from_raw_parts_mut(args, count) };
                     let result = match helper {
                         $helper => helper.run(vm, args),
                         #[allow(unreachable_patterns)]
@@ -181,6 +201,11 @@ impl Helper {
             Helper::Primitive(_) => trampoline!(Helper::Primitive(_)),
             Helper::Call => trampoline!(Helper::Call),
             Helper::List => trampoline!(Helper::List),
+            Helper::Field => trampoline!(Helper::Field),
+            Helper::Closure => trampoline!(Helper::Closure),
+            Helper::Resize(_) => trampoline!(Helper::Resize(_)),
+            Helper::Collect => trampoline!(Helper::Collect),
+            Helper::Finish { .. } => trampoline!(Helper::Finish { .. }),
             _ => trampoline!(_),
         }
     }
@@ -215,6 +240,11 @@ pub unsafe extern "C" fn call_interpreted(vm: &mut Vm, f: u64, w: u64, x: u64) -
         unsafe { (std::mem::ManuallyDrop::new(Value::from_bits(f)), Value::from_bits(w), Value::from_bits(x)) };
     let result = vm.apply(&f, w, x);
     vm.result_to_bits(result)
+}
+
+/// A short list for compiled code to write the elements of.
+pub extern "C" fn short_list<T: Element>(count: usize) -> u64 {
+    Value::from(Array::new(T::ELEM, &[count]).expect("small objects are always allocated")).into_bits()
 }
 
 pub extern "C" fn monadic(prim: usize, x: f64) -> f64 {

@@ -16,6 +16,7 @@ mod lower;
 mod passes;
 mod stats;
 mod symbol;
+mod target;
 mod unit;
 
 pub use driver::{Jit, Options};

@@ -87,6 +87,8 @@ pub enum NodeKind {
     List,
     /// (w, x) for `w⋈x`, whose fill is not that of a list in brackets.
     Pair,
+    /// (x) for `<x`.
+    Unit,
     /// (f, g, h)
     Derived(Form),
     /// (block, captures…). Unlike the others it has an identity, so it is made at most once.
@@ -106,6 +108,7 @@ impl NodeKind {
         match self {
             NodeKind::List => (Helper::List, usize::MAX),
             NodeKind::Pair => (Helper::Primitive(Prim::Pair), usize::MAX),
+            NodeKind::Unit => (Helper::Unit, usize::MAX),
             NodeKind::Derived(form) => (Helper::Derived(form), usize::MAX),
             NodeKind::Closure => (Helper::Closure, usize::MAX),
             NodeKind::Range => (Helper::Range, usize::MAX),
@@ -116,7 +119,7 @@ impl NodeKind {
 
     /// Whether an exit makes the object afresh even if it has been made. That is cheap, and lets the first die young.
     pub fn is_disposable(self) -> bool {
-        matches!(self, NodeKind::List | NodeKind::Pair | NodeKind::Collector)
+        matches!(self, NodeKind::List | NodeKind::Pair | NodeKind::Unit | NodeKind::Collector)
     }
 }
 
@@ -199,4 +202,6 @@ pub struct Snapshot {
     /// Outermost first.
     pub frames: Vec<FrameState>,
     pub objects: Vec<(ObjectId, ObjectState)>,
+    /// Boxed values that are saved in their unboxed form instead, which spares keeping both.
+    pub unboxed: Vec<(Val, Val)>,
 }

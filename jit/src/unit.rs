@@ -1,24 +1,28 @@
 //! One compilation: its machine code, and what its exits need.
 
-use std::cell::{Cell, OnceCell};
+use std::cell::{OnceCell, RefCell};
 use std::rc::{Rc, Weak};
 
+use foldhash::HashMap;
+use rasher_core::profile::Kinds;
+use rasher_core::value::Value;
+
 use crate::backend::Code;
-use crate::driver::Target;
 use crate::exit::Record;
-use crate::feedback::Guess;
-use crate::ir::Function;
+use crate::feedback::{Feedback, Guess, Reason};
+use crate::ir::{Exit, ExitKind, Function};
 use crate::stats::Tally;
 use crate::symbol::{Roots, Snapshot};
+use crate::target::Target;
 
 pub struct Unit {
     pub code: OnceCell<Code>,
     pub exits: Vec<Record>,
     pub snapshots: Vec<Snapshot>,
     pub roots: Roots,
-    /// How often each exit has been taken.
-    taken: Vec<Cell<u32>>,
     pub tally: Option<Rc<Tally>>,
+    /// For each guess that has failed: how often, and by how many steps it missed.
+    failures: RefCell<HashMap<Guess, (u32, u8)>>,
     target: Weak<Target>,
     is_loop: bool,
 }
@@ -31,42 +35,42 @@ impl Unit {
         tally: Option<Rc<Tally>>,
         target: &Rc<Target>,
     ) -> Unit {
-        let record = |exit: &crate::ir::Exit| Record {
+        let record = |exit: &Exit| Record {
             kind: exit.kind,
             snapshot: exit.snapshot as usize,
+            culprit: exit
+                .values
+                .last()
+                .copied()
+                .filter(|_| matches!(exit.kind, ExitKind::Resume(Guess { reason: Reason::NotInteger, .. }))),
             saved: exit.saved().map(|value| (value, function[value].ty, exit.owned.contains(&value))).collect(),
         };
-        Unit {
-            code: OnceCell::new(),
-            exits: function.exits.iter().map(record).collect(),
-            snapshots,
-            roots,
-            taken: vec![Cell::new(0); function.exits.len()],
-            tally,
-            target: Rc::downgrade(target),
-            is_loop: target.is_loop(),
-        }
+        let (exits, is_loop, target) =
+            (function.exits.iter().map(record).collect(), target.is_loop(), Rc::downgrade(target));
+        Unit { code: OnceCell::new(), exits, snapshots, roots, tally, failures: RefCell::default(), target, is_loop }
     }
 
     pub fn is_loop(&self) -> bool {
         self.is_loop
     }
 
-    pub fn note_exit(&self, exit: usize, guess: Guess) {
-        self.taken[exit].set(self.taken[exit].get().saturating_add(1));
+    pub fn note_exit(&self, guess: Guess, culprit: Option<&Value>) {
+        let (guess, steps) = match culprit.map(Kinds::of) {
+            Some(Kinds::FLOAT) => (guess, 2),
+            Some(kinds) if !kinds.is_only(Kinds::NUMBER) => (Guess { reason: Reason::Type, ..guess }, 1),
+            _ => (guess, 1),
+        };
+        let mut failures = self.failures.borrow_mut();
+        let failure = failures.entry(guess).or_insert((0, 0));
+        *failure = (failure.0.saturating_add(1), failure.1.max(steps));
         self.tally.iter().for_each(|tally| tally.note_exit(guess.reason));
-        if let Some(target) = self.target.upgrade() {
-            target.note_exit(self, guess, self.taken[exit].get());
+        if let Some(target) = self.target.upgrade().filter(|_| guess.reason != Reason::Error) {
+            target.note_exit(self, failure.0);
         }
     }
 
-    /// The guesses that have failed.
-    pub fn failures(&self) -> foldhash::HashSet<Guess> {
-        let failed = self.exits.iter().zip(&self.taken).filter(|(_, taken)| taken.get() > 0);
-        failed
-            .filter_map(
-                |(record, _)| if let crate::ir::ExitKind::Resume(guess) = record.kind { Some(guess) } else { None },
-            )
-            .collect()
+    /// Moves what has failed so far into the feedback.
+    pub fn report_failures(&self, feedback: &mut Feedback) {
+        self.failures.take().into_iter().for_each(|(guess, (_, steps))| feedback.record(guess, steps));
     }
 }

@@ -38,7 +38,9 @@ impl Builder<'_> {
             (Prim::Minimum | Prim::Maximum, None) => {
                 let rounded =
                     self.on_floats(if prim == Prim::Minimum { FloatOp::Floor } else { FloatOp::Ceiling }, &[x]);
-                self.likely_integer(rounded, false)
+                self.likely_range(Kinds::NONE).map_or(rounded, |range| {
+                    self.guard(Op::CheckInteger, &[rounded], Ty::Int(range), Reason::NotInteger)
+                })
             }
             (Prim::Root, _) => self.on_floats(FloatOp::Sqrt, &[x]),
             _ => self.on_floats(FloatOp::Call(prim), &[x]),
@@ -72,7 +74,7 @@ impl Builder<'_> {
     }
 
     fn on_floats(&mut self, op: FloatOp, args: &[Val]) -> Val {
-        let args: Vec<Val> = args.iter().map(|&arg| self.to_float(arg)).collect();
+        let args: Vec<Val> = args.iter().map(|&arg| self.float_of(arg)).collect();
         self.emit(Op::Float(op), &args, Ty::Float)
     }
 
@@ -107,13 +109,18 @@ impl Builder<'_> {
             }
             (Prim::Minimum, None) => self.on_floats(FloatOp::Minimum, &[w, x]),
             (Prim::Maximum, None) => self.on_floats(FloatOp::Maximum, &[w, x]),
-            (Prim::Divide, Some((_, divisors))) if divisors.single() > Some(1) && self.expects_exact_quotient() => {
+            (Prim::Divide, Some((_, divisors)))
+                if divisors.single() > Some(1) && self.expects_exact_quotient(divisors.low) =>
+            {
                 let (remainder, zero) = (self.remainder(w, x), self.int(0));
                 let is_exact = self.compare(Cond::Equal, remainder, zero);
                 self.require(is_exact, true, Reason::Inexact)?;
                 self.quotient(w, divisors.low)
             }
             (Prim::Divide, _) => self.divide(w, x),
+            (Prim::Power, _) if self.ty(x).range().and_then(Range::single) == Some(2) => {
+                self.on_numbers(Prim::Multiply, w, w)?
+            }
             (Prim::Modulus, _) if let Some(remainder) = self.integer_modulus(w, x)? => remainder,
             _ => self.on_floats(FloatOp::Call(prim), &[w, x]),
         })
@@ -152,7 +159,7 @@ impl Builder<'_> {
     /// Compares two numbers, of either type.
     pub(super) fn compare(&mut self, cond: Cond, a: Val, b: Val) -> Val {
         let Some((left, right)) = self.ty(a).range().zip(self.ty(b).range()) else {
-            let args = [self.to_float(a), self.to_float(b)];
+            let args = [self.float_of(a), self.float_of(b)];
             return self.emit(Op::Compare(cond), &args, Ty::BOOLEAN);
         };
         let equal =
@@ -170,9 +177,10 @@ impl Builder<'_> {
         }
     }
 
-    /// Whether this division has always left no remainder. In a model there is no profile, so it is tried.
-    fn expects_exact_quotient(&self) -> bool {
-        !self.profile(|_, site| site.result.get()).meets(Kinds::FLOAT | Kinds::ARRAY) && self.may_guess(Reason::Inexact)
+    /// Whether this division has always left no remainder. With no profile, only halving is worth a try.
+    fn expects_exact_quotient(&self, divisor: i64) -> bool {
+        let seen = self.profile(|_, site| site.result.get());
+        (seen.is_only(Kinds::ANY_INTEGER) || !seen.has_values() && divisor == 2) && self.may_guess(Reason::Inexact)
     }
 
     fn divide(&mut self, w: Val, x: Val) -> Val {

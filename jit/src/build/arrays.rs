@@ -1,11 +1,11 @@
-//! Reading and replacing elements, and collecting results.
+//! Reading elements, and collecting results.
 
-use rasher_core::interpreter::Model;
+use rasher_core::prims;
 use rasher_core::profile::{Kinds, SHORT};
-use rasher_core::value::{Elem, Value};
+use rasher_core::value::{Array, Elem, Value};
 
 use super::hints::Hint;
-use super::{Builder, Flow, Slot};
+use super::{Builder, Flow};
 use crate::feedback::Reason;
 use crate::helpers::Helper;
 use crate::ir::{Cond, Elems, IntOp, Op, Range, Ty, Val};
@@ -30,6 +30,7 @@ impl Builder<'_> {
         match (symbol, rank) {
             (Sym::Const(value), _) => value.is_array() && rank.is_none_or(|rank| value.rank() == rank.into()),
             (Sym::Val(_), _) if !kinds.has_values() => true,
+            (Sym::Node(node), Some(_)) if node.kind == NodeKind::Unit => false,
             (_, None) => kinds.is_only(Kinds::ARRAY),
             (_, Some(rank)) => kinds.is_only(if rank == 1 { Kinds::LIST } else { Kinds::NOT_LIST }),
         }
@@ -47,11 +48,10 @@ impl Builder<'_> {
     /// The element types to expect: those seen, then all of their family, then any.
     pub(super) fn likely_elems(&self, symbol: &Sym) -> Elems {
         let seen: Elems = self.kinds(symbol).elems().collect();
-        let family = [Elems::INTEGERS, Elems::NUMBERS, Elems::CHARS].into_iter().find(|family| family.contains(seen));
         match self.failures(Reason::ArrayType) {
             _ if seen == Elems::default() => Elems::ALL,
             0 => seen,
-            1 => family.unwrap_or(Elems::ALL),
+            1 => seen.family(),
             _ => Elems::ALL,
         }
     }
@@ -78,6 +78,7 @@ impl Builder<'_> {
         let count = match (array, array.elements()) {
             (_, Some(items)) => Sym::plain(items.len()),
             (Sym::Const(value), _) => Sym::plain(value.as_array().map_or(1, |array| array.count())),
+            (Sym::Node(node), _) if node.kind == NodeKind::Unit => Sym::plain(1),
             (Sym::Node(node), _) => node.parts[if node.kind == NodeKind::Range { 1 } else { 3 }].clone(),
             _ => {
                 let value = self.boxed(array);
@@ -211,76 +212,40 @@ impl Builder<'_> {
         Ok(total)
     }
 
-    /// `w F⌾(index⊸⊑) x`, stored in `target`. Any of `index`, `w` and `target` may be nothing.
-    pub(super) fn amend(&mut self, f: &Sym, index: &Sym, w: &Sym, x: &Sym, target: &Sym) -> Flow<Sym> {
-        let first = Sym::plain(0);
-        if w.is_nothing()
-            && self.has_room()
-            && let Some(position) = self.locate(if index.is_nothing() { &first } else { index }, x)?
-        {
-            return self.model(Model::Amend, [f, &self.symbol(position), target, &Sym::NOTHING, x], false);
-        }
-        self.update(Helper::Amend, target, &[f, index, w, x], None)
-    }
-
-    /// Replaces an element at a position that is in range, and stores the result in `target`, if there is one.
-    pub(super) fn put(&mut self, array: &Sym, position: Val, element: Sym, target: &Sym) -> Flow<Sym> {
-        if !target.is_nothing() {
-            self.require_defined(target)?;
-        }
-        let element = self.settle(element);
-        if let Some(at) = self.range(position).single()
-            && array.elements().is_some()
-            && self.type_of(&element).is_number()
-            && let Some(mut items) = self.short_numbers(array)
-        {
-            items[at as usize] = element;
-            let list = self.node(NodeKind::List, items);
-            if !target.is_nothing() {
-                self.store(target, list.clone());
-            }
-            return Ok(list);
-        }
-
-        let (elems, hint) = (self.array(array, None).elems, self.hint(array));
-        let value = if self.type_of(&element).is_scalar() {
-            self.scalar(&element).expect("it is one")
-        } else {
-            self.boxed(&element)
+    /// A row of a table, at an index that is in range.
+    pub(super) fn row(&mut self, table: &Sym, index: Val) -> Flow<Sym> {
+        let witness = self.witness(table);
+        let example = witness.as_ref().and_then(Value::as_array).and_then(|table| prims::major_cell(table, 0).ok());
+        let is_numeric = Elems::NUMBERS.contains(self.likely_elems(table)) && self.may_guess(Reason::Length);
+        let Some(length) =
+            example.as_ref().map(Array::count).filter(|length| is_numeric && (1..=SHORT).contains(length))
+        else {
+            let row = self.helper(Helper::Row, &[table, &self.symbol(index)]);
+            self.add_hint(&row, example.map(|row| Hint::of(row.as_value())).unwrap_or_default());
+            return Ok(row);
         };
-        let result = if target.is_nothing() || self.virtual_variable(target).is_some() {
-            let array = self.boxed(array);
-            let result = Sym::Val(self.attempt(Op::Put(elems), &[array, position, value], Ty::Ref));
-            if !target.is_nothing() {
-                self.store(target, result.clone());
-            }
-            result
-        } else if matches!(array, Sym::Val(_)) && self.may_guess(Reason::Alias) {
-            let variable = self.real_variable(target);
-            let contents = self.load_real(variable, hint.kinds, true);
-            self.require_same(&contents, array, Reason::Alias);
-            self.attempt(Op::PutVariable(variable.class, elems), &[variable.value, position, value], Ty::Void);
-            self.forget(variable);
-            let result = Sym::Val(self.emit(Op::Load(variable.class), &[variable.value], Ty::Ref));
-            self.state.insert(Slot::Known(variable), result.clone());
-            result
-        } else {
-            self.update(Helper::Put, target, &[array, &self.symbol(position), &element], None)?
+        let checked = self.array(table, Some(2));
+        let (own, stride) =
+            (self.emit(Op::Axis(1), &[checked.address], Ty::Int(Range::NATURAL)), self.int(length as i64));
+        let agrees = self.compare(Cond::Equal, own, stride);
+        self.require(agrees, true, Reason::Length)?;
+        let start = self.emit(Op::Int(IntOp::Multiply), &[index, stride], Ty::Int(COUNTS));
+        let item = |column| {
+            let column = self.int(column as i64);
+            let position = self.emit(Op::Int(IntOp::Add), &[start, column], Ty::Int(COUNTS));
+            self.load_element(table, checked, position)
         };
-        self.add_hint(&result, hint);
-        Ok(result)
+        let items = (0..length).map(item).collect();
+        Ok(self.node(NodeKind::List, items))
     }
 
     pub(super) fn collect(&mut self, w: &Sym, x: &Sym) -> Sym {
-        let count = self.count(x);
         if self.frame().unrolls {
+            let count = self.count(x);
             return self.node(NodeKind::Collector, vec![self.symbol(count)]);
         }
-        if w.is_nothing() {
-            self.helper(Helper::Collected, &[&self.symbol(count)])
-        } else {
-            self.helper(Helper::Collect, &[w, x])
-        }
+        let range_length = x.parts(NodeKind::Range).filter(|_| w.is_nothing()).map(|parts| &parts[1]);
+        self.helper(Helper::Collect, &[w, range_length.unwrap_or(x)])
     }
 
     pub(super) fn finish(&mut self, collector: &Sym, w: &Sym, x: &Sym, keeps_fill: bool) -> Sym {

@@ -182,7 +182,7 @@ impl Builder<'_> {
         let NodeKind::Bits(_, width) = node.kind else { unreachable!("only such nodes are made here") };
         let mut chain = Chain::default();
         self.add_steps(node, &mut chain);
-        let result = self.helper(Helper::NewList(lane_type(width)), &[&node.parts[3]]);
+        let result = self.helper(Helper::Blank(lane_type(width)), &[&node.parts[3]]);
         let (result, count) = (self.boxed(&result), self.scalar(&node.parts[3]).expect("counts are integers"));
         let args = [vec![self.data_of(result), count], chain.inputs].concat();
         self.emit(Op::VectorLoop(width, chain.steps.into()), &args, Ty::Void);

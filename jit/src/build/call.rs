@@ -35,7 +35,7 @@ pub(super) fn can_compile(routine: &Routine) -> bool {
     !routine.code.iter().any(|instruction| matches!(instruction.op, Bytecode::Scope { .. } | Bytecode::Lookup { .. }))
 }
 
-fn prim_of(symbol: &Sym) -> Option<Prim> {
+pub(super) fn prim_of(symbol: &Sym) -> Option<Prim> {
     symbol.constant()?.as_prim()
 }
 
@@ -159,7 +159,7 @@ impl Builder<'_> {
             self.push_block_frame(block, index, callee.clone(), w.clone(), x.clone());
             return self.inline();
         }
-        let args = [callee, w, x].map(|arg| self.boxed(arg));
+        let args = [callee, if routine.needs_w { w } else { &Sym::NOTHING }, x].map(|arg| self.boxed(arg));
         Ok(Sym::Val(self.attempt(Op::CallBlock(routine.entry.as_ptr().expose_provenance()), &args, Ty::Ref)))
     }
 
@@ -209,10 +209,14 @@ impl Builder<'_> {
             Prim::Constant => return Ok(f.clone()),
             Prim::Swap => return self.call(f, x, if w.is_nothing() { x } else { w }),
             Prim::Valences => return self.call(if w.is_nothing() { f } else { g }, w, x),
-            Prim::Under if let Some(index) = self.picked_index(g) => return self.amend(f, &index, w, x, &Sym::NOTHING),
+            Prim::Under if prim_of(g) == Some(Prim::Pick) => return self.amend(f, &Sym::NOTHING, w, x, &Sym::NOTHING),
+            Prim::Under if let Some(index) = self.bound_left(g, Prim::Pick) => {
+                return self.amend(f, &index, w, x, &Sym::NOTHING);
+            }
+            Prim::Under if let Some(result) = self.exchange(f, g, w, x, &Sym::NOTHING)? => return Ok(result),
             Prim::Undo if prim_of(f) == Some(Prim::Power) && w.is_nothing() && self.kinds(x).is_only(Kinds::NUMBER) => {
                 if let Some(number) = self.scalar(x) {
-                    let number = self.to_float(number);
+                    let number = self.float_of(number);
                     return Ok(Sym::Val(self.emit(Op::Float(FloatOp::Log), &[number], Ty::Float)));
                 }
                 None
@@ -223,7 +227,7 @@ impl Builder<'_> {
             Prim::After => Some(Model::After),
             Prim::Choose => Some(Model::Choose),
             Prim::Repeat => Some(Model::Repeat),
-            _ if let Some(model) = Model::of_loop(prim) => {
+            _ if let Some(model) = Model::of_loop(prim, self.seems_atom(w), self.seems_atom(x)) => {
                 let is_for_effect = model == Model::Each && !is_used && w.is_nothing();
                 if let Some(result) = self.iterate(if is_for_effect { Model::ForEach } else { model }, f, w, x)? {
                     return Ok(result);
@@ -238,14 +242,11 @@ impl Builder<'_> {
         }
     }
 
-    /// For `i⊸⊑`, the index; for `⊑`, nothing.
-    fn picked_index(&self, g: &Sym) -> Option<Sym> {
-        match self.derived_parts(g) {
-            Some((Form::Modifier2, [index, modifier, pick])) => {
-                (prim_of(&modifier) == Some(Prim::Before) && prim_of(&pick) == Some(Prim::Pick)).then_some(index)
-            }
-            _ => (prim_of(g) == Some(Prim::Pick)).then_some(Sym::NOTHING),
-        }
+    /// For `left⊸prim`, the left operand.
+    pub(super) fn bound_left(&self, function: &Sym, prim: Prim) -> Option<Sym> {
+        let (form, [left, modifier, right]) = self.derived_parts(function)?;
+        (form == Form::Modifier2 && prim_of(&modifier) == Some(Prim::Before) && prim_of(&right) == Some(prim))
+            .then_some(left)
     }
 
     /// A modifier that runs over the elements of `x`. A primitive operand is left to the kernels unless `x` is short.
@@ -266,7 +267,7 @@ impl Builder<'_> {
             };
             let is_short = x.elements().is_some_and(|items| items.len() <= MAX_UNROLLED)
                 || x.constant().and_then(Value::as_array).filter(has_functions).is_some_and(|list| list.rank() == 1);
-            (x.clone(), is_short && !is_table && self.function.insts.len() < INLINE_BUDGET)
+            (x.clone(), is_short && !is_table && model != Model::EachLeft && self.function.insts.len() < INLINE_BUDGET)
         };
         self.model(model, [f, &Sym::NOTHING, &Sym::NOTHING, w, &x], unrolls).map(Some)
     }

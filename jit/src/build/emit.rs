@@ -57,6 +57,13 @@ impl Builder<'_> {
             return value;
         }
         let exit = exit.map(|kind| self.exit(kind));
+        // What was not an integer tells the feedback how far to fall back.
+        if let (Some(exit), Op::CheckInteger | Op::CheckBoxedInteger) = (exit, &op) {
+            let values = &mut self.function[exit].values;
+            values.retain(|&value| value != args[0]);
+            values.push(args[0]);
+        }
+        self.runtime_calls += usize::from(matches!(op, Op::Helper(_)));
         let value = self.function.add(op, args, ty, exit);
         self.function[self.block].insts.push(value);
         if is_shared {
@@ -173,7 +180,13 @@ impl Builder<'_> {
                 self.describe(symbol, &mut values, &mut seen, &mut objects);
             }
         }
-        self.snapshots.push(Snapshot { objects, ..snapshot });
+        let unboxed: Vec<(Val, Val)> =
+            values.iter().filter_map(|&value| Some((value, self.earlier(value, |inst| inst.op.unboxes())?))).collect();
+        for (boxed, unboxed) in &unboxed {
+            values.remove(boxed);
+            values.insert(*unboxed);
+        }
+        self.snapshots.push(Snapshot { objects, unboxed, ..snapshot });
         let (snapshot, values) = (self.snapshots.len() as u32 - 1, values.into_iter().collect());
         self.function.add_exit(Exit { kind, snapshot, values, owned: Vec::new() })
     }

@@ -99,6 +99,7 @@ impl Builder<'_> {
                         _ => list(Elem::Boxed),
                     }
                 }
+                NodeKind::Unit => Kinds::NOT_LIST,
                 NodeKind::Range => [Elem::Bit, Elem::I8, Elem::I16, Elem::I32]
                     .iter()
                     .fold(Kinds::NONE, |all, &elem| all | Kinds::list(elem, None)),
@@ -135,6 +136,11 @@ impl Builder<'_> {
         }
     }
 
+    /// Whether a symbol is a value that has never been seen to be an array.
+    pub(super) fn seems_atom(&self, symbol: &Sym) -> bool {
+        !symbol.is_nothing() && self.kinds(symbol).has_values() && !self.kinds(symbol).meets(Kinds::ARRAY)
+    }
+
     /// Whether `scalar` would succeed.
     pub(super) fn seems_scalar(&self, symbol: &Sym) -> bool {
         let kinds = self.kinds(symbol);
@@ -157,14 +163,10 @@ impl Builder<'_> {
                 let plain = self.guard(Op::CheckChar, &[value], Ty::Plain, Reason::Type);
                 self.emit(Op::Unbox, &[plain], Ty::Char)
             }
-            (&Sym::Val(value), Ty::Ref) => {
-                let float = self.unbox_number(value, Reason::Type);
-                if kinds.meets(Kinds::FLOAT) {
-                    float
-                } else {
-                    self.likely_integer(float, kinds.meets(Kinds::WIDE_INTEGER))
-                }
-            }
+            (&Sym::Val(value), Ty::Ref) => match self.likely_range(kinds) {
+                Some(range) => self.guard(Op::CheckBoxedInteger, &[value], Ty::Int(range), Reason::NotInteger),
+                None => self.unbox_number(value, Reason::Type),
+            },
             (&Sym::Val(value), _) => value,
             _ => return None,
         })
@@ -175,14 +177,10 @@ impl Builder<'_> {
         self.emit(Op::Unbox, &[plain], Ty::Float)
     }
 
-    /// A float as an integer of 32 bits, then of any exact size, then as it is, as each guess fails.
-    pub(super) fn likely_integer(&mut self, float: Val, is_wide: bool) -> Val {
-        let range = match self.failures(Reason::NotInteger).saturating_add(is_wide.into()) {
-            0 => Range::signed(32),
-            1 => Range::EXACT,
-            _ => return float,
-        };
-        self.guard(Op::CheckInteger, &[float], Ty::Int(range), Reason::NotInteger)
+    /// The range to expect of a number: that of 32 bits, then of any exact integer, then none, as each guess fails.
+    pub(super) fn likely_range(&self, seen: Kinds) -> Option<Range> {
+        let level = self.failures(Reason::NotInteger).saturating_add(seen.meets(Kinds::WIDE_INTEGER).into());
+        [Range::signed(32), Range::EXACT].get(usize::from(level)).copied().filter(|_| !seen.meets(Kinds::FLOAT))
     }
 
     /// A symbol as an integer, where anything else takes a general path.
@@ -213,7 +211,7 @@ impl Builder<'_> {
         Ok(self.guard(Op::CheckRange, &[integer], Ty::Int(range), reason))
     }
 
-    pub(super) fn to_float(&mut self, number: Val) -> Val {
+    pub(super) fn float_of(&mut self, number: Val) -> Val {
         match self.ty(number).range() {
             None => number,
             Some(range) if let Some(integer) = range.single() => self.float(integer as f64),

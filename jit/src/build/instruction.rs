@@ -9,7 +9,7 @@ use rasher_core::value::Form;
 use rasher_frontend::bytecode::{Label, List, Op as Bytecode, Operand, Reg, Source};
 
 use super::hints::Hint;
-use super::{Builder, Edge, Flow, Pending, Refusal, Slot, Stop, alive};
+use super::{Builder, Edge, Flow, Frame, Pending, Refusal, Slot, Stop, alive};
 use crate::feedback::Reason;
 use crate::helpers::Helper;
 use crate::ir::{self, Cond, IntOp, Op, Ty, Val};
@@ -22,6 +22,17 @@ const MAX_VIRTUAL: usize = 32;
 
 fn routine_of(block: &Constant, index: usize) -> &Routine {
     &block.as_block().expect("frames run blocks").routines[index]
+}
+
+/// Whether one way of the current branch only returns a constant number, as the base case of a recursion does.
+fn ends_at_once(frame: &Frame, routine: &Routine, passes: bool) -> bool {
+    let start = routine.code[frame.pc].op.label().filter(|_| !passes).map_or(frame.pc + 1, |label| label.0 as usize);
+    let first = routine.code[start..]
+        .iter()
+        .map(|instruction| instruction.op)
+        .find(|op| !matches!(op, Bytecode::Release { .. }));
+    let constants = &frame.block.as_block().expect("frames run blocks").constants;
+    matches!(first, Some(Bytecode::Return { src }) if src.source() == Source::Constant && constants[src.index()].is_number())
 }
 
 impl Builder<'_> {
@@ -156,7 +167,12 @@ impl Builder<'_> {
     pub(super) fn bias(&self) -> Option<bool> {
         let seen = self.profile(|_, site| site.result.get());
         let (passed, branched) = (seen.meets(Kinds::PASSED), seen.meets(Kinds::BRANCHED));
-        (passed != branched && self.settings.trusts_profile && self.may_guess(Reason::Unreached)).then_some(passed)
+        let is_worth_skipping = |holds: bool| !self.profile(|routine, _| ends_at_once(self.frame(), routine, !holds));
+        (passed != branched
+            && self.settings.trusts_profile
+            && self.may_guess(Reason::Unreached)
+            && is_worth_skipping(passed))
+        .then_some(passed)
     }
 
     /// Goes on where a boolean holds, and goes to `otherwise` where it does not.
@@ -349,11 +365,17 @@ impl Builder<'_> {
             }
             Bytecode::Under { f, g, w, x, target, .. } => {
                 let [f, g, w, x, target] = [f, g, w, x, target].map(|operand| self.read(operand));
-                self.update(Helper::Under, &target, &[&f, &g, &w, &x], None)?
+                match self.exchange(&f, &g, &w, &x, &target)? {
+                    Some(result) => result,
+                    None => self.update(Helper::Under, &target, &[&f, &g, &w, &x], None)?,
+                }
             }
             Bytecode::Resize { prim, w, x, target, .. } => {
-                let [w, x, target] = [w, x, target].map(|operand| self.read(operand));
-                self.update(Helper::Resize(prim), &target, &[&w, &x], Some(Helper::Primitive(prim)))?
+                let ((w, x), target) = (self.read_arguments(w, x), self.read(target));
+                match if prim == Prim::Join { self.append(&w, &x, &target)? } else { None } {
+                    Some(result) => result,
+                    None => self.update(Helper::Resize(prim), &target, &[&w, &x], Some(Helper::Primitive(prim)))?,
+                }
             }
             Bytecode::Count { array, .. } => {
                 let array = self.read(array);
@@ -364,10 +386,14 @@ impl Builder<'_> {
                 let (array, position) = (self.read(array), self.read_natural(index)?);
                 self.element(&array, position)
             }
+            Bytecode::Row { array, index, .. } => {
+                let (table, index) = (self.read(array), self.read_natural(index)?);
+                self.row(&table, index)?
+            }
             Bytecode::Put { array, position, src, target, .. } => {
                 let ([array, element, target], position) =
                     ([array, src, target].map(|operand| self.read(operand)), self.read_natural(position)?);
-                self.put(&array, position, element, &target)?
+                self.put(&array, vec![(position, element)], &target)?
             }
             Bytecode::Collect { w, x, .. } => {
                 let (w, x) = (self.read(w), self.read(x));

@@ -5,11 +5,13 @@
 
 use std::collections::BTreeSet;
 
+use rasher_core::profile::Kinds;
+
 use super::merge::{Layout, Shape};
 use super::{Builder, Edge, Flow, Pending, Slot, alive};
 use crate::feedback::Reason;
-use crate::ir::{ExitKind, Loop, Terminator, Val, VariableRef};
-use crate::symbol::{NodeKind, Sym};
+use crate::ir::{ExitKind, Loop, Op, Terminator, Ty, Val, VariableRef};
+use crate::symbol::{NodeKind, ObjectId, Sym};
 
 /// The sizes of what the builder has made, to go back to.
 struct Checkpoint {
@@ -18,6 +20,8 @@ struct Checkpoint {
     exits: usize,
     loops: usize,
     snapshots: usize,
+    runtime_calls: usize,
+    next_object: ObjectId,
 }
 
 /// What must change before the loop for the next try.
@@ -29,7 +33,7 @@ struct Revision {
     /// Objects from outside that the body makes.
     made: Vec<Sym>,
     /// Variables that the body reads, and the kinds that they hold at its end.
-    loaded: Vec<(VariableRef, rasher_core::profile::Kinds)>,
+    loaded: Vec<(VariableRef, Kinds)>,
 }
 
 impl Builder<'_> {
@@ -46,7 +50,15 @@ impl Builder<'_> {
             self.state.insert(Slot::Register(depth, index), opened);
         }
 
-        let (mut layout, mut tried) = (Layout::new(), BTreeSet::new());
+        // A loop within another is built again on each try at that one. It starts from what it needed before.
+        let types = self.loop_types.remove(&self.path()).unwrap_or_default();
+        let is_scalar = |slot: &Slot| self.state.get(slot).is_some_and(|symbol| self.type_of(symbol).is_number());
+        let mut layout: Layout = types
+            .iter()
+            .filter(|(slot, _)| is_scalar(slot))
+            .map(|&(slot, ty)| (slot, Shape::Param(ty, Default::default())))
+            .collect();
+        let mut tried = BTreeSet::new();
         loop {
             let args = self.fit_entry(&mut layout);
             let (objects, checkpoint) = (self.reachable(), self.checkpoint());
@@ -54,7 +66,7 @@ impl Builder<'_> {
             let entry = self.suspend();
             let header = self.new_block(entry.block);
             self.enter(header, &layout);
-            self.attempt(crate::ir::Op::Poll, &[], crate::ir::Ty::Void);
+            self.attempt(Op::Poll, &[], Ty::Void);
             let mut inner = Pending::from([(top + 1, vec![self.suspend()])]);
             self.run(&mut inner, top + 1..end + 1)?;
             self.frame_mut().pc = top;
@@ -70,8 +82,9 @@ impl Builder<'_> {
                         break args;
                     }
                 };
-                let is_new =
-                    |&(&id, _): &(&u32, &Sym)| self.made(id).is_some() && !entry.state.contains_key(&Slot::Made(id));
+                let is_new = |&(&id, _): &(&ObjectId, &Sym)| {
+                    self.made(id).is_some() && !entry.state.contains_key(&Slot::Made(id))
+                };
                 revision.made = objects.iter().filter(is_new).map(|(_, object)| object.clone()).collect();
                 revision.made.retain(|object| {
                     object.has_identity() || tried.insert(Slot::Made(object.object_id().unwrap_or(0)))
@@ -89,6 +102,11 @@ impl Builder<'_> {
             }
             if !revision.has_grown && revision.made.is_empty() && revision.loaded.is_empty() {
                 self.function[entry.block].terminator = Terminator::Jump(header, args);
+                let numeric = |(&slot, shape): (&Slot, &Shape)| match *shape {
+                    Shape::Param(ty, _) if ty.is_number() => Some((slot, ty)),
+                    _ => None,
+                };
+                self.loop_types.insert(self.path(), layout.iter().filter_map(numeric).collect());
                 inner.into_iter().for_each(|(pc, edges)| pending.entry(pc).or_default().extend(edges));
                 return Ok(());
             }
@@ -139,7 +157,15 @@ impl Builder<'_> {
         let function = &self.function;
         let (insts, blocks, exits, loops) =
             (function.insts.len(), function.blocks.len(), function.exits.len(), function.loops.len());
-        Checkpoint { insts, blocks, exits, loops, snapshots: self.snapshots.len() }
+        Checkpoint {
+            insts,
+            blocks,
+            exits,
+            loops,
+            snapshots: self.snapshots.len(),
+            runtime_calls: self.runtime_calls,
+            next_object: self.next_object,
+        }
     }
 
     fn roll_back(&mut self, checkpoint: &Checkpoint, entry: Edge) {
@@ -152,6 +178,7 @@ impl Builder<'_> {
         self.shared.values_mut().for_each(|users| users.retain(|(user, _)| is_kept(user)));
         self.hints.retain(|value, _| is_kept(value));
         self.constants.retain(|_, value| is_kept(value));
+        (self.runtime_calls, self.next_object) = (checkpoint.runtime_calls, checkpoint.next_object);
         self.resume(entry);
     }
 }

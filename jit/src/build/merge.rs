@@ -103,7 +103,7 @@ impl Builder<'_> {
             Shape::Param(Ty::Ref, _) => args.push(self.boxed(symbol)),
             Shape::Param(ty, _) => {
                 let value = self.scalar(symbol).expect("the shape was extended to fit");
-                args.push(if *ty == Ty::Float { self.to_float(value) } else { value });
+                args.push(if *ty == Ty::Float { self.float_of(value) } else { value });
             }
         }
     }

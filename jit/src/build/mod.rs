@@ -21,6 +21,7 @@ mod objects;
 mod patterns;
 mod primitives;
 mod root;
+mod updates;
 mod variables;
 
 use std::collections::BTreeMap;
@@ -41,6 +42,9 @@ use crate::symbol::{Constant, ObjectId, Roots, Snapshot, Sym};
 const FUEL: usize = 30_000;
 /// Cranelift's time grows faster than a function's size.
 const MAX_INSTRUCTIONS: usize = 8000;
+/// The limits when thrifty. Compiled code gains little over the interpreter where it calls the runtime.
+const THRIFTY_INSTRUCTIONS: usize = 1500;
+const THRIFTY_RUNTIME_CALLS: usize = 14;
 
 /// Where compiled code starts, with the values that are there now.
 pub enum Root<'a> {
@@ -61,6 +65,8 @@ pub struct Settings<'a> {
     pub feedback: &'a Feedback,
     /// Make no guesses.
     pub is_wary: bool,
+    /// Give up on code that would take long to compile for what it gains.
+    pub is_thrifty: bool,
     /// Whether code that has not run can be assumed not to.
     pub trusts_profile: bool,
     /// The address of a count of runs.
@@ -71,6 +77,8 @@ pub struct Settings<'a> {
 #[derive(Clone, Copy, Debug)]
 pub enum Refusal {
     TooLarge,
+    /// It is too costly for `Settings::is_thrifty`.
+    NotHotEnough,
     /// It keeps its names at run time.
     DynamicScope,
     /// Cranelift does not support this machine, or the system forbids executable memory.
@@ -79,8 +87,8 @@ pub enum Refusal {
 
 pub fn build(vm: &mut Vm, root: &Root, settings: Settings) -> Result<(Function, Vec<Snapshot>, Roots), Refusal> {
     let function = Function { blocks: vec![Block::default()], ..Function::default() };
-    let (snapshots, roots, state, frames, shared, hints, constants) = Default::default();
-    let (block, fuel, next_object) = (BlockId(0), FUEL, 0);
+    let (snapshots, roots, state, frames, shared, hints, constants, loop_types) = Default::default();
+    let (block, fuel, runtime_calls, next_object) = (BlockId(0), FUEL, 0, 0);
     let mut builder = Builder {
         vm,
         settings,
@@ -93,7 +101,9 @@ pub fn build(vm: &mut Vm, root: &Root, settings: Settings) -> Result<(Function, 
         shared,
         hints,
         constants,
+        loop_types,
         fuel,
+        runtime_calls,
         next_object,
     };
     match builder.root(root) {
@@ -171,7 +181,10 @@ struct Builder<'a> {
     shared: HashMap<Val, SmallVec<[(Val, BlockId); 2]>>,
     hints: HashMap<Val, Hint>,
     constants: HashMap<(u64, Ty), Val>,
+    /// The types that a loop's slots needed when it was last built, by its path.
+    loop_types: HashMap<Path, Vec<(Slot, Ty)>>,
     fuel: usize,
+    runtime_calls: usize,
     next_object: ObjectId,
 }
 
@@ -205,6 +218,11 @@ impl Builder<'_> {
         self.fuel = self.fuel.saturating_sub(1);
         if self.fuel == 0 || self.function.insts.len() > MAX_INSTRUCTIONS {
             return Err(Stop::Refused(Refusal::TooLarge));
+        }
+        if self.settings.is_thrifty
+            && (self.function.insts.len() > THRIFTY_INSTRUCTIONS || self.runtime_calls > THRIFTY_RUNTIME_CALLS)
+        {
+            return Err(Stop::Refused(Refusal::NotHotEnough));
         }
         Ok(())
     }

@@ -2,13 +2,14 @@
 
 use std::rc::Rc;
 
-use rasher_core::value::{Form, Value};
+use rasher_core::profile::SHORT;
+use rasher_core::value::{Elem, Form, Value};
 
 use super::hints::Hint;
 use super::{Builder, Slot};
 use crate::feedback::Reason;
 use crate::helpers::Helper;
-use crate::ir::{Cond, Op, Ty, Val};
+use crate::ir::{Cond, Op, Range, Ty, Val};
 use crate::symbol::{Constant, Node, NodeKind, ObjectId, Sym};
 
 impl Builder<'_> {
@@ -51,6 +52,8 @@ impl Builder<'_> {
             Sym::Node(ref node) => {
                 let value = if let NodeKind::Bits(..) = node.kind {
                     self.make_bits(node)
+                } else if let Some(list) = symbol.elements().and_then(|items| self.make_numbers(items)) {
+                    list
                 } else {
                     let parts: Vec<Val> = node.parts.iter().map(|part| self.boxed(part)).collect();
                     // It has been made by now if it is part of a cycle.
@@ -61,6 +64,20 @@ impl Builder<'_> {
                 value
             }
         }
+    }
+
+    /// Makes a list without boxing its elements, if they are a few numbers whose type is clear.
+    fn make_numbers(&mut self, items: &[Sym]) -> Option<Val> {
+        let elem =
+            match items.iter().map(|item| self.type_of(item)).reduce(Ty::join).filter(|_| items.len() <= SHORT)? {
+                Ty::Int(range) if Range::signed(32).contains(range) => Elem::I32,
+                Ty::Float => Elem::F64,
+                _ => return None,
+            };
+        let mut element =
+            |item| self.scalar(item).map(|value| if elem == Elem::F64 { self.float_of(value) } else { value });
+        let elements = items.iter().map(&mut element).collect::<Option<Vec<Val>>>()?;
+        Some(self.emit(Op::NewList(elem), &elements, Ty::Ref))
     }
 
     /// The block of a symbol that is known to be a closure.

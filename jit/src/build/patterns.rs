@@ -82,8 +82,15 @@ impl Builder<'_> {
             });
         }
         if test == Test::Atom {
-            let is_atom = a.constant().is_some_and(|value| !value.is_array()) || self.type_of(&a).is_scalar();
-            return Ok(if is_atom { Some(a) } else { self.scalar(&a).map(|value| self.symbol(value)) });
+            return Ok(match a {
+                Sym::Val(value) if self.ty(value) == Ty::Ref && self.may_guess(Reason::Unusual) => {
+                    let is_array = self.emit(Op::IsArray, &[value], Ty::BOOLEAN);
+                    self.require(is_array, false, Reason::Unusual)?;
+                    Some(a)
+                }
+                Sym::Val(value) if self.ty(value) == Ty::Ref => None,
+                _ => self.seems_atom(&a).then_some(a),
+            });
         }
         let rank = (test != Test::Array).then_some(1);
         if !self.expect_array(&a, rank) || test == Test::SameLists && !self.expect_array(b, rank) {

@@ -2,7 +2,7 @@
 
 use rasher_core::Prim;
 use rasher_core::profile::{Kinds, SHORT};
-use rasher_core::value::Value;
+use rasher_core::value::{Array, Value};
 use rasher_core::vm::call_primitive;
 
 use super::{Builder, Flow};
@@ -14,6 +14,8 @@ use crate::symbol::{NodeKind, Sym};
 /// The lengths and the starts for which `↕` stays virtual. A longer list might not fit in memory, which is an error.
 const RANGE_LENGTHS: Range = Range::new(0, 1 << 31);
 const RANGE_STARTS: Range = Range::new(-1 << 40, 1 << 40);
+/// The longest constant list that is searched in line.
+const MAX_SEARCHED: usize = 16;
 
 impl Builder<'_> {
     /// `w prim x`, with nothing for a missing `w`.
@@ -88,6 +90,8 @@ impl Builder<'_> {
         let is_atom = self.type_of(x).is_scalar();
         Ok(match prim {
             Prim::Pick if is_atom => Some(x.clone()),
+            Prim::Pick if let Some([element]) = x.parts(NodeKind::Unit) => Some(element.clone()),
+            Prim::Less => Some(self.node(NodeKind::Unit, vec![x.clone()])),
             Prim::Pick => self.dyadic(prim, &Sym::plain(0), x)?,
             Prim::Equals | Prim::Match if is_atom => Some(Sym::plain(0)),
             Prim::NotEquals if is_atom => Some(Sym::plain(1)),
@@ -105,6 +109,7 @@ impl Builder<'_> {
                 let count = self.integer_in(x, RANGE_LENGTHS, Reason::Domain)?;
                 Some(self.node(NodeKind::Range, vec![Sym::plain(0), self.symbol(count)]))
             }
+            Prim::And | Prim::Or if self.short_length(x).is_some() => self.sort(prim == Prim::Or, x)?,
             Prim::Assert => self.dyadic(prim, &Sym::NOTHING, x)?,
             Prim::Pair | Prim::Couple | Prim::Reshape if self.type_of(x).is_number() => self.numbers(vec![x.clone()]),
             Prim::Rotate | Prim::ShiftBefore | Prim::ShiftAfter if let Some(mut items) = self.short_numbers(x) => {
@@ -128,6 +133,9 @@ impl Builder<'_> {
             Prim::Join if let Some((w, x)) = self.known_numbers(w).zip(self.known_numbers(x)) => {
                 self.numbers([w, x].concat())
             }
+            Prim::Join => self.append(w, x, &Sym::NOTHING)?,
+            Prim::IndexOf => self.search(w, x, false)?,
+            Prim::MemberOf => self.search(x, w, true)?,
             Prim::Take | Prim::Drop | Prim::Rotate => self.slice(prim, w, x),
             Prim::Match | Prim::NotMatch => {
                 self.match_atom(if prim == Prim::Match { Prim::Equals } else { Prim::NotEquals }, w, x)?
@@ -141,16 +149,65 @@ impl Builder<'_> {
         })
     }
 
-    /// Take, Drop or Rotate of a short list of numbers by a constant that is within its length.
+    /// `list⊐atom` or `atom∊list` for a short constant list of integers or characters, by comparing with each.
+    fn search(&mut self, list: &Sym, atom: &Sym, is_membership: bool) -> Flow<Option<Sym>> {
+        let is_plain = |list: &&Array| {
+            list.rank() == 1 && list.count() <= MAX_SEARCHED && (list.elem().is_integer() || list.elem().is_char())
+        };
+        let Some(list) = list
+            .constant()
+            .and_then(Value::as_array)
+            .filter(|list| is_plain(list) && self.seems_atom(atom) && self.seems_scalar(atom))
+        else {
+            return Ok(None);
+        };
+        let (mut is_missing, mut index) = (Sym::plain(1), Sym::plain(0));
+        for element in list.iter() {
+            let differs = self.primitive(Prim::NotEquals, atom, &Sym::plain(element))?;
+            is_missing = self.primitive(Prim::And, &is_missing, &differs)?;
+            index = self.primitive(Prim::Add, &index, &is_missing)?;
+        }
+        let result = if is_membership { self.primitive(Prim::Span, &Sym::NOTHING, &is_missing)? } else { index };
+        Ok(Some(self.node(NodeKind::Unit, vec![result])))
+    }
+
+    /// Sorts a short list of integers by exchanges that do not branch.
+    fn sort(&mut self, is_descending: bool, list: &Sym) -> Flow<Option<Sym>> {
+        let mut items = self.short_numbers(list).unwrap_or_default();
+        if items.iter().any(|item| self.type_of(item).range().is_none()) {
+            return Ok(None);
+        }
+        for round in 0..items.len() {
+            for pair in items[round % 2..].chunks_exact_mut(2) {
+                let (low, high) = (
+                    self.primitive(Prim::Minimum, &pair[0], &pair[1])?,
+                    self.primitive(Prim::Maximum, &pair[0], &pair[1])?,
+                );
+                (pair[0], pair[1]) = if is_descending { (high, low) } else { (low, high) };
+            }
+        }
+        Ok(self.numbers(items))
+    }
+
+    /// Take, Drop or Rotate of a short list by a constant that is within its length. The result must have the fill
+    /// that it would have in brackets: that of numbers, or none because it holds a function.
     fn slice(&mut self, prim: Prim, w: &Sym, x: &Sym) -> Option<Sym> {
-        let (amount, length) = (w.constant()?.as_integer()?, self.short_length(x)? as i64);
-        let mut items = (amount.abs() <= length).then(|| self.short_numbers(x))??;
+        let (amount, numbers) = (w.constant()?.as_integer()?, self.short_numbers(x));
+        let are_numbers = numbers.is_some();
+        let mut items = numbers.or_else(|| x.parts(NodeKind::List).map(<[Sym]>::to_vec))?;
+        let length = Some(items.len() as i64).filter(|&length| amount.abs() <= length)?;
         let back = items.split_off(if amount < 0 { length + amount } else { amount } as usize);
-        self.numbers(match (prim, amount < 0) {
+        let items = match (prim, amount < 0) {
             (Prim::Rotate, _) => [back, items].concat(),
             (Prim::Take, false) | (Prim::Drop, true) => items,
             _ => back,
-        })
+        };
+        let is_function = |item: &Sym| !matches!(item, Sym::Val(_)) && !self.is_data(item);
+        if are_numbers {
+            self.numbers(items)
+        } else {
+            items.iter().any(is_function).then(|| self.node(NodeKind::List, items))
+        }
     }
 
     /// `≡` or `≢`, as the comparison that it is when an argument is a number or a character.
@@ -166,7 +223,7 @@ impl Builder<'_> {
             (Ty::Char, &Sym::Val(other)) => [self.boxed(atom), other],
             (_, &Sym::Val(other)) => {
                 let number = self.scalar(atom).expect("it is a number");
-                [self.to_float(number), self.emit(Op::Unbox, &[other], Ty::Float)]
+                [self.float_of(number), self.emit(Op::Unbox, &[other], Ty::Float)]
             }
             _ => return Ok(Some(Sym::plain(cond == Cond::NotEqual))),
         };

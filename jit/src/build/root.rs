@@ -50,8 +50,10 @@ impl Builder<'_> {
             .iter()
             .position(|own| std::ptr::eq(own, routine))
             .expect("the callee has the routine");
-        let [function, w, x] =
-            [(0, callee), (1, w), (2, x)].map(|(position, witness)| self.input(Op::Argument(position), witness));
+        let input = |(position, witness): (u8, &Value)| {
+            if witness.is_nothing() { Sym::NOTHING } else { self.input(Op::Argument(position), witness) }
+        };
+        let [function, w, x] = [(0, callee), (1, w), (2, x)].map(input);
         let open = |this: &mut Self, symbol: &Sym| {
             let value = this.boxed(symbol);
             this.open_closure(value, closure.block_value(), true)
@@ -72,7 +74,6 @@ impl Builder<'_> {
         self.add_hint(&w, routine.w.get().into());
         self.add_hint(&x, routine.x.get().into());
         let block = self.roots.keep(closure.block_value());
-        let x = if closure.block().takes_arguments() { x } else { Sym::NOTHING };
         self.push_block_frame(block, index, callee, w, x);
         self.attempt(Op::Poll, &[], Ty::Void);
         Ok(0)

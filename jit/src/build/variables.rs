@@ -3,6 +3,7 @@
 //! A store to a real variable always goes to memory. The builder also remembers what each one holds, so that a load
 //! is needed only after code that could have changed it.
 
+use rasher_core::block::Routine;
 use rasher_core::profile::Kinds;
 use rasher_core::value::{Symbol, Value, Variable};
 
@@ -178,7 +179,7 @@ impl Builder<'_> {
         };
         let example_slot = &example.slots()[position];
         let slot = match *namespace {
-            Sym::Val(value) if self.may_guess(Reason::Namespace) => {
+            Sym::Val(value) if self.may_guess(Reason::Namespace) && self.profile(Routine::callees).len() <= 1 => {
                 let names = self.keep(example.name_value());
                 let names = self.boxed(&names);
                 let record = self.guard(Op::CheckRecord, &[value, names], Ty::Address, Reason::Namespace);

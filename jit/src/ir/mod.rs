@@ -182,7 +182,7 @@ pub struct Exit {
     pub kind: ExitKind,
     /// An index into the unit's snapshots, which stay on the main thread.
     pub snapshot: u32,
-    /// The values that the snapshot needs.
+    /// The values that the snapshot needs. For `Reason::NotInteger`, the last is the one at fault.
     pub values: Vec<Val>,
     /// The references that compiled code holds here, and the exit must release.
     pub owned: Vec<Val>,

@@ -76,6 +76,14 @@ impl Elems {
         self.0 & other.0 == other.0
     }
 
+    /// All integer, all number or all character types, whichever first has these; or else every type.
+    pub fn family(self) -> Elems {
+        [Elems::INTEGERS, Elems::NUMBERS, Elems::CHARS]
+            .into_iter()
+            .find(|family| family.contains(self))
+            .unwrap_or(Elems::ALL)
+    }
+
     pub fn single(self) -> Option<Elem> {
         self.iter().next().filter(|_| self.0.is_power_of_two())
     }
@@ -160,6 +168,8 @@ pub enum Op {
     CheckIndex,
     /// (boxed) is a number. Gives it as plain.
     CheckNumber,
+    /// (boxed) is an integer in the result's range.
+    CheckBoxedInteger,
     /// (boxed) is a character. Gives it as plain.
     CheckChar,
     /// (boxed) is an array of one of these types, and of this rank. Gives its address.
@@ -195,6 +205,8 @@ pub enum Op {
     Element(Elems),
     /// (array, position in range, element) gives the array with the element replaced, in place if it can.
     Put(Elems),
+    /// (elements…) a short list of `I32` or `F64`, from integers that fit or from floats.
+    NewList(Elem),
     /// (collector, boxed)
     Push,
 
@@ -204,6 +216,11 @@ pub enum Op {
     Store { class: Option<u8>, releases: bool },
     /// (variable, position in range, element) does `Put` on the contents.
     PutVariable(Option<u8>, Elems),
+
+    /// (array, number or character) gives `array∾element`, in place if it can. The array is of one of these types.
+    Append(Elems),
+    /// (variable, number or character) does `Append` on the contents.
+    AppendVariable(Option<u8>, Elems),
 
     /// (function, w, x) calls a block through the `Routine::entry` at this address, if that is set.
     CallBlock(usize),
@@ -244,22 +261,24 @@ impl Op {
             | Op::CheckIndex
             | Op::CheckRange
             | Op::CheckNumber
+            | Op::CheckBoxedInteger
             | Op::CheckChar
             | Op::CheckArray(..)
             | Op::CheckCount(_)
             | Op::CheckRecord
             | Op::CheckDerived(_) => Effect::Checks,
-            Op::Param | Op::Load(_) | Op::Register { take: false, .. } => Effect::Unique,
+            Op::Param | Op::NewList(_) | Op::Load(_) | Op::Register { take: false, .. } => Effect::Unique,
             Op::Argument(_)
             | Op::Register { .. }
             | Op::Poll
             | Op::Put(_)
+            | Op::Append(_)
             | Op::Push
             | Op::VectorLoop(..)
             | Op::Retain
             | Op::Release
             | Op::Tally(_) => Effect::Acts,
-            Op::Store { .. } | Op::PutVariable(..) => Effect::Stores,
+            Op::Store { .. } | Op::PutVariable(..) | Op::AppendVariable(..) => Effect::Stores,
             Op::CallBlock(_) => Effect::Calls,
             Op::Helper(helper) => helper.effect(),
             _ => Effect::Pure,
@@ -270,16 +289,23 @@ impl Op {
     pub fn consumes(&self, position: usize) -> bool {
         match self {
             Op::Helper(helper) => position >= helper.borrowed(),
-            Op::Put(_) | Op::Release => true,
+            Op::Put(_) | Op::Append(_) | Op::Release => true,
             Op::Push | Op::Store { .. } | Op::PutVariable(..) | Op::CallBlock(_) => position > 0,
             _ => false,
         }
     }
 
+    /// Whether this guard shows that its argument is not a pointer, and gives the same value in another form.
+    pub fn unboxes(&self) -> bool {
+        matches!(self, Op::CheckNumber | Op::CheckBoxedInteger | Op::CheckChar)
+    }
+
     /// The class of the variable that the operation reads or changes.
     pub fn variable_class(&self) -> Option<u8> {
         match *self {
-            Op::Load(class) | Op::Store { class, .. } | Op::PutVariable(class, _) => class,
+            Op::Load(class) | Op::Store { class, .. } | Op::PutVariable(class, _) | Op::AppendVariable(class, _) => {
+                class
+            }
             _ => None,
         }
     }

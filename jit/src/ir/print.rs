@@ -73,6 +73,7 @@ impl Printer<'_> {
             Op::Load(_) => "Load".into(),
             Op::Store { .. } => "Store".into(),
             Op::PutVariable(_, elems) => format!("PutVariable({elems:?})"),
+            Op::AppendVariable(_, elems) => format!("AppendVariable({elems:?})"),
             Op::Helper(helper) => format!("call {helper:?}"),
             op => format!("{op:?}"),
         };

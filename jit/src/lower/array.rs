@@ -1,4 +1,4 @@
-//! Reading and writing arrays. Where an array may have one of several element types, the code tries each in turn.
+//! Reading arrays. Where an array may have one of several element types, the code tries each in turn.
 
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F64, I64};
@@ -6,8 +6,7 @@ use cranelift_codegen::ir::{self as clif, InstBuilder};
 use rasher_core::value::{Elem, layout};
 
 use super::{Lowering, TRUSTED, machine_type};
-use crate::helpers::Helper;
-use crate::ir::{Elems, Inst, Op, Range, Ty};
+use crate::ir::{Elems, Inst, Op};
 
 impl Lowering<'_> {
     pub(super) fn array_query(&mut self, inst: &Inst) -> clif::Value {
@@ -46,7 +45,7 @@ impl Lowering<'_> {
         self.ins().icmp_imm_u(IntCC::Equal, own, count as i64)
     }
 
-    fn byte_is(&mut self, object: clif::Value, offset: i32, byte: u8) -> clif::Value {
+    pub(super) fn byte_is(&mut self, object: clif::Value, offset: i32, byte: u8) -> clif::Value {
         let own = self.ins().uload8(I64, TRUSTED, object, offset);
         self.ins().icmp_imm_u(IntCC::Equal, own, i64::from(byte))
     }
@@ -76,7 +75,7 @@ impl Lowering<'_> {
     }
 
     /// Runs `case` for each of `elems`, where the array is of that type. Each case must end its block.
-    fn for_each_type(&mut self, array: clif::Value, elems: Elems, mut case: impl FnMut(&mut Self, Elem)) {
+    pub(super) fn for_each_type(&mut self, array: clif::Value, elems: Elems, mut case: impl FnMut(&mut Self, Elem)) {
         let mut elems = elems.iter().peekable();
         while let Some(elem) = elems.next() {
             let next = elems.peek().map(|_| self.builder.create_block());
@@ -90,7 +89,7 @@ impl Lowering<'_> {
     }
 
     /// The address of an element, or of the word that holds a bit.
-    fn slot(&mut self, data: clif::Value, position: clif::Value, elem: Elem) -> clif::Value {
+    pub(super) fn slot(&mut self, data: clif::Value, position: clif::Value, elem: Elem) -> clif::Value {
         let (index, bytes) =
             if elem == Elem::Bit { (self.ins().ushr_imm_u(position, 6), 8) } else { (position, elem.width() / 8) };
         let offset = if bytes == 1 { index } else { self.ins().ishl_imm_u(index, i64::from(bytes.ilog2())) };
@@ -112,7 +111,7 @@ impl Lowering<'_> {
         result
     }
 
-    fn load_element(&mut self, data: clif::Value, position: clif::Value, elem: Elem) -> clif::Value {
+    pub(super) fn load_element(&mut self, data: clif::Value, position: clif::Value, elem: Elem) -> clif::Value {
         let slot = self.slot(data, position, elem);
         match elem {
             Elem::Bit => {
@@ -139,92 +138,5 @@ impl Lowering<'_> {
                 clean
             }
         }
-    }
-
-    /// `Put` and `PutVariable`. An array that is shared, or too narrow for the element, goes to the runtime.
-    pub(super) fn put(&mut self, elems: Elems, inst: &Inst) -> clif::Value {
-        let (holder, position, element) = (self.arg(inst, 0), self.arg(inst, 1), self.arg(inst, 2));
-        let (in_variable, ty) = (matches!(inst.op, Op::PutVariable(..)), self.function[inst.args[2]].ty);
-        let (slow, (join, result)) = (self.cold_block(), self.join_block(I64));
-        let value = if in_variable {
-            let variable = self.address_of(inst.args[0]);
-            self.ins().load(I64, TRUSTED, variable, layout::FIELDS)
-        } else {
-            holder
-        };
-        let array = self.untag(value);
-        let references = self.ins().load(I64, TRUSTED, array, layout::REFERENCES);
-        let is_view = self.ins().uload8(I64, TRUSTED, array, layout::IS_VIEW);
-        let holders = self.ins().iadd(references, is_view);
-        let is_unique = self.ins().icmp_imm_u(IntCC::Equal, holders, 1);
-        self.continue_if(is_unique, true, slow, &[]);
-        let data = self.ins().load(I64, TRUSTED, array, layout::DATA);
-        self.for_each_type(array, elems, |this, elem| match this.fit(element, ty, elem, slow) {
-            Some(element) => {
-                this.store_element(data, position, elem, element);
-                this.jump(join, &[value]);
-            }
-            None => this.jump(slow, &[]),
-        });
-
-        self.builder.switch_to_block(slow);
-        let (position, element) =
-            (self.convert(position, Ty::Int(Range::NATURAL), Ty::Plain), self.convert(element, ty, Ty::Ref));
-        let changed = if in_variable {
-            self.call_helper(Helper::PutVariable, &[holder, position, element], inst)
-        } else {
-            let target = self.word(layout::NOTHING);
-            self.call_helper(Helper::Put, &[target, holder, position, element], inst)
-        };
-        self.finish_at(join, &[changed]);
-        result
-    }
-
-    /// An element in the form that `elem` stores, going to `slow` if it does not fit. `None` if it never does.
-    fn fit(&mut self, element: clif::Value, ty: Ty, elem: Elem, slow: clif::Block) -> Option<clif::Value> {
-        let (known, wanted) = match (ty, Elems::only(elem).element_type()) {
-            (Ty::Int(_) | Ty::Float, Ty::Float) => return Some(self.convert(element, ty, Ty::Float)),
-            (Ty::Int(known), Ty::Int(wanted)) => (known, wanted),
-            (Ty::Char, Ty::Char) => (Range::new(0, 0x10FFFF), Range::new(0, (1 << elem.width()) - 1)),
-            (Ty::Float, Ty::Int(_)) => {
-                let integer = self.ins().fcvt_to_sint_sat(I64, element);
-                let back = self.ins().fcvt_from_sint(F64, integer);
-                let differs = self.ins().fcmp(FloatCC::NotEqual, back, element);
-                self.continue_if(differs, false, slow, &[]);
-                return self.fit(integer, Ty::Int(Range::ALL), elem, slow);
-            }
-            _ => return None,
-        };
-        if !wanted.contains(known) {
-            let fits = self.in_range(element, known, wanted);
-            self.continue_if(fits, true, slow, &[]);
-        }
-        Some(element)
-    }
-
-    fn store_element(&mut self, data: clif::Value, position: clif::Value, elem: Elem, element: clif::Value) {
-        let slot = self.slot(data, position, elem);
-        match elem.width() {
-            1 => {
-                let (word, one) = (self.ins().load(I64, TRUSTED, slot, 0), self.word(1));
-                let (mask, bit) = (self.ins().ishl(one, position), self.ins().ishl(element, position));
-                let cleared = self.ins().band_not(word, mask);
-                let word = self.ins().bor(cleared, bit);
-                self.ins().store(TRUSTED, word, slot, 0)
-            }
-            8 => self.ins().istore8(TRUSTED, element, slot, 0),
-            16 => self.ins().istore16(TRUSTED, element, slot, 0),
-            32 => self.ins().istore32(TRUSTED, element, slot, 0),
-            _ => self.ins().store(TRUSTED, element, slot, 0),
-        };
-    }
-
-    /// A collector is a boxed list that nothing else refers to, with room for all that will be pushed.
-    pub(super) fn push(&mut self, inst: &Inst) {
-        let (collector, element) = (self.address_of(inst.args[0]), self.arg(inst, 1));
-        let (data, count) =
-            (self.ins().load(I64, TRUSTED, collector, layout::DATA), self.add_in_memory(collector, layout::COUNT, 1));
-        let end = self.slot(data, count, Elem::Boxed);
-        self.ins().store(TRUSTED, element, end, -8);
     }
 }

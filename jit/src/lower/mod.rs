@@ -6,6 +6,7 @@
 mod array;
 mod object;
 mod scalar;
+mod update;
 mod vector;
 
 use cranelift_codegen::ir::condcodes::IntCC;
@@ -41,6 +42,8 @@ struct Lowering<'a> {
     blocks: Vec<clif::Block>,
     /// The exits in use, each with its block.
     exits: Vec<Option<clif::Block>>,
+    /// For the exit of each `Check`, its condition and what that must be there. Saving it would mean computing it.
+    refuted: foldhash::HashMap<u32, (Val, bool)>,
     /// The `Vm`, then the three arguments.
     params: [clif::Value; 4],
     buffer: StackSlot,
@@ -59,7 +62,18 @@ pub fn lower(function: &Function, links: &Links, isa: &dyn TargetIsa, output: &m
     let buffer = builder.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, 8 * words as u32, 3));
     let (values, exits) = (vec![None; function.insts.len()], vec![None; function.exits.len()]);
     let call_conv = isa.default_call_conv();
-    let mut lowering = Lowering { function, links, builder, call_conv, values, blocks, exits, params, buffer };
+    let mut lowering = Lowering {
+        function,
+        links,
+        builder,
+        call_conv,
+        values,
+        blocks,
+        exits,
+        refuted: Default::default(),
+        params,
+        buffer,
+    };
     lowering.body();
     lowering.exit_blocks();
     lowering.builder.seal_all_blocks();
@@ -208,6 +222,8 @@ impl<'a> Lowering<'a> {
             | Op::IsObject => Some(self.array_query(inst)),
             Op::Element(elems) => Some(self.element(elems, inst)),
             Op::Put(elems) | Op::PutVariable(_, elems) => Some(self.put(elems, inst)),
+            Op::Append(elems) | Op::AppendVariable(_, elems) => Some(self.append(elems, inst)),
+            Op::NewList(elem) => Some(self.new_list(elem, inst)),
             Op::Push => {
                 self.push(inst);
                 None
@@ -279,7 +295,12 @@ impl<'a> Lowering<'a> {
         for (index, block) in self.exits.clone().into_iter().enumerate() {
             let Some(block) = block else { continue };
             self.builder.switch_to_block(block);
-            let saved: Vec<clif::Value> = self.function.exits[index].saved().map(|value| self.value(value)).collect();
+            let (known, function) = (self.refuted.get(&(index as u32)).copied(), self.function);
+            let save = |value| match known {
+                Some((condition, holds)) if condition == value => self.word(holds.into()),
+                _ => self.value(value),
+            };
+            let saved: Vec<clif::Value> = function.exits[index].saved().map(save).collect();
             self.fill_buffer(&saved);
             let index = self.word(index as u64);
             self.jump(common, &[index]);

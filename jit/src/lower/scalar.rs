@@ -14,6 +14,9 @@ impl Lowering<'_> {
         if let Op::Check(expected) = inst.op {
             let condition = self.condition(inst.args[0]);
             self.guard_that(condition, expected, inst);
+            self.refuted.extend(
+                inst.exit.filter(|_| self.links.noise.is_none()).map(|exit| (exit.0, (inst.args[0], !expected))),
+            );
             return None;
         }
         let (a, from) = (self.arg(inst, 0), self.function[inst.args[0]].ty);
@@ -61,6 +64,10 @@ impl Lowering<'_> {
                 let (product, overflows) = self.ins().smul_overflow(a, b);
                 self.guard_that(overflows, false, inst);
                 product
+            }
+            Op::CheckBoxedInteger => {
+                let float = self.ins().bitcast(F64, MemFlagsData::new(), a);
+                self.check_integer(float, inst.ty.range()?, inst)
             }
             Op::CheckInteger => self.check_integer(a, inst.ty.range()?, inst),
             ref op => unreachable!("{op:?} is not a scalar operation"),

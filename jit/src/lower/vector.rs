@@ -68,7 +68,7 @@ impl Lowering<'_> {
                 VectorStep::Load(arg) => {
                     let address = self.ins().iadd(args[arg], offset);
                     let loaded = self.ins().load(unit, UNALIGNED, address, displacement);
-                    if unit == vector { loaded } else { self.ins().scalar_to_vector(vector, loaded) }
+                    if unit == vector { loaded } else { self.ins().splat(vector, loaded) }
                 }
                 VectorStep::Apply(op, w, x) => self.vector_op(op, results[w], results[x], vector),
             });

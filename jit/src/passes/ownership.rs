@@ -150,7 +150,7 @@ impl Analysis<'_> {
                 function.may_alias(function.variable_of(inst), function.variable_of(borrowed))
             }
             (Op::Load(_), _) => false,
-            (_, effect) => effect == Effect::Stores || matches!(op, Op::Put(_) | Op::Helper(_)),
+            (_, effect) => effect == Effect::Stores || matches!(op, Op::Put(_) | Op::Append(_) | Op::Helper(_)),
         }
     }
 
@@ -221,7 +221,7 @@ impl Analysis<'_> {
             let held: Vec<Val> = owned(&live).into_iter().filter(|value| !given.contains(value)).collect();
 
             // A value that has passed as a number or a character has nothing to release.
-            let unboxed = matches!(inst.op, Op::CheckNumber | Op::CheckChar).then(|| inst.args[0]);
+            let unboxed = inst.op.unboxes().then(|| inst.args[0]);
             for &dying in held.iter().filter(|&&held| !after.contains(&held) && Some(held) != unboxed) {
                 count(function, Some(Op::Release), dying);
             }

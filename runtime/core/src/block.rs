@@ -63,7 +63,7 @@ impl Routine {
         }
     }
 
-    /// The blocks of the closures that a site has called.
+    /// The blocks of the closures that a site has called, or the names of the namespaces that it has read.
     pub fn callees(&self, site: &Site) -> Vec<Value> {
         let callees = self.callees.borrow();
         site.callees.iter().filter_map(|index| callees.get(usize::from(index.get()).wrapping_sub(1)).cloned()).collect()
@@ -71,13 +71,21 @@ impl Routine {
 
     #[inline]
     pub(crate) fn note_callee(&self, site: &Site, callee: &Value) {
-        let Some(closure) = callee.as_closure() else { return site.result.add(Kinds::OTHER_CALLEE) };
+        match callee.as_closure() {
+            Some(closure) => self.note_shape(site, closure.block_value()),
+            None => site.result.add(Kinds::OTHER_CALLEE),
+        }
+    }
+
+    /// Records a closure's block or a namespace's names.
+    #[inline]
+    pub(crate) fn note_shape(&self, site: &Site, shape: &Value) {
         let mut callees = self.callees.borrow_mut();
         for slot in &site.callees {
             match callees.get(usize::from(slot.get()).wrapping_sub(1)) {
-                Some(block) if block.bits() == closure.block_value().bits() => return,
+                Some(seen) if seen.bits() == shape.bits() => return,
                 None if let Ok(index) = u16::try_from(callees.len() + 1) => {
-                    callees.push(closure.block_value().clone());
+                    callees.push(shape.clone());
                     return slot.set(index);
                 }
                 _ => {}

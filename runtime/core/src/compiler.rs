@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::value::Value;
 use crate::vm::Vm;
 
-/// Native code for a routine. It takes the function being called, which it borrows, then `𝕨` (or nothing) and `𝕩`,
+/// Native code for a routine. It takes the function being called, which it borrows, then `𝕨` (nothing unless the routine `needs_w`) and `𝕩`,
 /// which it owns. It returns its result, or `layout::FAILED` with the error left in the `Vm`.
 pub type Entry = unsafe extern "C" fn(vm: *mut Vm, callee: u64, w: u64, x: u64) -> u64;
 

@@ -130,6 +130,6 @@ pub struct Site {
     /// The arguments of a primitive, or what a pattern or field access took apart.
     pub w: Seen,
     pub x: Seen,
-    /// The first few blocks called here, as indices from 1 into `Routine::callees`.
+    /// The first few of `Routine::callees`, as indices from 1 into a list that the routine keeps.
     pub(crate) callees: [Cell<u16>; 4],
 }

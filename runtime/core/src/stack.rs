@@ -11,6 +11,8 @@ use crate::error::{Result, bail};
 const STACK_SIZE: usize = 1 << 30;
 /// What any code may use between two checks.
 const RED_ZONE: usize = 256 << 10;
+/// Below this depth, the stack takes huge pages: recursion that gets so far is likely to go much further.
+const SHALLOW: usize = 8 << 20;
 const SEGMENT: usize = 16 << 20;
 
 thread_local! {
@@ -60,6 +62,7 @@ fn switch<T>(size: usize, body: impl FnOnce() -> T) -> T {
     let _restore = Restore(limit());
     stacker::grow(size, || {
         LIMIT.set(position() - size + RED_ZONE);
+        crate::value::heap::advise_huge_pages(limit(), size.saturating_sub(SHALLOW));
         body()
     })
 }

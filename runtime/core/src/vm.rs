@@ -87,6 +87,13 @@ impl Vm {
         self.work
     }
 
+    /// Counts elements that compiled code would process faster as work.
+    pub(crate) fn note_elements(&mut self, count: usize) {
+        /// A kernel makes about this many elements in the time that one instruction takes.
+        const ELEMENTS_PER_INSTRUCTION: usize = 16;
+        self.work += (count / ELEMENTS_PER_INSTRUCTION) as u64;
+    }
+
     /// The word that `poll` compares the stack pointer with. It lives as long as the `Vm`.
     pub fn limit_address(&self) -> usize {
         self.signal.limit.as_ptr().expose_provenance()
@@ -186,6 +193,9 @@ impl Vm {
         self.poll()?;
         let [f, g, h] = derived.parts();
         match derived.form() {
+            Form::Modifier1 | Form::Modifier2 if let Some(prim) = g.as_prim() => {
+                modifiers::call(self, prim, f, h, w, x)
+            }
             Form::Fork => {
                 let right = self.apply(h, w.clone(), x.clone())?;
                 let left = self.apply(f, w, x)?;
@@ -193,9 +203,8 @@ impl Vm {
             }
             Form::Atop => {
                 let right = self.apply(h, w, x)?;
-                self.call1(g, right)
+                self.apply(g, Value::NOTHING, right)
             }
-            _ if let Some(prim) = g.as_prim() => modifiers::call(self, prim, f, h, w, x),
             form if let Some(native) = g.as_native() => {
                 native.call(self, &[f, h][..if form == Form::Modifier1 { 1 } else { 2 }], w.present(), x)
             }
@@ -239,6 +248,7 @@ pub fn call_primitive(prim: Prim, w: Value, x: Value) -> Result<Value> {
         {
             Ok(element)
         }
+        _ if prim == Prim::Right => Ok(x),
         _ if prim.role() != Role::Function => Err(not_callable(&prim.into())),
         _ if w.is_nothing() => prims::monadic(prim)(x),
         _ => prims::dyadic(prim)(w, x),

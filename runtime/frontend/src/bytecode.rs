@@ -353,6 +353,12 @@ pub enum Op {
         array: Operand,
         index: Operand,
     },
+    /// A major cell by its index, which is in range.
+    Row {
+        dst: Reg,
+        array: Operand,
+        index: Operand,
+    },
     /// Replaces an element by its position, which is in range. `target` may hold nothing.
     Put {
         dst: Reg,
@@ -361,7 +367,7 @@ pub enum Op {
         src: Operand,
         target: Operand,
     },
-    /// Starts a result with one element for each of `x`, or each pair from `w` and `x`.
+    /// Starts a result with one element for each of `x`, or each pair from `w` and `x`. A number is a count.
     Collect {
         dst: Reg,
         w: Operand,
@@ -415,6 +421,7 @@ impl Op {
             | Op::Resize { dst, .. }
             | Op::Count { dst, .. }
             | Op::Element { dst, .. }
+            | Op::Row { dst, .. }
             | Op::Put { dst, .. }
             | Op::Collect { dst, .. }
             | Op::Finish { dst, .. }

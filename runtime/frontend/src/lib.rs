@@ -52,11 +52,13 @@ pub enum Access {
     Modify,
 }
 
+pub type Lookup<'a> = &'a dyn Fn(&str) -> Option<Access>;
+
 #[derive(Default)]
 pub struct Options<'a> {
     /// Looks up a canonical name in the scope in which the program runs. With such a scope, the program's
     /// top-level definitions go into it.
-    pub outer: Option<&'a dyn Fn(&str) -> Option<Access>>,
+    pub outer: Option<Lookup<'a>>,
     /// Glyphs that replace the primitives, with their roles.
     pub primitives: Option<&'a [(char, Role)]>,
 }

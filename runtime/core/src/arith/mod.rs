@@ -19,7 +19,7 @@ use self::numeric::Monadic;
 use self::pairing::Pairing;
 use self::run::{Atom, Plan, run};
 use crate::error::Result;
-use crate::value::{Array, Elem, Value};
+use crate::value::{Array, Elem, Value, heap};
 
 /// A table of booleans with this many rows is made sooner by selecting from the only two that there can be.
 const MIN_SELECTED_ROWS: usize = 64;
@@ -90,6 +90,8 @@ pub fn at_rank(prim: Prim, w: &Array, w_frame: usize, x: &Array, x_frame: usize)
 /// `w prim⌜ x` for `prim.is_dyadic_arithmetic()`, if there is a fast way.
 pub fn table(prim: Prim, w: &Array, x: &Array) -> Option<Result<Array>> {
     if w.elem() == Elem::Bit && w.count() >= MIN_SELECTED_ROWS && x.elem().is_number() && x.count() > 0 {
+        // The result must be possible before the two rows are worth making.
+        heap::check_available(w.count().saturating_mul(x.count()) / 8).ok()?;
         let rows = table(prim, &Array::build_bits(&[2], |words| words[0] = 0b10).ok()?, x)?.ok()?;
         return Some(prims::dyadic(Prim::Select)(w.clone().into(), rows.into()).map(Value::into_array));
     }

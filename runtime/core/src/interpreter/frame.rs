@@ -63,6 +63,12 @@ impl<'a> Frame<'a> {
         unsafe { &*self.address(operand) }
     }
 
+    /// An operand's bits as a float, which is a NaN unless the operand is a number.
+    #[inline(always)]
+    pub fn float(&self, operand: Operand) -> f64 {
+        f64::from_bits(self.get(operand).bits())
+    }
+
     #[inline(always)]
     pub fn take(&mut self, operand: Operand) -> Value {
         let value = self.get(operand);

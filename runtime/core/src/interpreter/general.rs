@@ -1,6 +1,6 @@
 //! Every instruction that `quick` does not finish, by its definition.
 
-use rasher_frontend::bytecode::{Label, List, Op, Operand, Pattern, Reg};
+use rasher_frontend::bytecode::{Label, Op, Reg};
 use smallvec::SmallVec;
 
 use super::frame::Frame;
@@ -15,9 +15,6 @@ use crate::value::{Array, Closure, Collector, Derived, Namespace, Symbol, Value,
 use crate::vm::{Vm, call_primitive};
 use crate::{Prim, format, prims};
 
-/// A kernel makes about this many elements in the time that one instruction takes.
-const ELEMENTS_PER_INSTRUCTION: usize = 16;
-
 impl Vm {
     /// Runs the instruction at `pc`, and gives the index of the next.
     #[inline(never)]
@@ -31,10 +28,6 @@ impl Vm {
             Op::Match { src, constant, otherwise } => {
                 note_arguments::<PROFILE>(site, &Value::NOTHING, frame.get(src));
                 (prims::matches(&frame.take(src), frame.get(constant)), otherwise)
-            }
-            Op::Unpack { pattern, src, names, into, otherwise } => {
-                note_arguments::<PROFILE>(site, &Value::NOTHING, frame.get(src));
-                (unpack_into::<PROFILE>(frame, pattern, src, names, into, otherwise == Label::ERROR)?, otherwise)
             }
             Op::Expect { test, a, b, otherwise } => (models::holds(test, frame.get(a), frame.get(b)), otherwise),
             Op::Store { .. } => return Err(update::unset()),
@@ -51,10 +44,29 @@ impl Vm {
                 return Ok(pc + 1);
             }
         };
+        Ok(follow::<PROFILE>(site, passes, pc, otherwise))
+    }
+
+    #[inline(never)]
+    pub(super) fn choose<const PROFILE: bool>(
+        &mut self,
+        frame: &mut Frame,
+        instruction: &Instruction,
+    ) -> Result<Value> {
+        let Op::Choose { index, choices, w, x, .. } = instruction.op else { unreachable!() };
+        let f = control::choice(frame.take(index), &frame.take(choices))?;
         if PROFILE {
-            site.result.add(if passes { Kinds::PASSED } else { Kinds::BRANCHED });
+            frame.routine.note_callee(&instruction.site, &f);
         }
-        Ok(if passes { pc + 1 } else { otherwise.0 as usize })
+        self.apply(&f, frame.take(w), frame.take(x))
+    }
+
+    #[inline(never)]
+    pub(super) fn amend<const PROFILE: bool>(&mut self, frame: &mut Frame, instruction: &Instruction) -> Result<Value> {
+        let Op::Amend { f, index, w, x, target, .. } = instruction.op else { unreachable!() };
+        let (f, index, w, x) = (frame.take(f), frame.take(index), frame.take(w), frame.take(x));
+        note_arguments::<PROFILE>(&instruction.site, &w, &x);
+        update::amend(self, &f, index, w, x, frame.get(target).as_variable())
     }
 
     /// Profiles an instruction's result and puts it in its register.
@@ -67,7 +79,7 @@ impl Vm {
     }
 
     /// A primitive on anything but numbers alone.
-    #[inline(never)]
+    #[inline(always)]
     pub(super) fn primitive<const PROFILE: bool>(
         &mut self,
         prim: Prim,
@@ -76,35 +88,38 @@ impl Vm {
         site: &Site,
     ) -> Result<Value> {
         note_arguments::<PROFILE>(site, &w, &x);
-        let result = call_primitive(prim, w, x)?;
-        if PROFILE && let Some(array) = result.as_array() {
-            self.work += (array.count() / ELEMENTS_PER_INSTRUCTION) as u64;
-        }
-        Ok(result)
+        call_primitive(prim, w, x)
     }
 
     /// An instruction that has a result.
     #[inline(always)]
     fn evaluate_op<const PROFILE: bool>(&mut self, frame: &mut Frame, op: &Op, site: &Site) -> Result<Value> {
-        let target = |frame: &Frame, target| (target != Operand::NONE).then(|| frame.variable(target).clone());
-        if PROFILE && let Op::CallModifier { w, x, .. } | Op::Amend { w, x, .. } | Op::Resize { w, x, .. } = *op {
+        if let Op::CallModifier { w, x, .. } | Op::Resize { w, x, .. } = *op {
             note_arguments::<PROFILE>(site, frame.get(w), frame.get(x));
         }
         match *op {
             Op::Load { .. } => bail!("This variable is read before it is defined"),
-            Op::List { items, .. } => Ok(list(frame, items)),
             Op::Closure { block, captures, .. } => {
                 let (block, captures) = (frame.take(block), &frame.routine.lists[captures.range()]);
                 Ok(Closure::new(&block, |index| frame.take(captures[index])).into())
             }
             Op::Field { namespace, name, .. } => {
-                unpack::field(&frame.take(namespace), Symbol::from_value(frame.get(name)))
+                let namespace = frame.take(namespace);
+                if PROFILE && let Some(namespace) = namespace.as_namespace() {
+                    frame.routine.note_shape(site, namespace.name_value());
+                }
+                unpack::field(&namespace, Symbol::from_value(frame.get(name)))
             }
+            Op::Row { array, index, .. } => Ok(prims::major_cell(
+                frame.get(array).as_array().expect("models test for arrays"),
+                frame.natural(index),
+            )?
+            .into()),
             Op::Element { array, index, .. } => {
                 Ok(frame.get(array).as_array().expect("models test for arrays").get(frame.natural(index)))
             }
             Op::CallModifier { prim, dst, f, g, w, x } => {
-                let [f, g, w, x] = [f, g, w, x].map(|operand| frame.take(operand));
+                let (f, g, w, x) = (frame.take(f), frame.take(g), frame.take(w), frame.take(x));
                 if PROFILE {
                     frame.routine.note_callee(site, &f);
                 }
@@ -116,17 +131,6 @@ impl Vm {
             Op::Plain { prim, f, g, w, x, .. } => {
                 let [f, g, w, x] = [f, g, w, x].map(|operand| frame.take(operand));
                 modifiers::plain(self, prim, &f, &g, w, x)
-            }
-            Op::Choose { index, choices, w, x, .. } => {
-                let f = control::choice(frame.take(index), &frame.take(choices))?;
-                if PROFILE {
-                    frame.routine.note_callee(site, &f);
-                }
-                self.apply(&f, frame.take(w), frame.take(x))
-            }
-            Op::Amend { f, index, w, x, target: variable, .. } => {
-                let [f, index, w, x] = [f, index, w, x].map(|operand| frame.take(operand));
-                update::amend(self, &f, index, w, x, target(frame, variable).as_ref())
             }
             Op::Put { array, position, src, target, .. } => update::put(
                 frame.take(array),
@@ -202,38 +206,52 @@ impl Vm {
 }
 
 #[inline(always)]
-fn note_arguments<const PROFILE: bool>(site: &Site, w: &Value, x: &Value) {
+pub(super) fn note_arguments<const PROFILE: bool>(site: &Site, w: &Value, x: &Value) {
     if PROFILE {
         site.w.note(w);
         site.x.note(x);
     }
 }
 
-#[inline(always)]
-fn unpack_into<const PROFILE: bool>(
+/// Runs `Op::Unpack`, and gives the index of the next instruction.
+#[inline(never)]
+pub(super) fn destructure<const PROFILE: bool>(
     frame: &mut Frame,
-    pattern: Pattern,
-    src: Operand,
-    names: Operand,
-    into: List,
-    must_fit: bool,
-) -> Result<bool> {
+    instruction: &Instruction,
+    pc: usize,
+) -> Result<usize> {
+    let Op::Unpack { pattern, src, names, into, otherwise } = instruction.op else { unreachable!() };
     let (value, names, routine) = (frame.take(src), frame.take(names), frame.routine);
-    unpack::unpack(pattern, &value, &names, into.len as usize, must_fit, |index, part| {
-        let at = into.start as usize + index;
+    let registers = &routine.lists[into.range()];
+    let fits = unpack::unpack(pattern, &value, &names, registers.len(), otherwise == Label::ERROR, |index, part| {
         if PROFILE {
-            routine.parts[at].note(&part);
+            routine.parts[into.range()][index].note(&part);
         }
-        frame.set(Reg(routine.lists[at].index() as u32), part);
-    })
+        frame.set(Reg(registers[index].index() as u32), part);
+    })?;
+    if PROFILE {
+        instruction.site.x.note(&value);
+    }
+    Ok(follow::<PROFILE>(&instruction.site, fits, pc, otherwise))
 }
 
+/// Profiles a branch, and gives the index of the next instruction.
 #[inline(always)]
-fn list(frame: &mut Frame, items: List) -> Value {
-    let items = &frame.routine.lists[items.range()];
-    Array::short_list(items.len(), |index| frame.get(items[index]))
-        .unwrap_or_else(|| {
-            Array::list(&mut items.iter().map(|&item| frame.take(item)).collect::<SmallVec<[Value; 8]>>())
-        })
-        .into()
+fn follow<const PROFILE: bool>(site: &Site, passes: bool, pc: usize, otherwise: Label) -> usize {
+    if PROFILE {
+        site.result.add(if passes { Kinds::PASSED } else { Kinds::BRANCHED });
+    }
+    if passes { pc + 1 } else { otherwise.0 as usize }
+}
+
+/// Runs `Op::List`.
+#[inline(never)]
+pub(super) fn list(frame: &mut Frame, op: &Op) -> Value {
+    let Op::List { items, .. } = *op else { unreachable!() };
+    match frame.routine.lists[items.range()] {
+        [a, b] => Array::list(&mut [frame.take(a), frame.take(b)]),
+        [a, b, c] => Array::list(&mut [frame.take(a), frame.take(b), frame.take(c)]),
+        ref items => Array::list(&mut items.iter().map(|&item| frame.take(item)).collect::<SmallVec<[Value; 8]>>()),
+    }
+    .into()
 }

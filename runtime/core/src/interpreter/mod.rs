@@ -46,10 +46,14 @@ impl Vm {
 
     #[inline(always)]
     fn enter_block(&mut self, callee: &Value, closure: &Closure, mode: Mode, w: Value, x: Value) -> Result<Value> {
-        match closure.block().routine(mode, !w.is_nothing()) {
-            Some(routine) if self.compiler.is_none() => self.interpret::<false>(routine, callee, closure, w, x),
-            Some(routine) => self.enter_routine(routine, callee, closure, w, x),
-            None => Err(no_routine(closure.block(), mode, w, x)),
+        let Some(routine) = closure.block().routine(mode, !w.is_nothing()) else {
+            return Err(no_routine(closure.block(), mode, w, x));
+        };
+        let w = if routine.needs_w { w } else { Value::NOTHING };
+        if self.compiler.is_none() {
+            self.interpret::<false>(routine, callee, closure, w, x)
+        } else {
+            self.enter_routine(routine, callee, closure, w, x)
         }
     }
 
@@ -102,7 +106,6 @@ impl Vm {
         x: Value,
     ) -> Result<Value> {
         self.poll()?;
-        let w = if routine.needs_w { w } else { Value::NOTHING };
         if routine.registers > SMALL_FRAME {
             return self.interpret_large::<PROFILE>(routine, callee, closure, w, x);
         }

@@ -28,8 +28,14 @@ pub enum Model {
     Repeat,
     While,
     Each,
+    /// Each with an atom on the left.
+    EachRight,
+    /// Each with an atom on the right.
+    EachLeft,
     /// Monadic Each, with no result.
     ForEach,
+    /// `G∾F¨1↓<˘𝕩`: the rest of `F˘` on a table, given the first result.
+    Rows,
     Table,
     Fold,
     Scan,
@@ -60,9 +66,11 @@ impl Model {
     /// The registers for `F`, `G`, `H`, `𝕨` and `𝕩`.
     pub const INPUTS: [Reg; 5] = [F, G, H, W, X];
 
-    /// The model of a 1-modifier that calls its operand once for each element.
-    pub fn of_loop(prim: Prim) -> Option<Model> {
+    /// The model of a 1-modifier that calls its operand once for each element, given which arguments are atoms.
+    pub fn of_loop(prim: Prim, w_is_atom: bool, x_is_atom: bool) -> Option<Model> {
         match prim {
+            Prim::Each if w_is_atom => Some(Model::EachRight),
+            Prim::Each if x_is_atom => Some(Model::EachLeft),
             Prim::Each => Some(Model::Each),
             Prim::Table => Some(Model::Table),
             Prim::Fold => Some(Model::Fold),
@@ -89,8 +97,11 @@ fn build(model: Model, is_dyadic: bool) -> Value {
         Model::Repeat => writer.repeat(),
         Model::While => writer.while_loop(),
         Model::Table if is_dyadic => writer.table(),
-        Model::Each | Model::Table => writer.each(true),
-        Model::ForEach => writer.each(false),
+        Model::EachRight => writer.each(Some(X), None, true),
+        Model::EachLeft if is_dyadic => writer.each(None, Some(W), true),
+        Model::Each | Model::EachLeft | Model::Table => writer.each(Some(X), is_dyadic.then_some(W), true),
+        Model::ForEach => writer.each(Some(X), None, false),
+        Model::Rows => writer.rows(),
         Model::Fold => writer.fold(),
         Model::Scan => writer.scan(),
         _ => writer.combinator(model),
@@ -256,9 +267,9 @@ impl Writer {
         self.give(X);
     }
 
-    /// Starts a loop over the elements of `𝕩`.
-    fn start(&mut self) {
-        self.op(Op::Count { dst: COUNT, array: X.into() });
+    /// Starts a loop over the elements of an array.
+    fn start(&mut self, array: Reg) {
+        self.op(Op::Count { dst: COUNT, array: array.into() });
         self.set(INDEX, ZERO);
     }
 
@@ -266,39 +277,60 @@ impl Writer {
         self.op(Op::Push { collector: OUT, src: src.into() });
     }
 
-    fn finish(&mut self, w: Operand, keeps_fill: bool) {
-        self.op(Op::Finish { keeps_fill, dst: X, collector: last(OUT), w, x: X.into() });
+    fn finish(&mut self, w: Operand, x: Reg, keeps_fill: bool) {
+        self.op(Op::Finish { keeps_fill, dst: X, collector: last(OUT), w, x: x.into() });
         self.give(X);
     }
 
-    fn each(&mut self, has_result: bool) {
-        let is_dyadic = self.w != NONE;
-        let unusual = self.expect(if is_dyadic { Test::SameLists } else { Test::Array }, X, self.w);
-        self.start();
+    /// `right` and `left` are the arguments whose elements are mapped over. Any other is an atom.
+    fn each(&mut self, right: Option<Reg>, left: Option<Reg>, has_result: bool) {
+        let (w, array) = (self.w, right.unwrap_or(W));
+        let mut unusual = vec![self.expect(
+            if right.and(left).is_some() { Test::SameLists } else { Test::Array },
+            array,
+            left.and(right).map_or(NONE, |_| w),
+        )];
+        if w != NONE && right.and(left).is_none() {
+            unusual.push(self.expect(Test::Atom, if array == X { W } else { X }, NONE));
+        }
+        self.start(array);
         if has_result {
-            self.op(Op::Collect { dst: OUT, w: NONE, x: X.into() });
+            self.op(Op::Collect { dst: OUT, w: NONE, x: array.into() });
         }
         self.counting(if has_result { &[OUT] } else { &[] }, |this| {
-            this.element(A, X, INDEX);
-            if is_dyadic {
-                this.element(B, W, INDEX);
-            }
-            this.call(if has_result { A } else { Reg::DISCARD }, F, if is_dyadic { last(B) } else { NONE }, last(A));
+            right.into_iter().for_each(|array| this.element(A, array, INDEX));
+            left.into_iter().for_each(|array| this.element(B, array, INDEX));
+            let (w, x) = (left.map_or(w, |_| last(B)), right.map_or(X.into(), |_| last(A)));
+            this.call(if has_result { A } else { Reg::DISCARD }, F, w, x);
             if has_result {
                 this.push(last(A));
             }
         });
         if has_result {
-            self.finish(NONE, false)
+            self.finish(NONE, array, false)
         } else {
             self.op(Op::Return { src: ZERO })
         }
-        self.otherwise([unusual], Prim::Each, NONE);
+        self.otherwise(unusual, Prim::Each, NONE);
+    }
+
+    fn rows(&mut self) {
+        self.op(Op::Monadic { prim: Prim::NotEquals, dst: COUNT, x: X.into() });
+        self.op(Op::Collect { dst: OUT, w: NONE, x: COUNT.into() });
+        self.push(last(G));
+        self.set(INDEX, ONE);
+        self.counting(&[OUT], |this| {
+            this.op(Op::Row { dst: A, array: X.into(), index: INDEX.into() });
+            this.call(A, F, NONE, last(A));
+            this.push(last(A));
+        });
+        self.op(Op::Finish { keeps_fill: false, dst: X, collector: last(OUT), w: NONE, x: NONE });
+        self.give(X);
     }
 
     fn table(&mut self) {
         let unusual = [self.expect(Test::Array, W, NONE), self.expect(Test::Array, X, NONE)];
-        self.start();
+        self.start(X);
         self.op(Op::Count { dst: ROWS, array: W.into() });
         self.set(ROW, ZERO);
         self.op(Op::Collect { dst: OUT, w: W.into(), x: X.into() });
@@ -319,7 +351,7 @@ impl Writer {
             done
         });
         self.land(empty);
-        self.finish(W.into(), false);
+        self.finish(W.into(), X, false);
         self.otherwise(unusual, Prim::Table, NONE);
     }
 
@@ -348,7 +380,7 @@ impl Writer {
         if is_dyadic {
             unusual.push(self.expect(Test::Atom, W, NONE));
         }
-        self.start();
+        self.start(X);
         self.op(Op::Collect { dst: OUT, w: NONE, x: X.into() });
         if !is_dyadic {
             self.element(W, X, INDEX);
@@ -360,7 +392,7 @@ impl Writer {
             this.call(W, F, last(W), last(A));
             this.push(W);
         });
-        self.finish(NONE, true);
+        self.finish(NONE, X, true);
         self.otherwise(unusual, Prim::Scan, NONE);
     }
 }
@@ -381,7 +413,7 @@ pub fn holds(test: Test, a: &Value, b: &Value) -> bool {
 pub fn collect(w: &Value, x: &Value) -> Result<Value> {
     let count = match w.as_array() {
         Some(w) => element_count(&[w.shape(), x.shape()].concat())?,
-        None => x.as_array().map_or(1, Array::count),
+        None => x.as_array().map(Array::count).or(x.as_natural()).unwrap_or(1),
     };
     Ok(Collector::new(count)?.into_value())
 }

@@ -1,11 +1,15 @@
 //! The instruction loop, and the frequent instructions.
 //!
-//! Each instruction has a second form with a finer opcode and its operands in fixed places, so that one jump
-//! dispatches it. That form covers the usual case; any other is left untouched for `general`.
+//! Each instruction has a second form with a finer opcode and its operands in fixed places. That form covers the
+//! usual case; any other is left untouched for `general`.
+//!
+//! The most frequent opcodes are single bits, which the loop tests in turn. A few conditional branches cost less
+//! than one jump through a table, by half or more on virtual machines.
 
 use rasher_frontend::bytecode::{Label, Op, Operand, Reg};
 
 use super::frame::Frame;
+use super::general::{self, note_arguments};
 use crate::Prim;
 use crate::arith::scalar;
 use crate::compiler::LoopOutcome;
@@ -15,34 +19,43 @@ use crate::value::{Value, layout};
 use crate::vm::Vm;
 
 #[derive(Clone, Copy)]
+#[repr(u16)]
 enum Kind {
-    Add,
-    Subtract,
-    Multiply,
-    Less,
-    LessEquals,
-    Greater,
-    GreaterEquals,
-    Equals,
-    /// Any other dyadic arithmetic.
-    Arithmetic,
-    MonadicArithmetic,
-    Pick,
-    /// Any other primitive function.
-    Primitive,
-    Call,
     Move,
     Release,
     Load,
     Define,
-    Store,
-    Predicate,
     Below,
     Step,
     Loop,
     Jump,
-    Return,
+    Choose,
+    Amend,
     General,
+    /// Any dyadic arithmetic without a kind of its own.
+    Arithmetic,
+    MonadicArithmetic,
+    Add = 1 << 4,
+    Subtract = 1 << 5,
+    Multiply = 1 << 6,
+    Compare = 1 << 7,
+    Call = 1 << 8,
+    Return = 1 << 9,
+    Predicate = 1 << 10,
+    Pick = 1 << 11,
+    Store = 1 << 12,
+    /// Any other primitive function.
+    Primitive = 1 << 13,
+    List = 1 << 14,
+    Unpack = 1 << 15,
+}
+
+impl Kind {
+    /// Whether this is one of some kinds that are single bits above the low four.
+    #[inline(always)]
+    fn is<const N: usize>(self, kinds: [Kind; N]) -> bool {
+        self as u16 & kinds.into_iter().fold(0, |mask, kind| mask | kind as u16) != 0
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -54,7 +67,7 @@ pub(crate) struct Quick {
     args: [Operand; 2],
     /// The function of a call.
     f: Operand,
-    /// A label, or a step.
+    /// A label; a step; or for a comparison, bits for whether it holds if `w` is equal, less or greater.
     number: i32,
 }
 
@@ -69,17 +82,14 @@ impl Quick {
                 let kind = match prim {
                     Prim::Add => Kind::Add,
                     Prim::Subtract => Kind::Subtract,
-                    Prim::Multiply => Kind::Multiply,
-                    Prim::Less => Kind::Less,
-                    Prim::LessEquals => Kind::LessEquals,
-                    Prim::Greater => Kind::Greater,
-                    Prim::GreaterEquals => Kind::GreaterEquals,
-                    Prim::Equals => Kind::Equals,
+                    Prim::Multiply | Prim::And => Kind::Multiply,
                     Prim::Pick => Kind::Pick,
+                    _ if prim.is_comparison() => Kind::Compare,
                     _ if prim.is_dyadic_arithmetic() => Kind::Arithmetic,
                     _ => Kind::Primitive,
                 };
-                Quick { prim, ..plain(kind, [w, x]) }
+                let holds = |w| i32::from(prim.is_comparison() && scalar::dyadic(prim, w, 0.0) == 1.0);
+                Quick { prim, number: holds(0.0) | holds(-1.0) << 1 | holds(1.0) << 2, ..plain(kind, [w, x]) }
             }
             Op::Monadic { prim, x, .. } if prim.is_monadic_arithmetic() => {
                 Quick { prim, ..plain(Kind::MonadicArithmetic, [NONE, x]) }
@@ -99,6 +109,10 @@ impl Quick {
             Op::Loop { .. } => plain(Kind::Loop, [NONE; 2]),
             Op::Jump { to } => branch(Kind::Jump, [NONE; 2], to),
             Op::Return { src } => plain(Kind::Return, [NONE, src]),
+            Op::List { .. } => plain(Kind::List, [NONE; 2]),
+            Op::Unpack { .. } => plain(Kind::Unpack, [NONE; 2]),
+            Op::Choose { .. } => plain(Kind::Choose, [NONE; 2]),
+            Op::Amend { .. } => plain(Kind::Amend, [NONE; 2]),
             _ => plain(Kind::General, [NONE; 2]),
         }
     }
@@ -133,124 +147,133 @@ impl Vm {
                     next = code.wrapping_add(check!(self.step::<PROFILE>(frame, pc())))
                 };
             }
-            macro_rules! primitive {
-                () => {{
-                    let result = check!(self.primitive::<PROFILE>(
-                        quick.prim,
-                        frame.take(*w),
-                        frame.take(*x),
-                        &instruction.site
-                    ));
+            macro_rules! finish {
+                ($result:expr) => {{
+                    let result = $result;
                     self.finish::<PROFILE>(frame, instruction, result)
                 }};
             }
-            macro_rules! arithmetic {
-                ($prim:expr) => {
-                    match (frame.get(*w), frame.get(*x)) {
-                        (w, x) if let (Some(w), Some(x)) = (w.as_number(), x.as_number()) => {
-                            frame.set_number(quick.dst, scalar::dyadic($prim, w, x));
-                            if PROFILE && $prim == Prim::Divide {
-                                instruction.site.result.note(frame.register(quick.dst));
-                            }
-                        }
-                        (w, x)
-                            if $prim.is_comparison()
-                                && let (Some(w), Some(x)) = (w.as_char(), x.as_char()) =>
-                        {
-                            if PROFILE {
-                                [&instruction.site.w, &instruction.site.x]
-                                    .iter()
-                                    .for_each(|seen| seen.add(Kinds::CHAR));
-                            }
-                            frame.set_number(quick.dst, scalar::dyadic($prim, w.into(), x.into()));
-                        }
-                        _ => primitive!(),
-                    }
-                };
-            }
 
-            match quick.kind {
-                Kind::Add => arithmetic!(Prim::Add),
-                Kind::Subtract => arithmetic!(Prim::Subtract),
-                Kind::Multiply => arithmetic!(Prim::Multiply),
-                Kind::Less => arithmetic!(Prim::Less),
-                Kind::LessEquals => arithmetic!(Prim::LessEquals),
-                Kind::Greater => arithmetic!(Prim::Greater),
-                Kind::GreaterEquals => arithmetic!(Prim::GreaterEquals),
-                Kind::Equals => arithmetic!(Prim::Equals),
-                Kind::Arithmetic => arithmetic!(quick.prim),
-                Kind::MonadicArithmetic => match frame.get(*x).as_number() {
-                    Some(x) => frame.set_number(quick.dst, scalar::monadic(quick.prim, x)),
-                    None => primitive!(),
-                },
-                Kind::Pick => match frame.get(*x).as_array().and_then(|list| list.pick(frame.get(*w))) {
-                    Some(element) => {
-                        if PROFILE {
-                            instruction.site.w.add(Kinds::INTEGER);
-                            instruction.site.x.note(frame.get(*x));
-                        }
-                        frame.release(*x);
-                        self.finish::<PROFILE>(frame, instruction, element);
-                    }
-                    None => primitive!(),
-                },
-                Kind::Primitive => primitive!(),
-                Kind::Call => {
-                    let f = frame.take(quick.f);
-                    if PROFILE {
-                        frame.routine.note_callee(&instruction.site, &f);
-                    }
-                    let result = check!(self.apply(&f, frame.take(*w), frame.take(*x)));
-                    self.finish::<PROFILE>(frame, instruction, result);
+            let (kind, site) = (quick.kind, &instruction.site);
+            // Any value but a number reads as a NaN, so a result that is not one shows that both were numbers.
+            let floats = |frame: &Frame| [frame.float(*w), frame.float(*x)];
+            // A primitive that is not finished in this chain falls out of it.
+            if kind.is([Kind::Add, Kind::Subtract, Kind::Multiply]) {
+                let [w, x] = floats(frame);
+                let result = if kind.is([Kind::Add]) {
+                    branch(w + x)
+                } else if kind.is([Kind::Multiply]) {
+                    branch(w * x)
+                } else {
+                    w - x
+                };
+                if !result.is_nan() {
+                    frame.set_number(quick.dst, result);
+                    continue;
                 }
-                Kind::Move => {
-                    let value = frame.take(*x);
-                    frame.set(quick.dst, value);
+            } else if kind.is([Kind::Call]) {
+                let f = frame.take(quick.f);
+                if PROFILE {
+                    frame.routine.note_callee(site, &f);
                 }
-                Kind::Release => *frame.register(quick.dst) = Value::NOTHING,
-                Kind::Load => match frame.variable(*w).get().present() {
-                    Some(value) => self.finish::<PROFILE>(frame, instruction, value),
-                    None => general!(),
-                },
-                Kind::Store if frame.variable(*w).peek() == layout::NOTHING => general!(),
-                Kind::Define | Kind::Store => {
-                    let value = frame.take(*x);
-                    frame.variable(*w).replace(value);
+                finish!(check!(self.apply(&f, frame.take(*w), frame.take(*x))));
+                continue;
+            } else if kind.is([Kind::Return]) {
+                return Ok(frame.take(*x));
+            } else if kind.is([Kind::Compare]) {
+                let mut pair = floats(frame);
+                if pair[0].is_nan() || pair[1].is_nan() {
+                    pair = [w, x].map(|operand| frame.get(*operand).as_char().map_or(f64::NAN, f64::from));
+                    note_arguments::<PROFILE>(site, frame.get(*w), frame.get(*x));
                 }
-                Kind::Predicate => match frame.get(*x).as_bool() {
+                if let [w, x] = pair
+                    && !w.is_nan()
+                    && !x.is_nan()
+                {
+                    let order = u32::from(w < x) + 2 * u32::from(w > x);
+                    frame.set_number(quick.dst, [0.0, 1.0][quick.number as usize >> order & 1]);
+                    continue;
+                }
+            } else if kind.is([Kind::Store]) && frame.variable(*w).peek() != layout::NOTHING {
+                let value = frame.take(*x);
+                frame.variable(*w).replace(value);
+                continue;
+            } else if kind.is([Kind::Predicate]) {
+                match frame.get(*x).as_bool() {
                     Some(holds) => {
                         if PROFILE {
-                            instruction.site.result.add(if holds { Kinds::PASSED } else { Kinds::BRANCHED });
+                            site.result.add(if holds { Kinds::PASSED } else { Kinds::BRANCHED });
                         }
                         if !holds {
                             next = branch(code.wrapping_add(quick.number as usize));
                         }
                     }
-                    None => general!(),
-                },
-                Kind::Below if frame.get(*w).as_number() < frame.get(*x).as_number() => {}
-                Kind::Below | Kind::Jump => next = code.wrapping_add(quick.number as usize),
-                Kind::Step => {
-                    frame.set_number(quick.dst, frame.get(*x).as_number().unwrap_or(0.0) + f64::from(quick.number))
+                    _ => general!(),
                 }
-                Kind::Loop if countdown > 0 => {
-                    check!(self.poll());
-                    countdown -= 1;
+                continue;
+            } else if kind.is([Kind::Pick]) {
+                if let Some(element) = frame.get(*x).as_array().and_then(|list| list.pick(frame.get(*w))) {
+                    note_arguments::<PROFILE>(site, frame.get(*w), frame.get(*x));
+                    frame.release(*x);
+                    finish!(element);
+                    continue;
                 }
-                Kind::Loop => match check!(self.offer_loop(frame)) {
-                    LoopOutcome::Declined(iterations) => countdown = iterations,
-                    LoopOutcome::Resumed(pc) => (next, countdown) = (code.wrapping_add(pc), 1),
-                    LoopOutcome::Finished(result) => return Ok(result),
-                },
-                Kind::Return => return Ok(frame.take(*x)),
-                Kind::General => general!(),
+            } else if kind.is([Kind::List]) {
+                finish!(general::list(frame, &instruction.op));
+                continue;
+            } else if kind.is([Kind::Unpack]) {
+                next = code.wrapping_add(check!(general::destructure::<PROFILE>(frame, instruction, pc())));
+                continue;
+            } else if !kind.is([Kind::Primitive]) {
+                let number = |frame: &Frame, operand: &Operand| frame.get(*operand).as_number();
+                match kind {
+                    Kind::Arithmetic if let Some((w, x)) = number(frame, w).zip(number(frame, x)) => {
+                        frame.set_number(quick.dst, scalar::dyadic(quick.prim, w, x));
+                        if PROFILE && quick.prim == Prim::Divide {
+                            site.result.note(frame.register(quick.dst));
+                        }
+                    }
+                    Kind::MonadicArithmetic if let Some(x) = number(frame, x) => {
+                        frame.set_number(quick.dst, scalar::monadic(quick.prim, x))
+                    }
+                    Kind::Arithmetic | Kind::MonadicArithmetic => {
+                        finish!(check!(self.primitive::<PROFILE>(quick.prim, frame.take(*w), frame.take(*x), site)));
+                    }
+                    Kind::Move => {
+                        let value = frame.take(*x);
+                        frame.set(quick.dst, value);
+                    }
+                    Kind::Release => *frame.register(quick.dst) = Value::NOTHING,
+                    Kind::Load if let Some(value) = frame.variable(*w).get().present() => finish!(value),
+                    Kind::Define => {
+                        let value = frame.take(*x);
+                        frame.variable(*w).replace(value);
+                    }
+                    Kind::Choose => finish!(check!(self.choose::<PROFILE>(frame, instruction))),
+                    Kind::Amend => finish!(check!(self.amend::<PROFILE>(frame, instruction))),
+                    Kind::Below if frame.float(*w) < frame.float(*x) => {}
+                    Kind::Below | Kind::Jump => next = code.wrapping_add(quick.number as usize),
+                    Kind::Step => frame.set_number(quick.dst, frame.float(*x) + f64::from(quick.number)),
+                    Kind::Loop if countdown > 0 => {
+                        check!(self.poll());
+                        countdown -= 1;
+                    }
+                    Kind::Loop => match check!(self.offer_loop(frame)) {
+                        LoopOutcome::Declined(iterations) => countdown = iterations,
+                        LoopOutcome::Resumed(pc) => (next, countdown) = (code.wrapping_add(pc), 1),
+                        LoopOutcome::Finished(result) => return Ok(result),
+                    },
+                    _ => general!(),
+                }
+                continue;
             }
+            finish!(check!(self.primitive::<PROFILE>(quick.prim, frame.take(*w), frame.take(*x), site)));
         };
         Err(error.at(frame.block().place_of(frame.routine, at)))
     }
 }
 
-/// Keeps a branch a branch. As a conditional move, it would make the next dispatch wait for the condition.
+/// Keeps a branch a branch. As a conditional move, it would make what follows wait for the condition.
 #[inline(always)]
 fn branch<T>(target: T) -> T {
     // SAFETY: the assembly is empty.

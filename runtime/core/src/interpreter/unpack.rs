@@ -18,7 +18,7 @@ pub fn field(namespace: &Value, name: Symbol) -> Result<Value> {
 
 /// Gives `put` each of the `count` parts of a value, and tells whether the value fit the pattern. If it `must_fit`
 /// and does not, that is an error. `names` is nothing unless the pattern can take a namespace.
-#[inline]
+#[inline(always)]
 pub fn unpack(
     pattern: Pattern,
     value: &Value,
@@ -29,7 +29,9 @@ pub fn unpack(
 ) -> Result<bool> {
     match (pattern, value.as_array(), value.as_namespace()) {
         (Pattern::List, Some(list), _) if list.rank() == 1 && list.count() == count => {
-            (0..count).for_each(|index| put(index, list.get(index)));
+            for index in 0..count {
+                put(index, list.get(index));
+            }
         }
         (Pattern::Cells, Some(array), _) if array.rank() > 0 && array.length() == count => {
             for index in 0..count {

@@ -4,7 +4,7 @@
 //! the array up only for the final step, which runs no BQN code and leaves the array unchanged if it fails.
 
 use crate::error::{Error, Result};
-use crate::value::{Derived, Elem, Value, Variable, layout};
+use crate::value::{Derived, Elem, Element, Value, Variable, layout};
 use crate::vm::Vm;
 use crate::{Prim, inverse, prims};
 
@@ -37,7 +37,7 @@ pub fn under(vm: &mut Vm, f: &Value, g: &Value, w: Value, x: Value, target: Opti
 }
 
 /// `w F⌾(index⊸⊑) x`, or `w F⌾⊑ x` if `index` is nothing.
-#[inline]
+#[inline(always)]
 pub fn amend(vm: &mut Vm, f: &Value, index: Value, w: Value, x: Value, target: Option<&Variable>) -> Result<Value> {
     let position = if index.is_nothing() { Some(0) } else { index.as_natural() };
     if let (Some(position), Some(list)) = (position, x.as_array())
@@ -45,7 +45,7 @@ pub fn amend(vm: &mut Vm, f: &Value, index: Value, w: Value, x: Value, target: O
         && list.rank() == 1
         && position < list.count()
     {
-        let element = vm.call1(f, list.get(position))?;
+        let element = vm.apply(f, Value::NOTHING, list.get(position))?;
         return put(x, position, element, target);
     }
     let g =
@@ -54,12 +54,18 @@ pub fn amend(vm: &mut Vm, f: &Value, index: Value, w: Value, x: Value, target: O
 }
 
 /// Replaces the element of an array at a position in index order, which is in range.
-#[inline]
+#[inline(always)]
 pub fn put(array: Value, position: usize, element: Value, target: Option<&Variable>) -> Result<Value> {
     commit(array, target, |array| {
         let array = array.as_array_mut().expect("only arrays have elements");
-        array.make_writable(Elem::of(&element))?;
-        array.set(position, element);
+        match array.is_unique().then(|| array.elem()) {
+            Some(Elem::I32) if let Some(integer) = i32::from_value(&element) => array.slice_mut()[position] = integer,
+            Some(Elem::F64) if let Some(number) = element.as_number() => array.slice_mut()[position] = number,
+            _ => {
+                array.make_writable(Elem::of(&element))?;
+                array.set(position, element);
+            }
+        }
         Ok(())
     })
 }

@@ -14,31 +14,41 @@ use crate::vm::Vm;
 use crate::{Prim, inverse};
 
 /// `w F prim G x`, with nothing for a missing `g` or `w`. A long loop runs as a model, so that it can be compiled.
-#[inline]
+#[inline(always)]
 pub fn call(vm: &mut Vm, prim: Prim, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
-    let left = |w: Value, x: &Value| if w.is_nothing() { x.clone() } else { w };
+    if prim == Prim::Before {
+        let w = vm.apply(f, Value::NOTHING, left(w, &x))?;
+        vm.apply(g, w, x)
+    } else if prim == Prim::Atop {
+        let x = vm.apply(g, w, x)?;
+        vm.apply(f, Value::NOTHING, x)
+    } else if prim == Prim::After {
+        let w = left(w, &x);
+        let x = vm.apply(g, Value::NOTHING, x)?;
+        vm.apply(f, w, x)
+    } else {
+        call_other(vm, prim, f, g, w, x)
+    }
+}
+
+/// `w⊣x`
+#[inline(always)]
+fn left(w: Value, x: &Value) -> Value {
+    if w.is_nothing() { x.clone() } else { w }
+}
+
+/// The modifiers that tacit code uses less, apart so that the others need little stack.
+#[inline(never)]
+fn call_other(vm: &mut Vm, prim: Prim, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
     match prim {
         Prim::Constant => Ok(f.clone()),
         Prim::Swap => {
             let w = left(w, &x);
             vm.apply(f, x, w)
         }
-        Prim::Atop => {
-            let x = vm.apply(g, w, x)?;
-            vm.call1(f, x)
-        }
         Prim::Over => {
             let x = vm.call1(g, x)?;
             let w = if w.is_nothing() { w } else { vm.call1(g, w)? };
-            vm.apply(f, w, x)
-        }
-        Prim::Before => {
-            let w = vm.call1(f, left(w, &x))?;
-            vm.apply(g, w, x)
-        }
-        Prim::After => {
-            let w = left(w, &x);
-            let x = vm.call1(g, x)?;
             vm.apply(f, w, x)
         }
         Prim::Valences => vm.apply(if w.is_nothing() { f } else { g }, w, x),
@@ -55,8 +65,9 @@ pub fn call(vm: &mut Vm, prim: Prim, f: &Value, g: &Value, w: Value, x: Value) -
         }
         _ => {
             let count = |value: &Value| value.as_array().map_or(1, |array| array.count());
-            let iterations = if prim == Prim::Table { count(&w).saturating_mul(count(&x)) } else { count(&x) };
-            match Model::of_loop(prim) {
+            let iterations =
+                if prim == Prim::Table { count(&w).saturating_mul(count(&x)) } else { count(&w).max(count(&x)) };
+            match Model::of_loop(prim, !w.is_nothing() && !w.is_array(), !x.is_array()) {
                 Some(model) if f.as_prim().is_none() && vm.prefers_model(iterations) => vm.run_model(model, f, g, w, x),
                 _ => plain(vm, prim, f, g, w, x),
             }

@@ -7,6 +7,7 @@ use super::each::each;
 use super::{fold, scan};
 use crate::error::{Error, Result, bail};
 use crate::format::{self, describe};
+use crate::interpreter::Model;
 use crate::inverse::{atop, bound_left, constant};
 use crate::prims::cells::{joined, product, same_shape};
 use crate::prims::{self, framed, join};
@@ -109,9 +110,28 @@ fn map_cells(vm: &mut Vm, name: &str, f: &Value, w: Option<Framed>, x: Framed) -
     };
     for index in 0..count {
         let result = vm.call(f, w.map(|w| cell(w, index)).transpose()?, cell(x, index)?)?;
+        if index == 0
+            && !result.is_array()
+            && w.is_none()
+            && (x.frame, x.value.rank()) == (1, 2)
+            && vm.prefers_model(count)
+        {
+            return over_rows(vm, name, f, result, x);
+        }
         results.push(name, frame, index, result)?;
     }
     results.finish(frame)
+}
+
+/// The rest of a loop over the rows of a table that began with an atom, as a model that can be compiled.
+fn over_rows(vm: &mut Vm, name: &str, f: &Value, first: Value, x: Framed) -> Result<Value> {
+    let list = vm.run_model(Model::Rows, f, &first, Value::NOTHING, x.value.clone())?.into_array();
+    if list.elem() != Elem::Boxed {
+        return Ok(list.into());
+    }
+    let mut results = Results::Empty;
+    list.iter().enumerate().try_for_each(|(index, result)| results.push(name, x.frame_shape(), index, result))?;
+    results.finish(x.frame_shape())
 }
 
 /// Applies `f` to every cell in one step, if it is a function for which there is a way to.

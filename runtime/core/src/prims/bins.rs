@@ -23,6 +23,11 @@ const MIN_REMEMBERED: usize = 256;
 /// The left argument is converted to keys only if there is a search for each this many of its elements.
 const MAX_KEYS_PER_SEARCH: usize = 64;
 
+/// Lets go of the argument that is remembered to be in order.
+pub fn forget_sorted() {
+    drop(LAST_SORTED.try_with(RefCell::take));
+}
+
 pub fn bins(direction: Direction, w: Value, x: Value) -> Result<Value> {
     let name = direction.choose("𝕨⍋𝕩", "𝕨⍒𝕩");
     let (w, x) = (with_axis(name, '𝕨', w)?, x.into_array());

@@ -26,6 +26,7 @@ mod sort;
 pub(crate) mod take;
 pub(crate) mod transpose;
 
+pub(crate) use self::bins::forget_sorted;
 pub use cells::major_cell;
 pub(crate) use fill::padding;
 pub use fill::{fill_element, to_fill};

@@ -321,7 +321,16 @@ impl Native for Modifier {
         Some(Intrinsic::Bit(self.op))
     }
 
-    fn call(&self, _: &mut Vm, operands: &[&Value], w: Option<Value>, x: Value) -> Result<Value> {
+    fn call(&self, vm: &mut Vm, operands: &[&Value], w: Option<Value>, x: Value) -> Result<Value> {
+        vm.note_elements(
+            [w.as_ref(), Some(&x)]
+                .into_iter()
+                .flatten()
+                .filter_map(Value::as_array)
+                .map(Array::count)
+                .max()
+                .unwrap_or(0),
+        );
         match (w, x.try_array()) {
             (Some(w), Ok(x)) if self.takes_as_they_are(operands[0], &w, &x) => self.on_lists(w.into_array(), x),
             (w, x) => self.on_any(operands[0], w, x.map_or_else(|atom| atom, Value::from)),

@@ -9,6 +9,7 @@
 use std::mem::ManuallyDrop;
 use std::slice;
 
+use self::offsets::LIKE_FIRST;
 use super::heap::{self, Dead, Header, Kind};
 use super::{Bits, Data, Elem, Element, Value, layout};
 use crate::error::{Result, bail};
@@ -38,6 +39,11 @@ pub(super) mod offsets {
     pub const COUNT: i32 = offset_of!(Object, count) as i32;
     pub const DATA: i32 = offset_of!(Object, data) as i32;
     pub const IS_VIEW: i32 = offset_of!(Object, header.is_view) as i32;
+    /// The size of the allocation, unless the array is a view.
+    pub const EXTENT: i32 = offset_of!(Object, extent) as i32;
+    pub const FILL: i32 = offset_of!(Object, fill) as i32;
+    /// The fill of a boxed array whose fill depends on its first element.
+    pub const LIKE_FIRST: u64 = crate::value::layout::NOTHING + 2;
     /// The shape of an array of rank 2 or more.
     pub const SHAPE: i32 = size_of::<Object>() as i32;
 }
@@ -51,8 +57,6 @@ pub enum Fill {
     /// As `Like`, for the array's first element. It holds no second reference to that element.
     LikeFirst,
 }
-
-const LIKE_FIRST: u64 = layout::NOTHING + 2;
 
 /// The number of elements in an array of this shape.
 pub fn element_count(shape: &[usize]) -> Result<usize> {
@@ -73,7 +77,7 @@ pub struct Array(pub(super) Value);
 /// The size of an object with the shape of this rank, and no data.
 #[inline(always)]
 fn head_size(rank: usize) -> usize {
-    size_of::<Object>() + if rank > 1 { heap::rounded(rank * 8) } else { 0 }
+    if rank > 1 { heap::rounded(size_of::<Object>() + rank * 8) } else { size_of::<Object>() }
 }
 
 impl Array {
@@ -146,7 +150,9 @@ impl Array {
         let list = Array::with_capacity(T::ELEM, count).expect("small objects are always allocated");
         // SAFETY: there is room for the elements, and the count includes them only once they are written.
         unsafe {
-            (0..count).for_each(|index| list.object().data.cast::<T>().add(index).write(element(index)));
+            for index in 0..count {
+                list.object().data.cast::<T>().add(index).write(element(index));
+            }
             (*list.raw()).count = count;
         }
         list
@@ -353,6 +359,8 @@ impl Array {
             values[index].clone()
         } else if let Some(integers) = self.try_slice::<i32>() {
             integers[index].into()
+        } else if let Some(floats) = self.try_slice::<f64>() {
+            floats[index].into()
         } else {
             self.get_unusual(index)
         }

@@ -26,32 +26,33 @@ impl Array {
         array.with_fill(Fill::LikeFirst)
     }
 
-    /// A list, as `⟨⟩` makes it. The values are moved out of the slice.
-    #[inline]
+    /// A list, as `⟨⟩` makes it. Any objects are moved out of the slice.
+    #[inline(always)]
     pub fn list(values: &mut [Value]) -> Array {
-        if let Some(list) = Array::short_list(values.len(), |index| &values[index]) {
-            return list;
+        let (count, mut are_integers, mut are_numbers, mut has_object) = (values.len(), true, true, false);
+        if count < MIN_NARROWED {
+            for value in &*values {
+                let number = f64::from_bits(value.bits());
+                are_integers &= f64::from(wrapped(number)) == number;
+                are_numbers &= value.is_number();
+                has_object |= value.is_heap();
+            }
+            let number = |index: usize| f64::from_bits(values[index].bits());
+            if are_integers {
+                return Array::small_list(count, |index| wrapped(number(index)));
+            } else if are_numbers {
+                return Array::small_list(count, number);
+            } else if has_object {
+                return Array::small_list(count, |index| values[index].take());
+            }
         }
-        if let Some(list) = Array::short_list(values.len(), |index| &values[index]) {
-            values.fill(Value::NOTHING);
-            return list;
-        }
+        Array::collected_list(values)
+    }
+
+    fn collected_list(values: &mut [Value]) -> Array {
         let mut list = Collector::new(values.len()).expect(FITS);
         values.iter_mut().for_each(|value| list.push(value.take()));
         list.finish_list()
-    }
-
-    /// What `list` would make of these values, if they are a few numbers.
-    #[inline(always)]
-    pub fn short_list<'a>(count: usize, value: impl Fn(usize) -> &'a Value) -> Option<Array> {
-        if count >= MIN_NARROWED || !(0..count).all(|index| value(index).is_number()) {
-            return None;
-        }
-        let number = |index| f64::from_bits(value(index).bits());
-        Some(match (0..count).all(|index| f64::from(wrapped(number(index))) == number(index)) {
-            true => Array::small_list(count, |index| wrapped(number(index))),
-            false => Array::small_list(count, number),
-        })
     }
 
     pub fn string(text: &str) -> Array {

@@ -14,7 +14,7 @@ use super::heap::{self, Header, Kind};
 use super::{Elem, Value, array, layout, record};
 
 /// Collections wait for at least this many more tracked objects, or this many more bytes of large arrays.
-const MIN_OBJECTS: usize = 20_000;
+const MIN_OBJECTS: usize = 100_000;
 const MIN_BYTES: usize = 64 << 20;
 /// Visiting one reference costs about as much as producing this many bytes of array.
 const BYTES_PER_VISIT: usize = 256;
@@ -101,6 +101,7 @@ impl Graph {
 /// Frees every dead cycle on this thread.
 #[cold]
 pub fn collect() {
+    crate::prims::forget_sorted();
     let mut graph = Graph::default();
     for object in TRACKED.with_borrow(|tracked| tracked.to_vec()) {
         // SAFETY: tracked objects are alive, and the value is not dropped.
@@ -146,6 +147,6 @@ pub fn collect() {
     }
 
     // The next collection waits for work in proportion to what it will have to visit again.
-    NEXT_OBJECTS.set(tracked_count() + MIN_OBJECTS.max(visits));
+    NEXT_OBJECTS.set(tracked_count() + MIN_OBJECTS.max(2 * visits));
     NEXT_BYTES.set(heap::large_bytes() + MIN_BYTES.max(heap::large_bytes()).max(visits * BYTES_PER_VISIT));
 }

@@ -26,13 +26,9 @@ impl Elem {
     /// The width of one element in bits.
     #[inline(always)]
     pub fn width(self) -> usize {
-        match self {
-            Elem::Bit => 1,
-            Elem::I8 | Elem::C8 => 8,
-            Elem::I16 | Elem::C16 => 16,
-            Elem::I32 | Elem::C32 => 32,
-            Elem::F64 | Elem::Boxed => 64,
-        }
+        // A digit for each type, the first lowest. A `match` would become a jump through a table.
+        const LOGARITHMS: u64 = 0x6_5436_5430;
+        1 << (LOGARITHMS >> (4 * self as u32) & 7)
     }
 
     #[inline(always)]

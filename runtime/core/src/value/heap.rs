@@ -1,6 +1,6 @@
 //! Allocation and freeing of heap objects.
 //!
-//! Every object starts with a `Header`. Small objects come from per-thread free lists. Freeing never
+//! Every object starts with a `Header`. All but large objects come from per-thread free lists. Freeing never
 //! recurses: dead objects wait on a list that is threaded through their own reference counts.
 
 use std::alloc::{self, Layout};
@@ -72,24 +72,39 @@ impl Header {
     }
 }
 
-/// Objects up to this size use the free lists, in steps of `GRANULE`.
+/// Sizes up to this one are rounded to a `GRANULE`.
 pub(super) const SMALL: usize = 512;
 const GRANULE: usize = 16;
 /// Larger objects start on a cache line, so that vector loads do not straddle two.
 pub(super) const CACHE_LINE: usize = 64;
-/// A free list keeps at most this many objects, so that a burst of garbage goes back to the allocator.
-const MAX_FREE: usize = 4096;
+/// Up to this size they are rounded to one of four steps between powers of two, and have free lists too.
+const MEDIUM: usize = 256 << 10;
+const STEP_BITS: u32 = 2;
+const CLASSES: usize = class(MEDIUM) + 1;
+/// A free list keeps at most this many bytes, so that a burst of garbage goes back to the allocator.
+const MAX_FREE_BYTES: usize = 512 << 10;
 
 struct FreeList {
     first: Cell<*mut u8>,
-    length: Cell<usize>,
+    bytes: Cell<usize>,
 }
 
 thread_local! {
-    static FREE: [FreeList; SMALL / GRANULE + 1] =
-        const { [const { FreeList { first: Cell::new(null_mut()), length: Cell::new(0) } }; _] };
+    static FREE: [FreeList; CLASSES] = const { [const { FreeList { first: Cell::new(null_mut()), bytes: Cell::new(0) } }; _] };
     static LARGE_BYTES: Cell<usize> = const { Cell::new(0) };
     static LIVE_OBJECTS: Cell<isize> = const { Cell::new(0) };
+}
+
+/// The free list for a `rounded` size of at most `MEDIUM`.
+#[inline(always)]
+const fn class(size: usize) -> usize {
+    if size <= SMALL {
+        return size / GRANULE;
+    }
+    let octave = size.ilog2();
+    SMALL / GRANULE
+        + (((octave - SMALL.ilog2()) as usize) << STEP_BITS)
+        + (size >> (octave - STEP_BITS)) % (1 << STEP_BITS)
 }
 
 /// The number of objects on this thread. It is counted only in debug builds, for tests to find leaks.
@@ -104,7 +119,7 @@ fn count_objects(change: isize) {
     }
 }
 
-/// The bytes that this thread holds in objects too large for the free lists.
+/// The bytes that this thread holds in objects that are not small, free or not.
 pub fn large_bytes() -> usize {
     LARGE_BYTES.get()
 }
@@ -112,33 +127,30 @@ pub fn large_bytes() -> usize {
 /// The size that `allocate` needs for an object of `bytes` bytes.
 #[inline(always)]
 pub(super) const fn rounded(bytes: usize) -> usize {
-    bytes.next_multiple_of(GRANULE)
+    let step = if bytes <= SMALL || bytes > MEDIUM { GRANULE } else { 1 << (bytes.ilog2() - STEP_BITS) };
+    (bytes + step - 1) & !(step - 1)
 }
 
 fn layout(size: usize) -> Layout {
     Layout::from_size_align(size, if size <= SMALL { GRANULE } else { CACHE_LINE }).expect("sizes are checked")
 }
 
+/// An object from a free list, if there is one.
+#[inline(always)]
+fn reuse(size: usize) -> Option<*mut Header> {
+    FREE.with(|lists| {
+        let list = lists.get(class(size)).filter(|list| size <= MEDIUM && !list.first.get().is_null())?;
+        list.bytes.set(list.bytes.get() - size);
+        count_objects(1);
+        // SAFETY: an object on a free list starts with the link to the next.
+        Some(list.first.replace(unsafe { list.first.get().cast::<*mut u8>().read() }).cast())
+    })
+}
+
 /// Allocates an object whose size the program's text bounds. `size` is `rounded`.
 #[inline(always)]
 pub(super) fn allocate(size: usize) -> *mut Header {
-    if size <= SMALL {
-        let object = FREE.with(|lists| {
-            let list = &lists[size / GRANULE];
-            let object = list.first.get();
-            if !object.is_null() {
-                // SAFETY: an object on a free list starts with the link to the next.
-                list.first.set(unsafe { object.cast::<*mut u8>().read() });
-                list.length.set(list.length.get() - 1);
-            }
-            object
-        });
-        if !object.is_null() {
-            count_objects(1);
-            return object.cast();
-        }
-    }
-    allocate_fresh(size).unwrap_or_else(|| alloc::handle_alloc_error(layout(size)))
+    reuse(size).or_else(|| allocate_fresh(size)).unwrap_or_else(|| alloc::handle_alloc_error(layout(size)))
 }
 
 #[inline(never)]
@@ -162,10 +174,25 @@ pub(super) fn try_allocate(size: usize) -> Result<*mut Header> {
 }
 
 fn allocate_large(size: usize) -> Result<*mut Header> {
+    if let Some(object) = reuse(size) {
+        return Ok(object);
+    }
     check_available(size)?;
-    match allocate_fresh(size) {
-        Some(object) => Ok(object),
-        None => bail!("Out of memory: could not allocate {size} bytes"),
+    let Some(object) = allocate_fresh(size) else { bail!("Out of memory: could not allocate {size} bytes") };
+    advise_huge_pages(object.addr(), size);
+    Ok(object)
+}
+
+/// Taking a fresh page at a time costs more than the arithmetic on it.
+pub(crate) fn advise_huge_pages(address: usize, size: usize) {
+    const HUGE_PAGE: usize = 2 << 20;
+    let (start, end) = (address.next_multiple_of(HUGE_PAGE), (address + size) & !(HUGE_PAGE - 1));
+    if start < end {
+        #[cfg(target_os = "linux")]
+        // SAFETY: the advice does not change what any memory holds.
+        unsafe {
+            libc::madvise(std::ptr::without_provenance_mut(start), end - start, libc::MADV_HUGEPAGE);
+        }
     }
 }
 
@@ -193,21 +220,22 @@ pub fn check_available(bytes: usize) -> Result<()> {
 pub(super) unsafe fn deallocate(object: *mut Header, size: usize) {
     count_objects(-1);
     let object = object.cast::<u8>();
-    if size <= SMALL {
-        let kept = FREE.with(|lists| {
-            let list = &lists[size / GRANULE];
-            let keep = list.length.get() < MAX_FREE;
-            if keep {
-                // SAFETY: the object is ours, and large enough for a link.
-                unsafe { object.cast::<*mut u8>().write(list.first.replace(object)) };
-                list.length.set(list.length.get() + 1);
-            }
-            keep
-        });
-        if kept {
-            return;
+    FREE.with(|lists| match lists.get(class(size)) {
+        Some(list) if size <= MEDIUM && list.bytes.get() < MAX_FREE_BYTES => {
+            // SAFETY: the object is ours, and large enough for a link.
+            unsafe { object.cast::<*mut u8>().write(list.first.replace(object)) };
+            list.bytes.set(list.bytes.get() + size);
         }
-    } else {
+        // SAFETY: the caller's promise.
+        _ => unsafe { give_back(object, size) },
+    });
+}
+
+/// # Safety
+/// As for `deallocate`.
+#[inline(never)]
+unsafe fn give_back(object: *mut u8, size: usize) {
+    if size > SMALL {
         LARGE_BYTES.set(LARGE_BYTES.get() - size);
     }
     // SAFETY: the caller's promise.
@@ -216,15 +244,14 @@ pub(super) unsafe fn deallocate(object: *mut Header, size: usize) {
 
 /// Returns this thread's free lists to the allocator.
 pub fn trim() {
-    FREE.with(|lists| {
-        for (class, list) in lists.iter().enumerate() {
-            count_objects(-(list.length.get() as isize));
-            for _ in 0..list.length.get() {
-                // SAFETY: the list is not empty, so this is an object of its size that nothing refers to.
-                unsafe { alloc::dealloc(allocate(class * GRANULE).cast(), layout(class * GRANULE)) }
-            }
+    for size in std::iter::successors(Some(GRANULE), |&size| Some(rounded(size + 1))).take_while(|&size| size <= MEDIUM)
+    {
+        while let Some(object) = reuse(size) {
+            count_objects(-1);
+            // SAFETY: it is an object of this size that nothing refers to.
+            unsafe { give_back(object.cast(), size) }
         }
-    });
+    }
 }
 
 /// Objects whose last reference is gone but whose fields are still to be released.

@@ -1,0 +1,134 @@
+//! Replacing and appending elements of an array, in place where nothing else needs it.
+
+use rasher_core::Prim;
+use rasher_core::interpreter::Model;
+use rasher_core::profile::Kinds;
+use rasher_core::value::Elem;
+
+use super::call::prim_of;
+use super::{Builder, Flow, Slot};
+use crate::feedback::Reason;
+use crate::helpers::Helper;
+use crate::ir::{Elems, Op, Ty, Val, VariableRef};
+use crate::symbol::{NodeKind, Sym};
+
+impl Builder<'_> {
+    /// `w F⌾(index⊸⊑) x`, stored in `target`. Any of `index`, `w` and `target` may be nothing.
+    pub(super) fn amend(&mut self, f: &Sym, index: &Sym, w: &Sym, x: &Sym, target: &Sym) -> Flow<Sym> {
+        let first = Sym::plain(0);
+        if w.is_nothing()
+            && self.has_room()
+            && let Some(position) = self.locate(if index.is_nothing() { &first } else { index }, x)?
+        {
+            return self.model(Model::Amend, [f, &self.symbol(position), target, &Sym::NOTHING, x], false);
+        }
+        self.update(Helper::Amend, target, &[f, index, w, x], None)
+    }
+
+    /// `w F⌾G x`, if that is `⌽⌾(i‿j⊸⊏)` on a list, which exchanges two elements.
+    pub(super) fn exchange(&mut self, f: &Sym, g: &Sym, w: &Sym, x: &Sym, target: &Sym) -> Flow<Option<Sym>> {
+        let is_reverse = prim_of(f) == Some(Prim::Rotate) && w.is_nothing() && self.may_guess(Reason::Alias);
+        let indices =
+            self.bound_left(g, Prim::Select).filter(|indices| is_reverse && self.short_length(indices) == Some(2));
+        let Some(indices) = indices.and_then(|indices| self.short_numbers(&indices)) else { return Ok(None) };
+        let Some((i, j)) = self.locate(&indices[0], x)?.zip(self.locate(&indices[1], x)?) else { return Ok(None) };
+        let changes = vec![(i, self.element(x, j)), (j, self.element(x, i))];
+        self.put(x, changes, target).map(Some)
+    }
+
+    /// Replaces elements at positions that are in range, and stores the result in `target`, if there is one. Only
+    /// the first change may widen the array.
+    pub(super) fn put(&mut self, array: &Sym, mut changes: Vec<(Val, Sym)>, target: &Sym) -> Flow<Sym> {
+        if !target.is_nothing() {
+            self.require_defined(target)?;
+        }
+        changes.iter_mut().for_each(|(_, element)| *element = self.settle(element.clone()));
+        let is_known = |(position, element): &(Val, Sym)| {
+            self.range(*position).single().is_some() && self.type_of(element).is_number()
+        };
+        let result = if array.elements().is_some()
+            && changes.iter().all(is_known)
+            && let Some(mut items) = self.short_numbers(array)
+        {
+            changes.into_iter().for_each(|(position, element)| items[self.range(position).low as usize] = element);
+            self.node(NodeKind::List, items)
+        } else {
+            let (elems, hint) = (self.array(array, None).elems, self.hint(array));
+            // Making an element may make the target too.
+            let changes: Vec<[Val; 2]> =
+                changes.iter().map(|(position, element)| [*position, self.held(element)]).collect();
+            let is_real = !target.is_nothing() && self.virtual_variable(target).is_none();
+            if is_real && matches!(array, Sym::Val(_)) && self.may_guess(Reason::Alias) {
+                let result = self.change_variable(target, array, |this, variable| {
+                    for [position, element] in changes {
+                        this.attempt(
+                            Op::PutVariable(variable.class, elems),
+                            &[variable.value, position, element],
+                            Ty::Void,
+                        );
+                    }
+                });
+                return Ok(result);
+            }
+            if is_real && let [[position, element]] = changes[..] {
+                return self.update(Helper::Put, target, &[array, &self.symbol(position), &Sym::Val(element)], None);
+            }
+            let array = self.boxed(array);
+            let put = |array, [position, element]: [Val; 2]| {
+                self.attempt(Op::Put(elems), &[array, position, element], Ty::Ref)
+            };
+            let result = Sym::Val(changes.into_iter().fold(array, put));
+            self.add_hint(&result, hint);
+            result
+        };
+        if !target.is_nothing() {
+            self.store(target, result.clone());
+        }
+        Ok(result)
+    }
+
+    /// `list∾element`, stored in `target` if there is one, where the element is a number or a character.
+    pub(super) fn append(&mut self, list: &Sym, element: &Sym, target: &Sym) -> Flow<Option<Sym>> {
+        let is_typed = !self.likely_elems(list).contains(Elems::only(Elem::Boxed));
+        let is_likely =
+            matches!(list, Sym::Val(_)) && self.may_be_array(list, 1) && is_typed && self.may_guess(Reason::Alias);
+        let Some(element) = (is_likely && self.seems_atom(element)).then(|| self.scalar(element)).flatten() else {
+            return Ok(None);
+        };
+        if !target.is_nothing() {
+            self.require_defined(target)?;
+        }
+        // A list that grows often widens too, so its whole family is expected from the start.
+        let (value, seen) = (self.boxed(list), self.likely_elems(list));
+        let elems = self.check_array(value, seen.family(), Some(1), Reason::ArrayType).elems;
+        if !target.is_nothing() && self.virtual_variable(target).is_none() {
+            return Ok(Some(self.change_variable(target, list, |this, variable| {
+                this.attempt(Op::AppendVariable(variable.class, elems), &[variable.value, element], Ty::Void);
+            })));
+        }
+        let result = Sym::Val(self.attempt(Op::Append(elems), &[value, element], Ty::Ref));
+        self.add_hint(&result, seen.iter().fold(Kinds::NONE, |kinds, elem| kinds | Kinds::list(elem, None)).into());
+        if !target.is_nothing() {
+            self.store(target, result.clone());
+        }
+        Ok(Some(result))
+    }
+
+    /// Guards that a real variable holds `array`, has `change` work on it there, and gives what it then holds.
+    fn change_variable(&mut self, target: &Sym, array: &Sym, change: impl FnOnce(&mut Self, VariableRef)) -> Sym {
+        let (variable, hint) = (self.real_variable(target), self.hint(array));
+        let contents = self.load_real(variable, hint.kinds, true);
+        self.require_same(&contents, array, Reason::Alias);
+        change(self, variable);
+        self.forget(variable);
+        let result = Sym::Val(self.emit(Op::Load(variable.class), &[variable.value], Ty::Ref));
+        self.state.insert(Slot::Known(variable), result.clone());
+        self.add_hint(&result, hint);
+        result
+    }
+
+    /// A symbol's value, boxed only if it is not a scalar.
+    fn held(&mut self, symbol: &Sym) -> Val {
+        if self.type_of(symbol).is_scalar() { self.scalar(symbol).expect("it is one") } else { self.boxed(symbol) }
+    }
+}

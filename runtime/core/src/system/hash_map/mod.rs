@@ -1,0 +1,122 @@
+//! `•HashMap`: the namespace of methods around a `Map`.
+//!
+//! `Set` returns the map, so every map is a cycle and waits for the cycle collector.
+
+mod table;
+
+use std::cell::RefCell;
+
+use self::table::Map;
+use super::{argument, function};
+use crate::error::{Result, bail};
+use crate::format::describe;
+use crate::value::{Array, Namespace, Native, Symbol, Value, cycles};
+use crate::vm::Vm;
+
+fn missing<T>(key: &Value) -> Result<T> {
+    bail!("The map has no key that matches 𝕩, which is {}", describe(key))
+}
+
+/// What the methods of one map share. Programs never see it.
+struct Shared {
+    map: RefCell<Map>,
+    namespace: RefCell<Value>,
+}
+
+impl Native for Shared {
+    fn name(&self) -> String {
+        "(hashmap)".into()
+    }
+
+    fn trace(&self, visit: &mut dyn FnMut(&Value)) {
+        self.map.borrow().trace(visit);
+        visit(&self.namespace.borrow());
+    }
+
+    fn clear(&self) {
+        self.map.borrow_mut().clear();
+        self.namespace.replace(Value::NOTHING);
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Operation {
+    Get,
+    Has,
+    Set,
+    Delete,
+    Count,
+    Keys,
+    Values,
+}
+
+const OPERATIONS: [Operation; 7] = {
+    use Operation::{Count, Delete, Get, Has, Keys, Set, Values};
+    [Get, Has, Set, Delete, Count, Keys, Values]
+};
+
+struct Method {
+    shared: Value,
+    operation: Operation,
+}
+
+impl Method {
+    #[inline]
+    fn apply(&self, w: Option<Value>, x: Value) -> Result<Value> {
+        let Shared { map, namespace } = self.shared.downcast().expect("methods are made with their map");
+        match (self.operation, w) {
+            (Operation::Get, w) => map.borrow().get(&x).cloned().or(w).map_or_else(|| missing(&x), Ok),
+            (Operation::Set, w) => map.borrow_mut().set(function::left(w)?, x).map(|_| namespace.borrow().clone()),
+            (_, w @ Some(_)) => function::no_left(w).map(|()| x),
+            (Operation::Has, _) => Ok(map.borrow().get(&x).is_some().into()),
+            (Operation::Delete, _) => match map.borrow_mut().delete(&x)? {
+                true => Ok(namespace.borrow().clone()),
+                false => missing(&x),
+            },
+            (Operation::Count, _) => Ok(map.borrow().count().into()),
+            (Operation::Keys, _) => map.borrow().keys(),
+            (Operation::Values, _) => map.borrow().values(),
+        }
+    }
+}
+
+impl Native for Method {
+    fn name(&self) -> String {
+        format!("(hashmap).{:?}", self.operation)
+    }
+
+    fn call(&self, _: &mut Vm, _: &[&Value], w: Option<Value>, x: Value) -> Result<Value> {
+        self.apply(w, x).map_err(|error| function::attribute(&self.name(), error))
+    }
+
+    fn trace(&self, visit: &mut dyn FnMut(&Value)) {
+        visit(&self.shared);
+    }
+}
+
+/// `•HashMap`
+pub(super) fn constructor(name: &'static str) -> Value {
+    let names = Namespace::name_list(&OPERATIONS.map(|operation| Symbol::new(&format!("{operation:?}"))));
+    function::dyadic(name, move |w, x| {
+        cycles::collect_if_due();
+        let map = RefCell::new(initial(argument::list(&w, "𝕨")?, argument::list(&x, "𝕩")?)?);
+        let shared = Value::native(Shared { map, namespace: RefCell::new(Value::NOTHING) });
+        let method = |index| Value::native(Method { shared: shared.clone(), operation: OPERATIONS[index] });
+        let namespace = Value::from(Namespace::with_names(&names, method));
+        shared.downcast::<Shared>().expect("made above").namespace.replace(namespace.clone());
+        Ok(namespace)
+    })
+}
+
+fn initial(keys: &Array, values: &Array) -> Result<Map> {
+    if keys.count() != values.count() {
+        bail!("𝕨 and 𝕩 must have the same length, but they have {} and {}", keys.count(), values.count());
+    }
+    let mut map = Map::new(keys.count())?;
+    for (key, value) in keys.iter().zip(values.iter()) {
+        if map.set(key.clone(), value)?.is_some() {
+            bail!("The keys in 𝕨 must be unique, but {} is there twice", describe(&key));
+        }
+    }
+    Ok(map)
+}

@@ -1,0 +1,253 @@
+//! A hash table that keeps its keys in the order they were set.
+//!
+//! Lookups in a large map wait on memory, so each slot holds its value beside a digest of its key. For the usual
+//! keys the digest is the key itself, and a lookup touches nothing else. The table probes linearly.
+//!
+//! Deleting leaves a gap in the keys, and gaps are closed once they outnumber the rest. The keys are kept in an array
+//! so that their memory counts toward the next collection of cycles.
+
+use std::hash::BuildHasher;
+
+use foldhash::quality::RandomState;
+
+use crate::error::{Result, bail};
+use crate::prims;
+use crate::value::{Array, Collector, Data, Elem, Value, heap, layout};
+
+/// A map with fewer gaps than this keeps them, so that a small map is not rebuilt at every other deletion.
+const MIN_GAPS: usize = 16;
+/// The table has at least this many slots for each key, which keeps runs of full slots short.
+const SLOTS_PER_KEY: usize = 2;
+
+/// Keys that match have equal digests. An atom that is not an object is its own digest, and the other digests use
+/// tags that no such atom has.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Digest(u64);
+
+impl Digest {
+    const FREE: Digest = Digest(layout::NOTHING);
+    /// Above a hash, for a key that must be compared.
+    const HASHED: u64 = 0xFFFC << layout::TAG_SHIFT;
+    /// Above two integers of 24 bits.
+    const PAIR: u64 = 0xFFFD << layout::TAG_SHIFT;
+    /// Above up to seven ASCII characters of seven bits each, none of them null.
+    const TEXT: u64 = 0xFFFE << layout::TAG_SHIFT;
+
+    #[inline(always)]
+    fn of(key: &Value) -> Digest {
+        let exact = match (key.as_number(), key.as_array()) {
+            (Some(number), _) => (!number.is_nan()).then(|| (number + 0.0).to_bits()),
+            (_, Some(list)) if list.rank() == 1 && list.count() <= 7 => Digest::of_short_list(list),
+            _ => (!key.is_heap()).then(|| key.bits()),
+        };
+        Digest(exact.unwrap_or_else(|| Digest::HASHED | prims::hash(key) & layout::PAYLOAD))
+    }
+
+    fn of_short_list(list: &Array) -> Option<u64> {
+        let letter = |bits: u64, code: u32| (1..128).contains(&code).then(|| bits << 7 | u64::from(code));
+        let half = |index| Some(list.get(index).as_integer()?.wrapping_add(1 << 23)).filter(|half| half >> 24 == 0);
+        match list.data() {
+            Data::C8(text) => {
+                text.iter().try_fold(0, |bits, &code| letter(bits, code.into())).map(|bits| Digest::TEXT | bits)
+            }
+            _ if list.count() == 2 && list.get(0).is_number() => {
+                Some(Digest::PAIR | (half(0)? << 24 | half(1)?) as u64)
+            }
+            _ => list
+                .iter()
+                .try_fold(0, |bits, element| letter(bits, element.as_char()?))
+                .map(|bits| Digest::TEXT | bits),
+        }
+    }
+
+    fn is_exact(self) -> bool {
+        self.0 & !layout::PAYLOAD != Digest::HASHED
+    }
+}
+
+#[derive(Clone)]
+struct Slot {
+    digest: Digest,
+    value: Value,
+}
+
+const FREE: Slot = Slot { digest: Digest::FREE, value: Value::NOTHING };
+
+pub struct Map {
+    /// Its length is a power of two, and some slot is free.
+    slots: Vec<Slot>,
+    /// For each full slot, where its key is in `keys`.
+    positions: Vec<u32>,
+    /// A gap holds nothing.
+    keys: Array,
+    count: usize,
+    hasher: RandomState,
+}
+
+/// Free slots for this many keys, and room for their positions.
+fn table(keys: usize) -> Result<(Vec<Slot>, Vec<u32>)> {
+    let length = (SLOTS_PER_KEY * keys).next_power_of_two();
+    heap::check_available(length * (size_of::<Slot>() + size_of::<u32>()))?;
+    let (mut slots, mut positions) = (Vec::<Slot>::new(), Vec::new());
+    if u32::try_from(length).is_err()
+        || slots.try_reserve_exact(length).is_err()
+        || positions.try_reserve_exact(length).is_err()
+    {
+        bail!("Out of memory: a map cannot hold {keys} keys");
+    }
+    heap::advise_huge_pages(slots.as_ptr().addr(), length * size_of::<Slot>());
+    slots.resize(length, FREE);
+    positions.resize(length, 0);
+    Ok((slots, positions))
+}
+
+impl Map {
+    pub fn new(capacity: usize) -> Result<Map> {
+        let ((slots, positions), keys) = (table(capacity)?, Array::with_capacity(Elem::Boxed, capacity)?);
+        Ok(Map { slots, positions, keys, count: 0, hasher: RandomState::default() })
+    }
+
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    /// Where a digest belongs, before it is reduced to the table's size.
+    #[inline(always)]
+    fn home(&self, digest: Digest) -> usize {
+        self.hasher.hash_one(digest) as usize
+    }
+
+    /// The first place, from where `digest` belongs, that is free or has that digest and passes `is_match`.
+    #[inline(always)]
+    fn probe(&self, digest: Digest, is_match: impl Fn(usize) -> bool) -> usize {
+        let mask = self.slots.len() - 1;
+        let mut place = self.home(digest) & mask;
+        while self.slots[place].digest != Digest::FREE && !(self.slots[place].digest == digest && is_match(place)) {
+            place = (place + 1) & mask;
+        }
+        place
+    }
+
+    /// The place of the key's slot, or else of the free one that it would take.
+    #[inline(always)]
+    fn locate(&self, key: &Value, digest: Digest) -> usize {
+        self.probe(digest, |place| {
+            digest.is_exact() || prims::matches(&self.keys.slice()[self.positions[place] as usize], key)
+        })
+    }
+
+    #[inline]
+    pub fn get(&self, key: &Value) -> Option<&Value> {
+        Some(&self.slots[self.locate(key, Digest::of(key))].value).filter(|value| !value.is_nothing())
+    }
+
+    /// Returns the value that the key had.
+    pub fn set(&mut self, key: Value, value: Value) -> Result<Option<Value>> {
+        let digest = Digest::of(&key);
+        let mut place = self.locate(&key, digest);
+        if self.slots[place].digest != Digest::FREE {
+            return Ok(Some(std::mem::replace(&mut self.slots[place].value, value)));
+        }
+        if SLOTS_PER_KEY * (self.count + 1) > self.slots.len() {
+            self.move_to(table(self.count.max(3) + 1)?, |position| position);
+            place = self.probe(digest, |_| false);
+        }
+        let length = self.keys.count();
+        if length == self.keys.capacity() {
+            let mut larger = Array::with_capacity(Elem::Boxed, 2 * length + 4)?;
+            larger.set_length(length);
+            larger.slice_mut::<Value>().swap_with_slice(self.keys.slice_mut());
+            self.keys = larger;
+        }
+        self.keys.set_length(length + 1);
+        self.keys.set(length, key);
+        (self.slots[place], self.positions[place]) = (Slot { digest, value }, length as u32);
+        self.count += 1;
+        Ok(None)
+    }
+
+    /// Moves every slot to a free table, and renumbers its key.
+    fn move_to(&mut self, (slots, positions): (Vec<Slot>, Vec<u32>), renumber: impl Fn(u32) -> u32) {
+        let old = std::mem::replace(&mut self.slots, slots)
+            .into_iter()
+            .zip(std::mem::replace(&mut self.positions, positions));
+        for (slot, position) in old.filter(|(slot, _)| slot.digest != Digest::FREE) {
+            let place = self.probe(slot.digest, |_| false);
+            (self.slots[place], self.positions[place]) = (slot, renumber(position));
+        }
+    }
+
+    /// Tells whether the key was there.
+    pub fn delete(&mut self, key: &Value) -> Result<bool> {
+        let mut hole = self.locate(key, Digest::of(key));
+        if std::mem::replace(&mut self.slots[hole], FREE).digest == Digest::FREE {
+            return Ok(false);
+        }
+        self.keys.set(self.positions[hole] as usize, Value::NOTHING);
+        self.count -= 1;
+        // Later slots of the run move back, unless that would put them before where they belong.
+        let mask = self.slots.len() - 1;
+        let mut place = (hole + 1) & mask;
+        while self.slots[place].digest != Digest::FREE {
+            if place.wrapping_sub(self.home(self.slots[place].digest)) & mask >= place.wrapping_sub(hole) & mask {
+                self.slots.swap(hole, place);
+                self.positions.swap(hole, place);
+                hole = place;
+            }
+            place = (place + 1) & mask;
+        }
+        if self.keys.count() - self.count > self.count.max(MIN_GAPS) {
+            self.close_gaps()?;
+        }
+        Ok(true)
+    }
+
+    fn close_gaps(&mut self) -> Result<()> {
+        let table = table(self.count + 1)?;
+        let keys = self.keys.slice_mut::<Value>();
+        let (mut moved_to, mut kept) = (vec![0; keys.len()], 0);
+        for (position, place) in moved_to.iter_mut().enumerate() {
+            if !keys[position].is_nothing() {
+                keys.swap(kept, position);
+                *place = kept as u32;
+                kept += 1;
+            }
+        }
+        self.keys.set_length(kept);
+        self.move_to(table, |position| moved_to[position as usize]);
+        Ok(())
+    }
+
+    /// A list of the values that are not nothing.
+    fn list<'a>(&self, values: impl IntoIterator<Item = &'a Value>) -> Result<Value> {
+        let mut list = Collector::new(self.count)?;
+        values.into_iter().filter(|value| !value.is_nothing()).for_each(|value| list.push(value.clone()));
+        Ok(list.finish_list().into())
+    }
+
+    pub fn keys(&self) -> Result<Value> {
+        self.list(self.keys.slice())
+    }
+
+    pub fn values(&self) -> Result<Value> {
+        let nothing = Value::NOTHING;
+        let mut values = vec![&nothing; self.keys.count()];
+        for (slot, &position) in self.slots.iter().zip(&self.positions).filter(|(slot, _)| slot.digest != Digest::FREE)
+        {
+            values[position as usize] = &slot.value;
+        }
+        self.list(values)
+    }
+
+    /// As `Native::trace`.
+    pub fn trace(&self, visit: &mut dyn FnMut(&Value)) {
+        visit(self.keys.as_value());
+        self.slots.iter().for_each(|slot| visit(&slot.value));
+    }
+
+    pub fn clear(&mut self) {
+        self.slots.fill(FREE);
+        self.keys.set_length(0);
+        self.count = 0;
+    }
+}
