@@ -3,7 +3,7 @@
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
-use rasher_frontend::bytecode::{self, Mode, Op, Operand};
+use rasher_frontend::bytecode::{self, Mode, Op, Operand, Reg};
 use rasher_frontend::{Role, Span};
 
 use crate::compiler::{Attachment, Entry};
@@ -30,6 +30,8 @@ pub struct Routine {
     pub registers: usize,
     /// False if it serves monadic calls, even if it also serves dyadic ones.
     pub needs_w: bool,
+    /// Whether its first instruction releases `𝕩`, as in `{𝕊: …}`.
+    pub(crate) ignores_x: bool,
     pub w: Seen,
     pub x: Seen,
     /// Counts down as the interpreter works here.
@@ -42,12 +44,13 @@ pub struct Routine {
 }
 
 impl Routine {
-    fn new(routine: bytecode::Routine, needs_w: bool, is_eager: bool) -> Routine {
+    fn new(routine: bytecode::Routine, constants: &[Value], needs_w: bool, is_eager: bool) -> Routine {
         Routine {
+            ignores_x: routine.code[0] == Op::Release { reg: Reg::X },
             code: routine
                 .code
                 .into_iter()
-                .map(|op| Instruction { quick: Quick::of(op), op, site: Site::default() })
+                .map(|op| Instruction { quick: Quick::of(op, constants), op, site: Site::default() })
                 .collect(),
             parts: routine.lists.iter().map(|_| Seen::default()).collect(),
             lists: routine.lists.into(),
@@ -117,8 +120,11 @@ impl Block {
     ) -> Value {
         let bytecode::Block { role, takes_arguments, captures, entries, span, routines, .. } = block;
         let needs_w = |index| entries.iter().all(|[monadic, _]| *monadic != Some(index));
-        let routines =
-            routines.into_iter().zip(0..).map(|(code, index)| Routine::new(code, needs_w(index), is_eager)).collect();
+        let routines = routines
+            .into_iter()
+            .zip(0..)
+            .map(|(code, index)| Routine::new(code, &constants, needs_w(index), is_eager))
+            .collect();
         let constants = constants.into();
         Value::from_block(Block { role, takes_arguments, captures, constants, routines, entries, source, span })
     }

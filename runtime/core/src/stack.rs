@@ -1,11 +1,13 @@
-//! Keeping recursion within the native stack.
+//! Keeping recursion within the native stack, and stopping it on an interrupt.
 //!
 //! Programs run on a stack of their own. Recursion that can fail calls `check`; recursion that cannot goes
 //! through `deepen`.
 
 use std::cell::Cell;
 
-use crate::error::{Result, bail};
+use rasher_kernels::interrupt;
+
+use crate::error::{Cause, Result, bail};
 
 /// Room for a few million nested calls. Pages are committed only when touched.
 const STACK_SIZE: usize = 1 << 30;
@@ -32,12 +34,24 @@ pub fn limit() -> usize {
     LIMIT.get()
 }
 
+/// Fails if the stack is full or the run has been interrupted.
 #[inline(always)]
 pub fn check() -> Result<()> {
     if position() < limit() {
         bail!("Stack overflow");
     }
-    Ok(())
+    check_interrupt()
+}
+
+#[inline(always)]
+pub fn check_interrupt() -> Result<()> {
+    if interrupt::is_raised() { Err(Cause::Interrupted.into()) } else { Ok(()) }
+}
+
+/// Runs a primitive that can be stopped at the kernels' checkpoints. It must not run BQN code.
+#[inline(always)]
+pub fn interruptible<T>(body: impl FnOnce() -> Result<T>) -> Result<T> {
+    interrupt::interruptible(body).unwrap_or_else(|| Err(Cause::Interrupted.into()))
 }
 
 /// Runs `body`, on a new stack segment if this one is nearly full.

@@ -62,7 +62,8 @@ impl Vm {
     pub fn enter<T>(&mut self, body: impl FnOnce(&mut Vm) -> T) -> T {
         stack::enter(|| {
             self.reset_limit();
-            body(self)
+            let signal = self.signal.clone();
+            rasher_kernels::interrupt::watch(&signal.interrupted, || body(self))
         })
     }
 
@@ -165,16 +166,26 @@ impl Vm {
     /// As `call`, with nothing for a missing `w`, and no poll for a primitive.
     #[inline(always)]
     pub fn apply(&mut self, f: &Value, w: Value, x: Value) -> Result<Value> {
-        if let Some(prim) = f.as_prim() {
-            call_primitive(prim, w, x)
-        } else if let Some(closure) = f.as_closure().filter(|closure| closure.is_function()) {
-            self.call_closure(closure, w, x)
-        } else if let Some(derived) = f.as_derived() {
-            self.call_derived(derived, w, x)
-        } else if f.is_number() {
-            Ok(f.clone())
-        } else {
-            self.call_other(f, w, x)
+        match f.as_prim() {
+            Some(prim) => call_primitive(prim, w, x),
+            None if f.is_number() => Ok(f.clone()),
+            None => self.call_object(f, w, x),
+        }
+    }
+
+    /// Each way out of this function is a jump, so it needs no frame.
+    #[inline(never)]
+    fn call_object(&mut self, f: &Value, w: Value, x: Value) -> Result<Value> {
+        if let Some(closure) = f.as_closure().filter(|closure| closure.is_function()) {
+            return self.call_closure(closure, w, x);
+        }
+        let Some(derived) = f.as_derived() else { return self.call_other(f, w, x) };
+        match derived.primitive() {
+            Some((Prim::Before, f, g)) => modifiers::before(self, f, g, w, x),
+            Some((Prim::After, f, g)) => modifiers::after(self, f, g, w, x),
+            Some((Prim::Atop, f, g)) => modifiers::atop(self, f, g, w, x),
+            _ if derived.form() == Form::Fork => modifiers::fork(self, derived.parts(), w, x),
+            _ => self.call_derived(derived, w, x),
         }
     }
 
@@ -182,7 +193,7 @@ impl Vm {
     fn call_other(&mut self, f: &Value, w: Value, x: Value) -> Result<Value> {
         self.poll()?;
         match f.as_native() {
-            Some(native) if native.role() == Role::Function => native.call(self, &[], w.present(), x),
+            Some(native) if f.type_of() == Type::Function => native.call(self, &[], w.present(), x),
             _ if f.is_data() => Ok(f.clone()),
             _ => Err(not_callable(f)),
         }
@@ -193,18 +204,8 @@ impl Vm {
         self.poll()?;
         let [f, g, h] = derived.parts();
         match derived.form() {
-            Form::Modifier1 | Form::Modifier2 if let Some(prim) = g.as_prim() => {
-                modifiers::call(self, prim, f, h, w, x)
-            }
-            Form::Fork => {
-                let right = self.apply(h, w.clone(), x.clone())?;
-                let left = self.apply(f, w, x)?;
-                self.apply(g, left, right)
-            }
-            Form::Atop => {
-                let right = self.apply(h, w, x)?;
-                self.apply(g, Value::NOTHING, right)
-            }
+            Form::Atop => modifiers::atop(self, g, h, w, x),
+            _ if let Some(prim) = g.as_prim() => modifiers::call(self, prim, f, h, w, x),
             form if let Some(native) = g.as_native() => {
                 native.call(self, &[f, h][..if form == Form::Modifier1 { 1 } else { 2 }], w.present(), x)
             }
@@ -233,25 +234,31 @@ impl Vm {
     }
 }
 
-/// Calls a primitive, with nothing for a missing `w`. The cheapest calls are done here.
-#[inline(never)]
+/// Calls a primitive, with nothing for a missing `w`.
+#[inline(always)]
 pub fn call_primitive(prim: Prim, w: Value, x: Value) -> Result<Value> {
-    match (w.as_number(), x.as_number(), x.as_array()) {
-        (Some(w), Some(x), _) if prim.is_dyadic_arithmetic() => Ok(Value::computed(arith::scalar::dyadic(prim, w, x))),
-        (_, Some(x), _) if w.is_nothing() && prim.is_monadic_arithmetic() => {
-            Ok(Value::computed(arith::scalar::monadic(prim, x)))
-        }
-        (.., Some(x)) if prim == Prim::Pick && w.is_nothing() && x.count() > 0 => Ok(x.get(0)),
-        (.., Some(x))
-            if prim == Prim::Pick
-                && let Some(element) = x.pick(&w) =>
-        {
-            Ok(element)
-        }
-        _ if prim == Prim::Right => Ok(x),
+    match (w.as_number(), x.as_number()) {
+        (Some(w), Some(x)) if prim.is_dyadic_arithmetic() => Ok(on_numbers(prim, w, x)),
+        _ if prim == Prim::Pick => pick(w, x),
         _ if prim.role() != Role::Function => Err(not_callable(&prim.into())),
         _ if w.is_nothing() => prims::monadic(prim)(x),
         _ => prims::dyadic(prim)(w, x),
+    }
+}
+
+#[inline(never)]
+fn on_numbers(prim: Prim, w: f64, x: f64) -> Value {
+    Value::computed(arith::scalar::dyadic(prim, w, x))
+}
+
+/// `w⊑x`, which scalar code calls more than any other primitive.
+#[inline(never)]
+fn pick(w: Value, x: Value) -> Result<Value> {
+    match x.as_array() {
+        Some(array) if w.is_nothing() && array.count() > 0 => Ok(array.get(0)),
+        Some(array) if let Some(element) = array.pick(&w) => Ok(element),
+        _ if w.is_nothing() => prims::monadic(Prim::Pick)(x),
+        _ => prims::dyadic(Prim::Pick)(w, x),
     }
 }
 

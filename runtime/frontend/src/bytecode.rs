@@ -58,7 +58,16 @@ impl Operand {
     #[inline(always)]
     pub fn source(self) -> Source {
         use Source::*;
-        [Move, Copy, Constant, Capture, Part, Callee, InConstant, InCapture][self.tag()]
+        match self.tag() {
+            0 => Move,
+            1 => Copy,
+            2 => Constant,
+            3 => Capture,
+            4 => Part,
+            5 => Callee,
+            6 => InConstant,
+            _ => InCapture,
+        }
     }
 
     /// The source as a number.

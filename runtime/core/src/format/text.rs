@@ -26,12 +26,12 @@ impl Text {
         self.points.len()
     }
 
-    /// Fails if a text of this length is too long.
+    /// Fails if a text of this length is too long, or the run has been interrupted.
     pub fn allow(&self, length: usize) -> Result<()> {
         if length > self.limit {
             bail!("Out of memory: formatting this value would take over {} characters", self.limit);
         }
-        Ok(())
+        crate::stack::check_interrupt()
     }
 
     /// Makes room for `more` characters, within the limit. Whatever writes an unbounded amount calls it.

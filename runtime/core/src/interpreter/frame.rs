@@ -10,6 +10,42 @@ use rasher_frontend::bytecode::{Operand, Reg, Source};
 use crate::block::{Block, Routine};
 use crate::value::{Closure, Value, Variable};
 
+/// An operand in the form that is quickest to read.
+#[derive(Clone, Copy)]
+pub(super) struct Place {
+    /// In bytes, into the row of `source`. The row of `InConstant` starts at zero, so there it is an address.
+    offset: usize,
+    source: Source,
+    /// Whether the entry there is a variable whose contents are wanted.
+    is_indirect: bool,
+    is_lasting: bool,
+}
+
+impl From<Operand> for Place {
+    #[inline(always)]
+    fn from(operand: Operand) -> Place {
+        let source = if operand.source() == Source::InConstant { Source::Constant } else { operand.source() };
+        let is_indirect = operand.tag() >= Source::InConstant as usize;
+        let is_lasting = operand.register().is_none() && !is_indirect;
+        Place { offset: operand.index() * size_of::<Value>(), source, is_indirect, is_lasting }
+    }
+}
+
+impl Place {
+    /// As `from`, for an instruction that its block's `constants` will outlive.
+    pub fn new(operand: Operand, constants: &[Value]) -> Place {
+        match constants.get(operand.index()).and_then(Value::as_variable) {
+            Some(variable) if operand.source() == Source::InConstant => Place {
+                offset: variable.as_value().fields_address().expose_provenance(),
+                source: Source::InConstant,
+                is_indirect: false,
+                is_lasting: variable.class() == Variable::FIXED,
+            },
+            _ => operand.into(),
+        }
+    }
+}
+
 pub(super) struct Frame<'a> {
     pub block: &'a Value,
     pub routine: &'a Routine,
@@ -37,7 +73,16 @@ impl<'a> Frame<'a> {
         Frame {
             block,
             routine,
-            rows: [registers, registers, constants, captures, parts, callee, constants, captures],
+            rows: [
+                registers,
+                registers,
+                constants,
+                captures,
+                parts,
+                callee,
+                std::ptr::with_exposed_provenance(0),
+                captures,
+            ],
             registers: PhantomData,
         }
     }
@@ -47,50 +92,61 @@ impl<'a> Frame<'a> {
     }
 
     #[inline(always)]
-    fn address(&self, operand: Operand) -> *const Value {
-        // SAFETY: the index is within its row.
+    fn address(&self, operand: impl Into<Place>) -> *const Value {
+        let Place { source, is_indirect, offset, .. } = operand.into();
+        // SAFETY: the offset is within its row.
         unsafe {
-            let entry = self.rows[operand.tag()].add(operand.index());
-            if operand.tag() >= Source::InConstant as usize { (*entry).fields_address() } else { entry }
+            let entry = self.rows[source as usize].wrapping_byte_add(offset);
+            if is_indirect { (*entry).fields_address() } else { entry }
         }
     }
 
     /// Looks at an operand without moving it. An instruction must `take` a moved operand unless it is unboxed,
     /// and must not use the result after running code or storing to a variable.
     #[inline(always)]
-    pub fn get(&self, operand: Operand) -> &Value {
+    pub fn get(&self, operand: impl Into<Place>) -> &Value {
         // SAFETY: the row is alive, and registers change only through `&mut self`.
         unsafe { &*self.address(operand) }
     }
 
+    /// An operand that stays as it is for as long as the frame runs, if this is one.
+    #[inline(always)]
+    pub fn lasting(&self, place: Place) -> Option<&'a Value> {
+        // SAFETY: what holds it is immutable, and the frame's block or callee keeps that alive.
+        place.is_lasting.then(|| unsafe { &*self.address(place) })
+    }
+
     /// An operand's bits as a float, which is a NaN unless the operand is a number.
     #[inline(always)]
-    pub fn float(&self, operand: Operand) -> f64 {
-        f64::from_bits(self.get(operand).bits())
+    pub fn float(&self, place: Place) -> f64 {
+        f64::from_bits(self.get(place).bits())
     }
 
     #[inline(always)]
-    pub fn take(&mut self, operand: Operand) -> Value {
-        let value = self.get(operand);
-        if value.is_heap() && operand.tag() == Source::Move as usize {
-            // SAFETY: the operand is a register, which this frame has borrowed mutably.
-            unsafe { (*self.address(operand).cast_mut()).take() }
-        } else {
-            value.clone()
+    pub fn take(&mut self, operand: impl Into<Place>) -> Value {
+        let place = operand.into();
+        let address = self.address(place);
+        // SAFETY: as in `get`. A moved operand is a register, which this frame has borrowed mutably.
+        unsafe {
+            match &*address {
+                value if !value.is_heap() => Value::from_bits(value.bits()),
+                _ if place.source == Source::Move => (*address.cast_mut()).take(),
+                value => value.clone(),
+            }
         }
     }
 
     /// Ends an instruction's use of an operand that it only looked at.
     #[inline(always)]
-    pub fn release(&mut self, operand: Operand) {
-        if operand.tag() == Source::Move as usize {
-            *self.register(Reg(operand.index() as u32)) = Value::NOTHING;
+    pub fn release(&mut self, place: Place) {
+        if place.source == Source::Move {
+            drop(self.take(place));
         }
     }
 
     /// An operand that the front end knows to be a shared variable.
     #[inline(always)]
-    pub fn variable(&self, operand: Operand) -> &Variable {
+    pub fn variable(&self, operand: impl Into<Place> + Copy) -> &Variable {
         debug_assert!(self.get(operand).as_variable().is_some());
         // SAFETY: such operands are made only by `Variable`, `Lookup` and `Constant::Global`.
         unsafe { self.get(operand).as_variable().unwrap_unchecked() }

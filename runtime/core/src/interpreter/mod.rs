@@ -109,9 +109,12 @@ impl Vm {
         if routine.registers > SMALL_FRAME {
             return self.interpret_large::<PROFILE>(routine, callee, closure, w, x);
         }
+        let (x, pc) = if routine.ignores_x { (Value::NOTHING, 1) } else { (x, 0) };
         let mut registers = ManuallyDrop::new(registers::<SMALL_FRAME>(w, x));
-        let result = self
-            .run::<PROFILE>(&mut Frame::new(closure.block_value(), routine, callee, Some(closure), &mut *registers), 0);
+        let result = self.run::<PROFILE>(
+            &mut Frame::new(closure.block_value(), routine, callee, Some(closure), &mut *registers),
+            pc,
+        );
         if result.is_err() {
             drop(ManuallyDrop::into_inner(registers));
         }

@@ -8,7 +8,7 @@
 
 use rasher_frontend::bytecode::{Label, Op, Operand, Reg};
 
-use super::frame::Frame;
+use super::frame::{Frame, Place};
 use super::general::{self, note_arguments};
 use crate::Prim;
 use crate::arith::scalar;
@@ -64,18 +64,27 @@ pub(crate) struct Quick {
     prim: Prim,
     pub dst: Reg,
     /// `[w, x]`, or `[variable, source]`.
-    args: [Operand; 2],
+    args: [Place; 2],
     /// The function of a call.
-    f: Operand,
+    f: Place,
     /// A label; a step; or for a comparison, bits for whether it holds if `w` is equal, less or greater.
     number: i32,
 }
 
 impl Quick {
-    pub fn of(op: Op) -> Quick {
+    /// `constants` are those of the instruction's block.
+    pub fn of(op: Op, constants: &[Value]) -> Quick {
         const NONE: Operand = Operand::NONE;
         let dst = op.dst().unwrap_or(Reg::DISCARD);
-        let plain = |kind, args| Quick { kind, prim: Prim::Add, dst, args, f: NONE, number: 0 };
+        let place = |operand| Place::new(operand, constants);
+        let plain = |kind, args: [Operand; 2]| Quick {
+            kind,
+            prim: Prim::Add,
+            dst,
+            args: args.map(place),
+            f: place(NONE),
+            number: 0,
+        };
         let branch = |kind, args, label: Label| Quick { number: label.0 as i32, ..plain(kind, args) };
         match op {
             Op::Dyadic { prim, w, x, .. } => {
@@ -95,7 +104,7 @@ impl Quick {
                 Quick { prim, ..plain(Kind::MonadicArithmetic, [NONE, x]) }
             }
             Op::Monadic { prim, x, .. } => Quick { prim, ..plain(Kind::Primitive, [NONE, x]) },
-            Op::Call { f, w, x, .. } => Quick { f, ..plain(Kind::Call, [w, x]) },
+            Op::Call { f, w, x, .. } => Quick { f: place(f), ..plain(Kind::Call, [w, x]) },
             Op::Move { src, .. } => plain(Kind::Move, [NONE, src]),
             Op::Release { reg } => Quick { dst: reg, ..plain(Kind::Release, [NONE; 2]) },
             Op::Load { variable, .. } => plain(Kind::Load, [variable, NONE]),
@@ -172,18 +181,26 @@ impl Vm {
                     continue;
                 }
             } else if kind.is([Kind::Call]) {
-                let f = frame.take(quick.f);
+                let held;
+                let f = match frame.lasting(quick.f) {
+                    Some(f) => f,
+                    None => {
+                        held = frame.take(quick.f);
+                        &held
+                    }
+                };
                 if PROFILE {
-                    frame.routine.note_callee(site, &f);
+                    frame.routine.note_callee(site, f);
                 }
-                finish!(check!(self.apply(&f, frame.take(*w), frame.take(*x))));
+                finish!(check!(self.apply(f, frame.take(*w), frame.take(*x))));
                 continue;
             } else if kind.is([Kind::Return]) {
                 return Ok(frame.take(*x));
             } else if kind.is([Kind::Compare]) {
                 let mut pair = floats(frame);
                 if pair[0].is_nan() || pair[1].is_nan() {
-                    pair = [w, x].map(|operand| frame.get(*operand).as_char().map_or(f64::NAN, f64::from));
+                    let code_point = |operand: &Place| frame.get(*operand).as_char().map_or(f64::NAN, f64::from);
+                    pair = [code_point(w), code_point(x)];
                     note_arguments::<PROFILE>(site, frame.get(*w), frame.get(*x));
                 }
                 if let [w, x] = pair
@@ -225,7 +242,7 @@ impl Vm {
                 next = code.wrapping_add(check!(general::destructure::<PROFILE>(frame, instruction, pc())));
                 continue;
             } else if !kind.is([Kind::Primitive]) {
-                let number = |frame: &Frame, operand: &Operand| frame.get(*operand).as_number();
+                let number = |frame: &Frame, operand: &Place| frame.get(*operand).as_number();
                 match kind {
                     Kind::Arithmetic if let Some((w, x)) = number(frame, w).zip(number(frame, x)) => {
                         frame.set_number(quick.dst, scalar::dyadic(quick.prim, w, x));

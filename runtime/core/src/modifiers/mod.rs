@@ -13,22 +13,44 @@ use crate::value::Value;
 use crate::vm::Vm;
 use crate::{Prim, inverse};
 
-/// `w F prim G x`, with nothing for a missing `g` or `w`. A long loop runs as a model, so that it can be compiled.
-#[inline(always)]
-pub fn call(vm: &mut Vm, prim: Prim, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
-    if prim == Prim::Before {
-        let w = vm.apply(f, Value::NOTHING, left(w, &x))?;
-        vm.apply(g, w, x)
-    } else if prim == Prim::Atop {
-        let x = vm.apply(g, w, x)?;
-        vm.apply(f, Value::NOTHING, x)
-    } else if prim == Prim::After {
-        let w = left(w, &x);
-        let x = vm.apply(g, Value::NOTHING, x)?;
-        vm.apply(f, w, x)
-    } else {
-        call_other(vm, prim, f, g, w, x)
+// The combinators that tacit code uses most are functions of their own, so that each needs little stack. In all of
+// these, nothing stands for a missing `w`.
+
+#[inline(never)]
+pub(crate) fn fork(vm: &mut Vm, [f, g, h]: &[Value; 3], w: Value, x: Value) -> Result<Value> {
+    vm.poll()?;
+    if f.is_number() {
+        let right = vm.apply(h, w, x)?;
+        return vm.apply(g, f.clone(), right);
     }
+    let right = vm.apply(h, w.clone(), x.clone())?;
+    let left = vm.apply(f, w, x)?;
+    vm.apply(g, left, right)
+}
+
+#[inline(never)]
+pub(crate) fn atop(vm: &mut Vm, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
+    vm.poll()?;
+    let x = vm.apply(g, w, x)?;
+    vm.apply(f, Value::NOTHING, x)
+}
+
+#[inline(never)]
+pub(crate) fn before(vm: &mut Vm, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
+    vm.poll()?;
+    let w = if f.is_number() { f.clone() } else { vm.apply(f, Value::NOTHING, left(w, &x))? };
+    vm.apply(g, w, x)
+}
+
+#[inline(never)]
+pub(crate) fn after(vm: &mut Vm, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
+    vm.poll()?;
+    if g.is_number() {
+        return vm.apply(f, if w.is_nothing() { x } else { w }, g.clone());
+    }
+    let w = left(w, &x);
+    let x = vm.apply(g, Value::NOTHING, x)?;
+    vm.apply(f, w, x)
 }
 
 /// `w⊣x`
@@ -37,10 +59,13 @@ fn left(w: Value, x: &Value) -> Value {
     if w.is_nothing() { x.clone() } else { w }
 }
 
-/// The modifiers that tacit code uses less, apart so that the others need little stack.
+/// `w F prim G x`, with nothing for a missing `g` or `w`. A long loop runs as a model, so that it can be compiled.
 #[inline(never)]
-fn call_other(vm: &mut Vm, prim: Prim, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
+pub fn call(vm: &mut Vm, prim: Prim, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
     match prim {
+        Prim::Before => before(vm, f, g, w, x),
+        Prim::After => after(vm, f, g, w, x),
+        Prim::Atop => atop(vm, f, g, w, x),
         Prim::Constant => Ok(f.clone()),
         Prim::Swap => {
             let w = left(w, &x);
@@ -59,6 +84,8 @@ fn call_other(vm: &mut Vm, prim: Prim, f: &Value, g: &Value, w: Value, x: Value)
         Prim::Repeat => {
             let count = vm.apply(g, w.clone(), x.clone())?;
             match count.as_natural() {
+                Some(0) => Ok(x),
+                Some(1) => vm.apply(f, w, x),
                 Some(times) if vm.prefers_model(times) => vm.run_model(Model::Repeat, f, &count, w, x),
                 _ => plain(vm, prim, f, &count, w, x),
             }

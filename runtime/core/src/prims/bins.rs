@@ -99,7 +99,12 @@ fn in_order<T: PartialOrd>(direction: Direction, list: &[T]) -> bool {
 fn by_keys(direction: Direction, w: &Array, x: &Array, elem: Elem) -> Result<Array> {
     fn search<K: Key>(w: &Array, x: &Array) -> Result<Array> {
         Array::build(x.shape(), |out| {
-            kernels::bins::<K>(out, bytemuck::cast_slice(w.bytes()), bytemuck::cast_slice(x.bytes()))
+            /// So many searches take a small fraction of a second, and repay any setting up.
+            const RUN: usize = 1 << 20;
+            for (out, x) in out.chunks_mut(RUN).zip(bytemuck::cast_slice(x.bytes()).chunks(RUN)) {
+                rasher_kernels::interrupt::checkpoint();
+                kernels::bins::<K>(out, bytemuck::cast_slice(w.bytes()), x);
+            }
         })
     }
     let wide = if elem.is_char() { Elem::C32 } else { elem.max(Elem::I32) };

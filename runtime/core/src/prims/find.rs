@@ -48,6 +48,7 @@ pub fn find(w: Value, x: Value) -> Result<Value> {
     }
     let (strides, mut index) = (strides(x.shape()), Shape::from_elem(0, outer.len()));
     for start in (row..w.count()).step_by(row) {
+        rasher_kernels::interrupt::checkpoint();
         advance(&mut index, outer);
         let offset = index.iter().zip(&strides[frame..]).map(|(position, stride)| position * stride).sum();
         bits::and_shifted(marks.words_mut(), find_row(start)?.bits().words, offset);

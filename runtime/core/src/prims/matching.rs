@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use rasher_kernels::dispatch;
+use rasher_kernels::interrupt::checkpoint;
 
 use super::cells::same_shape;
 use crate::value::{Array, Data, Elem, Element, Value};
@@ -19,6 +20,7 @@ pub fn matches(w: &Value, x: &Value) -> bool {
 }
 
 fn objects_match(w: &Value, x: &Value) -> bool {
+    checkpoint();
     if let Some(w) = w.as_array() {
         return x.as_array().is_some_and(|x| same_shape(w.shape(), x.shape()) && runs_match(w, 0, x, 0, w.count()));
     }
@@ -66,6 +68,7 @@ fn bytes(x: &Array, elements: Range<usize>) -> &[u8] {
 /// `≡x`
 pub fn depth(x: &Value) -> usize {
     let Some(array) = x.as_array() else { return 0 };
+    checkpoint();
     let distinct = array.try_slice::<Value>().unwrap_or(&[]).chunk_by(|a, b| a.bits() == b.bits());
     1 + stack::deepen(|| distinct.map(|same| depth(&same[0])).max().unwrap_or(0))
 }
@@ -93,6 +96,7 @@ fn word(x: &Value) -> u64 {
 }
 
 fn object_word(x: &Value) -> u64 {
+    checkpoint();
     if let Some(array) = x.as_array() {
         let shape = array.shape().iter().fold(array.rank() as u64, |state, &length| mix(state, length as u64));
         return hash_run(shape, array, 0..array.count());

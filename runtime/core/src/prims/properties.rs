@@ -51,7 +51,10 @@ pub fn enlist(x: Value) -> Result<Value> {
 }
 
 pub fn pair(w: Value, x: Value) -> Result<Value> {
-    let fill = if w.is_array() && alike(&w, &x) { Fill::LikeFirst } else { Fill::Unknown };
+    if !w.is_array() {
+        return Ok(Array::list(&mut [w, x]).into());
+    }
+    let fill = if alike(&w, &x) { Fill::LikeFirst } else { Fill::Unknown };
     Ok(Array::list(&mut [w, x]).with_fill(fill).into())
 }
 

@@ -72,6 +72,14 @@ pub fn rotate_along(x: Array, axis: usize, amount: i64) -> Result<Array> {
     if first == 0 {
         return Ok(x);
     }
+    if x.rank() == 1 && !matches!(x.elem(), Elem::Bit | Elem::Boxed) {
+        let (front, back) = x.bytes().split_at(x.elem().bytes(first as usize));
+        let mut out = Array::new(x.elem(), x.shape())?;
+        let (start, end) = out.bytes_mut().split_at_mut(back.len());
+        start.copy_from_slice(back);
+        end.copy_from_slice(front);
+        return Ok(out);
+    }
     let (row, head) = (along.row(), first as usize * along.cell);
     let (side, wrapped, from) = if head <= row / 2 { (Side::After, head, 0) } else { (Side::Before, row - head, head) };
     let mut out = like(&x, x.shape())?;

@@ -52,7 +52,8 @@ fn decompose(x: Value) -> Array {
 
 /// The hash as two 32-bit integers.
 fn hash(seed: i64, x: &Value) -> Result<Value> {
-    let hash = foldhash::quality::FixedState::with_seed(seed as u64).hash_one(prims::hash(x));
+    let hash = foldhash::quality::FixedState::with_seed(seed as u64)
+        .hash_one(crate::stack::interruptible(|| Ok(prims::hash(x)))?);
     Ok(Array::from_slice(&[hash as i32, (hash >> 32) as i32])?.into())
 }
 

@@ -41,6 +41,7 @@ pub struct Table<K> {
 /// The bucket where the search for each key starts. Two multiplications keep arithmetic progressions apart.
 #[inline(always)]
 fn homes<K: Key>(buckets: &[Bucket<K>], keys: &[K]) -> [u32; BATCH] {
+    crate::interrupt::checkpoint();
     let mut homes = [0; BATCH];
     // The product with a count that is known to be 32 bits has a vector instruction.
     let count = u64::from(buckets.len() as u32);

@@ -8,6 +8,7 @@
 
 use super::bins::count_not_above;
 use crate::dispatch;
+use crate::interrupt::checkpoint;
 use crate::structure::batch::{accumulate, distribute, in_batches};
 use crate::structure::{Ints, replicate};
 
@@ -112,6 +113,7 @@ fn by_digits<T: Digits>(x: &mut [T], spare: &mut [T], low: T, shift: u32, bits: 
 /// Orders by one digit. There is a place in `starts` for each of its values, which number a power of two.
 fn radix_pass<T: Digits>(out: &mut [T], x: &[T], starts: &mut [u32], low: T, shift: u32) {
     assert!(out.len() == x.len() && !starts.is_empty());
+    checkpoint();
     starts.fill(0);
     dispatch!({
         let mask = starts.len() - 1;

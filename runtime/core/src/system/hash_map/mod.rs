@@ -5,6 +5,7 @@
 mod table;
 
 use std::cell::RefCell;
+use std::rc::Rc;
 
 use self::table::Map;
 use super::{argument, function};
@@ -18,7 +19,9 @@ fn missing<T>(key: &Value) -> Result<T> {
 }
 
 /// What the methods of one map share. Programs never see it.
-struct Shared {
+struct Shared(Rc<State>);
+
+struct State {
     map: RefCell<Map>,
     namespace: RefCell<Value>,
 }
@@ -29,13 +32,13 @@ impl Native for Shared {
     }
 
     fn trace(&self, visit: &mut dyn FnMut(&Value)) {
-        self.map.borrow().trace(visit);
-        visit(&self.namespace.borrow());
+        self.0.map.borrow().trace(visit);
+        visit(&self.0.namespace.borrow());
     }
 
     fn clear(&self) {
-        self.map.borrow_mut().clear();
-        self.namespace.replace(Value::NOTHING);
+        self.0.map.borrow_mut().clear();
+        self.0.namespace.replace(Value::NOTHING);
     }
 }
 
@@ -56,14 +59,16 @@ const OPERATIONS: [Operation; 7] = {
 };
 
 struct Method {
+    /// Shows the state to the cycle collector, once for all the methods.
     shared: Value,
+    state: Rc<State>,
     operation: Operation,
 }
 
 impl Method {
     #[inline]
     fn apply(&self, w: Option<Value>, x: Value) -> Result<Value> {
-        let Shared { map, namespace } = self.shared.downcast().expect("methods are made with their map");
+        let State { map, namespace } = &*self.state;
         match (self.operation, w) {
             (Operation::Get, w) => map.borrow().get(&x).cloned().or(w).map_or_else(|| missing(&x), Ok),
             (Operation::Set, w) => map.borrow_mut().set(function::left(w)?, x).map(|_| namespace.borrow().clone()),
@@ -100,10 +105,13 @@ pub(super) fn constructor(name: &'static str) -> Value {
     function::dyadic(name, move |w, x| {
         cycles::collect_if_due();
         let map = RefCell::new(initial(argument::list(&w, "𝕨")?, argument::list(&x, "𝕩")?)?);
-        let shared = Value::native(Shared { map, namespace: RefCell::new(Value::NOTHING) });
-        let method = |index| Value::native(Method { shared: shared.clone(), operation: OPERATIONS[index] });
+        let state = Rc::new(State { map, namespace: RefCell::new(Value::NOTHING) });
+        let shared = Value::native(Shared(state.clone()));
+        let method = |index| {
+            Value::native(Method { shared: shared.clone(), state: state.clone(), operation: OPERATIONS[index] })
+        };
         let namespace = Value::from(Namespace::with_names(&names, method));
-        shared.downcast::<Shared>().expect("made above").namespace.replace(namespace.clone());
+        state.namespace.replace(namespace.clone());
         Ok(namespace)
     })
 }
