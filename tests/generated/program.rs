@@ -24,8 +24,8 @@ const NUMBERS: &[&str] = &[
     "({0: $n ; 1: $n ; 'a': 2 ; 𝕊: $n} $n)", "(1⊑{u‿v: ⟨u+1, $f v⟩}•_while_{$i>⊑𝕩} 0‿$n)",
     "({k←0 ⋄ t←$n ⋄ {𝕊: k+↩1 ⋄ t $g↩ k}•_while_{𝕊: k<$i}@ ⋄ t})",
     "({k←0 ⋄ While {𝕊: k<$i}‿{𝕊: k+↩1 ⋄ $n} ⋄ k})", "({t←$n ⋄ If $b‿{𝕊: t↩$n} ⋄ t})",
-    "($i {𝕨≤0 ? 𝕩 ; (𝕨-1) 𝕊 $f 𝕩} $n)", "(box.Add $n)", "(box.total)", "((Box $n).Add $n)", "({⟨total⟩←𝕩 ⋄ total} box)",
-    "($n⊑⟨$n,$n,$n⟩)", "($i‿$i⊑table)", "(⊑⟨$i⟩ 32•bit._mul ⟨⌊$n⟩)", "(⊑⟨⌊$n⟩ 8•bit._add ⟨$i⟩)", "(⋆⁼$n)",
+    "($i {𝕨≤0 ? 𝕩 ; (𝕨-1) 𝕊 $f 𝕩} $n)", "(box.Add $n)", "(box.total)", "((NewBox $n).Add $n)", "({⟨total⟩←𝕩 ⋄ total} box)",
+    "($n⊑⟨$n,$n,$n⟩)", "($i‿$i⊑table)", "(⊑⟨$i⟩ 32•bit._mul ⟨⌊$n⟩)", "(⊑⟨⌊$n⟩ 8•bit._add ⟨$i⟩)", "(⋆⁼$n)", "($n⋆2)", "(⊑\"hex\"⊐$c)", "(⊑$n∊1‿2‿7)", "(⊑<$n)", "({(⊑𝕩)◶(1↓𝕩) 3} ⟨$b,$f,$f⟩)",
     "({𝕏 $n} $F)", "((2|⌊$n) {(𝕨⊑𝕩){𝔽} $n} ⟨$f,$f⟩)", "({!$b∨$b ⋄ $n})", "({[p,q]←𝕩 ⋄ +´⥊p-q} 2↑$l)",
 ];
 const BOOLEANS: &[&str] = &[
@@ -48,7 +48,7 @@ const BOOLEANS: &[&str] = &[
 const LISTS: &[&str] = &[
     "⟨$n,$n⟩", "⟨$n,$n,$n⟩", "⟨$n⟩", "⟨$n,$c⟩", "⟨$l,$n⟩", "($n⋈$n)", "($l⋈$n)", "(↕$i)", "($i+↕5|⌊$n)", "($n $o $l)", "($l $o $n)",
     "(⟨$n,$n⟩ $o ⟨$n,$n⟩)", "($o˜ $l)", "($m $l)", "($f¨ $l)", "($f¨ $l)", "($g¨˜ $l)", "($n $g¨ $l)", "($g` $l)", "($n $g` $l)",
-    "(Trim ⥊$l $g⌜ $l)", "(⌽$l)", "(»$l)", "($i↑$l)", "($i↓$l)", "($i⌽$l)", "(Trim $l∾$n)", "($f⌾⊑ $l)", "($f⌾($i⊸⊑) $l)",
+    "(Trim ⥊$l $g⌜ $l)", "(⌽$l)", "(∧$l)", "(∨⟨$i,$i,⌊$n⟩)", "($l $g¨ $n)", "(Trim {+´$f¨𝕩}˘ 20‿3⥊table)", "(Trim {$X $f ⊑𝕩}˘ 17‿9⥊table)", "({⌽⌾(⟨$i,$i⟩⊸⊏)𝕩} $l)", "(⥊<$n)",  "(»$l)", "($i↑$l)", "($i↓$l)", "($i⌽$l)", "(Trim $l∾$n)", "($f⌾⊑ $l)", "($f⌾($i⊸⊑) $l)",
     "($L $n⌾($i⊸⊑)↩)", "($L $f⌾($n⊸⊑)↩)", "($L $f⌾⊑↩)", "($L↩$l)", "($L ⌽⌾(0‿1⊸⊏)↩)", "({$S $l})", "({$b ? $l ; $l})",
     "({a←$l ⋄ b←a ⋄ {a $n⌾(𝕩⊸⊑)↩ ⋄ 0}¨↕≠a ⋄ Trim a∾b})", "({a←⟨⟩ ⋄ {a∾↩$f 𝕩}¨$l ⋄ Trim a})", "({$l $o 𝕩}⍟$i $n)",
     "({p‿q←𝕩 ⋄ ⟨q,p $g q⟩}⍟$i ⟨$n,$n⟩)", "({𝕏 1}¨ {t←𝕩 ⋄ {t+↩𝕩}}¨ $l)",
@@ -74,8 +74,17 @@ const FUNCTIONS: &[&str] = &[
     "($f _twice)",
 ];
 const DYADS: &[&str] = &["$o", "$o", "{$X $W $n}", "{$X 𝕨 $o 𝕩}", "($g○$f)", "($f∘$g)", "($g $o $g)", "($g⟜$f)", "⊣"];
-const STATEMENTS: &[&str] =
-    &["$n", "$N↩$n", "$L $n⌾($i⊸⊑)↩", "$f¨$l", "Swap↩{𝕩 $o 3}", "table $n⌾($i‿$i⊸⊑)↩", "$L∾↩$n ⋄ l0‿l1‿l2 Trim¨↩"];
+const STATEMENTS: &[&str] = &[
+    "$n",
+    "$N↩$n",
+    "$L $n⌾($i⊸⊑)↩",
+    "$f¨$l",
+    "Swap↩{𝕩 $o 3}",
+    "table $n⌾($i‿$i⊸⊑)↩",
+    "$L ⌽⌾(⟨$i,$i⟩⊸⊏)↩",
+    "text∾↩$c ⋄ text 7⊸↑↩",
+    "$L∾↩$n ⋄ l0‿l1‿l2 Trim¨↩",
+];
 
 const CONSTANTS: &[&str] =
     &["0", "1", "1", "2", "3", "7", "¯1", "¯5", "100", "0.5", "¯2.25", "40000", "2147483647", "1e9"];
@@ -89,7 +98,7 @@ const PRELUDE: &str = "\
 now ← 0 ⋄ log ← ⟨⟩ ⋄ n0‿n1‿n2 ← 1‿0.5‿¯3 ⋄ l0‿l1‿l2 ← ⟨0‿0‿0‿0, 1.5+↕5, ⟨1,2,'c',4⟩⟩ ⋄ text ← \"hello\"
 table ← 4‿5⥊↕20 ⋄ words ← 123456789×¯9+↕19 ⋄ bytes ← ¯100+3×↕70 ⋄ Swap ← -
 Trim ← {(6⌊≠𝕩)↑{2<≡𝕩 ? ≡𝕩 ; 𝕩}¨𝕩} ⋄ If ← {𝕏⍟𝕎@}´ ⋄ While ← {𝕩•_while_𝕨@}´
-_twice ← {𝔽𝔽𝕩} ⋄ _either_ ← {now<9 ? 𝔽 ; 𝔾} ⋄ Box ← {total⇐𝕩 ⋄ Add⇐{total+↩𝕩}} ⋄ box ← Box 0
+_twice ← {𝔽𝔽𝕩} ⋄ _either_ ← {now<9 ? 𝔽 ; 𝔾} ⋄ NewBox ← {total⇐𝕩 ⋄ Add⇐{total+↩𝕩}} ⋄ box ← NewBox 0
 Show ← {6<≡𝕩 ? \"deep\" ; (•Fmt 𝕩)∾•Fmt (⊑1↑0⥊⊢)⎊@ 𝕩}
 ";
 

@@ -1,0 +1,53 @@
+//! The `bqn` command: its flags, and what it prints for an error.
+
+mod common;
+
+use common::Directory;
+
+#[test]
+fn code_runs_in_order_in_one_scope() {
+    assert_eq!(Directory::new().shell("$BQN -e 'a←2' -p 'a×3' -e 'a↩5' -p '-a'").output(), "6\n¯5\n");
+}
+
+#[test]
+fn what_follows_the_script_is_its_arguments() {
+    let directory = Directory::new();
+    directory.write("args.bqn", "•Out¨•args");
+    assert_eq!(directory.shell("$BQN --jit off args.bqn one -p --jit 'x y'").output(), "one\n-p\n--jit\nx y\n");
+}
+
+#[test]
+fn an_error_shows_its_place_and_the_calls_that_led_there() {
+    let directory = Directory::new();
+    directory.write("main.bqn", "Pick ← {𝕩⊑1‿2‿3}\n•Out \"before\"\n\t+´ Pick¨ (1e5⥊2)∾7\n");
+    let expected = "main.bqn:1:\n  Pick ← {𝕩⊑1‿2‿3}\n           ^\nmain.bqn:3:\n  \t+´ Pick¨ (1e5⥊2)∾7\n  \t   ^^^^^\n";
+    for mode in ["off", "auto", "always"] {
+        let outcome = directory.shell(&format!("$BQN --jit {mode} main.bqn"));
+        let (message, trace) = outcome.stderr.split_once('\n').unwrap();
+        assert_eq!((outcome.stdout.as_str(), trace), ("before\n", expected));
+        assert!(message.starts_with("Error: "));
+        outcome.fails_with(&["⊑", "7", "3"]);
+    }
+}
+
+#[test]
+fn a_syntax_error_shows_its_place() {
+    let outcome = Directory::new().shell("$BQN -p '1+(2 3)'");
+    assert!(outcome.stderr.ends_with("\n(-p):1:\n  1+(2 3)\n       ^\n"), "{outcome:?}");
+    outcome.fails_with(&["Two subjects in a row"]);
+}
+
+#[test]
+fn a_long_trace_is_cut_short() {
+    let outcome = Directory::new().shell("$BQN -p '{0: !0 ; 1+𝕊𝕩-1} 1000'");
+    assert!(outcome.stderr.ends_with("… and 962 more calls\n"), "{outcome:?}");
+}
+
+#[cfg(feature = "jit")]
+#[test]
+fn stats_count_runs_and_exits() {
+    let outcome = Directory::new().shell("$BQN --jit always --jit-stats -e 'F←{𝕩+1}' -e 'F⎊0 1' -e 'F⎊0 \"a\"'");
+    let unit = outcome.stderr.lines().find(|line| line.contains("(-e):1 {𝕩+1}")).unwrap();
+    assert!(outcome.stderr.contains("compiled: ") && outcome.stderr.contains("compile time: "), "{outcome:?}");
+    assert!(unit.ends_with("(exits: Type 1)"), "{outcome:?}");
+}

@@ -1,0 +1,77 @@
+//! What the compiler makes of small programs. `INSTA_UPDATE=always cargo test` rewrites the snapshots of its IR.
+#![cfg(feature = "jit")]
+
+#[path = "common/modes.rs"]
+mod modes;
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use modes::Mode;
+use rasher_jit::{Jit, Options};
+
+/// The dump of each unit that a program compiles when it gets hot.
+fn units(source: &str) -> Vec<String> {
+    let text = Rc::new(RefCell::new(String::new()));
+    let sink = text.clone();
+    let options =
+        Options { dump: Some(Box::new(move |part| sink.borrow_mut().push_str(part))), ..Mode::Auto.options() };
+    Mode::Off.with_session(source, |session| {
+        session.vm_mut().set_compiler(Rc::new(Jit::new(options)));
+        session.evaluate("test", &format!("{{{source}}}")).unwrap();
+    });
+    text.take().split("== ").skip(1).map(String::from).collect()
+}
+
+/// Our IR for the last unit whose name starts with `name`.
+fn ir(source: &str, name: &str) -> String {
+    let unit = units(source).into_iter().rfind(|unit| unit.starts_with(name)).expect("it was compiled");
+    format!("{source}\n\n{}", unit.split("-- ").nth(1).unwrap().trim_start_matches("IR\n"))
+}
+
+macro_rules! snapshots {
+    ($($test:ident: $name:literal in $source:literal;)*) => {$(
+        #[test]
+        fn $test() {
+            insta::with_settings!({omit_expression => true, prepend_module_to_snapshot => false}, {
+                insta::assert_snapshot!(ir($source, $name));
+            });
+        }
+    )*};
+}
+
+snapshots! {
+    a_pair_stays_in_registers: "loop" in "{a‿b: ⟨b, 1000|a+b⟩}⍟1e5 0‿1";
+    a_train_is_inlined: "loop" in "0.5 (⊢+×˜∘⊣÷2⊸+)´ 0.5+↕1e5";
+    captured_variables_stay_in_registers: "loop over test:1 {𝕊 n" in
+        "While←{𝕩•_while_𝕨@}´ ⋄ {𝕊 n: t←0 ⋄ While {𝕊: n>0}‿{𝕊: t+↩n ⋄ n-↩1} ⋄ t}¨ 2e3⥊5";
+    a_range_is_not_built: "loop over test:1 {𝕊 n" in "{𝕊 n: 0 {𝕩+𝕨×𝕨}´ 1+↕n}¨ 2e3⥊9";
+    array_checks_are_hoisted: "loop" in "{𝕊 a: 0 {𝕩+(7|𝕨)⊑a}´ ↕1e5} 0.5+↕7";
+    an_update_is_a_store: "loop" in "a←1e5⥊1e5 ⋄ {a 𝕩⌾(𝕩⊸⊑)↩ ⋄ 0}¨↕1e5 ⋄ a";
+    dead_arithmetic_is_removed: "loop" in "{unused←𝕩×𝕩 ⋄ 𝕩+0.25}⍟1e5 0.1";
+    a_kept_element_is_retained: "loop" in "a←⟨↕3,↕4⟩ ⋄ {old←⊑a ⋄ a 𝕩⌾⊑↩ ⋄ old}⍟1e5 \"a\"";
+    bit_operations_fuse: "loop" in "{𝕩 32•bit._xor (𝕩 32•bit._mul ⟨9⟩) 32•bit._add ⟨1⟩}⍟1e4 1e5+↕99";
+}
+
+#[test]
+fn changing_types_settle() {
+    let source = "v←⟨1,2⋆40,0.5,'a',⟨1⟩,1‿2,\"ab\"⟩ ⋄ {𝕩+1}¨ 2e5⥊3e3/v";
+    let count = units(source).len();
+    assert!((2..=12).contains(&count), "{count} compilations");
+}
+
+#[cfg(target_arch = "x86_64")]
+#[test]
+fn bit_operations_are_vector_instructions() {
+    let dyadic =
+        [("and", "pand"), ("or", "por"), ("xor", "pxor"), ("add", "paddd"), ("sub", "psubd"), ("mul", "pmulld")];
+    let cases = dyadic.map(|(op, instruction)| (format!("𝕩 32•bit._{op} b"), instruction));
+    let others =
+        [("32•bit._not 𝕩", "pxor"), ("32•bit._neg 𝕩", "psubd")].map(|(code, instruction)| (code.into(), instruction));
+    for (code, instruction) in cases.into_iter().chain(others) {
+        let units = units(&format!("b←1e6+↕99 ⋄ {{{code}}}⍟1e4 1e5+↕99"));
+        let machine_code = units.last().unwrap().split("-- machine code").nth(1).unwrap();
+        let uses = machine_code.lines().filter(|line| line.contains(instruction) && line.contains("xmm")).count();
+        assert!(uses >= 4, "{code} has {uses} of {instruction}:\n{machine_code}");
+    }
+}
