@@ -14,7 +14,7 @@ use crate::source::Source;
 use crate::value::Value;
 
 /// How many instructions a routine runs, counting those of its callees, before the compiler first hears of it.
-const FIRST_PATIENCE: i32 = 20_000;
+pub(crate) const FIRST_PATIENCE: i32 = 20_000;
 
 pub struct Instruction {
     pub(crate) quick: Quick,
@@ -34,7 +34,7 @@ pub struct Routine {
     pub(crate) ignores_x: bool,
     pub w: Seen,
     pub x: Seen,
-    /// Counts down as the interpreter works here.
+    /// Counts down as the interpreter works here. While it is above where it started, nothing is profiled.
     pub patience: Cell<i32>,
     /// Compiled code for the whole routine. The attachment keeps it alive.
     pub entry: Cell<Option<Entry>>,

@@ -1,6 +1,6 @@
 //! Every instruction that `quick` does not finish, by its definition.
 
-use rasher_frontend::bytecode::{Label, Op, Reg};
+use rasher_frontend::bytecode::{Label, List, Op, Reg};
 use smallvec::SmallVec;
 
 use super::frame::Frame;
@@ -16,10 +16,14 @@ use crate::vm::{Vm, call_primitive};
 use crate::{Prim, format, prims};
 
 impl Vm {
-    /// Runs the instruction at `pc`, and gives the index of the next.
-    #[inline(never)]
-    pub(super) fn step<const PROFILE: bool>(&mut self, frame: &mut Frame, pc: usize) -> Result<usize> {
-        let Instruction { op, site, .. } = &frame.routine.code[pc];
+    /// Runs an instruction, and gives its label if it branches.
+    #[inline(always)]
+    pub(super) fn step<const PROFILE: bool>(
+        &mut self,
+        frame: &mut Frame,
+        instruction: &Instruction,
+    ) -> Result<Option<Label>> {
+        let Instruction { op, site, .. } = instruction;
         let (passes, otherwise) = match *op {
             Op::Predicate { condition, .. } => {
                 bail!("A predicate must be 0 or 1, but is {}", format::describe(frame.get(condition)))
@@ -29,6 +33,18 @@ impl Vm {
                 note_arguments::<PROFILE>(site, &Value::NOTHING, frame.get(src));
                 (prims::matches(&frame.take(src), frame.get(constant)), otherwise)
             }
+            Op::Unpack { pattern, src, names, into, otherwise } => {
+                let (value, names, routine) = (frame.take(src), frame.take(names), frame.routine);
+                note_arguments::<PROFILE>(site, &Value::NOTHING, &value);
+                let registers = &routine.lists[into.range()];
+                let put = |index: usize, part: Value| {
+                    if PROFILE {
+                        routine.parts[into.range()][index].note(&part);
+                    }
+                    frame.set(Reg(registers[index].index() as u32), part);
+                };
+                (unpack::unpack(pattern, &value, &names, registers.len(), otherwise == Label::ERROR, put)?, otherwise)
+            }
             Op::Expect { test, a, b, otherwise } => (models::holds(test, frame.get(a), frame.get(b)), otherwise),
             Op::Store { .. } => return Err(update::unset()),
             Op::Push { collector, src } => {
@@ -36,37 +52,18 @@ impl Vm {
                 let mut collector = Collector::from_value(register.take());
                 collector.push(value);
                 *register = collector.into_value();
-                return Ok(pc + 1);
+                return Ok(None);
             }
             _ => {
                 let result = self.evaluate_op::<PROFILE>(frame, op, site)?;
-                self.finish::<PROFILE>(frame, &frame.routine.code[pc], result);
-                return Ok(pc + 1);
+                self.finish::<PROFILE>(frame, instruction, result);
+                return Ok(None);
             }
         };
-        Ok(follow::<PROFILE>(site, passes, pc, otherwise))
-    }
-
-    #[inline(never)]
-    pub(super) fn choose<const PROFILE: bool>(
-        &mut self,
-        frame: &mut Frame,
-        instruction: &Instruction,
-    ) -> Result<Value> {
-        let Op::Choose { index, choices, w, x, .. } = instruction.op else { unreachable!() };
-        let f = control::choice(frame.take(index), &frame.take(choices))?;
         if PROFILE {
-            frame.routine.note_callee(&instruction.site, &f);
+            site.result.add(if passes { Kinds::PASSED } else { Kinds::BRANCHED });
         }
-        self.apply(&f, frame.take(w), frame.take(x))
-    }
-
-    #[inline(never)]
-    pub(super) fn amend<const PROFILE: bool>(&mut self, frame: &mut Frame, instruction: &Instruction) -> Result<Value> {
-        let Op::Amend { f, index, w, x, target, .. } = instruction.op else { unreachable!() };
-        let (f, index, w, x) = (frame.take(f), frame.take(index), frame.take(w), frame.take(x));
-        note_arguments::<PROFILE>(&instruction.site, &w, &x);
-        update::amend(self, &f, index, w, x, frame.get(target).as_variable())
+        Ok((!passes).then_some(otherwise))
     }
 
     /// Profiles an instruction's result and puts it in its register.
@@ -94,7 +91,7 @@ impl Vm {
     /// An instruction that has a result.
     #[inline(always)]
     fn evaluate_op<const PROFILE: bool>(&mut self, frame: &mut Frame, op: &Op, site: &Site) -> Result<Value> {
-        if let Op::CallModifier { w, x, .. } | Op::Resize { w, x, .. } = *op {
+        if let Op::CallModifier { w, x, .. } | Op::Amend { w, x, .. } | Op::Resize { w, x, .. } = *op {
             note_arguments::<PROFILE>(site, frame.get(w), frame.get(x));
         }
         match *op {
@@ -131,6 +128,18 @@ impl Vm {
             Op::Plain { prim, f, g, w, x, .. } => {
                 let [f, g, w, x] = [f, g, w, x].map(|operand| frame.take(operand));
                 modifiers::plain(self, prim, &f, &g, w, x)
+            }
+            Op::List { items, .. } => Ok(list(frame, items).into()),
+            Op::Choose { index, choices, w, x, .. } => {
+                let f = control::choice(frame.take(index), &frame.take(choices))?;
+                if PROFILE {
+                    frame.routine.note_callee(site, &f);
+                }
+                self.apply(&f, frame.take(w), frame.take(x))
+            }
+            Op::Amend { f, index, w, x, target, .. } => {
+                let (f, index, w, x) = (frame.take(f), frame.take(index), frame.take(w), frame.take(x));
+                update::amend(self, &f, index, w, x, frame.get(target).as_variable())
             }
             Op::Put { array, position, src, target, .. } => update::put(
                 frame.take(array),
@@ -213,45 +222,12 @@ pub(super) fn note_arguments<const PROFILE: bool>(site: &Site, w: &Value, x: &Va
     }
 }
 
-/// Runs `Op::Unpack`, and gives the index of the next instruction.
-#[inline(never)]
-pub(super) fn destructure<const PROFILE: bool>(
-    frame: &mut Frame,
-    instruction: &Instruction,
-    pc: usize,
-) -> Result<usize> {
-    let Op::Unpack { pattern, src, names, into, otherwise } = instruction.op else { unreachable!() };
-    let (value, names, routine) = (frame.take(src), frame.take(names), frame.routine);
-    let registers = &routine.lists[into.range()];
-    let fits = unpack::unpack(pattern, &value, &names, registers.len(), otherwise == Label::ERROR, |index, part| {
-        if PROFILE {
-            routine.parts[into.range()][index].note(&part);
-        }
-        frame.set(Reg(registers[index].index() as u32), part);
-    })?;
-    if PROFILE {
-        instruction.site.x.note(&value);
-    }
-    Ok(follow::<PROFILE>(&instruction.site, fits, pc, otherwise))
-}
-
-/// Profiles a branch, and gives the index of the next instruction.
 #[inline(always)]
-fn follow<const PROFILE: bool>(site: &Site, passes: bool, pc: usize, otherwise: Label) -> usize {
-    if PROFILE {
-        site.result.add(if passes { Kinds::PASSED } else { Kinds::BRANCHED });
-    }
-    if passes { pc + 1 } else { otherwise.0 as usize }
-}
-
-/// Runs `Op::List`.
-#[inline(never)]
-pub(super) fn list(frame: &mut Frame, op: &Op) -> Value {
-    let Op::List { items, .. } = *op else { unreachable!() };
+fn list(frame: &mut Frame, items: List) -> Array {
     match frame.routine.lists[items.range()] {
+        [a] => Array::list(&mut [frame.take(a)]),
         [a, b] => Array::list(&mut [frame.take(a), frame.take(b)]),
         [a, b, c] => Array::list(&mut [frame.take(a), frame.take(b), frame.take(c)]),
         ref items => Array::list(&mut items.iter().map(|&item| frame.take(item)).collect::<SmallVec<[Value; 8]>>()),
     }
-    .into()
 }

@@ -17,7 +17,7 @@ use rasher_frontend::bytecode::{Mode, Reg};
 use smallvec::SmallVec;
 pub use unpack::{field, unpack};
 
-use crate::block::{Block, Routine};
+use crate::block::{Block, FIRST_PATIENCE, Routine};
 use crate::error::{Error, Result};
 use crate::value::{Closure, Value};
 use crate::vm::Vm;
@@ -77,13 +77,15 @@ impl Vm {
                 self.result_from_bits(result)
             };
         }
-        if routine.needs_w {
-            routine.w.note(&w);
-        }
-        routine.x.note(&x);
         let start = self.work;
         self.work += routine.code.len() as u64;
-        let result = self.interpret::<true>(routine, callee, closure, w, x);
+        let result = if routine.patience.get() > FIRST_PATIENCE {
+            self.interpret::<false>(routine, callee, closure, w, x)
+        } else {
+            routine.w.note(&w);
+            routine.x.note(&x);
+            self.interpret::<true>(routine, callee, closure, w, x)
+        };
         let heat = (self.work - start).min(MAX_HEAT_PER_CALL) as i32;
         routine.patience.set(routine.patience.get().saturating_sub(heat));
         result

@@ -9,9 +9,10 @@
 use rasher_frontend::bytecode::{Label, Op, Operand, Reg};
 
 use super::frame::{Frame, Place};
-use super::general::{self, note_arguments};
+use super::general::note_arguments;
 use crate::Prim;
 use crate::arith::scalar;
+use crate::block::Instruction;
 use crate::compiler::LoopOutcome;
 use crate::error::Result;
 use crate::profile::Kinds;
@@ -19,7 +20,7 @@ use crate::value::{Value, layout};
 use crate::vm::Vm;
 
 #[derive(Clone, Copy)]
-#[repr(u16)]
+#[repr(u32)]
 enum Kind {
     Move,
     Release,
@@ -31,30 +32,38 @@ enum Kind {
     Jump,
     Choose,
     Amend,
+    Closure,
+    CallModifier,
+    Modify,
+    Train,
+    Field,
+    Match,
+    Element,
+    Push,
     General,
     /// Any dyadic arithmetic without a kind of its own.
     Arithmetic,
     MonadicArithmetic,
-    Add = 1 << 4,
-    Subtract = 1 << 5,
-    Multiply = 1 << 6,
-    Compare = 1 << 7,
-    Call = 1 << 8,
-    Return = 1 << 9,
-    Predicate = 1 << 10,
-    Pick = 1 << 11,
-    Store = 1 << 12,
+    Add = 1 << 5,
+    Subtract = 1 << 6,
+    Multiply = 1 << 7,
+    Compare = 1 << 8,
+    Call = 1 << 9,
+    Return = 1 << 10,
+    Predicate = 1 << 11,
+    Pick = 1 << 12,
+    Store = 1 << 13,
     /// Any other primitive function.
-    Primitive = 1 << 13,
-    List = 1 << 14,
-    Unpack = 1 << 15,
+    Primitive = 1 << 14,
+    List = 1 << 15,
+    Unpack = 1 << 16,
 }
 
 impl Kind {
-    /// Whether this is one of some kinds that are single bits above the low four.
+    /// Whether this is one of some kinds that are single bits above the low five.
     #[inline(always)]
     fn is<const N: usize>(self, kinds: [Kind; N]) -> bool {
-        self as u16 & kinds.into_iter().fold(0, |mask, kind| mask | kind as u16) != 0
+        self as u32 & kinds.into_iter().fold(0, |mask, kind| mask | kind as u32) != 0
     }
 }
 
@@ -122,6 +131,14 @@ impl Quick {
             Op::Unpack { .. } => plain(Kind::Unpack, [NONE; 2]),
             Op::Choose { .. } => plain(Kind::Choose, [NONE; 2]),
             Op::Amend { .. } => plain(Kind::Amend, [NONE; 2]),
+            Op::Closure { .. } => plain(Kind::Closure, [NONE; 2]),
+            Op::CallModifier { .. } => plain(Kind::CallModifier, [NONE; 2]),
+            Op::Modify { .. } => plain(Kind::Modify, [NONE; 2]),
+            Op::Train { .. } => plain(Kind::Train, [NONE; 2]),
+            Op::Field { .. } => plain(Kind::Field, [NONE; 2]),
+            Op::Match { .. } => plain(Kind::Match, [NONE; 2]),
+            Op::Element { .. } => plain(Kind::Element, [NONE; 2]),
+            Op::Push { .. } => plain(Kind::Push, [NONE; 2]),
             _ => plain(Kind::General, [NONE; 2]),
         }
     }
@@ -151,10 +168,22 @@ impl Vm {
                     }
                 };
             }
+            // Each use makes a copy of `step` for the instructions that fit the pattern, free of the others' costs.
             macro_rules! general {
-                () => {
-                    next = code.wrapping_add(check!(self.step::<PROFILE>(frame, pc())))
-                };
+                ($op:pat) => {{
+                    #[inline(never)]
+                    fn step<const PROFILE: bool>(
+                        vm: &mut Vm,
+                        frame: &mut Frame,
+                        instruction: &Instruction,
+                    ) -> Result<Option<Label>> {
+                        assert!(matches!(instruction.op, $op));
+                        vm.step::<PROFILE>(frame, instruction)
+                    }
+                    if let Some(label) = check!(step::<PROFILE>(self, frame, instruction)) {
+                        next = code.wrapping_add(label.0 as usize);
+                    }
+                }};
             }
             macro_rules! finish {
                 ($result:expr) => {{
@@ -225,7 +254,7 @@ impl Vm {
                             next = branch(code.wrapping_add(quick.number as usize));
                         }
                     }
-                    _ => general!(),
+                    _ => general!(Op::Predicate { .. } | Op::While { .. }),
                 }
                 continue;
             } else if kind.is([Kind::Pick]) {
@@ -236,10 +265,10 @@ impl Vm {
                     continue;
                 }
             } else if kind.is([Kind::List]) {
-                finish!(general::list(frame, &instruction.op));
+                general!(Op::List { .. });
                 continue;
             } else if kind.is([Kind::Unpack]) {
-                next = code.wrapping_add(check!(general::destructure::<PROFILE>(frame, instruction, pc())));
+                general!(Op::Unpack { .. });
                 continue;
             } else if !kind.is([Kind::Primitive]) {
                 let number = |frame: &Frame, operand: &Place| frame.get(*operand).as_number();
@@ -266,8 +295,17 @@ impl Vm {
                         let value = frame.take(*x);
                         frame.variable(*w).replace(value);
                     }
-                    Kind::Choose => finish!(check!(self.choose::<PROFILE>(frame, instruction))),
-                    Kind::Amend => finish!(check!(self.amend::<PROFILE>(frame, instruction))),
+                    Kind::Choose => general!(Op::Choose { .. }),
+                    Kind::Amend => general!(Op::Amend { .. }),
+                    Kind::Closure => general!(Op::Closure { .. }),
+                    Kind::CallModifier => general!(Op::CallModifier { .. }),
+                    Kind::Modify => general!(Op::Modify { .. }),
+                    Kind::Train => general!(Op::Train { .. }),
+                    Kind::Field => general!(Op::Field { .. }),
+                    Kind::Match => general!(Op::Match { .. }),
+                    Kind::Element => general!(Op::Element { .. }),
+                    Kind::Push => general!(Op::Push { .. }),
+
                     Kind::Below if frame.float(*w) < frame.float(*x) => {}
                     Kind::Below | Kind::Jump => next = code.wrapping_add(quick.number as usize),
                     Kind::Step => frame.set_number(quick.dst, frame.float(*x) + f64::from(quick.number)),
@@ -280,7 +318,7 @@ impl Vm {
                         LoopOutcome::Resumed(pc) => (next, countdown) = (code.wrapping_add(pc), 1),
                         LoopOutcome::Finished(result) => return Ok(result),
                     },
-                    _ => general!(),
+                    _ => general!(_),
                 }
                 continue;
             }

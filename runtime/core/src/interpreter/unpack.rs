@@ -3,7 +3,7 @@
 use rasher_frontend::bytecode::Pattern;
 
 use crate::error::{Error, Result, bail};
-use crate::value::{Symbol, Value};
+use crate::value::{Namespace, Symbol, Value};
 use crate::{format, prims};
 
 /// `namespace.name`
@@ -39,7 +39,7 @@ pub fn unpack(
             }
         }
         (_, _, Some(namespace)) if let Some(names) = names.as_array() => {
-            let names = || names.iter().map(|name| Symbol::from_value(&name));
+            let names = || Namespace::symbols(names);
             if !must_fit && names().any(|name| namespace.position(name).is_none()) {
                 return Ok(false);
             }

@@ -20,10 +20,17 @@ pub fn matches(w: &Value, x: &Value) -> bool {
 }
 
 fn objects_match(w: &Value, x: &Value) -> bool {
-    checkpoint();
     if let Some(w) = w.as_array() {
+        // Most arrays that are compared are short strings, and most of those differ at once.
+        if let Some((left, right)) = w.try_slice::<u8>().zip(x.as_array().and_then(Array::try_slice::<u8>)) {
+            return left.len() == right.len()
+                && left.first() == right.first()
+                && same_shape(w.shape(), x.shape())
+                && left == right;
+        }
         return x.as_array().is_some_and(|x| same_shape(w.shape(), x.shape()) && runs_match(w, 0, x, 0, w.count()));
     }
+    checkpoint();
     let same_part = |(w, x): (&Value, &Value)| w.bits() == x.bits() || stack::deepen(|| matches(w, x));
     w.bits() == x.bits()
         || matches!((w.as_derived(), x.as_derived()), (Some(w), Some(x))
@@ -38,7 +45,10 @@ pub fn runs_match(w: &Array, w_start: usize, x: &Array, x_start: usize, count: u
     const MIN_VECTOR: usize = 16;
     let (left, right) = (w_start..w_start + count, x_start..x_start + count);
     match (w.data(), x.data()) {
-        (Data::Boxed(w), Data::Boxed(x)) => stack::deepen(|| w[left].iter().zip(&x[right]).all(|(w, x)| matches(w, x))),
+        (Data::Boxed(w), Data::Boxed(x)) => {
+            checkpoint();
+            stack::deepen(|| w[left].iter().zip(&x[right]).all(|(w, x)| matches(w, x)))
+        }
         (Data::F64(w), Data::F64(x)) if count >= MIN_VECTOR => {
             let same = |(w, x): (&[f64], &[f64])| dispatch!(w.iter().zip(x).fold(true, |all, (w, x)| all & (w == x)));
             w[left].chunks(TILE).zip(x[right].chunks(TILE)).all(same)

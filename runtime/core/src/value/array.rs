@@ -86,6 +86,7 @@ impl Array {
     pub fn new(elem: Elem, shape: &[usize]) -> Result<Array> {
         match *shape {
             [count] if count <= MAX_COUNT => Array::new_list(elem, count),
+            [] => Array::new_unit(elem),
             _ => Array::new_shaped(elem, shape),
         }
     }
@@ -93,6 +94,10 @@ impl Array {
     #[inline]
     fn new_list(elem: Elem, count: usize) -> Result<Array> {
         Array::new_counted(elem, &[count], count)
+    }
+
+    fn new_unit(elem: Elem) -> Result<Array> {
+        Array::new_counted(elem, &[], 1)
     }
 
     #[inline(never)]

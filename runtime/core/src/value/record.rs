@@ -20,7 +20,9 @@ fn record(kind: Kind, variant: u8, role: Role, count: usize, mut field: impl FnM
     // SAFETY: the allocation holds the header and the fields, and all are written before it is a value.
     unsafe {
         object.write(Header::new(kind, variant, role as u8, count as u32));
-        (0..count).for_each(|index| object.add(1).cast::<Value>().add(index).write(field(index)));
+        for index in 0..count {
+            object.add(1).cast::<Value>().add(index).write(field(index));
+        }
         Value::from_object(layout::OBJECT, object)
     }
 }
@@ -101,7 +103,7 @@ records! {
 
 impl Closure {
     /// `block` must hold a `Block`. `capture(i)` gives each capture.
-    #[inline]
+    #[inline(always)]
     pub fn new(block: &Value, mut capture: impl FnMut(usize) -> Value) -> Closure {
         let code = block.as_block().expect("closures are made from blocks");
         let field = |index| if index == 0 { block.clone() } else { capture(index - 1) };
@@ -223,7 +225,13 @@ impl Namespace {
 
     #[inline]
     pub fn names(&self) -> impl Iterator<Item = Symbol> + '_ {
-        self.name_value().as_array().map_or(&[][..], Array::slice::<i32>).iter().map(|&index| Symbol(index as u32))
+        Namespace::symbols(self.name_value().as_array().expect("a namespace's names are a list"))
+    }
+
+    /// Undoes `name_list`.
+    #[inline]
+    pub fn symbols(names: &Array) -> impl Iterator<Item = Symbol> + '_ {
+        names.slice::<i32>().iter().map(|&index| Symbol(index as u32))
     }
 
     #[inline]
