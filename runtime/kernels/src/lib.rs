@@ -15,6 +15,7 @@ pub mod simd;
 mod stream;
 pub mod structure;
 pub mod testing;
+pub mod threads;
 
 pub use column::{Column, ColumnMut, Lane, Type};
 pub use simd::{Simd, for_each_level, set_limit};
