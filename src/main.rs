@@ -100,7 +100,7 @@ fn start_jit(session: &mut Session, matches: &ArgMatches) -> Box<dyn Fn() -> Str
             waits: choice(matches, "jit") == "always" || matches.get_flag("jit-dump"),
             keeps_stats: matches.get_flag("jit-stats"),
             dump: matches.get_flag("jit-dump").then(|| Box::new(warn) as _),
-            fails_guards: false,
+            ..Default::default()
         }));
         session.vm_mut().set_compiler(jit.clone());
         return Box::new(move || jit.report());

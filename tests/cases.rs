@@ -65,3 +65,8 @@ fn compiled_at_once() {
 fn compiled_with_failing_guards() {
     run_all(Mode::AlwaysFailing);
 }
+
+#[test]
+fn fused() {
+    run_all(Mode::Fused);
+}

@@ -5,6 +5,7 @@
 
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
+use std::sync::Arc;
 use std::sync::mpsc::{Receiver, TryRecvError};
 use std::time::{Duration, Instant};
 
@@ -12,6 +13,7 @@ use rasher_core::block::Routine;
 use rasher_core::compiler::{Compiler, Entry, LoopOutcome};
 use rasher_core::error::Result;
 use rasher_core::format;
+use rasher_core::fusion::{Compiled, Formula, Scale};
 use rasher_core::interpreter::{Model, closure_of};
 use rasher_core::value::Value;
 use rasher_core::vm::Vm;
@@ -19,6 +21,7 @@ use rasher_core::vm::Vm;
 use crate::backend::{Backend, Job, Outcome};
 use crate::build::{self, Refusal, Root, Settings};
 use crate::exit::RESUMED;
+use crate::formulas::Formulas;
 use crate::lower::Links;
 use crate::passes;
 use crate::stats::{Stats, Tally};
@@ -60,6 +63,8 @@ pub struct Options {
     pub dump: Option<Printer>,
     /// Make guards fail now and then for no reason, to test exits.
     pub fails_guards: bool,
+    /// Fuse operations on small arrays too, and compile every formula, to test them.
+    pub fuses_all: bool,
 }
 
 pub struct Jit {
@@ -68,6 +73,7 @@ pub struct Jit {
     stats: RefCell<Stats>,
     /// For loops that call no block.
     tacit: Store,
+    formulas: Formulas,
     queued: RefCell<Vec<Queued>>,
     started: Instant,
     spent: Cell<Duration>,
@@ -77,8 +83,8 @@ pub struct Jit {
 
 impl Jit {
     pub fn new(options: Options) -> Jit {
-        let (backend, stats, tacit, queued, spent, noise) = Default::default();
-        Jit { options, backend, stats, tacit, queued, started: Instant::now(), spent, noise }
+        let (backend, stats, tacit, formulas, queued, spent, noise) = Default::default();
+        Jit { options, backend, stats, tacit, formulas, queued, started: Instant::now(), spent, noise }
     }
 
     /// What has been compiled, and why it was left, if `Options::keeps_stats` was set.
@@ -221,6 +227,25 @@ fn entry(unit: &Unit) -> Entry {
 impl Compiler for Jit {
     fn is_eager(&self) -> bool {
         self.options.is_eager
+    }
+
+    fn fusion_scale(&self) -> Scale {
+        if self.options.fuses_all { Scale::MINIATURE } else { Scale::FULL }
+    }
+
+    /// The loop is about to take longer than Cranelift will, so this waits for the code.
+    fn formula(&self, formula: &Formula, count: usize) -> Option<Arc<dyn Compiled>> {
+        let options = &self.options;
+        self.formulas.get(formula, if options.fuses_all { usize::MAX } else { count }, |function| {
+            options.dump.iter().for_each(|dump| dump(&format!("== fused loop\n-- IR\n{function}")));
+            let job = Job { function, links: Links::default(), wants_listing: options.dump.is_some() };
+            let code = self.backend.submit(job, true).recv().ok()??;
+            options.dump.iter().for_each(|dump| dump(&code.listing));
+            if options.keeps_stats {
+                self.stats.borrow_mut().formulas.push(code.time);
+            }
+            Some(code)
+        })
     }
 
     fn hot_call(&self, vm: &mut Vm, routine: &Routine, callee: &Value, w: &Value, x: &Value) {

@@ -10,6 +10,7 @@ mod build;
 mod driver;
 mod exit;
 mod feedback;
+mod formulas;
 mod helpers;
 mod ir;
 mod lower;

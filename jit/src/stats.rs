@@ -36,6 +36,8 @@ impl Tally {
 #[derive(Default)]
 pub struct Stats {
     pub units: Vec<Rc<Tally>>,
+    /// The time that each formula of a fused loop took to compile.
+    pub formulas: Vec<Duration>,
     pub refusals: Vec<(String, Refusal)>,
 }
 
@@ -64,6 +66,10 @@ impl Stats {
         let ran = self.units.iter().filter(|unit| unit.runs.get() > 0).count();
         let _ = writeln!(text, "compiled: {} units, of which {ran} ran", self.units.len());
         let _ = writeln!(text, "compile time: {:.2} ms building, {:.2} ms in Cranelift", total(0), total(1));
+        if !self.formulas.is_empty() {
+            let time = milliseconds(self.formulas.iter().sum());
+            let _ = writeln!(text, "fused loops: {} compiled in {time:.2} ms", self.formulas.len());
+        }
         text + &format!("exits: {}\n", counts(&exits))
     }
 }

@@ -6,8 +6,8 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 use rasher_core::Prim;
-use rasher_core::system::bit::BitOp;
-use rasher_core::value::{Form, Value};
+use rasher_core::fusion::VectorOp;
+use rasher_core::value::{Elem, Form, Value};
 
 use crate::helpers::Helper;
 use crate::ir::Val;
@@ -97,9 +97,9 @@ pub enum NodeKind {
     Range,
     /// (count, items…) for the collector of an unrolled loop.
     Collector,
-    /// (function, w, x, count, lanes of w, lanes of x) for a call of a `•bit` operation on lists, in lanes of this
-    /// width. Lanes come from a data address, from one integer, or from another such node.
-    Bits(BitOp, u32),
+    /// (function, w, x, count, lanes…) for a call of a `•bit` operation on lists, or with no operation, of a cast.
+    /// The result has this type. Each argument's lanes come from a data address, one word, or another such node.
+    Bits(Option<VectorOp>, Elem),
 }
 
 impl NodeKind {

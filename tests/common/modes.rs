@@ -13,16 +13,22 @@ pub enum Mode {
     AutoFailing,
     /// As `Always`, with guards that fail at random.
     AlwaysFailing,
+    /// As `Auto`, with operations on even small arrays fused, on one thread.
+    Fused,
+    /// As `Fused`, on three threads.
+    FusedOnThreads,
 }
 
 impl Mode {
-    pub const ALL: [Mode; 5] = [Mode::Off, Mode::Auto, Mode::Always, Mode::AutoFailing, Mode::AlwaysFailing];
+    pub const ALL: [Mode; 6] =
+        [Mode::Off, Mode::Auto, Mode::Always, Mode::AutoFailing, Mode::AlwaysFailing, Mode::Fused];
 
     #[cfg(feature = "jit")]
     pub fn options(self) -> rasher_jit::Options {
         rasher_jit::Options {
             is_eager: matches!(self, Mode::Always | Mode::AlwaysFailing),
             fails_guards: matches!(self, Mode::AutoFailing | Mode::AlwaysFailing),
+            fuses_all: matches!(self, Mode::Fused | Mode::FusedOnThreads),
             waits: true,
             ..Default::default()
         }
@@ -36,7 +42,8 @@ impl Mode {
             if self != Mode::Off {
                 session.vm_mut().set_compiler(std::rc::Rc::new(rasher_jit::Jit::new(self.options())));
             }
-            let result = body(&mut session);
+            let threads = std::num::NonZeroUsize::new(if self == Mode::FusedOnThreads { 3 } else { 1 });
+            let result = rasher_kernels::threads::with_limit(threads, || body(&mut session));
             drop(session);
             cycles::collect();
             assert_eq!(heap::live_objects(), before, "objects leaked in mode {self:?} by\n{context}");

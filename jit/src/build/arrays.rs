@@ -14,7 +14,7 @@ use crate::symbol::{NodeKind, Sym};
 /// How many elements of a witness are looked at for a hint.
 const SAMPLE: usize = 32;
 /// No array in memory has more elements, so sums of positions cannot overflow.
-const COUNTS: Range = Range::new(0, 1 << 50);
+pub(super) const COUNTS: Range = Range::new(0, 1 << 50);
 
 /// An array that a guard has checked.
 #[derive(Clone, Copy)]

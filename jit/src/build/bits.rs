@@ -1,33 +1,44 @@
-//! `•bit` operations.
+//! `•bit` operations on lists that are not short.
 //!
-//! On short lists an operation is a scalar instruction for each element. On longer ones it is a node, which runs
-//! only when its result is needed: then the whole chain of nodes behind it becomes one vector loop.
+//! An operation is a node, which runs only when its result is needed: then the whole chain of nodes behind it becomes
+//! one vector loop. The loop is over bytes, so widths may differ along the chain, and a cast costs nothing.
 
+use std::sync::Arc;
+
+use rasher_core::fusion::{Formula, Operation, Term, VectorOp};
 use rasher_core::system::bit::{BitOp, Widths};
 use rasher_core::value::Elem;
 
 use super::{Builder, Flow};
 use crate::feedback::Reason;
 use crate::helpers::Helper;
-use crate::ir::{Cond, Elems, IntOp, Op, Range, Ty, Val, VectorStep};
+use crate::ir::{Cond, Elems, IntOp, Op, Range, Ty, Val};
 use crate::symbol::{Node, NodeKind, ObjectId, Sym};
 
 /// A longer chain would run out of vector registers, so its arguments are made first.
-const MAX_STEPS: usize = 24;
+const MAX_TERMS: usize = 24;
 
-pub(super) fn lane_type(width: u32) -> Elem {
-    match width {
-        8 => Elem::I8,
-        16 => Elem::I16,
-        _ => Elem::I32,
+/// The type of numbers with a width that `Widths` allows for elements.
+fn lane_type(width: u32) -> Elem {
+    Elem::ALL.into_iter().find(|elem| elem.width() == width as usize).expect("the width was checked")
+}
+
+/// The dyadic operation that an operation is, given a constant left argument if it is monadic.
+pub(super) fn operation(op: BitOp) -> Operation {
+    match op {
+        BitOp::And => Operation::And,
+        BitOp::Or => Operation::Or,
+        BitOp::Not | BitOp::Xor => Operation::Xor,
+        BitOp::Add => Operation::Add,
+        BitOp::Neg | BitOp::Sub => Operation::Subtract,
+        BitOp::Mul => Operation::Multiply,
     }
 }
 
 /// A vector loop as it is put together.
 #[derive(Default)]
 struct Chain {
-    steps: Vec<VectorStep>,
-    /// The arguments after the first two.
+    terms: Vec<Term>,
     inputs: Vec<Val>,
     nodes: Vec<(ObjectId, usize)>,
 }
@@ -42,103 +53,112 @@ impl Builder<'_> {
         w: &Sym,
         x: &Sym,
     ) -> Flow<Option<Sym>> {
-        let is_monadic = matches!(op, BitOp::Not | BitOp::Neg);
-        let Some(Widths { operation: width, result, right, left }) =
-            operand.constant().and_then(|operand| Widths::of(op, operand).ok())
+        let widths = operand.constant().and_then(|operand| Widths::of(op, operand).ok());
+        let Some(mut widths) = widths.filter(|widths| widths.operation <= 64 && op.is_monadic() == w.is_nothing())
         else {
             return Ok(None);
         };
-        let is_uniform = [result, right, if is_monadic { width } else { left }] == [width; 3];
-        if !is_uniform
-            || !matches!(width, 8 | 16 | 32)
-            || is_monadic != w.is_nothing()
-            || !self.may_guess(Reason::Domain)
-        {
+        let left = if op.is_monadic() { x } else { w };
+        widths.left = if op.is_monadic() { widths.right } else { widths.left };
+        if !self.may_guess(Reason::Domain) {
             return Ok(None);
-        }
-        let left = if is_monadic { x } else { w };
-        if let Some((a, b)) = self.short_length(left).zip(self.short_length(x)) {
-            return if a == b || a.min(b) == 1 {
-                self.bits_of_short_lists(op, width, left, x).map(Some)
-            } else {
-                Ok(None)
-            };
+        } else if let Some((a, b)) = self.short_length(left).zip(self.short_length(x)) {
+            return self.bits_of_short_lists(op, widths, [(left, a), (x, b)]);
         }
 
-        let is_single = |this: &Self, symbol: &Sym| this.short_length(symbol) == Some(1);
-        let fits = |symbol: &Sym| {
-            let elems = if symbol.object_id().is_some() {
-                self.kinds(symbol).elems().collect()
-            } else {
-                self.likely_elems(symbol)
-            };
-            let is_listed = self.may_be_array(symbol, 1) && (matches!(symbol, Sym::Val(_)) || elems.single().is_some());
-            is_single(self, symbol)
-                || is_listed && elems.contains(Elems::only(lane_type(width))) && self.may_guess(Reason::ArrayType)
-        };
-        if !fits(left) || !fits(x) {
+        let (width, sides) = (widths.operation, [(left, widths.left), (x, widths.right)]);
+        let is_single = sides
+            .map(|(side, own)| self.short_length(side).is_some_and(|count| count * own as usize == width as usize));
+        if sides.iter().zip(is_single).any(|(&(side, own), is_single)| !is_single && !self.has_lanes(side, own)) {
             return Ok(None);
         }
-        let ((w_lanes, w_count), (x_lanes, x_count)) = (self.lanes(left, width)?, self.lanes(x, width)?);
-        if let Some((a, b)) = w_count.zip(x_count).filter(|(a, b)| a != b) {
+        let (mut lanes, mut bits) = (Vec::new(), Vec::new());
+        for (index, (side, own)) in sides.into_iter().enumerate() {
+            lanes.push(match op {
+                BitOp::Not | BitOp::Neg if index == 0 => Sym::Val(self.int(-i64::from(op == BitOp::Not))),
+                _ if is_single[index] => Sym::Val(self.repeated_word(side, own, width)?),
+                _ => self.lanes(side, own, &mut bits),
+            });
+        }
+        let op = VectorOp::Wrap(operation(op), width.max(8) as u8);
+        self.bits_node(Some(op), [function, w, x], &bits, [width, widths.result], lanes).map(Some)
+    }
+
+    /// A node for a call, given the number of bits in each list, which must be whole units of some widths. The last
+    /// of those is the result's.
+    fn bits_node(
+        &mut self,
+        op: Option<VectorOp>,
+        call: [&Sym; 3],
+        bits: &[Val],
+        widths @ [_, result]: [u32; 2],
+        lanes: Vec<Sym>,
+    ) -> Flow<Sym> {
+        if let &[a, b] = bits
+            && a != b
+        {
             let agree = self.compare(Cond::Equal, a, b);
             self.require(agree, true, Reason::Domain)?;
         }
-        let count = self.symbol(x_count.or(w_count).expect("two single elements are short lists"));
-        Ok(Some(
-            self.node(NodeKind::Bits(op, width), vec![function.clone(), w.clone(), x.clone(), count, w_lanes, x_lanes]),
-        ))
+        let unit = widths.into_iter().fold(8, u32::max);
+        let (excess, zero) =
+            (self.with_constant(IntOp::And, bits[0], i64::from(unit) - 1, Ty::Int(Range::new(0, 63))), self.int(0));
+        let is_whole = self.compare(Cond::Equal, excess, zero);
+        self.require(is_whole, true, Reason::Domain)?;
+        let count =
+            Sym::Val(self.with_constant(IntOp::Quotient, bits[0], result.into(), Ty::Int(super::arrays::COUNTS)));
+        let parts = call.into_iter().cloned().chain([count]).chain(lanes).collect();
+        Ok(self.node(NodeKind::Bits(op, lane_type(result)), parts))
     }
 
-    /// The elements of a short list as integers of a width.
-    fn short_integers(&mut self, list: &Sym, width: u32) -> Flow<Vec<Val>> {
-        let items = self.short_numbers(list).unwrap_or_default();
-        items.iter().map(|item| self.integer_in(item, Range::signed(width), Reason::Domain)).collect()
-    }
-
-    fn bits_of_short_lists(&mut self, op: BitOp, width: u32, w: &Sym, x: &Sym) -> Flow<Sym> {
-        let (left, right) = (self.short_integers(w, width)?, self.short_integers(x, width)?);
-        let (zero, ones, ty) = (self.int(0), self.int(-1), Ty::Int(Range::signed(width)));
-        let item = |index: usize| {
-            let (w, x) = (left[index % left.len()], right[index % right.len()]);
-            let (op, args) = match op {
-                BitOp::Not => (IntOp::Xor, [x, ones]),
-                BitOp::And => (IntOp::And, [w, x]),
-                BitOp::Or => (IntOp::Or, [w, x]),
-                BitOp::Xor => (IntOp::Xor, [w, x]),
-                BitOp::Neg => (IntOp::Subtract, [zero, x]),
-                BitOp::Add => (IntOp::Add, [w, x]),
-                BitOp::Sub => (IntOp::Subtract, [w, x]),
-                BitOp::Mul => (IntOp::Multiply, [w, x]),
-            };
-            if matches!(op, IntOp::And | IntOp::Or | IntOp::Xor) {
-                return Sym::Val(self.emit(Op::Int(op), &args, ty));
-            }
-            let wide = self.emit(Op::Int(op), &args, Ty::Int(Range::ALL));
-            Sym::Val(self.emit(Op::Wrap(width), &[wide], ty))
+    /// Whether an argument is likely to be a list that is stored at this width.
+    fn has_lanes(&self, argument: &Sym, width: u32) -> bool {
+        let elems = match argument {
+            Sym::Node(node) if !matches!(node.kind, NodeKind::Bits(..)) => return false,
+            Sym::Node(_) => self.kinds(argument).elems().collect(),
+            _ => self.likely_elems(argument),
         };
-        let items = (0..left.len().max(right.len())).map(item).collect();
-        Ok(self.node(NodeKind::List, items))
+        self.may_be_array(argument, 1)
+            && (matches!(argument, Sym::Val(_)) || elems.single().is_some())
+            && elems.contains(Elems::only(lane_type(width)))
+            && self.may_guess(Reason::ArrayType)
     }
 
-    /// Where an argument's lanes come from, and how many there are unless it is one element for all.
-    fn lanes(&mut self, argument: &Sym, width: u32) -> Flow<(Sym, Option<Val>)> {
-        if self.short_length(argument) == Some(1) {
-            return Ok((Sym::Val(self.short_integers(argument, width)?[0]), None));
+    /// The one input in a short list, repeated to fill a word.
+    fn repeated_word(&mut self, list: &Sym, own: u32, width: u32) -> Flow<Val> {
+        let (word, mask) = (self.words(list, own, width)?[0], u64::MAX >> (64 - width));
+        if let Some(known) = self.function.constant(word) {
+            return Ok(self.int((known & mask).wrapping_mul(u64::MAX / mask) as i64));
         }
-        if let Sym::Node(node) = argument
-            && let NodeKind::Bits(..) = node.kind
-        {
+        let low = self.with_constant(IntOp::And, word, mask as i64, Ty::Int(Range::ALL));
+        Ok(self.with_constant(IntOp::Multiply, low, (u64::MAX / mask) as i64, Ty::Int(Range::ALL)))
+    }
+
+    /// Where the lanes of an argument that `has_lanes` come from. Its number of bits is added to `bits`.
+    fn lanes(&mut self, argument: &Sym, width: u32, bits: &mut Vec<Val>) -> Sym {
+        let lanes = if let Sym::Node(node) = argument {
             let mut chain = Chain::default();
-            self.add_steps(node, &mut chain);
-            if chain.steps.len() > MAX_STEPS / 2 {
+            self.add_terms(node, &mut chain);
+            if chain.terms.len() > MAX_TERMS / 2 {
                 self.boxed(argument);
             }
-            return Ok((argument.clone(), Some(self.count(argument))));
+            argument.clone()
+        } else {
+            let value = self.boxed(argument);
+            let address = self.check_array(value, Elems::only(lane_type(width)), Some(1), Reason::ArrayType).address;
+            Sym::Val(self.emit(Op::Data, &[address], Ty::Address))
+        };
+        bits.push(self.bit_count(argument, width));
+        lanes
+    }
+
+    fn bit_count(&mut self, list: &Sym, width: u32) -> Val {
+        let count = self.count(list);
+        match list {
+            // The count of a node is a quotient of its bits.
+            Sym::Node(_) => self.function[count].args[0],
+            _ => self.with_constant(IntOp::Multiply, count, width.into(), Ty::Int(Range::new(0, i64::MAX))),
         }
-        let value = self.boxed(argument);
-        let address = self.check_array(value, Elems::only(lane_type(width)), Some(1), Reason::ArrayType).address;
-        Ok((Sym::Val(self.emit(Op::Data, &[address], Ty::Address)), Some(self.count(argument))))
     }
 
     fn data_of(&mut self, array: Val) -> Val {
@@ -146,46 +166,49 @@ impl Builder<'_> {
         self.emit(Op::Data, &[address], Ty::Address)
     }
 
-    /// Adds the steps that compute a node, and gives the position of the last.
-    fn add_steps(&mut self, node: &Node, chain: &mut Chain) -> usize {
-        if let Some(&(_, step)) = chain.nodes.iter().find(|(id, _)| *id == node.id) {
-            return step;
+    /// Adds the terms that compute a node, and gives the position of the last.
+    fn add_terms(&mut self, node: &Node, chain: &mut Chain) -> usize {
+        if let Some(&(_, term)) = chain.nodes.iter().find(|(id, _)| *id == node.id) {
+            return term;
         }
-        let [w, x] = [&node.parts[4], &node.parts[5]].map(|lanes| {
+        let mut add = |lanes: &Sym| {
             let input = match lanes {
                 Sym::Node(inner) => match self.made(inner.id) {
                     Some(array) => self.data_of(array),
-                    None => return self.add_steps(inner, chain),
+                    None => return self.add_terms(inner, chain),
                 },
                 &Sym::Val(input) => input,
-                _ => unreachable!("`lanes` gives nodes and values"),
+                _ => unreachable!("lanes are nodes and values"),
             };
-            let position = chain.inputs.iter().position(|&own| own == input).unwrap_or(chain.inputs.len());
-            chain.inputs.extend((position == chain.inputs.len()).then_some(input));
-            let step = if self.ty(input) == Ty::Address {
-                VectorStep::Load(2 + position)
-            } else {
-                VectorStep::Splat(2 + position)
-            };
-            let at = chain.steps.iter().position(|&own| own == step).unwrap_or(chain.steps.len());
-            chain.steps.extend((at == chain.steps.len()).then_some(step));
-            at
-        });
-        let NodeKind::Bits(op, _) = node.kind else { unreachable!("`lanes` gives only such nodes") };
-        chain.steps.push(VectorStep::Apply(op, w, x));
-        chain.nodes.push((node.id, chain.steps.len() - 1));
-        chain.steps.len() - 1
+            let position = position_or_push(&mut chain.inputs, input);
+            let term = if self.ty(input) == Ty::Address { Term::Load(position) } else { Term::Splat(position) };
+            position_or_push(&mut chain.terms, term)
+        };
+        let args: Vec<usize> = node.parts[4..].iter().map(&mut add).collect();
+        let term = match node.kind {
+            NodeKind::Bits(Some(op), _) => position_or_push(&mut chain.terms, Term::Apply(op, args[0], args[1])),
+            _ => args[0],
+        };
+        chain.nodes.push((node.id, term));
+        term
     }
 
     /// Runs the loop for a node.
-    pub(super) fn make_bits(&mut self, node: &Node) -> Val {
-        let NodeKind::Bits(_, width) = node.kind else { unreachable!("only such nodes are made here") };
+    pub(super) fn make_bits(&mut self, node: &Node, elem: Elem) -> Val {
         let mut chain = Chain::default();
-        self.add_steps(node, &mut chain);
-        let result = self.helper(Helper::Blank(lane_type(width)), &[&node.parts[3]]);
+        let stores = vec![(self.add_terms(node, &mut chain), chain.inputs.len())];
+        let result = self.helper(Helper::Blank(elem), &[&node.parts[3]]);
         let (result, count) = (self.boxed(&result), self.scalar(&node.parts[3]).expect("counts are integers"));
-        let args = [vec![self.data_of(result), count], chain.inputs].concat();
-        self.emit(Op::VectorLoop(width, chain.steps.into()), &args, Ty::Void);
+        let bytes = self.with_constant(IntOp::Quotient, self.function[count].args[0], 8, Ty::Int(Range::NATURAL));
+        let args = [vec![bytes], chain.inputs, vec![self.data_of(result)]].concat();
+        self.emit(Op::VectorLoop(Arc::new(Formula { terms: chain.terms, stores })), &args, Ty::Void);
         result
     }
+}
+
+fn position_or_push<T: PartialEq>(list: &mut Vec<T>, item: T) -> usize {
+    list.iter().position(|own| *own == item).unwrap_or_else(|| {
+        list.push(item);
+        list.len() - 1
+    })
 }

@@ -173,7 +173,8 @@ impl Builder<'_> {
             1 => size <= SMALL && self.function.insts.len() < INLINE_BUDGET / 4,
             _ => false,
         };
-        is_worthwhile && self.has_room() && can_compile(routine)
+        // Only the interpreter fuses operations on large arrays.
+        is_worthwhile && !routine.fusion.is_established() && self.has_room() && can_compile(routine)
     }
 
     fn call_derived(&mut self, function: &Sym, form: Form, [f, g, h]: [Sym; 3], w: &Sym, x: &Sym) -> Flow<Sym> {

@@ -103,7 +103,7 @@ impl Builder<'_> {
                 NodeKind::Range => [Elem::Bit, Elem::I8, Elem::I16, Elem::I32]
                     .iter()
                     .fold(Kinds::NONE, |all, &elem| all | Kinds::list(elem, None)),
-                NodeKind::Bits(_, width) => Kinds::list(super::bits::lane_type(width), None),
+                NodeKind::Bits(_, elem) => Kinds::list(elem, None),
                 _ => Kinds::OTHER,
             },
             _ => Kinds::OTHER,
@@ -206,7 +206,6 @@ impl Builder<'_> {
             (&Sym::Val(value), Ty::Ref) => self.unbox_number(value, reason),
             _ => return self.leave(reason),
         };
-        // The check stands in for an error, so it must stay even if the integer is not used.
         let integer = self.guard(Op::CheckInteger, &[float], Ty::Int(Range::signed(32).join(range)), reason);
         Ok(self.guard(Op::CheckRange, &[integer], Ty::Int(range), reason))
     }

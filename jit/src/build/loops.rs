@@ -44,7 +44,14 @@ impl Builder<'_> {
         for index in (0..16).filter(|index| carried >> index & 1 != 0) {
             let Some(symbol) = self.state.get(&Slot::Register(depth, index)).cloned() else { continue };
             let opened = match symbol {
-                Sym::Val(_) if let Some(items) = self.short_numbers(&symbol) => self.node(NodeKind::List, items),
+                Sym::Val(_) if let Some(items) = self.short_numbers(&symbol) => {
+                    for item in &items {
+                        if let (&Sym::Val(float), Ty::Float) = (item, self.type_of(item)) {
+                            self.require_ordered(float, Reason::Length)?;
+                        }
+                    }
+                    self.node(NodeKind::List, items)
+                }
                 _ => self.settle(symbol),
             };
             self.state.insert(Slot::Register(depth, index), opened);

@@ -23,6 +23,7 @@ mod primitives;
 mod root;
 mod updates;
 mod variables;
+mod words;
 
 use std::collections::BTreeMap;
 use std::hash::BuildHasher;

@@ -50,8 +50,8 @@ impl Builder<'_> {
                 variable
             }
             Sym::Node(ref node) => {
-                let value = if let NodeKind::Bits(..) = node.kind {
-                    self.make_bits(node)
+                let value = if let NodeKind::Bits(_, elem) = node.kind {
+                    self.make_bits(node, elem)
                 } else if let Some(list) = symbol.elements().and_then(|items| self.make_numbers(items)) {
                     list
                 } else {

@@ -13,7 +13,7 @@ mod verify;
 
 use std::ops::{Index, IndexMut};
 
-pub use op::{Cond, Effect, Elems, FloatOp, IntOp, Op, VectorStep};
+pub use op::{Cond, Effect, Elems, FloatOp, IntOp, Op};
 use smallvec::SmallVec;
 pub use verify::verify;
 

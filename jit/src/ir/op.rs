@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use rasher_core::Prim;
-use rasher_core::system::bit::BitOp;
+use rasher_core::fusion::Formula;
 use rasher_core::value::{Elem, Form};
 
 use super::{Range, Ty};
@@ -116,17 +116,6 @@ impl std::fmt::Debug for Elems {
     }
 }
 
-/// One step of a vector loop's body. It refers to earlier steps by position.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum VectorStep {
-    /// Lanes from the data that this argument of the loop points to.
-    Load(usize),
-    /// This argument of the loop, in every lane.
-    Splat(usize),
-    /// A monadic operation names its argument twice.
-    Apply(BitOp, usize, usize),
-}
-
 /// An operation named `Check…` is a guard: it takes its exit unless its condition holds.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Op {
@@ -151,6 +140,8 @@ pub enum Op {
     ToFloat,
     /// (int or char) as the result's type, which is known to hold it.
     Cast,
+    /// (int or float) the other of the two with the same bits. A float result is checked for NaN before it is used.
+    Reinterpret,
     /// (int, float or char)
     Box,
     /// (boxed) as a float or a char. Anything but a number is a NaN, which may only be compared.
@@ -226,8 +217,8 @@ pub enum Op {
     CallBlock(usize),
     /// (boxed…) calls the runtime.
     Helper(Helper),
-    /// (result data, count, inputs…) computes the last step for every element, in lanes of this width.
-    VectorLoop(u32, Arc<[VectorStep]>),
+    /// (bytes, the formula's arguments…) runs it over lists of that many bytes.
+    VectorLoop(Arc<Formula>),
 
     /// (boxed) adds a reference.
     Retain,
@@ -242,7 +233,7 @@ pub enum Op {
 pub enum Effect {
     /// Its result depends only on its arguments. If it is a guard, the program does not need it to fail.
     Pure,
-    /// As `Pure`, but it must run: it stands in for a check that could raise an error.
+    /// As `Pure`, but it must run: it stands in for an error, or other code was folded on the strength of its type.
     Checks,
     /// It reads a variable or makes an object, so it cannot be shared or moved, but can be dropped.
     Unique,
@@ -260,6 +251,7 @@ impl Op {
             Op::Check(_)
             | Op::CheckIndex
             | Op::CheckRange
+            | Op::CheckInteger
             | Op::CheckNumber
             | Op::CheckBoxedInteger
             | Op::CheckChar

@@ -75,6 +75,7 @@ impl Printer<'_> {
             Op::PutVariable(_, elems) => format!("PutVariable({elems:?})"),
             Op::AppendVariable(_, elems) => format!("AppendVariable({elems:?})"),
             Op::Helper(helper) => format!("call {helper:?}"),
+            Op::VectorLoop(formula) => format!("VectorLoop({:?} => {:?})", formula.terms, formula.stores),
             op => format!("{op:?}"),
         };
         if !inst.args.is_empty() {

@@ -23,6 +23,7 @@ use crate::helpers::{self, Helper};
 use crate::ir::{ExitId, ExitKind, Function, Inst, Op, Terminator, Ty, Val};
 
 /// The addresses that a unit's code needs.
+#[derive(Default)]
 pub struct Links {
     pub unit: usize,
     /// Of `Vm::limit_address`.
@@ -208,8 +209,8 @@ impl<'a> Lowering<'a> {
                 let args: Vec<clif::Value> = inst.args.iter().map(|&arg| self.value(arg)).collect();
                 Some(self.call_helper(helper, &args, inst))
             }
-            Op::VectorLoop(width, ref steps) => {
-                self.vector_loop(width, steps, inst);
+            Op::VectorLoop(ref formula) => {
+                self.vector_loop(formula, inst);
                 None
             }
             Op::Count

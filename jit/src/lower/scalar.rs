@@ -32,6 +32,7 @@ impl Lowering<'_> {
                 self.ins().uextend(I64, holds)
             }
             Op::Cast => a,
+            Op::Reinterpret => self.ins().bitcast(super::machine_type(inst.ty), MemFlagsData::new(), a),
             Op::ToFloat | Op::Box => self.convert(a, from, inst.ty),
             Op::Unbox if inst.ty == Ty::Float => self.ins().bitcast(F64, MemFlagsData::new(), a),
             Op::Unbox => {

@@ -8,6 +8,7 @@ use rasher_frontend::{Role, Span};
 
 use crate::compiler::{Attachment, Entry};
 use crate::error::Place;
+use crate::fusion::Habit;
 use crate::interpreter::Quick;
 use crate::profile::{Kinds, Seen, Site};
 use crate::source::Source;
@@ -36,6 +37,7 @@ pub struct Routine {
     pub x: Seen,
     /// Counts down as the interpreter works here. While it is above where it started, nothing is profiled.
     pub patience: Cell<i32>,
+    pub fusion: Habit,
     /// Compiled code for the whole routine. The attachment keeps it alive.
     pub entry: Cell<Option<Entry>>,
     pub attachment: RefCell<Option<Rc<dyn Attachment>>>,
@@ -59,6 +61,7 @@ impl Routine {
             w: Seen::default(),
             x: Seen::default(),
             patience: Cell::new(if is_eager { 0 } else { FIRST_PATIENCE }),
+            fusion: Habit::default(),
             entry: Cell::new(None),
             attachment: RefCell::new(None),
             callees: RefCell::default(),

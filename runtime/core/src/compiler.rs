@@ -1,9 +1,11 @@
 //! The boundary with the JIT compiler, which this crate knows only through these traits.
 
 use std::any::Any;
+use std::sync::Arc;
 
 use crate::block::Routine;
 use crate::error::Result;
+use crate::fusion::{Compiled, Formula, Scale};
 use crate::value::Value;
 use crate::vm::Vm;
 
@@ -30,6 +32,11 @@ pub trait Compiler {
 
     /// Offers a model's frame at the start of an iteration.
     fn hot_loop(&self, vm: &mut Vm, model: &Value, registers: &mut [Value]) -> Result<LoopOutcome>;
+
+    fn fusion_scale(&self) -> Scale;
+
+    /// Tells that a formula is about to run on this many elements, and gives its code if it has earned any.
+    fn formula(&self, formula: &Formula, count: usize) -> Option<Arc<dyn Compiled>>;
 }
 
 /// What the compiler keeps with a routine.

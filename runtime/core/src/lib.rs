@@ -5,6 +5,7 @@ pub mod block;
 pub mod compiler;
 pub mod error;
 pub mod format;
+pub mod fusion;
 pub mod interpreter;
 pub mod inverse;
 pub mod modifiers;

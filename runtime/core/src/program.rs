@@ -34,6 +34,10 @@ impl Vm {
             vm.poll()?;
             cycles::collect_if_due();
             let main = link(vm, program)?;
+            // A program runs once, so it has no second call to fuse in.
+            if let Some(block) = main.as_block().filter(|_| !vm.is_eager()) {
+                block.routines[0].fusion.sight();
+            }
             vm.call_closure(&Closure::new(&main, |_| Value::NOTHING), Value::NOTHING, Value::NOTHING)
         })
     }

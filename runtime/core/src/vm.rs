@@ -8,6 +8,7 @@ pub use rasher_frontend::bytecode::Mode;
 
 use crate::compiler::Compiler;
 use crate::error::{Cause, Error, Result, bail};
+use crate::fusion::Fusion;
 use crate::interpreter::Models;
 use crate::value::{Derived, Form, Type, Value, layout};
 use crate::{Prim, Role, arith, format, modifiers, prims, stack};
@@ -17,6 +18,7 @@ pub struct Vm {
     signal: Arc<Signal>,
     pub(crate) compiler: Option<Rc<dyn Compiler>>,
     pub(crate) models: Models,
+    pub(crate) fusion: Fusion,
     /// A running count of interpreted instructions, from which routines work out their heat.
     pub(crate) work: u64,
     /// The errors whose `⎊` handlers are running, innermost last.
@@ -51,6 +53,7 @@ impl Vm {
 
     /// Gives hot code to `compiler` from now on.
     pub fn set_compiler(&mut self, compiler: Rc<dyn Compiler>) {
+        self.fusion.scale = compiler.fusion_scale();
         self.compiler = Some(compiler);
     }
 

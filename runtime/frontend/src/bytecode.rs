@@ -10,6 +10,7 @@
 use std::fmt;
 
 pub use crate::ast::Mode;
+pub use crate::lines::operands;
 use crate::{Prim, Role, Span};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]

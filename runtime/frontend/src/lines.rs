@@ -42,6 +42,20 @@ pub fn reads<'a>(op: &'a mut Op, lists: &'a mut [Operand]) -> (SmallVec<[&'a mut
     (consumed, Operand::NONE)
 }
 
+/// The operands that an instruction consumes.
+pub fn operands(mut op: Op, lists: &[Operand]) -> SmallVec<[Operand; 5]> {
+    let mut own = SmallVec::<[Operand; 5]>::new();
+    if let Op::List { items, .. }
+    | Op::Closure { captures: items, .. }
+    | Op::Namespace { slots: items, .. }
+    | Op::Scope { variables: items, .. } = &mut op
+    {
+        own.extend_from_slice(&lists[items.range()]);
+        items.start = 0;
+    }
+    reads(&mut op, &mut own).0.into_iter().map(|operand| *operand).collect()
+}
+
 pub fn assemble(lines: Vec<Line>, lists: Vec<Operand>, labels: usize, registers: u32) -> Routine {
     let mut routine = Routine { lists, registers, ..Routine::default() };
     let mut positions = vec![0; labels];

@@ -10,6 +10,8 @@ pub mod convert;
 pub mod interrupt;
 pub mod math;
 pub mod order;
+pub mod parallel;
+pub mod pipeline;
 pub mod reduce;
 pub mod simd;
 mod stream;

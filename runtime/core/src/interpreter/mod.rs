@@ -1,5 +1,7 @@
 //! The profiling interpreter: how a routine is entered. `quick` runs the frequent instructions, and `general` the rest.
 
+mod deferring;
+mod elementwise;
 mod frame;
 mod general;
 pub mod models;
@@ -67,8 +69,12 @@ impl Vm {
         w: Value,
         x: Value,
     ) -> Result<Value> {
-        if routine.entry.get().is_none() && routine.patience.get() <= 0 {
-            self.offer(routine, callee, &w, &x);
+        if routine.entry.get().is_none() {
+            if routine.fusion.defers() {
+                return self.call_deferring(routine, callee, closure, w, x);
+            } else if routine.patience.get() <= 0 {
+                self.offer(routine, callee, &w, &x);
+            }
         }
         if let Some(entry) = routine.entry.get() {
             // SAFETY: the entry is code for this routine, which `callee` keeps alive.
@@ -113,7 +119,7 @@ impl Vm {
         }
         let (x, pc) = if routine.ignores_x { (Value::NOTHING, 1) } else { (x, 0) };
         let mut registers = ManuallyDrop::new(registers::<SMALL_FRAME>(w, x));
-        let result = self.run::<PROFILE>(
+        let result = self.run::<PROFILE, false>(
             &mut Frame::new(closure.block_value(), routine, callee, Some(closure), &mut *registers),
             pc,
         );
@@ -132,8 +138,7 @@ impl Vm {
         w: Value,
         x: Value,
     ) -> Result<Value> {
-        let mut registers = SmallVec::from_buf(registers::<MEDIUM_FRAME>(w, x));
-        registers.resize(routine.registers, Value::NOTHING);
+        let mut registers = sized_registers(routine, w, x);
         self.run_apart::<PROFILE>(
             &mut Frame::new(closure.block_value(), routine, callee, Some(closure), &mut registers),
             0,
@@ -143,7 +148,7 @@ impl Vm {
     /// The one copy of `run` for all but the most common way in.
     #[inline(never)]
     fn run_apart<const PROFILE: bool>(&mut self, frame: &mut Frame, pc: usize) -> Result<Value> {
-        self.run::<PROFILE>(frame, pc)
+        self.run::<PROFILE, false>(frame, pc)
     }
 
     /// Goes on with a frame that compiled code has given up. `callee` is nothing in a model.
@@ -195,6 +200,13 @@ fn as_block(block: &Value) -> &Block {
 fn registers<const N: usize>(w: Value, x: Value) -> [Value; N] {
     let mut registers = [const { Value::NOTHING }; N];
     (registers[Reg::X.0 as usize], registers[Reg::W.0 as usize]) = (x, w);
+    registers
+}
+
+#[inline(always)]
+fn sized_registers(routine: &Routine, w: Value, x: Value) -> SmallVec<[Value; MEDIUM_FRAME]> {
+    let mut registers = SmallVec::from_buf(registers(w, x));
+    registers.resize(routine.registers, Value::NOTHING);
     registers
 }
 

@@ -145,9 +145,13 @@ impl Quick {
 }
 
 impl Vm {
-    /// Runs a frame from the instruction at `pc`.
+    /// Runs a frame from the instruction at `pc`. With `DEFERS`, its registers and its result may be deferred.
     #[inline(always)]
-    pub(super) fn run<const PROFILE: bool>(&mut self, frame: &mut Frame, pc: usize) -> Result<Value> {
+    pub(super) fn run<const PROFILE: bool, const DEFERS: bool>(
+        &mut self,
+        frame: &mut Frame,
+        pc: usize,
+    ) -> Result<Value> {
         let code = frame.routine.code.as_ptr();
         let mut next = code.wrapping_add(pc);
         // Iterations until a loop is next offered to the compiler.
@@ -192,6 +196,22 @@ impl Vm {
                 }};
             }
 
+            // Ends an instruction that may have given a large array, with which fusion can start.
+            macro_rules! watch {
+                () => {
+                    if PROFILE
+                        && !DEFERS
+                        && self.fusion.is_large(frame.register(quick.dst))
+                        && let Some(result) = self.meet_large(frame, pc() + 1)
+                    {
+                        return result;
+                    }
+                };
+            }
+
+            if DEFERS && check!(self.step_deferring(frame, instruction)) {
+                continue;
+            }
             let (kind, site) = (quick.kind, &instruction.site);
             // Any value but a number reads as a NaN, so a result that is not one shows that both were numbers.
             let floats = |frame: &Frame| [frame.float(*w), frame.float(*x)];
@@ -222,6 +242,7 @@ impl Vm {
                     frame.routine.note_callee(site, f);
                 }
                 finish!(check!(self.apply(f, frame.take(*w), frame.take(*x))));
+                watch!();
                 continue;
             } else if kind.is([Kind::Return]) {
                 return Ok(frame.take(*x));
@@ -284,6 +305,7 @@ impl Vm {
                     }
                     Kind::Arithmetic | Kind::MonadicArithmetic => {
                         finish!(check!(self.primitive::<PROFILE>(quick.prim, frame.take(*w), frame.take(*x), site)));
+                        watch!();
                     }
                     Kind::Move => {
                         let value = frame.take(*x);
@@ -298,7 +320,10 @@ impl Vm {
                     Kind::Choose => general!(Op::Choose { .. }),
                     Kind::Amend => general!(Op::Amend { .. }),
                     Kind::Closure => general!(Op::Closure { .. }),
-                    Kind::CallModifier => general!(Op::CallModifier { .. }),
+                    Kind::CallModifier => {
+                        general!(Op::CallModifier { .. });
+                        watch!();
+                    }
                     Kind::Modify => general!(Op::Modify { .. }),
                     Kind::Train => general!(Op::Train { .. }),
                     Kind::Field => general!(Op::Field { .. }),
@@ -323,6 +348,7 @@ impl Vm {
                 continue;
             }
             finish!(check!(self.primitive::<PROFILE>(quick.prim, frame.take(*w), frame.take(*x), site)));
+            watch!();
         };
         Err(error.at(frame.block().place_of(frame.routine, at)))
     }

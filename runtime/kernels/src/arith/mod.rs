@@ -37,6 +37,11 @@ impl Kernel {
         Kernel { left, right, result, gives_code_points: false, wider: None, rescue: None, run }
     }
 
+    /// Whether it takes many instructions for each element.
+    pub(crate) fn is_elaborate(&self) -> bool {
+        self.rescue.is_some()
+    }
+
     const fn or(self, wider: &'static Kernel) -> Kernel {
         Kernel { wider: Some(wider), ..self }
     }

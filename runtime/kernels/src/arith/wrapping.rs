@@ -2,7 +2,7 @@
 
 use crate::stream::{Stream, zip};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Operation {
     And,
     Or,

@@ -1,0 +1,187 @@
+//! Modifiers as nodes. As with the primitives, `None` leaves a case to the plain definition.
+
+use rasher_kernels::arith::LOG;
+use rasher_kernels::arith::wrapping::Operation;
+
+use super::graph::{Arg, Expr, Function, count_of, deferred, is_deferred, is_numeric, node_of, shape_of};
+use crate::Prim;
+use crate::arith::pairing::Pairing;
+use crate::error::Result;
+use crate::inverse::bound_left;
+use crate::modifiers::rank::levels;
+use crate::system::bit::{BitOp, Widths};
+use crate::value::{Elem, Value};
+use crate::vm::Vm;
+
+/// The number of axes above the cells that `⎉` takes for this rank.
+fn frame(value: &Value, rank: i64) -> usize {
+    let (own, amount) = (shape_of(value).len(), rank.unsigned_abs() as usize);
+    if rank < 0 { own.min(amount) } else { own.saturating_sub(amount) }
+}
+
+impl Vm {
+    /// `w F prim G x`, for a modifier that is not a combinator. It may take the arguments if it gives a result.
+    pub(crate) fn defer_modifier(
+        &mut self,
+        prim: Prim,
+        [f, g]: [&Value; 2],
+        w: &mut Value,
+        x: &mut Value,
+    ) -> Result<Option<Value>> {
+        let arithmetic = f.as_prim().filter(|prim| prim.is_dyadic_arithmetic());
+        if count_of(w).saturating_mul(count_of(x)) < self.fusion.scale.min_count {
+            return Ok(None);
+        }
+        match prim {
+            Prim::Undo if f.as_prim() == Some(Prim::Power) && w.is_nothing() => self.defer_kernel(&LOG, x),
+            Prim::Each | Prim::Table => self.defer_each(prim, f, w, x),
+            Prim::Fold | Prim::Insert if arithmetic.is_some() => self.reduce(prim, f, w, x),
+            Prim::Cells => self.defer_cells(f, w, x, [-1, -1]),
+            Prim::Rank
+                if g.is_data()
+                    && let Ok(ranks) = levels("⎉", g, !w.is_nothing()) =>
+            {
+                self.defer_cells(f, w, x, ranks)
+            }
+            Prim::Repeat if let (Some(_), Some(times @ 1..)) = (f.as_derived(), g.as_natural()) => {
+                self.repeat_tacit(f, times, w, x.take()).map(Some)
+            }
+            _ => Ok(None),
+        }
+    }
+
+    /// A block takes up fusion by itself, but a tacit function needs a caller that defers.
+    fn repeat_tacit(&mut self, f: &Value, times: usize, w: &mut Value, mut x: Value) -> Result<Value> {
+        self.force([&mut *w])?;
+        for left in (0..times).rev() {
+            let gains = self.fusion.gains;
+            x = self.defer_call(f, w.clone(), x)?;
+            if left > 0 {
+                self.force([&mut x])?;
+                if self.fusion.gains == gains {
+                    return crate::modifiers::call(self, Prim::Repeat, f, &left.into(), w.take(), x);
+                }
+            }
+        }
+        Ok(x)
+    }
+
+    /// Each or Table. An operand that is only arithmetic is called once, on all of the elements.
+    fn defer_each(&mut self, prim: Prim, f: &Value, w: &mut Value, x: &mut Value) -> Result<Option<Value>> {
+        let pairing = match prim {
+            Prim::Table => Pairing::table(shape_of(w), shape_of(x)),
+            _ => Pairing::at_rank(shape_of(w), 0, shape_of(x), 0),
+        };
+        let Some(pairing) = pairing.filter(|pairing| self.is_worth_deferring(&pairing.shape)) else { return Ok(None) };
+        if let Some(prim) = f.as_prim().filter(|prim| prim.is_dyadic_arithmetic() && !w.is_nothing()) {
+            return self.defer_paired(prim, w, x, &pairing);
+        }
+        if !is_numeric(x) || !is_numeric(w) && !w.is_nothing() {
+            return Ok(None);
+        }
+        let mut elements = |value: &mut Value, spread| -> Result<Option<Value>> {
+            Ok(self.spread(value, &pairing.shape, spread)?.map(|arg| match arg {
+                Arg::Atom(atom) => atom,
+                Arg::Node(node) => deferred(&pairing.shape, node),
+            }))
+        };
+        let Some((w, x)) = elements(w, pairing.spreads[0])?.zip(elements(x, pairing.spreads[1])?) else {
+            return Ok(None);
+        };
+        Ok(match self.call_elementwise(f, w, x)? {
+            Some(number) if number.is_number() => Some(self.repeated(&pairing.shape, number)),
+            result => result.filter(is_deferred),
+        })
+    }
+
+    /// Arithmetic where a deferred value stands for each of its elements. The result is deferred too, or a number.
+    pub(crate) fn defer_elementwise(&mut self, prim: Prim, w: Value, x: Value) -> Result<Option<Value>> {
+        let is_element = |value: &Value| value.is_number() || is_deferred(value);
+        let is_arithmetic =
+            if w.is_nothing() { prim.is_monadic_arithmetic() } else { prim.is_dyadic_arithmetic() && is_element(&w) };
+        if !(is_arithmetic && is_element(&x) || matches!(prim, Prim::Left | Prim::Right)) {
+            return Ok(None);
+        }
+        Ok(Some(self.defer_primitive(prim, w, x)?).filter(is_element))
+    }
+
+    /// `w F⎉ranks x`
+    fn defer_cells(&mut self, f: &Value, w: &mut Value, x: &mut Value, ranks: [i64; 2]) -> Result<Option<Value>> {
+        let frames @ [w_frame, x_frame] = [frame(w, ranks[0]), frame(x, ranks[1])];
+        let bound = bound_left(f).filter(|_| w.is_nothing());
+        match (bound.map_or(f, |(_, f)| f).as_prim(), f.as_derived().and_then(|f| f.primitive())) {
+            (Some(prim @ (Prim::ShiftBefore | Prim::ShiftAfter | Prim::Rotate | Prim::Take | Prim::Drop)), _)
+                if w_frame == 0 && x_frame > 0 =>
+            {
+                self.defer_axes(prim, bound.map_or(w, |(left, _)| left), x, x_frame)
+            }
+            (Some(prim), _)
+                if prim.is_dyadic_arithmetic()
+                    && let Some((left, _)) = bound =>
+            {
+                self.defer_dyadic(prim, &mut left.clone(), x, [0, x_frame])
+            }
+            (Some(prim), None) if prim.is_dyadic_arithmetic() && !w.is_nothing() => {
+                self.defer_dyadic(prim, w, x, frames)
+            }
+            (Some(prim), None) if prim.is_monadic_arithmetic() && w.is_nothing() => self.defer_monadic(prim, x),
+            (_, Some((modifier @ (Prim::Fold | Prim::Insert), operand, _)))
+                if w.is_nothing()
+                    && operand.as_prim().is_some_and(Prim::is_dyadic_arithmetic)
+                    && x_frame > 0
+                    && shape_of(x).len() > x_frame
+                    && (modifier == Prim::Insert || shape_of(x).len() == x_frame + 1) =>
+            {
+                self.reduce_cells(f, x, x_frame)
+            }
+            _ => Ok(None),
+        }
+    }
+
+    /// `w operand•bit._op x`, where one width serves for the operation and all of the elements.
+    pub(crate) fn defer_bits(
+        &mut self,
+        op: BitOp,
+        operand: &Value,
+        w: &mut Value,
+        x: &mut Value,
+    ) -> Result<Option<Value>> {
+        let Ok(Widths { operation: width, result, right, left }) = Widths::of(op, operand) else { return Ok(None) };
+        let elem = Elem::ALL.into_iter().find(|elem| elem.width() == width as usize);
+        let is_uniform = [result, right, if op.is_monadic() { width } else { left }] == [width; 3];
+        let shape = shape_of(if count_of(w) > count_of(x) { w } else { x }).to_vec();
+        let Some(elem) = elem.filter(|_| is_uniform && op.is_monadic() == w.is_nothing()) else { return Ok(None) };
+        if !self.is_worth_deferring(&shape) {
+            return Ok(None);
+        }
+        let mut lanes = |value: &mut Value| -> Result<Option<Arg>> {
+            if node_of(value).is_some_and(|node| node.elem() != Some(elem)) {
+                self.force([&mut *value])?;
+            }
+            let single =
+                value.as_array().filter(|list| list.shape() == [1] && elem != Elem::F64).map(|list| list.get(0));
+            match single {
+                Some(atom) => Ok((Elem::of(&atom) <= elem).then_some(Arg::Atom(atom))),
+                None if shape_of(value) == shape && value.as_array().is_none_or(|array| array.elem() == elem) => {
+                    self.argument(value).map(Some)
+                }
+                None => Ok(None),
+            }
+        };
+        let left = match op {
+            BitOp::Not => Some(Arg::Atom((-1).into())),
+            BitOp::Neg => Some(Arg::Atom(0.into())),
+            _ => lanes(w)?,
+        };
+        let Some(args) = left.zip(lanes(x)?) else { return Ok(None) };
+        let operation = match op {
+            BitOp::And => Operation::And,
+            BitOp::Or => Operation::Or,
+            BitOp::Not | BitOp::Xor => Operation::Xor,
+            BitOp::Add => Operation::Add,
+            BitOp::Neg | BitOp::Sub => Operation::Subtract,
+            BitOp::Mul => Operation::Multiply,
+        };
+        Ok(Some(self.fusion.defer(&shape, Expr::Apply(Function::Wrap(operation, elem), args.into()))))
+    }
+}

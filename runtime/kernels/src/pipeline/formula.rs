@@ -1,0 +1,46 @@
+//! The part of a pipeline that a compiler can take over.
+
+use crate::arith::wrapping::Operation;
+
+/// An operation that is one vector instruction, or nearly. Division and roots are not here: they take long enough
+/// that the kernels' wider vectors matter more than a trip through the cache.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum VectorOp {
+    Add,
+    Subtract,
+    Multiply,
+    /// As `math::minimum`.
+    Minimum,
+    /// As `math::maximum`.
+    Maximum,
+    /// Of the right argument.
+    Absolute,
+    /// On integer lanes of this many bits. All of the others are on doubles.
+    Wrap(Operation, u8),
+}
+
+/// A term refers to earlier terms by position, and to the formula's arguments by theirs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Term {
+    /// Lanes from the address in this argument.
+    Load(usize),
+    /// This argument's 64 bits, repeated to fill a vector.
+    Splat(usize),
+    Apply(VectorOp, usize, usize),
+}
+
+/// The body of a loop over the bytes of some lists, which all have the same number.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Formula {
+    pub terms: Vec<Term>,
+    /// A term, and the argument with the address to write it to. All loads come before the first store.
+    pub stores: Vec<(usize, usize)>,
+}
+
+/// Machine code for a formula.
+pub trait Compiled: Send + Sync {
+    /// # Safety
+    /// There must be a word for each argument. Each address must lead to `bytes` bytes, a whole number of the widest
+    /// lanes. A list that is written must be apart from every other, or be the very same as one that is loaded.
+    unsafe fn run(&self, args: &[u64], bytes: usize);
+}

@@ -1,0 +1,139 @@
+//! Index maps: reading a list in another arrangement without building that.
+
+use crate::{Column, ColumnMut, Type, convert, structure};
+
+/// Shorter runs are written many at a time.
+const LONG_RUN: usize = 128;
+
+/// What lies past the ends of a row.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Edge {
+    Zeros,
+    /// The row again.
+    Wraps,
+}
+
+/// Which element of a source goes at each position. No length is zero.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Map {
+    /// Each element this many times.
+    Runs(usize),
+    /// All of the elements, over and over.
+    Cycle,
+    /// From each row of `source` elements, `length` of them from `offset` on.
+    Rows { length: usize, source: usize, offset: isize, edge: Edge },
+    /// Each row of this length backward. The source is not bits.
+    Backward(usize),
+    /// The cells of this length, last first.
+    CellsBackward(usize),
+}
+
+/// Where a stretch of positions comes from.
+enum Stretch {
+    /// From this element up.
+    Rising(usize),
+    /// From this element down.
+    Falling(usize),
+    Constant(f64),
+}
+
+impl Map {
+    /// The stretch that starts at a position, and its length.
+    #[inline]
+    fn stretch(self, source: Column, position: usize) -> (Stretch, usize) {
+        let split = |length: usize| (position / length, position % length);
+        match self {
+            Map::Runs(run) => (Stretch::Constant(source.get(position / run)), run - position % run),
+            Map::Cycle => (Stretch::Rising(position % source.len), source.len - position % source.len),
+            Map::Rows { length, source, offset, edge } => {
+                let (row, column) = split(length);
+                let index = column as isize + offset;
+                let index = if edge == Edge::Wraps { index.rem_euclid(source as isize) } else { index };
+                let (stretch, len) = match usize::try_from(index) {
+                    Err(_) => (Stretch::Constant(0.0), index.unsigned_abs()),
+                    Ok(index) if index >= source => (Stretch::Constant(0.0), length),
+                    Ok(index) => (Stretch::Rising(row * source + index), source - index),
+                };
+                (stretch, len.min(length - column))
+            }
+            Map::Backward(length) => {
+                let (row, column) = split(length);
+                (Stretch::Falling(row * length + length - 1 - column), length - column)
+            }
+            Map::CellsBackward(length) => {
+                let (cell, within) = split(length);
+                (Stretch::Rising(source.len - (cell + 1) * length + within), length - within)
+            }
+        }
+    }
+
+    /// The elements from a position on, if they lie in the source just as they are wanted.
+    pub(super) fn part(self, source: Column<'_>, position: usize, len: usize) -> Option<Column<'_>> {
+        match self.stretch(source, position) {
+            (Stretch::Rising(index), available) if available >= len => {
+                (source.kind != Type::Bit || index.is_multiple_of(64)).then(|| source.part(index, len))
+            }
+            _ => None,
+        }
+    }
+
+    /// Writes the elements from a position on to `out`, which has the source's type.
+    pub(super) fn write(self, source: Column, position: usize, mut out: ColumnMut) {
+        let (mut done, width) = (0, source.kind.width() / 8);
+        while done < out.len {
+            let left = out.len - done;
+            if let Map::Runs(run @ ..LONG_RUN) = self
+                && (position + done).is_multiple_of(run)
+                && left >= run
+                && source.kind != Type::Bit
+            {
+                let (elements, len) = (source.part((position + done) / run, left / run), left / run * run);
+                structure::repeat(bytes_mut(&mut out, done, len), bytes(elements), width, run);
+                done += len;
+                continue;
+            }
+            let (stretch, len) = self.stretch(source, position + done);
+            let len = len.min(left);
+            match stretch {
+                Stretch::Rising(index) if source.kind == Type::Bit => {
+                    crate::bits::copy(reborrow(&mut out).words(), done, source.words(), index, len)
+                }
+                Stretch::Rising(index) => {
+                    bytes_mut(&mut out, done, len).copy_from_slice(bytes(source.part(index, len)))
+                }
+                Stretch::Falling(index) => structure::reverse(
+                    bytes_mut(&mut out, done, len),
+                    bytes(source.part(index + 1 - len, len)),
+                    width,
+                    len,
+                ),
+                Stretch::Constant(number) if source.kind == Type::Bit => {
+                    crate::bits::fill(reborrow(&mut out).words(), done, len, number != 0.0)
+                }
+                Stretch::Constant(number) => {
+                    let data = bytes_mut(&mut out, done, len).as_mut_ptr();
+                    // SAFETY: it is a part of `out`, which is borrowed for the call.
+                    convert::fill(unsafe { ColumnMut::from_raw(source.kind, data, len) }, number)
+                }
+            }
+            done += len;
+        }
+    }
+}
+
+fn reborrow<'a>(column: &'a mut ColumnMut) -> ColumnMut<'a> {
+    // SAFETY: the original cannot be used while the result lives.
+    unsafe { ColumnMut::from_raw(column.kind, column.data, column.len) }
+}
+
+pub(super) fn bytes(column: Column<'_>) -> &[u8] {
+    // SAFETY: a column holds this many plain bytes.
+    unsafe { std::slice::from_raw_parts(column.data, column.kind.bytes(column.len)) }
+}
+
+/// The bytes of `len` elements from `start` on. Bits must start at a word.
+pub(super) fn bytes_mut<'a>(column: &'a mut ColumnMut, start: usize, len: usize) -> &'a mut [u8] {
+    // SAFETY: as in `bytes`, and the column is exclusive.
+    let all = unsafe { std::slice::from_raw_parts_mut(column.data, column.kind.bytes(column.len)) };
+    &mut all[column.kind.bytes(start)..][..column.kind.bytes(len)]
+}
