@@ -51,6 +51,11 @@ impl Vm {
         Vm::default()
     }
 
+    /// A `Vm` that an existing interrupter stops. It has the same `limit_address` as the others that do.
+    pub fn with_interrupter(interrupter: Interrupter) -> Vm {
+        Vm { signal: interrupter.0, ..Vm::default() }
+    }
+
     /// Gives hot code to `compiler` from now on.
     pub fn set_compiler(&mut self, compiler: Rc<dyn Compiler>) {
         self.fusion.scale = compiler.fusion_scale();
