@@ -6,7 +6,7 @@ use std::rc::Rc;
 use rasher_frontend::Span;
 
 use crate::source::Source;
-use crate::value::Value;
+use crate::value::{Value, heap};
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -24,6 +24,8 @@ pub enum Cause {
     Exit(i32),
     /// The run was stopped from outside, or ran out of time. `⎊` does not catch it.
     Interrupted,
+    /// The program went on catching errors until it was far past its memory limit. `⎊` does not catch it.
+    Exhausted,
 }
 
 /// A range of bytes in a source.
@@ -69,13 +71,18 @@ impl Error {
     pub fn value(&self) -> Value {
         match self.cause() {
             Cause::Assertion(value) => value.clone(),
-            _ => self.to_string().as_str().into(),
+            _ => heap::without_refusal(|| self.to_string().as_str().into()),
         }
     }
 
     /// The place of the fault, then the calls that led there.
     pub fn trace(&self) -> &[Place] {
         &self.0.trace
+    }
+
+    /// How many calls the trace leaves out.
+    pub fn omitted(&self) -> usize {
+        self.0.omitted
     }
 
     /// Records the next place outward.
@@ -105,6 +112,8 @@ impl Error {
 impl From<Cause> for Error {
     #[cold]
     fn from(cause: Cause) -> Error {
+        // The heap stops a run in the way that an interrupt does.
+        let cause = if let Cause::Interrupted = cause { heap::take_excess().unwrap_or(cause) } else { cause };
         Error(Box::new(Details { cause, trace: Vec::new(), omitted: 0 }))
     }
 }
@@ -119,6 +128,7 @@ impl fmt::Display for Error {
             },
             Cause::Exit(status) => write!(f, "Exit with status {status}"),
             Cause::Interrupted => f.write_str("Interrupted"),
+            Cause::Exhausted => f.write_str("Out of memory: the program kept growing past its limit"),
         }
     }
 }

@@ -1,5 +1,6 @@
 //! Values, primitives and the interpreter. Internal to Rasher: this crate has no stable API.
 
+pub mod alarm;
 pub mod arith;
 pub mod block;
 pub mod compiler;

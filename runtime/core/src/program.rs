@@ -34,17 +34,22 @@ impl Vm {
             vm.poll()?;
             cycles::collect_if_due();
             let main = link(vm, program)?;
-            // A program runs once, so it has no second call to fuse in.
-            if let Some(block) = main.as_block().filter(|_| !vm.is_eager()) {
-                block.routines[0].fusion.sight();
-            }
-            vm.call_closure(&Closure::new(&main, |_| Value::NOTHING), Value::NOTHING, Value::NOTHING)
+            vm.run_linked(&main)
         })
+    }
+
+    /// Runs what `link` gave.
+    pub(crate) fn run_linked(&mut self, main: &Value) -> Result<Value> {
+        // A program runs once, so it has no second call to fuse in.
+        if let Some(block) = main.as_block().filter(|_| !self.is_eager()) {
+            block.routines[0].fusion.sight();
+        }
+        self.call_closure(&Closure::new(main, |_| Value::NOTHING), Value::NOTHING, Value::NOTHING)
     }
 }
 
 /// Gives the program's own block.
-fn link(vm: &mut Vm, program: Program) -> Result<Value> {
+pub(crate) fn link(vm: &mut Vm, program: Program) -> Result<Value> {
     let Program { source, system, scope, redefine, primitives } = program;
     let role = |operation: &Value| match operation.type_of() {
         Type::Modifier1 => Role::Modifier1,

@@ -2,12 +2,18 @@
 //!
 //! Programs run on a stack of their own. Recursion that can fail calls `check`; recursion that cannot goes
 //! through `deepen`.
+//!
+//! Mapping a stack takes microseconds, which is too long for a host that calls a small function. So a thread can
+//! also keep one between calls.
 
 use std::cell::Cell;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
+use memmap2::{MmapMut, MmapOptions};
 use rasher_kernels::interrupt;
 
 use crate::error::{Cause, Result, bail};
+use crate::value::heap;
 
 /// Room for a few million nested calls. Pages are committed only when touched.
 const STACK_SIZE: usize = 1 << 30;
@@ -16,9 +22,33 @@ const RED_ZONE: usize = 256 << 10;
 /// Below this depth, the stack takes huge pages: recursion that gets so far is likely to go much further.
 const SHALLOW: usize = 8 << 20;
 const SEGMENT: usize = 16 << 20;
+/// The end of a kept stack that faults when touched. It is a whole number of pages on any system.
+const GUARD: usize = 64 << 10;
 
 thread_local! {
+    /// Zero on the host's own stack.
     static LIMIT: Cell<usize> = const { Cell::new(0) };
+    static IS_ON_KEPT: Cell<bool> = const { Cell::new(false) };
+    /// Empty while the stack is in use.
+    static KEPT: Cell<Option<MmapMut>> = const { Cell::new(None) };
+}
+
+/// Puts back the description of the stack.
+struct Restore(usize, bool);
+
+impl Restore {
+    #[inline]
+    fn current() -> Restore {
+        Restore(LIMIT.get(), IS_ON_KEPT.get())
+    }
+}
+
+impl Drop for Restore {
+    #[inline]
+    fn drop(&mut self) {
+        LIMIT.set(self.0);
+        IS_ON_KEPT.set(self.1);
+    }
 }
 
 /// An address near the top of the stack.
@@ -62,21 +92,71 @@ pub fn deepen<T>(body: impl FnOnce() -> T) -> T {
 
 /// Runs `body` on the program stack, making one if this thread is not already on it.
 pub fn enter<T>(body: impl FnOnce() -> T) -> T {
-    if limit() == 0 { switch(STACK_SIZE, body) } else { body() }
+    if is_entered() { body() } else { switch(STACK_SIZE, body) }
+}
+
+/// As `enter`, but the stack is kept for the next time.
+#[inline]
+pub fn enter_kept<T>(body: impl FnOnce() -> T) -> T {
+    if is_entered() {
+        return body();
+    }
+    let Some(mut stack) = KEPT.try_with(Cell::take).ok().and_then(|kept| kept.or_else(map)) else {
+        return switch(SEGMENT, body);
+    };
+    let _restore = Restore::current();
+    LIMIT.set(stack.as_ptr().addr() + RED_ZONE);
+    IS_ON_KEPT.set(true);
+    // SAFETY: the mapping is aligned and not in use, and no panic leaves the closure.
+    let outcome = unsafe { psm::on_stack(stack.as_mut_ptr(), STACK_SIZE, || catch_unwind(AssertUnwindSafe(body))) };
+    KEPT.set(Some(stack));
+    outcome.unwrap_or_else(|panic| resume_unwind(panic))
+}
+
+#[cold]
+fn map() -> Option<MmapMut> {
+    let mut stack = MmapOptions::new().len(STACK_SIZE).stack().map_anon().ok()?;
+    heap::advise_huge_pages(stack.as_ptr().addr(), STACK_SIZE - SHALLOW);
+    // SAFETY: the range is the start of the mapping, which nothing uses.
+    (unsafe { libc::mprotect(stack.as_mut_ptr().cast(), GUARD, libc::PROT_NONE) } == 0).then_some(stack)
+}
+
+/// Gives the kept stack back to the system, unless it is in use.
+pub fn release_kept() {
+    drop(KEPT.try_with(Cell::take));
+}
+
+#[inline]
+pub fn is_entered() -> bool {
+    limit() != 0
+}
+
+pub(crate) fn is_on_kept() -> bool {
+    IS_ON_KEPT.get()
+}
+
+/// Runs `body` on a small stack of its own, which `stacker` knows and can extend.
+pub(crate) fn apart<T>(body: impl FnOnce() -> T) -> T {
+    /// Valgrind takes a jump of under 2 MiB for a frame, not for another stack.
+    const SIZE: usize = 4 << 20;
+    switch(SIZE, body)
+}
+
+/// Lets `body` use no more than this much of the program stack.
+#[inline]
+pub fn with_room<T>(bytes: usize, body: impl FnOnce() -> T) -> T {
+    let _restore = Restore::current();
+    LIMIT.set(limit().max(position().saturating_sub(bytes.max(RED_ZONE))));
+    body()
 }
 
 #[cold]
 fn switch<T>(size: usize, body: impl FnOnce() -> T) -> T {
-    struct Restore(usize);
-    impl Drop for Restore {
-        fn drop(&mut self) {
-            LIMIT.set(self.0);
-        }
-    }
-    let _restore = Restore(limit());
+    let _restore = Restore::current();
     stacker::grow(size, || {
         LIMIT.set(position() - size + RED_ZONE);
-        crate::value::heap::advise_huge_pages(limit(), size.saturating_sub(SHALLOW));
+        IS_ON_KEPT.set(false);
+        heap::advise_huge_pages(limit(), size.saturating_sub(SHALLOW));
         body()
     })
 }

@@ -94,7 +94,7 @@ impl Dialect {
     fn unknown(&self, name: &str) -> Error {
         let entries = &self.registry().entries;
         if let Some(index) = self.registry().position(name) {
-            return Error::new(format_args!("{} is not available here: •ReBQN left it out", entries[index].spelling));
+            return Error::new(format_args!("{} is not available here: it has been left out", entries[index].spelling));
         }
         let closeness = |own: &str| strsim::normalized_damerau_levenshtein(own, name) + strsim::jaro(own, name);
         let hint = match self.offers().into_iter().max_by(|a, b| closeness(&a.0).total_cmp(&closeness(&b.0))) {
@@ -128,14 +128,28 @@ impl Dialect {
         })))
     }
 
+    /// The dialect with only the named system values, and the safe ones if `keeps_safe`.
+    pub fn restrict(&self, keeps_safe: bool, spellings: &[String]) -> Result<Dialect> {
+        let names: Vec<_> = spellings.iter().map(|spelling| canonical_name(spelling.trim_start_matches('•'))).collect();
+        names.iter().try_for_each(|name| self.find(name).map(drop))?;
+        let mut offers = self.offers();
+        offers.retain(|(name, offer)| keeps_safe && self.is_safe(offer) || names.contains(name));
+        let Parts { registry, primitives, .. } = self.parts();
+        let (registry, primitives) = (registry.clone(), primitives.clone());
+        Ok(Dialect(Value::native(Parts { registry, primitives, system: Some(offers), imports: RefCell::default() })))
+    }
+
+    /// A value that a program supplied could do anything.
+    fn is_safe(&self, offer: &Offer) -> bool {
+        matches!(*offer, Offer::Entry(index) if self.registry().entries[index].is_safe)
+    }
+
     /// `None` means no change.
     fn choose_system(&self, system: &Value) -> Result<Option<Offers>> {
-        // A value that a program supplied could do anything.
-        let is_safe = |offer: &Offer| matches!(*offer, Offer::Entry(index) if self.registry().entries[index].is_safe);
         let offers = match argument::string(system, "").as_deref() {
             Ok("all") => return Ok(None),
             Ok("none" | "") => Vec::new(),
-            Ok("safe") => self.offers().into_iter().filter(|(_, offer)| is_safe(offer)).collect(),
+            Ok("safe") => self.offers().into_iter().filter(|(_, offer)| self.is_safe(offer)).collect(),
             Ok(_) => return Err(invalid("𝕩.system", "\"all\", \"none\", \"safe\" or a list", system)),
             Err(_) => {
                 argument::list(system, "𝕩.system")?.iter().map(|item| self.offer(&item)).collect::<Result<_>>()?

@@ -27,7 +27,7 @@ pub(super) fn register(registry: &mut Registry) {
     registry.safe_per_script("•primitives", |script| Ok(script.dialect.primitive_pairs()));
     registry.safe_per_script("•listSys", |script| text::strings(script.dialect.system_names().iter()));
     registry.safe_per_script("•args", |script| Ok(script.state.args.clone()));
-    registry.safe_per_script("•name", |script| Ok(Value::from(&*script.state.name)));
+    registry.safe_per_script("•name", |script| text::string(&script.state.name));
 }
 
 /// Whether a program calls this name's value on its scope, and uses the result.

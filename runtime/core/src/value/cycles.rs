@@ -24,6 +24,8 @@ thread_local! {
     static TRACKED: RefCell<ManuallyDrop<Vec<*mut Header>>> = const { RefCell::new(ManuallyDrop::new(Vec::new())) };
     static NEXT_OBJECTS: Cell<usize> = const { Cell::new(MIN_OBJECTS) };
     static NEXT_BYTES: Cell<usize> = const { Cell::new(MIN_BYTES) };
+    /// The bytes that the last collection left.
+    static SURVIVING_BYTES: Cell<usize> = const { Cell::new(0) };
 }
 
 #[inline]
@@ -56,9 +58,44 @@ pub fn tracked_count() -> usize {
 /// Collects if the heap has grown enough to repay it. Call it where a cycle may be about to form.
 #[inline]
 pub fn collect_if_due() {
-    if tracked_count() > NEXT_OBJECTS.get() || heap::large_bytes() > NEXT_BYTES.get() {
+    if tracked_count() > NEXT_OBJECTS.get() || heap::large_bytes() > NEXT_BYTES.get() || nears_limit() {
         collect();
     }
+}
+
+/// Whether half of the room that the last collection left under the memory limit is gone.
+#[inline]
+fn nears_limit() -> bool {
+    /// With less room than this, a program would do little but collect.
+    const MIN_SHARE: usize = 16;
+    let (limit, held) = (heap::limit(), heap::held_bytes());
+    if held < limit / 2 {
+        return false;
+    }
+    let surviving = SURVIVING_BYTES.get().min(held);
+    SURVIVING_BYTES.set(surviving);
+    held - surviving > (limit.saturating_sub(surviving) / 2).max(limit / MIN_SHARE)
+}
+
+/// Makes a collection due if memory is short, however much the last one found alive.
+pub(super) fn expect_garbage() {
+    SURVIVING_BYTES.set(0);
+}
+
+/// Frees every dead cycle, and gives back the memory that this thread keeps for reuse.
+pub fn release_all() {
+    // Freeing compiled code or a native object can reveal that more is dead.
+    let mut before = usize::MAX;
+    while tracked_count() < std::mem::replace(&mut before, tracked_count()) {
+        collect();
+    }
+    release_table();
+    heap::trim();
+}
+
+/// Gives back the table's spare room.
+pub(super) fn release_table() {
+    TRACKED.with_borrow_mut(|tracked| tracked.shrink_to_fit());
 }
 
 /// Whether a value could lead to a tracked object.
@@ -146,6 +183,10 @@ pub fn collect() {
         }
     }
 
+    if heap::held_bytes() > heap::limit() / 2 {
+        heap::trim();
+    }
+    SURVIVING_BYTES.set(heap::held_bytes());
     // The next collection waits for work in proportion to what it will have to visit again.
     NEXT_OBJECTS.set(tracked_count() + MIN_OBJECTS.max(2 * visits));
     NEXT_BYTES.set(heap::large_bytes() + MIN_BYTES.max(heap::large_bytes()).max(visits * BYTES_PER_VISIT));

@@ -2,15 +2,21 @@
 //!
 //! Every object starts with a `Header`. All but large objects come from per-thread free lists. Freeing never
 //! recurses: dead objects wait on a list that is threaded through their own reference counts.
+//!
+//! Memory is counted only as it passes to and from the allocator, so a limit costs the free lists nothing.
+
+mod limit;
 
 use std::alloc::{self, Layout};
 use std::cell::Cell;
 use std::ptr::null_mut;
-use std::sync::OnceLock;
 
 use rasher_frontend::Role;
 
-use super::{Value, array, native, record};
+pub use self::limit::{
+    check_available, limit, reserve_for_text, take_excess, take_shortage, with_limit, without_refusal,
+};
+use super::{Value, array, cycles, native, record};
 use crate::error::{Result, bail};
 
 pub(super) mod offsets {
@@ -91,8 +97,20 @@ struct FreeList {
 
 thread_local! {
     static FREE: [FreeList; CLASSES] = const { [const { FreeList { first: Cell::new(null_mut()), bytes: Cell::new(0) } }; _] };
+    static SMALL_BYTES: Cell<usize> = const { Cell::new(0) };
     static LARGE_BYTES: Cell<usize> = const { Cell::new(0) };
     static LIVE_OBJECTS: Cell<isize> = const { Cell::new(0) };
+    static SWEEPER: Sweeper = const { Sweeper };
+}
+
+/// Empties the free lists when the thread ends.
+struct Sweeper;
+
+impl Drop for Sweeper {
+    fn drop(&mut self) {
+        trim();
+        cycles::release_table();
+    }
 }
 
 /// The free list for a `rounded` size of at most `MEDIUM`.
@@ -122,6 +140,20 @@ fn count_objects(change: isize) {
 /// The bytes that this thread holds in objects that are not small, free or not.
 pub fn large_bytes() -> usize {
     LARGE_BYTES.get()
+}
+
+/// The bytes that this thread holds in all objects, free or not.
+pub fn held_bytes() -> usize {
+    SMALL_BYTES.get() + LARGE_BYTES.get()
+}
+
+#[inline(always)]
+fn count_bytes(size: usize, change: fn(usize, usize) -> usize) {
+    if size > SMALL {
+        LARGE_BYTES.set(change(LARGE_BYTES.get(), size));
+    } else {
+        SMALL_BYTES.set(change(SMALL_BYTES.get(), size));
+    }
 }
 
 /// The size that `allocate` needs for an object of `bytes` bytes.
@@ -161,9 +193,12 @@ fn allocate_fresh(size: usize) -> Option<*mut Header> {
         return None;
     }
     count_objects(1);
-    if size > SMALL {
-        LARGE_BYTES.set(LARGE_BYTES.get() + size);
+    if held_bytes() == 0 {
+        // This registers its destructor, unless the thread is already ending.
+        let _ = SWEEPER.try_with(|_| ());
     }
+    count_bytes(size, usize::wrapping_add);
+    limit::note_growth();
     Some(object.cast())
 }
 
@@ -196,24 +231,6 @@ pub(crate) fn advise_huge_pages(address: usize, size: usize) {
     }
 }
 
-/// Fails if `bytes` more cannot fit in the machine. The system would promise the memory anyway, and kill the
-/// process when it is used.
-pub fn check_available(bytes: usize) -> Result<()> {
-    static PHYSICAL: OnceLock<usize> = OnceLock::new();
-    /// Any machine has this much, and asking costs a system call.
-    const SURELY_PRESENT: usize = 64 << 20;
-    let total = bytes.saturating_add(large_bytes());
-    let physical = || {
-        // SAFETY: `sysconf` has no preconditions.
-        let (pages, page) = unsafe { (libc::sysconf(libc::_SC_PHYS_PAGES), libc::sysconf(libc::_SC_PAGESIZE)) };
-        usize::try_from(pages.saturating_mul(page)).unwrap_or(1 << 46)
-    };
-    if total > SURELY_PRESENT && total > *PHYSICAL.get_or_init(physical) {
-        bail!("Out of memory: {bytes} more bytes do not fit in this machine");
-    }
-    Ok(())
-}
-
 /// # Safety
 /// `object` must come from `allocate` or `try_allocate` with this size, and not be used again.
 #[inline(always)]
@@ -235,9 +252,7 @@ pub(super) unsafe fn deallocate(object: *mut Header, size: usize) {
 /// As for `deallocate`.
 #[inline(never)]
 unsafe fn give_back(object: *mut u8, size: usize) {
-    if size > SMALL {
-        LARGE_BYTES.set(LARGE_BYTES.get() - size);
-    }
+    count_bytes(size, usize::wrapping_sub);
     // SAFETY: the caller's promise.
     unsafe { alloc::dealloc(object, layout(size)) }
 }

@@ -8,6 +8,7 @@ use super::heap::{self, Header, Kind};
 use super::{Value, cycles, layout};
 use crate::block::Block;
 use crate::error::{Result, bail};
+use crate::stack;
 use crate::vm::Vm;
 
 /// What a native operation does, for the few that the compiler implements itself.
@@ -82,8 +83,8 @@ impl<T> Holder<T> {
             heap::deallocate(object, Self::SIZE);
             content
         };
-        // Rust's own drop glue recurses through a chain of such objects.
-        crate::stack::deepen(|| drop(content));
+        // Rust's own drop glue recurses through a chain of such objects, and a host may drop one on its own stack.
+        stack::enter_kept(|| stack::deepen(|| drop(content)));
     }
 }
 

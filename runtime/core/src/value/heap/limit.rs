@@ -1,0 +1,151 @@
+//! Keeping a thread's objects within the machine's memory, and within the limit that a host has set.
+//!
+//! A large request that does not fit is refused. The callers of smaller ones cannot all fail, so those are granted,
+//! and the run is stopped at its next poll.
+
+use std::cell::Cell;
+use std::sync::OnceLock;
+
+use super::{MEDIUM, held_bytes, trim};
+use crate::alarm::Trigger;
+use crate::error::{Cause, Error, Result, bail};
+use crate::value::cycles;
+
+/// What a run may allocate after it has been stopped, so that it can handle the error.
+const GRACE: usize = 64 << 10;
+/// Every error brings new grace. Beyond twice the limit and this much more, `⎊` can no longer catch them.
+const MAX_OVERDRAFT: usize = 4 << 20;
+
+thread_local! {
+    static LIMIT: Cell<usize> = const { Cell::new(usize::MAX) };
+    /// The largest request that is always granted.
+    static GRANTED: Cell<usize> = const { Cell::new(MEDIUM) };
+    /// The fewest bytes held since the run was last stopped, if they have been over the limit all that time.
+    static STOPPED_AT: Cell<Option<usize>> = const { Cell::new(None) };
+    static HAS_FIRED: Cell<bool> = const { Cell::new(false) };
+    static WAS_SHORT: Cell<bool> = const { Cell::new(false) };
+    static TRIGGER: Trigger = Trigger::default();
+}
+
+/// The bytes that this thread may hold.
+#[inline]
+pub fn limit() -> usize {
+    LIMIT.get()
+}
+
+/// Runs `body` with a limit of at most `bytes`. It fails if it went past that after its last poll.
+#[inline]
+pub fn with_limit<T>(bytes: usize, body: impl FnOnce() -> Result<T>) -> Result<T> {
+    struct Restore(usize);
+    impl Drop for Restore {
+        #[inline]
+        fn drop(&mut self) {
+            LIMIT.set(self.0);
+        }
+    }
+    let _restore = Restore(LIMIT.replace(bytes.min(limit())));
+    let result = body();
+    match HAS_FIRED.get().then(take_excess).flatten() {
+        Some(cause) => result.and(Err(Error::from(cause))),
+        None => result,
+    }
+}
+
+/// Runs `body`, which cannot fail, and grants all its requests. If they go past the limit, the run is stopped.
+pub fn without_refusal<T>(body: impl FnOnce() -> T) -> T {
+    struct Restore(usize);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            GRANTED.set(self.0);
+        }
+    }
+    let _restore = Restore(GRANTED.replace(usize::MAX));
+    body()
+}
+
+/// Makes sure that the strings and lists written in a program of this length can be made, which cannot fail.
+pub fn reserve_for_text(length: usize) -> Result<()> {
+    // Text is decoded to four bytes a character, and a list takes eight for an element and its separator.
+    let largest = length.saturating_mul(8);
+    check_available(largest)?;
+    if limit() != usize::MAX {
+        GRANTED.set(GRANTED.get().max(largest));
+    }
+    Ok(())
+}
+
+/// Fails if `bytes` more are over the limit, or cannot fit in the machine. The system would promise the memory
+/// anyway, and kill the process when it is used.
+pub fn check_available(bytes: usize) -> Result<()> {
+    static PHYSICAL: OnceLock<usize> = OnceLock::new();
+    /// Any machine has this much, and asking costs a system call.
+    const SURELY_PRESENT: usize = 64 << 20;
+    if bytes > GRANTED.get() && exceeds_limit(bytes) {
+        note_shortage();
+        bail!("Out of memory: {bytes} more bytes do not fit in the limit of {} bytes", limit());
+    }
+    let total = bytes.saturating_add(held_bytes());
+    let physical = || {
+        // SAFETY: `sysconf` has no preconditions.
+        let (pages, page) = unsafe { (libc::sysconf(libc::_SC_PHYS_PAGES), libc::sysconf(libc::_SC_PAGESIZE)) };
+        usize::try_from(pages.saturating_mul(page)).unwrap_or(1 << 46)
+    };
+    if total > SURELY_PRESENT && total > *PHYSICAL.get_or_init(physical) {
+        bail!("Out of memory: {bytes} more bytes do not fit in this machine");
+    }
+    Ok(())
+}
+
+/// Whether `bytes` more are over the limit even when the free lists have been emptied.
+#[inline]
+fn exceeds_limit(bytes: usize) -> bool {
+    let is_over = || held_bytes().saturating_add(bytes) > limit();
+    is_over() && {
+        trim();
+        is_over()
+    }
+}
+
+/// Stops the run if an allocation has taken it past the limit.
+#[inline]
+pub(super) fn note_growth() {
+    if !exceeds_limit(0) {
+        return STOPPED_AT.set(None);
+    }
+    STOPPED_AT.set(STOPPED_AT.get().map(|stopped| stopped.min(held_bytes())));
+    if !HAS_FIRED.get() && STOPPED_AT.get().is_none_or(|stopped| held_bytes() > stopped + GRACE) {
+        let fire = |trigger: &Trigger| {
+            trigger.arm();
+            trigger.fire()
+        };
+        HAS_FIRED.set(TRIGGER.try_with(fire) == Ok(true));
+    }
+}
+
+/// The error that follows may leave much garbage.
+fn note_shortage() {
+    WAS_SHORT.set(true);
+    cycles::expect_garbage();
+}
+
+/// Whether the limit has caused an error since this was last asked.
+#[inline]
+pub fn take_shortage() -> bool {
+    WAS_SHORT.take()
+}
+
+/// The error, if the heap is what stopped the run. The run can then go on.
+#[cold]
+pub fn take_excess() -> Option<Cause> {
+    if !HAS_FIRED.take() {
+        return None;
+    }
+    TRIGGER.with(Trigger::disarm);
+    STOPPED_AT.set(Some(held_bytes()));
+    note_shortage();
+    Some(if held_bytes() > limit().saturating_mul(2).saturating_add(MAX_OVERDRAFT) {
+        Cause::Exhausted
+    } else {
+        Cause::Message(format!("Out of memory: the limit of {} bytes has been reached", limit()))
+    })
+}
