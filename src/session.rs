@@ -1,44 +1,178 @@
-//! A runtime with every system value, connected to this process's files and terminal.
+//! One instance of the runtime with its settings. The Rust API, the C API and the command are all built on it.
 
+use std::num::NonZeroUsize;
 use std::rc::Rc;
+use std::sync::Arc;
 
-use rasher_core::error::Result;
+use rasher_core::alarm::{self, Trigger};
+use rasher_core::error::{Result, bail};
 use rasher_core::scope::Scope;
 use rasher_core::source::Source;
+use rasher_core::stack;
 use rasher_core::system::{Dialect, Script, State, text};
-use rasher_core::value::Value;
+use rasher_core::value::{Value, cycles, heap};
 use rasher_core::vm::Vm;
+use rasher_kernels::threads;
 
-use crate::system::{self, World};
+use crate::system::{self, Terminal, World};
+use crate::{Builder, JitMode, SystemValues, guard};
 
+/// What the command sets besides the options of a `Builder`.
+#[derive(Clone, Copy, Default)]
+pub struct CommandOptions {
+    /// Whether nothing else writes to the standard streams, so that output may wait in a buffer until `flush`.
+    pub owns_streams: bool,
+    /// Whether to gather figures for `jit_report`.
+    pub keeps_jit_stats: bool,
+    /// Receives the IR and the machine code of each compilation.
+    pub jit_dump: Option<fn(&str)>,
+}
+
+/// An instance, in terms of the inner crates' types.
 pub struct Session {
     vm: Vm,
-    world: Rc<World>,
+    pub(crate) world: Rc<World>,
     dialect: Dialect,
-    /// Holds what evaluated strings define.
+    /// Holds what `evaluate` defines.
     scope: Scope,
+    /// It is armed while the session runs.
+    pub(crate) trigger: Arc<Trigger>,
+    threads: Option<NonZeroUsize>,
+    memory_limit: usize,
+    command: CommandOptions,
+    #[cfg(feature = "jit")]
+    jit_mode: JitMode,
+    #[cfg(feature = "jit")]
+    jit: Option<Rc<rasher_jit::Jit>>,
 }
 
 impl Session {
+    /// A session with every system value and no compiler.
     pub fn new() -> Session {
-        let world = Rc::new(World::default());
-        Session { vm: Vm::new(), dialect: Dialect::new(system::registry(&world)), world, scope: Scope::new(None) }
+        Session::start(Builder::default().jit(JitMode::Off), CommandOptions::default()).expect("no names were given")
     }
 
+    /// Fails if the builder allows a system value that does not exist.
+    pub fn start(builder: Builder, command: CommandOptions) -> Result<Session> {
+        let terminal = match command.owns_streams {
+            true => Terminal::default(),
+            false => Terminal::with_writers(builder.output, builder.error_output),
+        };
+        let world = Rc::new(World::new(terminal));
+        let all = Dialect::new(system::registry(&world));
+        let dialect = match builder.system_values {
+            SystemValues::All if builder.allowed.is_empty() => all,
+            SystemValues::All => all.restrict(false, &builder.allowed).map(|_| all)?,
+            base => all.restrict(base == SystemValues::Safe, &builder.allowed)?,
+        };
+        let mut session = Session {
+            vm: alarm::new_vm(),
+            world,
+            dialect,
+            scope: Scope::new(None),
+            trigger: Arc::default(),
+            threads: builder.threads,
+            memory_limit: builder.memory_limit.unwrap_or(usize::MAX),
+            command,
+            #[cfg(feature = "jit")]
+            jit_mode: builder.jit,
+            #[cfg(feature = "jit")]
+            jit: None,
+        };
+        session.start_jit();
+        Ok(session)
+    }
+
+    fn start_jit(&mut self) {
+        #[cfg(feature = "jit")]
+        if self.jit_mode != JitMode::Off {
+            let is_eager = self.jit_mode == JitMode::Always;
+            let jit = rasher_jit::Jit::new(rasher_jit::Options {
+                is_eager,
+                waits: is_eager || self.command.jit_dump.is_some(),
+                keeps_stats: self.command.keeps_jit_stats,
+                dump: self.command.jit_dump.map(|dump| Box::new(dump) as _),
+                ..Default::default()
+            });
+            self.vm.set_compiler(self.jit.insert(Rc::new(jit)).clone());
+        }
+    }
+
+    /// What has been compiled, and why compiled code was left.
+    pub fn jit_report(&self) -> String {
+        #[cfg(feature = "jit")]
+        if let Some(jit) = &self.jit {
+            return jit.report();
+        }
+        "The JIT is off.\n".into()
+    }
+
+    /// The `Vm`, to give it a compiler of one's own.
     pub fn vm_mut(&mut self) -> &mut Vm {
         &mut self.vm
     }
 
+    /// Runs `body` on the program stack, with the session's limits, where its trigger can stop it.
+    #[inline]
+    pub fn enter<T>(&mut self, body: impl FnOnce(&mut Vm) -> Result<T>) -> Result<T> {
+        if guard::is_sealed() {
+            bail!("BQN cannot run within an output writer, or within the destructor of a host function");
+        }
+        let Session { vm, threads, memory_limit, .. } = self;
+        let is_nested = stack::is_entered();
+        self.trigger.arm();
+        let result = stack::enter_kept(|| {
+            let run = || heap::with_limit(*memory_limit, || vm.enter(body));
+            threads::with_limit(*threads, || stack::with_room(*memory_limit, run))
+        });
+        self.trigger.disarm();
+        if is_nested {
+            // Whatever called this session must poll for its own share of the stack again.
+            vm.enter(|_| ());
+        }
+        if heap::take_shortage() {
+            self.shed();
+        }
+        if self.command.owns_streams || self.world.is_flushed() {
+            return result;
+        }
+        let flushed = self.flush();
+        result.and_then(|result| flushed.map(|()| result))
+    }
+
+    /// Frees all that it can after a run has met the memory limit, so that the next one has room.
+    #[cold]
+    fn shed(&mut self) {
+        // A `Vm`'s models and a compiler's queue hold blocks, and so the variables of programs that have ended.
+        self.vm = alarm::new_vm();
+        self.start_jit();
+        stack::enter_kept(cycles::release_all);
+    }
+
+    /// Runs the source that `load` gives.
+    fn run(&mut self, scope: Option<Scope>, load: impl FnOnce() -> Result<(Source, State)>) -> Result<Value> {
+        let dialect = self.dialect.clone();
+        self.enter(|vm| {
+            let (source, state) = load()?;
+            Script { dialect, state }.run(vm, source, scope.as_ref(), scope.is_some())
+        })
+    }
+
     /// Runs a script in a scope of its own.
-    pub fn run_file(&mut self, path: &str, args: &[String]) -> Result<Value> {
-        let (source, state) = system::load_script(&self.world, path, text::strings(args.iter())?)?;
-        Script { dialect: self.dialect.clone(), state }.run(&mut self.vm, source, None, false)
+    pub fn run_file(&mut self, path: &str, args: &[impl AsRef<str>]) -> Result<Value> {
+        let world = self.world.clone();
+        self.run(None, || system::load_script(&world, path, text::strings(args.iter())?))
+    }
+
+    /// Evaluates code in a scope of its own. `label` names it in errors.
+    pub fn run_text(&mut self, label: &str, code: &str) -> Result<Value> {
+        self.run(None, || Ok((Source { label: label.into(), text: code.into() }, State::default())))
     }
 
     /// Evaluates code in the scope that all such calls share. `label` is its `•name`, and names it in errors.
     pub fn evaluate(&mut self, label: &str, code: &str) -> Result<Value> {
-        let script = Script { dialect: self.dialect.clone(), state: State { name: label.into(), ..State::default() } };
-        script.run(&mut self.vm, Source { label: label.into(), text: code.into() }, Some(&self.scope), true)
+        let state = State { name: label.into(), ..State::default() };
+        self.run(Some(self.scope.clone()), || Ok((Source { label: label.into(), text: code.into() }, state)))
     }
 
     /// Writes a line to standard output, in order with the program's own.
@@ -46,8 +180,8 @@ impl Session {
         self.world.terminal.print_line(line.as_bytes())
     }
 
-    /// Writes out all that is buffered, for standard output and for open files.
-    /// If standard output is a closed pipe, this and any other write fail with `Cause::Exit`.
+    /// Writes out all that is buffered, for standard output and for open files. If the session owns the streams and
+    /// standard output is a closed pipe, this and any other write fail with `Cause::Exit`.
     pub fn flush(&mut self) -> Result<()> {
         self.world.flush()
     }

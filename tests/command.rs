@@ -1,4 +1,5 @@
 //! The `bqn` command: its flags, and what it prints for an error.
+#![cfg(feature = "cli")]
 
 mod common;
 
@@ -50,4 +51,19 @@ fn stats_count_runs_and_exits() {
     let unit = outcome.stderr.lines().find(|line| line.contains("(-e):1 {𝕩+1}")).unwrap();
     assert!(outcome.stderr.contains("compiled: ") && outcome.stderr.contains("compile time: "), "{outcome:?}");
     assert!(unit.ends_with("(exits: Type 1)"), "{outcome:?}");
+}
+
+#[test]
+fn the_thread_count_must_be_positive() {
+    assert_eq!(Directory::new().shell("$BQN --threads 3 -p '+´↕5'").output(), "10\n");
+    let outcome = Directory::new().shell("$BQN --threads 0 -p 1");
+    assert!(outcome.status == Some(2) && outcome.stderr.contains("--threads"), "{outcome:?}");
+}
+
+#[test]
+fn the_man_page_and_the_completions_have_the_flags() {
+    for what in ["man", "bash", "fish", "zsh"] {
+        let text = Directory::new().shell(&format!("$BQN --generate {what}")).output().replace('\\', "");
+        assert!(["jit-stats", "threads", "avx512"].iter().all(|word| text.contains(word)), "{text}");
+    }
 }

@@ -1,4 +1,5 @@
 //! Scripts and data files as editors save them.
+#![cfg(feature = "cli")]
 
 mod common;
 

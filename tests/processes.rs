@@ -1,4 +1,5 @@
 //! The `bqn` process: its arguments, streams, children and exit.
+#![cfg(feature = "cli")]
 
 mod common;
 

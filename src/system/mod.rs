@@ -1,6 +1,7 @@
 //! System values that touch the world: the terminal, files, processes, clocks and native code.
 
 mod encoding;
+#[cfg(feature = "ffi")]
 mod ffi;
 mod file;
 mod process;
@@ -15,15 +16,25 @@ use std::rc::Rc;
 use rasher_core::error::{Error, Result};
 use rasher_core::system::Registry;
 pub use script::load as load_script;
+pub use terminal::Terminal;
 
 /// What the system values of one session share.
-#[derive(Default)]
 pub struct World {
-    pub terminal: terminal::Terminal,
+    pub terminal: Terminal,
     open_files: file::OpenFiles,
 }
 
 impl World {
+    pub fn new(terminal: Terminal) -> World {
+        World { terminal, open_files: file::OpenFiles::default() }
+    }
+
+    /// Whether `flush` would surely have nothing to do.
+    #[inline]
+    pub fn is_flushed(&self) -> bool {
+        self.terminal.is_flushed() && self.open_files.is_empty()
+    }
+
     pub fn flush(&self) -> Result<()> {
         let files = self.open_files.flush();
         self.terminal.flush().and(files)
@@ -37,6 +48,7 @@ pub fn registry(world: &Rc<World>) -> Registry {
     script::register(&mut registry, world);
     file::register(&mut registry, world);
     process::register(&mut registry, world);
+    #[cfg(feature = "ffi")]
     ffi::register(&mut registry, world);
     time::register(&mut registry, world);
     registry

@@ -43,7 +43,7 @@ fn platform() -> Value {
 }
 
 fn decoded(bytes: &[u8], what: &str) -> Result<Value> {
-    text::decode_utf8(bytes).map(Value::from).or_else(|error| bail!("{what} is {error}"))
+    text::string(text::decode_utf8(bytes).or_else(|error| bail!("{what} is {error}"))?)
 }
 
 /// `•SH`

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use rasher_core::error::{Cause, Result};
 use rasher_core::source::Source;
 use rasher_core::system::function::{attribute, monadic};
-use rasher_core::system::{Registry, Script, State, argument};
+use rasher_core::system::{Registry, Script, State, argument, text};
 use rasher_core::value::{Array, Native, Value};
 use rasher_core::vm::Vm;
 
@@ -18,7 +18,7 @@ pub(super) fn register(registry: &mut Registry, world: &Rc<World>) {
     });
     registry.worldly_per_script("•path", world, |_, _, script| directory(&script.state));
     registry.worldly_per_script("•state", world, |_, _, Script { state, .. }| {
-        Ok(Array::list(&mut [directory(state)?, Value::from(&*state.name), state.args.clone()]).into())
+        Ok(Array::list(&mut [directory(state)?, text::string(&state.name)?, state.args.clone()]).into())
     });
     registry.worldly_per_script("•wdpath", world, |_, _, _| Ok(path::working_directory()?.as_str().into()));
     registry.worldly("•Exit", world, |name, _| {
@@ -30,7 +30,7 @@ pub(super) fn register(registry: &mut Registry, world: &Rc<World>) {
 /// `•path`
 pub(super) fn directory(state: &State) -> Result<Value> {
     match &state.path {
-        Some(path) => Ok(Value::from(&**path)),
+        Some(path) => text::string(path),
         None => Ok(path::working_directory()?.as_str().into()),
     }
 }

@@ -2,9 +2,11 @@
 //!
 //! Standard output is buffered unless it is a terminal. It is flushed before anything else that could be seen out
 //! of order with it or that may wait: standard error, a read, a child process, native code or a delay.
+//!
+//! That holds for the command. In a host, which prints things of its own, output goes to a writer at once.
 
 use std::cell::{Cell, OnceCell, RefCell};
-use std::io::{self, IsTerminal, Read};
+use std::io::{self, IsTerminal, Read, Write};
 use std::os::fd::BorrowedFd;
 use std::rc::Rc;
 
@@ -20,6 +22,7 @@ use rustix::termios::{self, LocalModes, OptionalActions, SpecialCodeIndex, Termi
 
 use super::encoding::UTF8_MARK;
 use super::{Attempt, World};
+use crate::guard::{self, Guarded};
 
 /// The capacity of a pipe on Linux.
 const BUFFER_SIZE: usize = 64 << 10;
@@ -29,13 +32,46 @@ const CLOSED_PIPE_STATUS: i32 = 128 + libc::SIGPIPE;
 #[derive(Default)]
 pub struct Terminal {
     output: RefCell<Vec<u8>>,
-    is_interactive: OnceCell<bool>,
+    is_unbuffered: OnceCell<bool>,
+    /// What stands in for standard output and standard error, if anything does.
+    writers: Option<[Writer; 2]>,
     /// Whether C's own buffer may hold output, which is older than that in `output`.
     c_has_run: Cell<bool>,
     /// Set once the program has read from standard input.
     input: RefCell<Option<Input>>,
     /// The settings to go back to, while in raw mode.
     cooked: Cell<Option<Termios>>,
+}
+
+#[derive(Clone, Copy)]
+enum Stream {
+    Output,
+    Error,
+}
+
+/// A host's stream.
+struct Writer {
+    inner: Guarded<RefCell<Box<dyn Write>>>,
+    is_flushed: Cell<bool>,
+}
+
+impl Writer {
+    fn new(inner: Box<dyn Write>) -> Writer {
+        Writer { inner: Guarded::new(RefCell::new(inner)), is_flushed: Cell::new(true) }
+    }
+
+    fn attempt(&self, operation: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+        guard::sealed("The output writer", || operation(&mut *self.inner.get().borrow_mut()))?.attempt("write output")
+    }
+
+    fn write(&self, bytes: &[u8]) -> Result<()> {
+        self.is_flushed.set(false);
+        self.attempt(|inner| inner.write_all(bytes))
+    }
+
+    fn flush(&self) -> Result<()> {
+        if self.is_flushed.replace(true) { Ok(()) } else { self.attempt(|inner| inner.flush()) }
+    }
 }
 
 #[derive(Default)]
@@ -52,14 +88,34 @@ impl Input {
 }
 
 impl Terminal {
+    /// A terminal for a host. Rust's standard streams stand in for a writer that is not given.
+    pub fn with_writers(output: Option<Box<dyn Write>>, error: Option<Box<dyn Write>>) -> Terminal {
+        let writers =
+            [output.unwrap_or_else(|| Box::new(io::stdout())), error.unwrap_or_else(|| Box::new(io::stderr()))];
+        Terminal { writers: Some(writers.map(Writer::new)), is_unbuffered: true.into(), ..Terminal::default() }
+    }
+
+    fn write(&self, stream: Stream, bytes: &[u8]) -> Result<()> {
+        match (&self.writers, stream) {
+            _ if bytes.is_empty() => Ok(()),
+            (Some(writers), _) => writers[stream as usize].write(bytes),
+            (None, Stream::Output) => write(stdout(), bytes),
+            (None, Stream::Error) => write(stderr(), bytes),
+        }
+    }
+
     pub fn print(&self, parts: &[&[u8]]) -> Result<()> {
         for part in parts {
             if self.output.borrow().len() + part.len() > BUFFER_SIZE {
-                self.flush()?;
+                self.drain()?;
             }
-            if part.len() > BUFFER_SIZE { write(stdout(), part)? } else { self.output.borrow_mut().extend(*part) }
+            if part.len() > BUFFER_SIZE {
+                self.write(Stream::Output, part)?
+            } else {
+                self.output.borrow_mut().extend(*part)
+            }
         }
-        if *self.is_interactive.get_or_init(|| stdout().is_terminal()) { self.flush() } else { Ok(()) }
+        if *self.is_unbuffered.get_or_init(|| stdout().is_terminal()) { self.drain() } else { Ok(()) }
     }
 
     pub fn print_line(&self, line: &[u8]) -> Result<()> {
@@ -68,25 +124,37 @@ impl Terminal {
 
     pub fn print_error(&self, bytes: &[u8]) -> Result<()> {
         self.flush()?;
-        write(stderr(), bytes)
+        self.write(Stream::Error, bytes)
     }
 
     /// Keeps output in order with that of a foreign function that is about to run.
+    #[cfg(feature = "ffi")]
     pub fn yield_to_c(&self) -> Result<()> {
-        if !self.output.borrow().is_empty() {
+        if !self.is_flushed() {
             self.flush()?;
         }
         self.c_has_run.set(true);
         Ok(())
     }
 
+    #[inline]
+    pub fn is_flushed(&self) -> bool {
+        self.output.borrow().is_empty() && self.writers.iter().flatten().all(|writer| writer.is_flushed.get())
+    }
+
     pub fn flush(&self) -> Result<()> {
+        self.drain()?;
+        self.writers.iter().flatten().try_for_each(Writer::flush)
+    }
+
+    /// Empties the terminal's own buffer.
+    fn drain(&self) -> Result<()> {
         if self.c_has_run.take() {
             // SAFETY: a null stream means all of them.
             unsafe { libc::fflush(std::ptr::null_mut()) };
         }
         let mut output = self.output.borrow_mut();
-        let written = write(stdout(), &output);
+        let written = self.write(Stream::Output, &output);
         output.clear();
         written
     }
@@ -129,7 +197,7 @@ impl Terminal {
         let line = line.strip_prefix(UTF8_MARK).filter(|_| is_first).unwrap_or(line);
         match text::decode_utf8(line.strip_suffix(b"\r\n").or(line.strip_suffix(b"\n")).unwrap_or(line)) {
             _ if length == 0 => Ok(Value::character(0)),
-            Ok(line) => Ok(line.into()),
+            Ok(line) => text::string(line),
             Err(_) => bail!("Standard input has a line that is not valid UTF-8: {}", String::from_utf8_lossy(line)),
         }
     }

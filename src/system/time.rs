@@ -7,6 +7,7 @@ use std::thread;
 use std::time::{Duration, Instant, SystemTime};
 
 use rasher_core::Role;
+use rasher_core::alarm::Trigger;
 use rasher_core::error::{Cause, Result, bail};
 use rasher_core::format::number;
 use rasher_core::system::Registry;
@@ -109,31 +110,29 @@ impl Native for MaxTime {
             return vm.call(operands[0], w, x);
         };
 
-        let (interrupter, (running, finished)) = (vm.interrupter(), mpsc::channel::<()>());
+        let (trigger, (running, finished)) = (&Trigger::default(), mpsc::channel::<()>());
         let watch = move || {
             if finished.recv_timeout(deadline - Instant::now()) == Err(RecvTimeoutError::Timeout) {
-                interrupter.interrupt();
+                trigger.fire();
             }
         };
-        let watchdog = thread::Builder::new().spawn(watch).attempt("start a timer").map_err(own)?;
-        self.deadline.set(Some(deadline));
-        let result = vm.call(operands[0], w, x);
-        self.deadline.set(outer);
-        drop(running);
-        // Once the thread has ended it cannot interrupt whatever runs next.
-        let _ = watchdog.join();
-        if Instant::now() < deadline {
+        trigger.arm();
+        let result = thread::scope(|scope| {
+            thread::Builder::new().spawn_scoped(scope, watch).attempt("start a timer").map_err(own)?;
+            self.deadline.set(Some(deadline));
+            let result = vm.call(operands[0], w, x);
+            self.deadline.set(outer);
+            drop(running);
+            result
+        });
+        if !trigger.disarm() && Instant::now() < deadline {
             return result;
         }
 
-        vm.clear_interrupt();
-        // That may have cleared an outer call's interrupt too.
-        if outer.is_some_and(|outer| outer <= Instant::now()) {
-            vm.interrupter().interrupt();
-            vm.poll()?;
-        }
+        // An outer call's time may be up too, or the host may have interrupted.
+        vm.poll()?;
         match result {
-            Err(error) if matches!(error.cause(), Cause::Exit(_)) => Err(error),
+            Err(error) if matches!(error.cause(), Cause::Exit(_) | Cause::Exhausted) => Err(error),
             _ => bail!("•_maxTime_: 𝔽 took longer than {} seconds", number(seconds.as_number().unwrap_or(0.0))),
         }
     }

@@ -3,6 +3,8 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "bqnffi.h"
+
 #define SAME(name, type) type same_##name(type x) { return x; }
 SAME(i8, int8_t) SAME(i16, int16_t) SAME(i32, int32_t) SAME(i64, int64_t)
 SAME(u8, uint8_t) SAME(u16, uint16_t) SAME(u32, uint32_t) SAME(u64, uint64_t)
@@ -48,3 +50,31 @@ Pair *pairs(void) {
 
 void find_pairs(Pair **out) { *out = pairs(); }
 void *null(void) { return 0; }
+
+// These work on values, with the functions of the process that has loaded them.
+BQNV evaluate(const char *source) { return bqn_evalCStr(source); }
+double first_number(BQNV list) {
+  double first = bqn_toF64(bqn_pick(list, 0));
+  bqn_free(list);
+  return first;
+}
+
+static BQNV announce(BQNV f, BQNV x) {
+  printf("before\n");
+  BQNV result = bqn_call1(f, x);
+  printf("after\n");
+  bqn_free(f), bqn_free(x);
+  return result;
+}
+
+BQNV announced(BQNV f) {
+  BQNV result = bqn_makeBoundFn1(announce, f);
+  bqn_free(f);
+  return result;
+}
+
+BQNV call(BQNV f, BQNV x) {
+  BQNV result = bqn_call1(f, x);
+  bqn_free(f), bqn_free(x);
+  return result;
+}

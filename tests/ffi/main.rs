@@ -1,4 +1,5 @@
-//! `•FFI`, against a C library that the test builds.
+//! `•FFI` and the C API, against a C library and a C host that the tests build.
+#![cfg(all(feature = "cli", feature = "ffi"))]
 
 #[path = "../common/mod.rs"]
 mod common;
@@ -7,8 +8,26 @@ use common::Directory;
 
 const PRELUDE: &str = "C ← \"library.so\"⊸•FFI\n";
 
-fn with_library() -> Directory {
+const HEADER: &str = include_str!("../../include/bqnffi.h");
+
+fn with_header() -> Directory {
     let directory = Directory::new();
+    directory.write("bqnffi.h", HEADER);
+    directory
+}
+
+fn with_host() -> Directory {
+    let (directory, test) = (with_header(), std::env::current_exe().unwrap());
+    // Cargo builds librasher.so beside the tests.
+    let libraries = test.parent().unwrap().display();
+    directory.write("host.c", include_str!("host.c"));
+    let link = format!("-L'{libraries}' -Wl,-rpath,'{libraries}' -l:librasher.so -pthread");
+    directory.shell(&format!("cc -std=c99 -Wall -Wextra -Werror -g -o host host.c {link}")).output();
+    directory
+}
+
+fn with_library() -> Directory {
+    let directory = with_header();
     directory.write("library.c", include_str!("library.c"));
     directory.shell("cc -shared -fPIC -o library.so library.c").output();
     directory
@@ -31,6 +50,34 @@ fn cases() {
 fn output_stays_in_order_with_that_of_c() {
     let script = "greet ← C \"\"‿\"greet\" ⋄ •Show 1 ⋄ Greet⟨⟩ ⋄ •Show 2 ⋄ Greet⟨⟩";
     assert_eq!(with_library().run(format!("{PRELUDE}{script}")).output(), "1\nfrom C\n2\nfrom C\n");
+}
+
+#[test]
+fn output_stays_in_order_through_callbacks() {
+    let script = r#"announced ← C "a"‿"announced"‿">a" ⋄ show ← Announced •show ⋄ •Show 1 ⋄ Show 2 ⋄ •Show 3"#;
+    assert_eq!(with_library().run(format!("{PRELUDE}{script}")).output(), "1\nbefore\n2\nafter\n3\n");
+}
+
+#[test]
+fn a_host_calls_every_function_and_is_clean_under_valgrind() {
+    let directory = with_host();
+    let imported = directory.shell("nm --undefined-only host").output();
+    let declarations = HEADER.lines().filter(|line| line.starts_with("BQN_EXP"));
+    for name in declarations.map(|line| line.split('(').next().unwrap().rsplit([' ', '*']).next().unwrap()) {
+        assert!(imported.split_whitespace().any(|symbol| symbol == name), "host.c does not call {name}");
+    }
+    assert_eq!(directory.shell("./host").output(), "done\n");
+    // The compiler's thread may not have ended, and its own blocks are then "possibly lost".
+    let leaks = "--leak-check=full --show-leak-kinds=definite,indirect --errors-for-leak-kinds=definite,indirect";
+    assert_eq!(directory.shell(&format!("valgrind -q --error-exitcode=9 {leaks} ./host")).output(), "done\n");
+}
+
+#[test]
+fn an_error_ends_a_host_that_does_not_keep_errors() {
+    let directory = with_host();
+    directory.shell("./host '3⊑↕2'").fails_with(&["⊑", "3"]);
+    directory.shell("./host '@'").fails_with(&["bqn_toF64", "a number"]);
+    assert_eq!(directory.shell("./host '•Exit 5 ⋄ 6'").status, Some(5));
 }
 
 #[test]

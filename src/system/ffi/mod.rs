@@ -25,6 +25,7 @@ use types::Kind;
 
 use super::World;
 use super::file::path;
+use crate::capi;
 
 type Code = unsafe extern "C" fn();
 
@@ -71,13 +72,14 @@ impl Native for Foreign {
         "(foreign function)".into()
     }
 
-    fn call(&self, _: &mut Vm, _: &[&Value], w: Option<Value>, x: Value) -> Result<Value> {
-        self.invoke(w, x).map_err(|error| attribute(&format!("Foreign function {}", self.name), error))
+    fn call(&self, vm: &mut Vm, _: &[&Value], w: Option<Value>, x: Value) -> Result<Value> {
+        self.invoke(vm, w, x).map_err(|error| attribute(&format!("Foreign function {}", self.name), error))?
     }
 }
 
 impl Foreign {
-    fn invoke(&self, w: Option<Value>, x: Value) -> Result<Value> {
+    /// The inner error is one that the function left with the C API.
+    fn invoke(&self, vm: &mut Vm, w: Option<Value>, x: Value) -> Result<Result<Value>> {
         let signature = &self.signature;
         let (mut writer, mut frame) = (Writer::default(), Buffer::new(signature.frame_size)?);
         let sides = [w.unwrap_or(Value::NOTHING), x];
@@ -88,19 +90,21 @@ impl Foreign {
             written.map_err(|error| attribute(&format!("Argument {index}"), error))?;
         }
 
-        self.world.terminal.yield_to_c()?;
         let start = frame.bytes_mut().as_mut_ptr();
         let passed = signature.parameters.iter().filter(|parameter| parameter.of.size() > 0);
         let mut addresses: SmallVec<[*mut c_void; 8]> = passed.map(|p| start.wrapping_add(p.offset).cast()).collect();
         // SAFETY: the frame has the result's room and the arguments as the interface describes them. The program
-        // vouches that this is the function's true signature, and so for each `a` that the function leaves.
-        let (result, mut outputs) = unsafe {
+        // vouches that this is the function's true signature.
+        let ((), error) = capi::lend(vm, &self.world, || unsafe {
             libffi::raw::ffi_call(
                 signature.interface.as_raw_ptr(),
                 Some(self.code),
                 start.cast(),
                 addresses.as_mut_ptr(),
             );
+        })?;
+        // SAFETY: the program also vouches for each `a` that the function leaves.
+        let (result, mut outputs) = unsafe {
             let result = match &signature.returned {
                 Returned::Value(of) if matches!(of.kind, Kind::Value) => {
                     Some(Value::from_bits(start.cast::<u64>().read()))
@@ -111,10 +115,10 @@ impl Foreign {
             (result, writer.outputs()?)
         };
 
-        Ok(match signature.returned {
+        Ok(error.map_or(Ok(()), Err).map(|()| match signature.returned {
             Returned::Output if outputs.len() == 1 => outputs.remove(0),
             _ if !signature.has_outputs => result.unwrap_or(Value::character(0)),
             _ => Array::list(&mut result.into_iter().chain(outputs).collect::<Vec<_>>()).into(),
-        })
+        }))
     }
 }

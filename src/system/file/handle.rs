@@ -38,6 +38,11 @@ struct Handle {
 pub struct OpenFiles(RefCell<Vec<Weak<RefCell<Handle>>>>);
 
 impl OpenFiles {
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.0.borrow().is_empty()
+    }
+
     pub fn flush(&self) -> Result<()> {
         let handles = self.0.borrow();
         let flushed = handles.iter().filter_map(Weak::upgrade).map(|handle| handle.borrow_mut().flush());

@@ -48,10 +48,10 @@ const FUNCTIONS: [(&str, Signature); 26] = {
     use contents::Format;
     [
         ("•file.At", At),
-        ("•file.Name", Parts(|[_, base, extension]| Ok([base, extension].concat().as_str().into()))),
-        ("•file.Parent", Parts(|[parent, ..]| Ok(parent.into()))),
-        ("•file.BaseName", Parts(|[_, base, _]| Ok(base.into()))),
-        ("•file.Extension", Parts(|[.., extension]| Ok(extension.into()))),
+        ("•file.Name", Parts(|[_, base, extension]| text::string(&[base, extension].concat()))),
+        ("•file.Parent", Parts(|[parent, ..]| text::string(parent))),
+        ("•file.BaseName", Parts(|[_, base, _]| text::string(base))),
+        ("•file.Extension", Parts(|[.., extension]| text::string(extension))),
         ("•file.Parts", Parts(|parts| text::strings(parts.iter()))),
         ("•file.Exists", Path(metadata::exists)),
         ("•file.Type", Path(metadata::file_type)),
@@ -113,7 +113,7 @@ impl Files {
             (Signature::At, None) => self.resolve(x, "𝕩")?,
             (Signature::At, Some(w)) => path::join(&argument::string(&w, "𝕨")?, &argument::string(x, "𝕩")?),
         };
-        Ok(path.as_str().into())
+        text::string(&path)
     }
 
     fn function(&self, name: &'static str, signature: Signature) -> Value {

@@ -1,0 +1,100 @@
+//! What becomes of an error in a call from C.
+//!
+//! Nothing may unwind through C, so the call returns a zero and the error waits: for C to take it, or to return to
+//! the BQN that called it. A host that has not asked for this would not look, so there the error ends the process.
+
+use std::cell::{Cell, RefCell};
+use std::ffi::c_int;
+use std::io::Write;
+use std::mem::MaybeUninit;
+
+use rasher_core::error::{Cause, Error, Result};
+use rasher_core::stack;
+use rasher_core::system::function::attribute;
+use rasher_core::value::{Value, heap};
+
+use super::{Borrowed, runtime};
+
+thread_local! {
+    static KEEPS_ERRORS: Cell<bool> = const { Cell::new(false) };
+    static PENDING: RefCell<Option<Error>> = const { RefCell::new(None) };
+}
+
+pub fn is_pending() -> bool {
+    PENDING.try_with(|pending| pending.borrow().is_some()) == Ok(true)
+}
+
+pub fn take() -> Option<Error> {
+    PENDING.try_with(RefCell::take).ok()?
+}
+
+/// Any later error may only be a consequence of the first, so that is the one kept.
+#[cold]
+pub fn raise(error: Error) {
+    if !KEEPS_ERRORS.get() && !runtime::is_lent() {
+        exit(error);
+    }
+    if !is_pending() {
+        let _ = PENDING.try_with(|pending| pending.replace(Some(error)));
+    }
+}
+
+fn exit(error: Error) -> ! {
+    let status = if let Cause::Exit(status) = *error.cause() {
+        status
+    } else {
+        // There is nowhere left to report a failure of standard error.
+        let _ = std::io::stderr().write_all(stack::enter_kept(|| error.report()).as_bytes());
+        1
+    };
+    drop(error);
+    std::process::exit(status)
+}
+
+/// The result of the C function `name`, or a zero if it fails.
+#[inline]
+pub fn checked<T: Default>(name: &str, body: impl FnOnce() -> Result<T>) -> T {
+    body().unwrap_or_else(|error| {
+        raise(attribute(name, error));
+        T::default()
+    })
+}
+
+/// As `checked`, for a value.
+#[inline]
+pub fn checked_value<T: Into<Value>>(name: &str, body: impl FnOnce() -> Result<T>) -> Value {
+    checked(name, || body().map(Some)).map_or(0.into(), Into::into)
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn rasher_keepErrors(keep: bool) {
+    KEEPS_ERRORS.set(keep);
+}
+
+/// The result is a `RasherStatus`.
+#[unsafe(no_mangle)]
+extern "C" fn rasher_takeError(
+    message: Option<&mut MaybeUninit<Value>>,
+    report: Option<&mut MaybeUninit<Value>>,
+) -> c_int {
+    let Some(error) = take() else { return 0 };
+    stack::enter_kept(|| {
+        if let Some(message) = message {
+            message.write(if let Cause::Exit(status) = *error.cause() { status.into() } else { error.value() });
+        }
+        if let Some(report) = report {
+            report.write(heap::without_refusal(|| error.report().as_str().into()));
+        }
+    });
+    match error.cause() {
+        Cause::Message(_) | Cause::Assertion(_) | Cause::Exhausted => 1,
+        Cause::Exit(_) => 2,
+        Cause::Interrupted => 3,
+    }
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn rasher_raise(message: Borrowed) -> Value {
+    raise(Cause::Assertion(Value::clone(&message)).into());
+    0.into()
+}

@@ -1,0 +1,18 @@
+//! The C API, which `include/bqnffi.h` documents.
+//!
+//! A `BQNV` has the bits of a `Value`. So a function that takes over its argument has a `Value` parameter, and one
+//! that only looks at it has a `Borrowed` one. The caller vouches for each handle and pointer. A value of the wrong
+//! type is an error, though, which `errors` deals with.
+
+mod arrays;
+mod calls;
+mod errors;
+mod runtime;
+mod values;
+
+use std::mem::ManuallyDrop;
+
+use rasher_core::value::Value;
+pub use runtime::lend;
+
+type Borrowed = ManuallyDrop<Value>;

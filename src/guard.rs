@@ -1,0 +1,53 @@
+//! Running a host's Rust code from within the runtime.
+//!
+//! Compiled code has no unwind information, so a panic must become an error before it gets there.
+
+use std::cell::Cell;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use rasher_core::error::{Error, Result};
+
+thread_local! {
+    static IS_SEALED: Cell<bool> = const { Cell::new(false) };
+}
+
+/// The result of `body`, or an error that says `who` panicked.
+pub fn catch<T>(who: &str, body: impl FnOnce() -> T) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(body)).map_err(|panic| {
+        let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+        Error::new(format_args!("{who} panicked: {}", message.unwrap_or("no message")))
+    })
+}
+
+/// As `catch`, where the runtime is in the middle of something. No BQN runs and no cycles are collected meanwhile.
+pub fn sealed<T>(who: &str, body: impl FnOnce() -> T) -> Result<T> {
+    let outer = IS_SEALED.replace(true);
+    let result = catch(who, body);
+    IS_SEALED.set(outer);
+    result
+}
+
+#[inline]
+pub fn is_sealed() -> bool {
+    IS_SEALED.get()
+}
+
+/// Something of the host's that values own. Its destructor is `sealed`, as it runs while they are being freed.
+pub struct Guarded<T>(Option<T>);
+
+impl<T> Guarded<T> {
+    pub fn new(content: T) -> Guarded<T> {
+        Guarded(Some(content))
+    }
+
+    pub fn get(&self) -> &T {
+        self.0.as_ref().expect("only the destructor takes the content")
+    }
+}
+
+impl<T> Drop for Guarded<T> {
+    fn drop(&mut self) {
+        // The panic hook has reported it, and there is no caller to tell.
+        let _ = sealed("A destructor", || drop(self.0.take()));
+    }
+}
