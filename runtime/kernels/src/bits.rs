@@ -1,7 +1,7 @@
 //! Ranges of packed bits, which may start and end anywhere in their words.
 
 use crate::column::Lane;
-use crate::{Simd, dispatch};
+use crate::{Simd, dispatch, stay_scalar};
 
 /// The word with its lowest `count` bits set, for a count from 1 to 64.
 #[inline(always)]
@@ -23,6 +23,16 @@ fn merge(words: &mut [u64], start: usize, bits: u64, count: usize) {
     *word = *word & !mask | bits << (start % 64) & mask;
 }
 
+/// Replaces 1 to 64 bits from position `at`.
+#[inline(always)]
+pub(crate) fn write(words: &mut [u64], at: usize, count: usize, bits: u64) {
+    let (index, shift, mask) = (at / 64, at % 64, low_mask(count));
+    words[index] ^= (words[index] ^ bits << shift) & mask << shift;
+    if shift + count > 64 {
+        words[index + 1] ^= (words[index + 1] ^ bits >> (64 - shift)) & mask >> (64 - shift);
+    }
+}
+
 /// How many of `count` bits from `start` on come before the first whole word, and how many whole words follow.
 #[inline(always)]
 fn split(start: usize, count: usize) -> (usize, usize) {
@@ -31,7 +41,16 @@ fn split(start: usize, count: usize) -> (usize, usize) {
 }
 
 /// Copies `count` bits from `from` on to `to`. Other bits of `out` stay as they are.
+#[inline]
 pub fn copy(out: &mut [u64], to: usize, source: &[u64], from: usize, count: usize) {
+    match count {
+        0 => {}
+        1..=64 => write(out, to, count, window(source, from)),
+        _ => copy_long(out, to, source, from, count),
+    }
+}
+
+fn copy_long(out: &mut [u64], to: usize, source: &[u64], from: usize, count: usize) {
     let (head, whole) = split(to, count);
     if head > 0 {
         merge(out, to, window(source, from), head);
@@ -118,19 +137,27 @@ pub fn position(words: &[u64], len: usize, value: bool) -> usize {
 /// Writes the bits from `start` on as numbers.
 pub(crate) fn unpack<T: Lane>(words: &[u64], start: usize, out: &mut [T]) {
     dispatch!(|simd| {
-        let (chunks, rest) = out.as_chunks_mut::<64>();
-        let mut at = start;
-        for chunk in chunks {
-            let word = if start.is_multiple_of(64) { words[at / 64] } else { window(words, at) };
-            let halves = chunk.as_chunks_mut().0;
-            halves[0] = unpack_chunk(simd, word as u32);
-            halves[1] = unpack_chunk(simd, (word >> 32) as u32);
-            at += 64;
+        let Some(last) = out.len().checked_sub(32) else {
+            for (out, index) in out.iter_mut().zip(start..) {
+                *out = T::from_i32((words[index / 64] >> (index % 64) & 1) as i32);
+                stay_scalar();
+            }
+            return;
+        };
+        let chunks = out.as_chunks_mut::<32>().0;
+        if start.is_multiple_of(32) {
+            let halves = &bytemuck::cast_slice::<u64, u32>(words)[start / 32..][..chunks.len()];
+            for (chunk, &half) in chunks.iter_mut().zip(halves) {
+                *chunk = unpack_chunk(simd, half);
+                stay_scalar();
+            }
+        } else {
+            for (index, chunk) in chunks.iter_mut().enumerate() {
+                *chunk = unpack_chunk(simd, window(words, start + index * 32) as u32);
+            }
         }
-        if !rest.is_empty() {
-            let word = window(words, at);
-            let last = [unpack_chunk(simd, word as u32), unpack_chunk(simd, (word >> 32) as u32)];
-            rest.copy_from_slice(&last.as_flattened()[..rest.len()]);
+        if !last.is_multiple_of(32) {
+            out[last..].copy_from_slice(&unpack_chunk(simd, window(words, start + last) as u32));
         }
     })
 }

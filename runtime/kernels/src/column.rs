@@ -54,10 +54,12 @@ impl Type {
     /// A word that starts with `number` in this type, which must hold it. A bit fills the word.
     #[inline(always)]
     pub(crate) fn encode(self, number: f64) -> u64 {
+        // The sum has the integer in its low bits.
+        let integer = (number + crate::math::ROUNDER).to_bits();
         match self {
             Type::F64 => number.to_bits(),
-            Type::Bit => -truncate(number) as u64,
-            _ => truncate(number) as u64,
+            Type::Bit => (integer & 1).wrapping_neg(),
+            _ => integer,
         }
     }
 }

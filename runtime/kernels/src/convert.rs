@@ -3,6 +3,7 @@
 use crate::arith::{self, Comparison};
 use crate::column::{Lane, truncate, with_lane};
 use crate::stream::{Stream, chunk_length, zip};
+use crate::structure::extremes;
 use crate::{Column, ColumnMut, Type, bits, dispatch};
 
 /// Copies `count` elements from `from` on to `to`. Numbers that the type of `out` does not hold become arbitrary.
@@ -94,8 +95,7 @@ pub fn range(x: Column) -> Option<(i32, i32)> {
         }
         kind => with_lane!(kind, [I8 i8, I16 i16, I32 i32, U8 u8, U16 u16], T => {
             let x = x.lanes::<T>();
-            let (low, high) = dispatch!(x.iter().fold((T::MAX, T::MIN), |(low, high), &x| (low.min(x), high.max(x))));
-            Some((low.cast(), high.cast()))
+            extremes(x).map(|(low, high)| (low.cast(), high.cast()))
         }, _ => Some((0, 1))),
     }
 }

@@ -21,3 +21,4 @@ pub mod threads;
 
 pub use column::{Column, ColumnMut, Lane, Type};
 pub use simd::{Simd, for_each_level, set_limit};
+pub use stream::stay_scalar;

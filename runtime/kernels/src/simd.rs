@@ -92,13 +92,14 @@ macro_rules! dispatch {
 /// The function behind `dispatch!`.
 #[inline(always)]
 pub fn run<R>(kernel: impl FnOnce(Simd) -> R) -> R {
-    match Simd::current() {
+    // Nothing here has to be kept across a call, so a caller that only dispatches saves no registers.
+    match LEVEL.load(Relaxed) {
         #[cfg(target_arch = "x86_64")]
         // SAFETY: the CPU has the current instruction set.
-        Simd::Avx512 => unsafe { x86::run_avx512(kernel) },
+        2 => unsafe { x86::run_avx512(kernel) },
         #[cfg(target_arch = "x86_64")]
         // SAFETY: likewise.
-        Simd::Avx2 => unsafe { x86::run_avx2(kernel) },
+        1 => unsafe { x86::run_avx2(kernel) },
         _ => run_portable(kernel),
     }
 }
@@ -106,7 +107,8 @@ pub fn run<R>(kernel: impl FnOnce(Simd) -> R) -> R {
 /// Kept out of line so that callers do not pay for its registers when another copy runs.
 #[inline(never)]
 fn run_portable<R>(kernel: impl FnOnce(Simd) -> R) -> R {
-    kernel(Simd::Portable)
+    // The first kernel of all comes here too, before the instruction set is known.
+    if Simd::current() > Simd::Portable { run(kernel) } else { kernel(Simd::Portable) }
 }
 
 #[cfg(target_arch = "x86_64")]

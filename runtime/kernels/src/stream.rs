@@ -6,7 +6,7 @@
 
 use std::mem::MaybeUninit;
 
-use crate::{Lane, bits, dispatch};
+use crate::{Lane, Simd, bits, dispatch};
 
 /// Where a loop reads an argument. It need not be aligned.
 #[derive(Clone, Copy)]
@@ -39,7 +39,7 @@ impl Stream {
     /// # Safety
     /// The stream must not be empty, and `spare` must outlive the result.
     #[inline(always)]
-    unsafe fn chunks<T: Copy, const N: usize>(self, spare: &mut MaybeUninit<[T; N]>) -> Chunks<T, N> {
+    pub unsafe fn chunks<T: Copy, const N: usize>(self, spare: &mut MaybeUninit<[T; N]>) -> Chunks<T, N> {
         if self.repeats {
             // SAFETY: the caller's promise.
             Chunks { data: spare.write([unsafe { self.get(0) }; N]).as_ptr(), mask: 0 }
@@ -49,7 +49,7 @@ impl Stream {
     }
 }
 
-struct Chunks<T, const N: usize> {
+pub struct Chunks<T, const N: usize> {
     data: *const T,
     /// Zero if every index leads to the same chunk.
     mask: usize,
@@ -59,7 +59,7 @@ impl<T, const N: usize> Chunks<T, N> {
     /// # Safety
     /// The stream must have `N` elements from `index` on.
     #[inline(always)]
-    unsafe fn get(&self, index: usize) -> [T; N] {
+    pub unsafe fn get(&self, index: usize) -> [T; N] {
         // SAFETY: the caller's promise.
         unsafe { self.data.add(index & self.mask).cast::<[T; N]>().read_unaligned() }
     }
@@ -69,6 +69,9 @@ impl<T, const N: usize> Chunks<T, N> {
 pub const fn chunk_length<W, X, R>() -> usize {
     if size_of::<W>() <= 2 || size_of::<X>() <= 2 || size_of::<R>() <= 2 { 32 } else { 16 }
 }
+
+/// The chunk length for lists that are shorter than a kernel's own chunks.
+pub const SHORT_CHUNK: usize = 8;
 
 /// Writes `f` of each pair to `out`, stopping at or a little before the first for which it also gives false.
 /// Returns how many results it wrote; it leaves the rest of `out` alone. `f` must be `#[inline(always)]`.
@@ -84,27 +87,26 @@ pub unsafe fn zip<W: Copy, X: Copy, R: Copy + Default, const N: usize>(
     f: impl Fn(W, X) -> (R, bool),
 ) -> usize {
     // SAFETY: the caller's promise.
-    unsafe {
-        if len < N { zip_singly(w, x, out, len, f) } else { dispatch!(zip_streams::<W, X, R, N>(w, x, out, len, f)) }
-    }
+    dispatch!(|simd| unsafe {
+        if len >= N {
+            zip_streams::<W, X, R, N>(w, x, out, len, f)
+        } else if simd > Simd::Portable && len >= SHORT_CHUNK {
+            zip_streams::<W, X, R, SHORT_CHUNK>(w, x, out, len, f)
+        } else {
+            zip_singly(w, x, out, len, f)
+        }
+    })
 }
 
-/// As `zip`, for a function that rounds or fuses, which the baseline instruction set does by library calls.
+/// As `zip`, for words of packed bits. A few are done without choosing an instruction set.
 ///
 /// # Safety
 /// As for `zip`.
 #[inline(always)]
-pub unsafe fn zip_floats<W: Copy, X: Copy, R: Copy + Default, const N: usize>(
-    w: Stream,
-    x: Stream,
-    out: *mut R,
-    len: usize,
-    f: impl Fn(W, X) -> (R, bool),
-) -> usize {
+pub unsafe fn zip_words(w: Stream, x: Stream, out: *mut u64, len: usize, f: impl Fn(u64, u64) -> u64) {
+    let f = move |w, x| (f(w, x), true);
     // SAFETY: the caller's promise.
-    dispatch!(unsafe {
-        if len < N { zip_singly(w, x, out, len, f) } else { zip_streams::<W, X, R, N>(w, x, out, len, f) }
-    })
+    unsafe { if len < SHORT_CHUNK { zip_singly(w, x, out, len, f) } else { zip::<_, _, _, 16>(w, x, out, len, f) } };
 }
 
 /// Keeps the compiler from unrolling or vectorizing a loop that is known to be short.
@@ -203,7 +205,7 @@ unsafe fn zip_chunks<W: Copy, X: Copy, R: Copy + Default, const N: usize>(
         let (last, last_valid) = zip_chunk(w(len - N), x.get(len - N), &f);
         let mut done = 0;
         // A chunk of bytes is one vector, too little work to hide the loop's own.
-        while size_of::<(W, X, R)>() == 3 && done + N < len - N {
+        while size_of::<(W, X, R)>() == 3 && N > SHORT_CHUNK && done + N < len - N {
             let (first, second) = (zip_chunk(w(done), x.get(done), &f), zip_chunk(w(done + N), x.get(done + N), &f));
             if !(first.1 & second.1) {
                 return done;

@@ -19,6 +19,8 @@ use crate::{Column, ColumnMut, Type, bits, convert, dispatch};
 const TILE_BYTES: usize = 8192;
 /// A run or cell with fewer bytes costs less to write out than to give a call of its own.
 const SHORT_BYTES: usize = 1024;
+/// Lists of up to this length are converted whole. Tiles for two are less than a page of stack, which needs no probe.
+const SHORT_LIST: usize = 192;
 /// Runs are written in steps of this many bytes, and may go one step too far.
 const STEP_BYTES: usize = 32;
 /// How many elements go to the rescue function when a loop stops. It is at least a chunk.
@@ -71,7 +73,40 @@ pub fn apply(kernel: &Kernel, w: Operand, x: Operand, out: ColumnMut, start: usi
         // SAFETY: the types and lengths were checked, and `out` is exclusive.
         return unsafe { run(kernel, w, x, out.data, out.len) };
     }
-    apply_in_pieces(kernel, &{ w }, &{ x }, out, start)
+    apply_indirectly(kernel, &{ w }, &{ x }, out, start)
+}
+
+/// Short lists in other types are converted whole, which spares them the work of dividing into pieces.
+#[inline(never)]
+fn apply_indirectly(kernel: &Kernel, w: &Operand, x: &Operand, out: ColumnMut, start: usize) -> usize {
+    let [w_tile, x_tile] = &mut [const { Tile::<{ SHORT_LIST * size_of::<f64>() }>::EMPTY }; 2];
+    let (mut w_word, mut x_word) = (0, 0);
+    let is_whole = |operand: &Operand| !matches!(operand, Operand::Spread(..));
+    if start == 0
+        && out.kind == kernel.result
+        && out.len <= SHORT_LIST
+        && is_whole(w) & is_whole(x)
+        && let Some(w) = direct(*w, kernel.left, &out, &mut w_word).or_else(|| converted(w, kernel.left, &out, w_tile))
+        && let Some(x) =
+            direct(*x, kernel.right, &out, &mut x_word).or_else(|| converted(x, kernel.right, &out, x_tile))
+    {
+        // SAFETY: the types and lengths were checked, and `out` is exclusive.
+        return unsafe { run(kernel, w, x, out.data, out.len) };
+    }
+    apply_in_pieces(kernel, w, x, out, start)
+}
+
+/// The stream for a list that is converted into a tile.
+#[inline(always)]
+fn converted<const N: usize>(operand: &Operand, kind: Type, out: &ColumnMut, tile: &mut Tile<N>) -> Option<Stream> {
+    let &Operand::List(mut list) = operand else { return None };
+    assert!(list.len == out.len);
+    if list.kind == Type::Bit {
+        // Bits take whole words, and whole chunks of them are the quickest to unpack.
+        list.len = list.len.next_multiple_of(32);
+    }
+    convert::copy(tile.column(kind, list.len), 0, list, 0, list.len);
+    Some(Stream::list(tile.written(kind, list.len).data))
 }
 
 /// The stream for an operand that needs no tile. A number is kept in `word`.
@@ -119,12 +154,14 @@ unsafe fn rescue(kernel: &Kernel, w: Stream, x: Stream, out: *mut u8, len: usize
 }
 
 #[repr(C, align(64))]
-struct Tile(MaybeUninit<[u8; TILE_BYTES + STEP_BYTES]>);
+struct Tile<const BYTES: usize = { TILE_BYTES + STEP_BYTES }>(MaybeUninit<[u8; BYTES]>);
 
-impl Tile {
+impl<const BYTES: usize> Tile<BYTES> {
+    const EMPTY: Self = Tile(MaybeUninit::uninit());
+
     #[inline(always)]
     fn column(&mut self, kind: Type, len: usize) -> ColumnMut<'_> {
-        assert!(kind.bytes(len) <= TILE_BYTES + STEP_BYTES);
+        assert!(kind.bytes(len) <= BYTES);
         let data = self.0.as_mut_ptr().cast::<u8>();
         // SAFETY: the tile has room. The compiler must assume that the empty assembly wrote it, so its bytes are
         // arbitrary instead of undefined.
@@ -137,7 +174,7 @@ impl Tile {
     /// The start of the tile, which `column` must have been called for.
     #[inline(always)]
     fn written(&self, kind: Type, len: usize) -> Column<'_> {
-        assert!(kind.bytes(len) <= TILE_BYTES);
+        assert!(kind.bytes(len) <= BYTES);
         // SAFETY: the tile has room, and `column` made its bytes defined.
         unsafe { Column::from_raw(kind, self.0.as_ptr().cast(), len) }
     }
@@ -233,7 +270,7 @@ fn write_runs(tile: &mut Tile, kind: Type, source: Column, index: usize, runs: u
             }
         })
     }
-    let mut converted = Tile(MaybeUninit::uninit());
+    let mut converted: Tile = Tile::EMPTY;
     let elements = if source.kind == kind && kind != Type::Bit {
         source.part(index, runs)
     } else {
@@ -252,7 +289,7 @@ fn write_runs(tile: &mut Tile, kind: Type, source: Column, index: usize, runs: u
 
 #[inline(never)]
 fn apply_in_pieces(kernel: &Kernel, w: &Operand, x: &Operand, out: ColumnMut, start: usize) -> usize {
-    let [w_tile, x_tile, results] = &mut [const { Tile(MaybeUninit::uninit()) }; 3];
+    let [w_tile, x_tile, results] = &mut [const { <Tile>::EMPTY }; 3];
     let mut left = Reader::new(w, kernel.left, out.len, w_tile);
     let mut right = Reader::new(x, kernel.right, out.len, x_tile);
     let in_place = matches!(w, Operand::InPlace) || matches!(x, Operand::InPlace);

@@ -2,9 +2,11 @@
 //!
 //! Integers need only two tests: the other comparisons exchange the arguments or invert the bits.
 
+use std::mem::MaybeUninit;
+
 use super::Kernel;
 use super::table::logic;
-use crate::stream::{Stream, stay_scalar};
+use crate::stream::{SHORT_CHUNK, Stream, stay_scalar};
 use crate::{Lane, Simd, Type, dispatch};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -77,21 +79,50 @@ fn test<T: Lane, const TEST: u8>(w: T, x: T) -> bool {
 /// The streams must have `len` elements, and `out`, which is apart from them, words for that many bits.
 #[inline(always)]
 unsafe fn pack<T: Lane, const TEST: u8>(w: Stream, x: Stream, out: *mut u64, len: usize, invert: u32) {
+    let (w, x) = if TEST == EQUAL && w.repeats { (x, w) } else { (w, x) };
     // SAFETY: the caller's promise.
     unsafe {
-        if len >= 32 {
-            let (w, x) = if TEST == EQUAL && w.repeats { (x, w) } else { (w, x) };
-            return pack_long::<T, TEST>(w, x, out, len, invert);
-        }
-        let mut bits = 0;
-        for index in (0..len).rev() {
-            bits = bits << 1 | u32::from(test::<T, TEST>(w.get(index), x.get(index)));
-            stay_scalar();
-        }
-        if len > 0 {
-            out.write((bits ^ invert).into());
+        match len {
+            32.. => pack_long::<T, TEST>(w, x, out, len, invert),
+            1.. => out.write((pack_short::<T, TEST>(w, x, len) ^ invert).into()),
+            0 => {}
         }
     }
+}
+
+/// # Safety
+/// The streams must have `len` elements, which is fewer than 32.
+#[inline(never)]
+unsafe fn pack_short<T: Lane, const TEST: u8>(w: Stream, x: Stream, len: usize) -> u32 {
+    let mut bits = 0;
+    // SAFETY: the caller's promise. The last chunk overlaps the one before, so every index is below `len`.
+    unsafe {
+        let Some(last) = len.checked_sub(SHORT_CHUNK) else {
+            for index in (0..len).rev() {
+                bits = bits << 1 | u32::from(test::<T, TEST>(w.get(index), x.get(index)));
+                stay_scalar();
+            }
+            return bits;
+        };
+        let (mut w_spare, mut x_spare) = (MaybeUninit::uninit(), MaybeUninit::uninit());
+        let (w, x) = (w.chunks::<T, SHORT_CHUNK>(&mut w_spare), x.chunks::<T, SHORT_CHUNK>(&mut x_spare));
+        for at in (0..len).step_by(SHORT_CHUNK).map(|at| at.min(last)) {
+            bits |= gather(flags::<T, TEST, _, _>(w.get(at), x.get(at))) << at;
+            stay_scalar();
+        }
+    }
+    bits
+}
+
+/// A bit for each flag.
+#[inline(always)]
+fn gather(flags: [i8; 8]) -> u32 {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: SSE2 is part of x86-64.
+    return unsafe { std::arch::x86_64::_mm_movemask_epi8(bytemuck::cast([flags, [0; 8]])) as u32 };
+    // Each byte keeps the bit that it will be, and the multiplication adds them all into the top byte.
+    #[cfg(not(target_arch = "x86_64"))]
+    return ((bytemuck::cast::<_, u64>(flags) & 0x8040_2010_0804_0201).wrapping_mul(u64::MAX / 255) >> 56) as u32;
 }
 
 /// A single value has loops of its own, since these loops would be limited by loading it.
@@ -140,9 +171,9 @@ unsafe fn pack_long<T: Lane, const TEST: u8>(w: Stream, x: Stream, out: *mut u64
 
 /// For each pair, all ones if the test holds and otherwise zero.
 #[inline(always)]
-fn flags<T: Lane, const TEST: u8, F: Copy + From<i8>>(w: [T; 32], x: [T; 32]) -> [F; 32] {
-    let mut flags = [F::from(0); 32];
-    for lane in 0..32 {
+fn flags<T: Lane, const TEST: u8, F: Copy + From<i8>, const N: usize>(w: [T; N], x: [T; N]) -> [F; N] {
+    let mut flags = [F::from(0); N];
+    for lane in 0..N {
         flags[lane] = F::from(-i8::from(test::<T, TEST>(w[lane], x[lane])));
     }
     flags
@@ -159,7 +190,7 @@ fn pack_chunk<T: Lane, const TEST: u8>(simd: Simd, w: [T; 32], x: [T; 32]) -> u3
             // AVX-512 compares into mask registers, and the compiler finds that from the form for bytes.
             match if simd == Simd::Avx2 { size_of::<T>() } else { 1 } {
                 8 => {
-                    let [a, b, c, d, e, f, g, h] = transmute::<[i64; 32], [__m256i; 8]>(flags::<T, TEST, _>(w, x));
+                    let [a, b, c, d, e, f, g, h] = transmute::<[i64; 32], [__m256i; 8]>(flags::<T, TEST, _, _>(w, x));
                     let low = _mm256_packs_epi32(_mm256_packs_epi32(a, b), _mm256_packs_epi32(c, d));
                     let high = _mm256_packs_epi32(_mm256_packs_epi32(e, f), _mm256_packs_epi32(g, h));
                     // Packing keeps to halves, so each has two flags from every vector.
@@ -170,18 +201,13 @@ fn pack_chunk<T: Lane, const TEST: u8>(simd: Simd, w: [T; 32], x: [T; 32]) -> u3
                     _mm256_movemask_epi8(_mm256_shuffle_epi8(halves, order))
                 }
                 4 => {
-                    let [a, b, c, d] = transmute::<[i32; 32], [__m256i; 4]>(flags::<T, TEST, _>(w, x));
+                    let [a, b, c, d] = transmute::<[i32; 32], [__m256i; 4]>(flags::<T, TEST, _, _>(w, x));
                     let bytes = _mm256_packs_epi16(_mm256_packs_epi32(a, b), _mm256_packs_epi32(c, d));
                     _mm256_movemask_epi8(_mm256_permutevar8x32_epi32(bytes, _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7)))
                 }
-                _ => _mm256_movemask_epi8(transmute::<[i8; 32], __m256i>(flags::<T, TEST, _>(w, x))),
+                _ => _mm256_movemask_epi8(transmute::<[i8; 32], __m256i>(flags::<T, TEST, _, _>(w, x))),
             }
         } as u32;
     }
-    // Each byte keeps the bit that it will be, and the multiplication adds them all into the top byte.
-    let gather = |flags: [i8; 8]| {
-        let word = u64::from_le_bytes(flags.map(i8::cast_unsigned)) & 0x8040_2010_0804_0201;
-        (word.wrapping_mul(u64::MAX / 255) >> 56) as u32
-    };
-    flags::<T, TEST, _>(w, x).as_chunks().0.iter().rfold(0, |bits, &flags| bits << 8 | gather(flags))
+    flags::<T, TEST, _, _>(w, x).as_chunks().0.iter().rfold(0, |bits, &flags| bits << 8 | gather(flags))
 }

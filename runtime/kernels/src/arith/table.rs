@@ -4,19 +4,16 @@
 
 use super::Kernel;
 use crate::column::{Lane, truncate};
-use crate::stream::{chunk_length, zip, zip_bits, zip_floats};
+use crate::stream::{chunk_length, zip, zip_bits};
 use crate::{Type, math};
 
-/// `kernel!(|w: W, x: X| -> R { (result, whether it is valid) })`. It may start with `rounding N,` to run as
-/// `zip_floats` in chunks of `N`. After `with first`, statements may use the first left element to prepare.
+/// `kernel!(|w: W, x: X| -> R { (result, whether it is valid) })`. It may start with `chunks N,` to choose the chunk
+/// length. After `with first`, statements may use the first left element to prepare.
 macro_rules! kernel {
     (|$w:tt: $W:ty, $x:tt: $X:ty| -> $R:ty $body:block) => {
-        kernel!(zip, { chunk_length::<$W, $X, $R>() }, |$w: $W, $x: $X| -> $R $body)
+        kernel!(chunks { chunk_length::<$W, $X, $R>() }, |$w: $W, $x: $X| -> $R $body)
     };
-    (rounding $N:literal, $($rest:tt)*) => {
-        kernel!(zip_floats, $N, $($rest)*)
-    };
-    ($zip:ident, $N:expr, |$w:tt: $W:ty, $x:tt: $X:ty| -> $R:ty $body:block $(with $first:ident { $($prepare:tt)* })?) => {
+    (chunks $N:expr, |$w:tt: $W:ty, $x:tt: $X:ty| -> $R:ty $body:block $(with $first:ident { $($prepare:tt)* })?) => {
         Kernel::new(<$W>::TYPE, <$X>::TYPE, <$R>::TYPE, |w, x, out, len| {
             $(
                 if len == 0 {
@@ -28,7 +25,7 @@ macro_rules! kernel {
             )?
             let element = inlined(#[inline(always)] move |$w: $W, $x: $X| $body);
             // SAFETY: `run` has the same contract.
-            unsafe { $zip::<$W, $X, $R, $N>(w, x, out.cast(), len, element) }
+            unsafe { zip::<$W, $X, $R, $N>(w, x, out.cast(), len, element) }
         })
     };
 }
@@ -194,10 +191,10 @@ fn narrowed<T: Lane>(number: f64) -> (T, bool) {
 macro_rules! rounding {
     ($table:ident, $round:path) => {
         [
-            kernel!(rounding 16, |_: f64, x: f64| -> i8 { narrowed($round(x)) }).or(&$table[1]),
-            kernel!(rounding 16, |_: f64, x: f64| -> i16 { narrowed($round(x)) }).or(&$table[2]),
-            kernel!(rounding 16, |_: f64, x: f64| -> i32 { narrowed($round(x)) }).or(&$table[3]),
-            kernel!(rounding 16, |_: f64, x: f64| -> f64 { ($round(x), true) }),
+            kernel!(chunks 16, |_: f64, x: f64| -> i8 { narrowed($round(x)) }).or(&$table[1]),
+            kernel!(chunks 16, |_: f64, x: f64| -> i16 { narrowed($round(x)) }).or(&$table[2]),
+            kernel!(chunks 16, |_: f64, x: f64| -> i32 { narrowed($round(x)) }).or(&$table[3]),
+            kernel!(chunks 16, |_: f64, x: f64| -> f64 { ($round(x), true) }),
         ]
     };
 }
@@ -210,25 +207,25 @@ pub static DIVIDE: Kernel = float!(|w, x| w / (x + 0.0));
 pub static SQUARE_ROOT: Kernel = float!(|_, x| x.sqrt());
 
 pub static EXP: Kernel =
-    kernel!(rounding 8, |_: f64, x: f64| -> f64 { math::usual_exp(x) }).rescued_by(|_, x| math::exp(x));
+    kernel!(chunks 8, |_: f64, x: f64| -> f64 { math::usual_exp(x) }).rescued_by(|_, x| math::exp(x));
 pub static LOG: Kernel =
-    kernel!(rounding 8, |_: f64, x: f64| -> f64 { math::usual_log(x) }).rescued_by(|_, x| math::log(x));
+    kernel!(chunks 8, |_: f64, x: f64| -> f64 { math::usual_log(x) }).rescued_by(|_, x| math::log(x));
 pub static SIN: Kernel =
-    kernel!(rounding 8, |_: f64, x: f64| -> f64 { math::usual_sin(x) }).rescued_by(|_, x| math::sin(x));
+    kernel!(chunks 8, |_: f64, x: f64| -> f64 { math::usual_sin(x) }).rescued_by(|_, x| math::sin(x));
 pub static COS: Kernel =
-    kernel!(rounding 8, |_: f64, x: f64| -> f64 { math::usual_cos(x) }).rescued_by(|_, x| math::cos(x));
+    kernel!(chunks 8, |_: f64, x: f64| -> f64 { math::usual_cos(x) }).rescued_by(|_, x| math::cos(x));
 pub static POWER: Kernel =
-    kernel!(rounding 8, |w: f64, x: f64| -> f64 { math::usual_power(w, x) }).rescued_by(math::power);
+    kernel!(chunks 8, |w: f64, x: f64| -> f64 { math::usual_power(w, x) }).rescued_by(math::power);
 
 /// `math::power` with an exponent of one half.
 pub static HALF_POWER: Kernel =
     kernel!(|_: f64, x: f64| -> f64 { (x.sqrt(), x >= 0.0) }).rescued_by(|_, x| math::power(x, 0.5));
 
 pub static MODULUS: Kernel =
-    kernel!(rounding 8, |w: f64, x: f64| -> f64 { math::usual_modulus(w, x) }).rescued_by(math::modulus);
+    kernel!(chunks 8, |w: f64, x: f64| -> f64 { math::usual_modulus(w, x) }).rescued_by(math::modulus);
 
 /// `MODULUS`, for as long as the results are 32-bit integers.
-pub static INTEGER_MODULUS: Kernel = kernel!(rounding 8, |w: f64, x: f64| -> i32 {
+pub static INTEGER_MODULUS: Kernel = kernel!(chunks 8, |w: f64, x: f64| -> i32 {
     let (result, valid) = math::usual_modulus(w, x);
     (truncate(result), valid & (f64::from(truncate(result)) == result))
 })
@@ -236,7 +233,7 @@ pub static INTEGER_MODULUS: Kernel = kernel!(rounding 8, |w: f64, x: f64| -> i32
 
 /// The modulus for a left argument that is one positive number. Half a unit more keeps the rounded quotient from
 /// crossing an integer.
-pub static CONSTANT_MODULUS: Kernel = kernel!(rounding 16, |w: i32, x: i32| -> i32 {
+pub static CONSTANT_MODULUS: Kernel = kernel!(chunks 16, |w: i32, x: i32| -> i32 {
     let quotient = ((f64::from(x) + 0.5) * reciprocal).floor();
     // SAFETY: the reciprocal is at most 1, so the quotient lies between `x` and zero, or is ¯1.
     (x.wrapping_sub(w.wrapping_mul(unsafe { quotient.to_int_unchecked() })), true)
@@ -245,7 +242,7 @@ pub static CONSTANT_MODULUS: Kernel = kernel!(rounding 16, |w: i32, x: i32| -> i
 });
 
 /// As `CONSTANT_MODULUS`. Single precision is enough for 16 bits.
-pub static SHORT_CONSTANT_MODULUS: Kernel = kernel!(rounding 16, |w: i16, x: i16| -> i16 {
+pub static SHORT_CONSTANT_MODULUS: Kernel = kernel!(chunks 16, |w: i16, x: i16| -> i16 {
     // SAFETY: as in `CONSTANT_MODULUS`.
     let quotient: i32 = unsafe { ((f32::from(x) + 0.5) * reciprocal).floor().to_int_unchecked() };
     (x.wrapping_sub(w.wrapping_mul(quotient as i16)), true)
@@ -254,7 +251,7 @@ pub static SHORT_CONSTANT_MODULUS: Kernel = kernel!(rounding 16, |w: i16, x: i16
 });
 
 /// The modulus by one.
-pub static FRACTION: Kernel = kernel!(rounding 16, |_: f64, x: f64| -> f64 { (x - x.floor(), true) });
+pub static FRACTION: Kernel = kernel!(chunks 16, |_: f64, x: f64| -> f64 { (x - x.floor(), true) });
 
 /// The bits of `x` that are in `w`, which is the modulus by a power of two. Floats have no bits to mask.
 pub static MASK: [Kernel; 3] = [
@@ -304,7 +301,7 @@ macro_rules! logic {
     (|$w:ident, $x:ident| $word:expr) => {
         // SAFETY: `run` has the same contract, and bits take whole words.
         Kernel::new(Type::Bit, Type::Bit, Type::Bit, |w, x, out, len| unsafe {
-            crate::stream::zip::<u64, u64, u64, 16>(w, x, out.cast(), len.div_ceil(64), |$w, $x| ($word, true));
+            crate::stream::zip_words(w, x, out.cast(), len.div_ceil(64), |$w, $x| $word);
             len
         })
     };

@@ -4,6 +4,7 @@
 use super::Key;
 #[cfg(target_arch = "x86_64")]
 use crate::{Simd, structure::x86::*};
+use crate::{dispatch, stay_scalar};
 
 /// Up to this many boundaries, comparing with all of them is faster than searching.
 const MAX_COMPARED: usize = 48;
@@ -34,6 +35,34 @@ pub fn bins<K: Key>(out: &mut [i32], w: &[K], x: &[K]) {
         }
         (0..TOGETHER).for_each(|lane| out[lane] = starts[lane] as i32 + i32::from(w[starts[lane]] <= keys[lane]));
     }
+}
+
+/// As `bins`, for fewer than 128 boundaries, by comparing every pair. Keys are bytes that are signed once they have
+/// been exclusive-ored with `flip`.
+pub fn bins_of_bytes(out: &mut [i8], w: &[u8], x: &[u8], flip: u8) {
+    #[inline(always)]
+    fn counts<const N: usize>(w: &[u8], keys: &[u8], flip: u8) -> [i8; N] {
+        let (keys, mut counts) = (&keys[..N], [w.len() as i8; N]);
+        for &boundary in w {
+            for lane in 0..N {
+                counts[lane] -= i8::from((boundary ^ flip) as i8 > (keys[lane] ^ flip) as i8);
+            }
+            stay_scalar();
+        }
+        counts
+    }
+    #[inline(always)]
+    fn in_chunks<const N: usize>(out: &mut [i8], w: &[u8], x: &[u8], flip: u8) {
+        for at in (0..x.len()).step_by(N).map(|at| at.min(x.len() - N)) {
+            out[at..at + N].copy_from_slice(&counts::<N>(w, &x[at..], flip));
+        }
+    }
+    assert!(w.len() < 128);
+    dispatch!(match x.len() {
+        64.. => in_chunks::<64>(out, w, x, flip),
+        16.. => in_chunks::<16>(out, w, x, flip),
+        _ => in_chunks::<1>(out, w, x, flip),
+    })
 }
 
 /// The keys that `count_not_above` holds in registers.

@@ -3,12 +3,17 @@
 use super::Key;
 #[cfg(target_arch = "x86_64")]
 use crate::structure::x86::*;
-use crate::{Simd, dispatch};
+use crate::{Simd, dispatch, stay_scalar};
 
 /// A bit for each of the first 64 elements that equals `key`.
 #[inline(always)]
 pub(crate) fn equal<K: Key>(simd: Simd, x: &[K], key: K) -> u64 {
     let (x, lanes, mut word) = (&x[..x.len().min(64)], 32 / size_of::<K>(), 0);
+    #[cfg(target_arch = "x86_64")]
+    if simd == Simd::Avx512 {
+        // SAFETY: the CPU has AVX-512.
+        return unsafe { equal_masked(x, key) };
+    }
     #[cfg(target_arch = "x86_64")]
     if simd >= Simd::Avx2 && x.len() >= lanes {
         // SAFETY: the CPU has AVX2, and no vector starts after the last that fits.
@@ -25,10 +30,56 @@ pub(crate) fn equal<K: Key>(simd: Simd, x: &[K], key: K) -> u64 {
         }
         return word;
     }
+    #[cfg(target_arch = "x86_64")]
+    if size_of::<K>() == 1 && x.len() >= 8 {
+        for at in (0..x.len()).step_by(8).map(|at| at.min(x.len() - 8)) {
+            // SAFETY: SSE2 is part of x86-64, and no step starts after the last that fits.
+            let equal = unsafe {
+                _mm_movemask_epi8(_mm_cmpeq_epi8(_mm_cvtsi64_si128(load8(x, at)), _mm_set1_epi8(key.into() as i8)))
+            };
+            word |= u64::from(equal as u8) << at;
+        }
+        return word;
+    }
     for &element in x.iter().rev() {
         word = word << 1 | u64::from(element == key);
+        stay_scalar();
     }
     word
+}
+
+/// # Safety
+/// The CPU must have AVX-512, and there must be at most 64 elements.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+unsafe fn equal_masked<K: Key>(x: &[K], key: K) -> u64 {
+    let (key, mut word) = (key.into(), 0);
+    // SAFETY: the caller's promise. Only lanes that are within the slice are read.
+    unsafe {
+        let within = front_mask(x.len());
+        for at in (0..64).step_by(64 / size_of::<K>()) {
+            let (lanes, start) = (within >> at, x.as_ptr().wrapping_add(at));
+            word |= match size_of::<K>() {
+                1 => _mm512_cmpeq_epi8_mask(_mm512_maskz_loadu_epi8(lanes, start.cast()), _mm512_set1_epi8(key as i8)),
+                2 => {
+                    let x = _mm512_maskz_loadu_epi16(lanes as u32, start.cast());
+                    _mm512_cmpeq_epi16_mask(x, _mm512_set1_epi16(key as i16)).into()
+                }
+                4 => {
+                    let x = _mm512_maskz_loadu_epi32(lanes as u16, start.cast());
+                    _mm512_cmpeq_epi32_mask(x, _mm512_set1_epi32(key as i32)).into()
+                }
+                _ => {
+                    let x = _mm512_maskz_loadu_epi64(lanes as u8, start.cast());
+                    _mm512_cmpeq_epi64_mask(x, _mm512_set1_epi64(key)).into()
+                }
+            } << at;
+            if at + 64 / size_of::<K>() >= x.len() {
+                break;
+            }
+        }
+        word & within
+    }
 }
 
 /// # Safety
@@ -82,18 +133,21 @@ pub fn positions_in_few<K: Key>(out: &mut [i32], w: &[K], x: &[K]) {
 pub fn equal_to_any<K: Key>(out: &mut [u64], keys: &[K], x: &[K]) {
     dispatch!(|simd| {
         let (chunks, rest) = x.as_chunks::<64>();
-        out.fill(0);
         for (out, chunk) in out.iter_mut().zip(chunks) {
             let mut word = 0;
             for &key in keys {
                 word |= equal(simd, chunk, key);
+                stay_scalar();
             }
             *out = word;
         }
         if let Some(out) = out.get_mut(chunks.len()) {
+            let mut word = 0;
             for &key in keys {
-                *out |= equal(simd, rest, key);
+                word |= equal(simd, rest, key);
+                stay_scalar();
             }
+            *out = word;
         }
     })
 }

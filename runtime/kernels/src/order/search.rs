@@ -5,10 +5,11 @@
 
 use std::cell::Cell;
 
-use super::hash::Table;
+use super::hash::{MAX_COMPARED_BYTES, Table};
 use super::scan;
+use crate::dispatch;
 use crate::structure::batch::{in_batches, in_batches_reversed};
-use crate::structure::{Ints, select_bits};
+use crate::structure::{extremes, look_up_bits};
 
 /// A key: equal ones have equal bits.
 pub trait Key: bytemuck::Pod + Ord + Into<i64> {}
@@ -38,11 +39,16 @@ impl Span {
     fn of<K: Key>(keys: &[K], uses: usize) -> Option<Span> {
         /// Wide keys nearly always show it within this many.
         const SAMPLE: usize = 64;
+        /// So few keys are compared with each other sooner than a table is ready.
+        const FEW_USES: usize = 16;
+        if uses <= FEW_USES && size_of_val(keys) <= MAX_COMPARED_BYTES {
+            return None;
+        }
         if size_of::<K>() <= 2 {
             return Some(Span { low: 0, length: 1 << (8 * size_of::<K>()) });
         }
         let measure = |keys: &[K]| {
-            let (low, high) = crate::structure::extremes(keys)?;
+            let (low, high) = extremes(keys)?;
             let last = high.into().abs_diff(low.into());
             let limit = (uses * ENTRIES_PER_KEY).max(KEPT_ENTRIES);
             (last < limit as u64).then(|| Span { low: low.into(), length: last as usize + 1 })
@@ -58,7 +64,7 @@ impl Span {
     fn place<K: Key>(self, key: K) -> usize {
         match size_of::<K>() {
             1 => usize::from(key.into() as u8),
-            2 => usize::from(key.into() as u16),
+            2 => (key.into() - i64::from(i16::MIN)) as usize % KEPT_ENTRIES,
             _ => (key.into().wrapping_sub(self.low) as usize).min(self.length),
         }
     }
@@ -77,6 +83,11 @@ impl Span {
         let table = &mut storage[..length];
         if keys.iter().map(|keys| keys.len()).sum::<usize>() * ENTRIES_PER_KEY < length {
             keys.iter().for_each(|keys| in_batches(keys, |_, key| table[self.place(key)] = initial));
+        } else if let (2, &[keys]) = (size_of::<K>(), keys)
+            && keys.len() < length
+            && let Some((low, high)) = extremes(keys)
+        {
+            table[self.place(low)..=self.place(high)].fill(initial);
         } else {
             table.fill(initial);
         }
@@ -108,6 +119,45 @@ fn mark<T: Copy>(out: &mut [u64], x: &[T], mut test: impl FnMut(T) -> bool) {
     }
 }
 
+/// Runs `body` on `length` numbers of working memory, which are on the stack if they are few.
+#[inline(always)]
+fn with_scratch<R>(length: usize, body: impl FnOnce(&mut [i32]) -> R) -> R {
+    const FEW: usize = 32;
+    let (mut few, mut many);
+    body(if length <= FEW {
+        few = [0; FEW];
+        &mut few[..length]
+    } else {
+        many = vec![0; length];
+        &mut many
+    })
+}
+
+/// A bit for each byte that is in the list.
+fn byte_set(bytes: &[u8]) -> [u64; 4] {
+    let mut seen = [0i8; 256];
+    in_batches(bytes, |_, byte| seen[usize::from(byte)] = 1);
+    let mut words = [0; 4];
+    scan::equal_to_any(&mut words, &[1], &seen);
+    words
+}
+
+/// For every byte, its first position in `w`, or the length of `w`, which must be below 256.
+pub fn byte_positions(w: &[u8]) -> [u8; 256] {
+    let mut table = [u8::try_from(w.len()).expect("positions are bytes"); 256];
+    in_batches_reversed(w, |index, byte| table[usize::from(byte)] = index as u8);
+    table
+}
+
+/// Sets a bit for each element from `test(index, element)`, as vectors.
+#[inline(always)]
+fn mark_positions(out: &mut [u64], positions: &[i32], test: impl Fn(i32, i32) -> bool) {
+    dispatch!(for ((out, positions), start) in out.iter_mut().zip(positions.chunks(64)).zip((0..).step_by(64)) {
+        let bit = |(at, &position): (usize, &i32)| u64::from(test(start + at as i32, position)) << at;
+        *out = positions.iter().enumerate().map(bit).fold(0, |word, bit| word | bit);
+    })
+}
+
 /// A prefix of `x` in which every one of its keys appears. Only a long list of bytes is made shorter.
 fn covering_prefix<K: Key>(x: &[K]) -> &[K] {
     const BLOCK: usize = 1024;
@@ -115,14 +165,12 @@ fn covering_prefix<K: Key>(x: &[K]) -> &[K] {
         return x;
     }
     let (mut unseen, mut end) = ([u64::MAX; 4], 0);
-    for (index, block) in bytemuck::cast_slice::<K, i8>(x).chunks(BLOCK).enumerate() {
+    for (index, block) in bytemuck::cast_slice::<K, u8>(x).chunks(BLOCK).enumerate() {
         let fresh = &mut [0; BLOCK / 64][..block.len().div_ceil(64)];
-        if select_bits(fresh, &unseen, 256, Ints::I8(block)) && fresh.iter().any(|&word| word != 0) {
-            let mut seen = [false; 256];
-            in_batches(block, |_, byte| seen[usize::from(byte as u8)] = true);
-            let mut words = [0; 4];
-            mark(&mut words, &seen, |seen| seen);
-            unseen.iter_mut().zip(words).for_each(|(unseen, seen)| *unseen &= !seen);
+        look_up_bits(fresh, &unseen, block);
+        fresh[fresh.len() - 1] &= u64::MAX >> (block.len().wrapping_neg() % 64);
+        if fresh.iter().any(|&word| word != 0) {
+            unseen.iter_mut().zip(byte_set(block)).for_each(|(unseen, seen)| *unseen &= !seen);
             end = index * BLOCK + block.len();
         }
     }
@@ -135,8 +183,8 @@ pub fn classify<K: Key>(out: &mut [i32], x: &[K]) -> usize {
     span.with_table(i32::MAX, &[x], |table| {
         let mut classes = 0;
         span.update(out, table, x, |entry| {
-            *entry = classes.min(*entry);
-            classes += i32::from(*entry == classes);
+            let is_new = *entry == i32::MAX;
+            (*entry, classes) = (std::hint::select_unpredictable(is_new, classes, *entry), classes + i32::from(is_new));
             *entry
         });
         classes as usize
@@ -148,11 +196,9 @@ pub fn mark_firsts<K: Key>(out: &mut [u64], x: &[K]) {
     /// After a while most blocks of this many have nothing new, and reading is faster than writing.
     const BLOCK: usize = 1024;
     let Some(span) = Span::of(x, x.len()) else {
-        let (mut firsts, mut index) = (vec![0; x.len()], -1);
-        Table::build(&mut firsts, x, false);
-        return mark(out, &firsts, |first| {
-            index += 1;
-            first == index
+        return with_scratch(x.len(), |firsts| {
+            Table::build(firsts, x, false);
+            mark_positions(out, firsts, |index, first| first == index)
         });
     };
     let x = covering_prefix(x);
@@ -172,8 +218,8 @@ pub fn occurrence_count<K: Key>(out: &mut [i32], x: &[K]) {
     if let Some(span) = Span::of(x, x.len()) {
         span.with_table(0, &[x], |counts| span.update(out, counts, x, next));
     } else {
-        let mut counts = vec![0; classify(out, x)];
-        out.iter_mut().for_each(|out| *out = next(&mut counts[*out as usize]));
+        let classes = Table::build(out, x, true).1;
+        with_scratch(classes, |counts| out.iter_mut().for_each(|out| *out = next(&mut counts[*out as usize])));
     }
 }
 
@@ -196,7 +242,7 @@ pub fn index_of<K: Key>(out: &mut [i32], w: &[K], x: &[K]) {
             in_batches_reversed(covering_prefix(w), |index, key| table[span.place(key)] = index as i32);
             out.iter_mut().zip(x).for_each(|(out, &key)| *out = table[span.place(key)]);
         });
-    } else if size_of_val(w) <= 128 {
+    } else if size_of_val(w) <= MAX_COMPARED_BYTES {
         scan::positions(out, w, x);
     } else {
         Table::build(&mut vec![0; w.len()], w, false).0.look_up(out, x, w.len());
@@ -205,21 +251,27 @@ pub fn index_of<K: Key>(out: &mut [i32], w: &[K], x: &[K]) {
 
 /// `x∊set`
 pub fn member_of<K: Key>(out: &mut [u64], set: &[K], x: &[K]) {
+    /// A look-up in a set of bytes costs two comparisons, and making the set about this many.
+    const MIN_BYTE_SET: usize = 2048;
     if x.len() <= MAX_COMPARED {
         let found = &mut [0; MAX_COMPARED][..x.len()];
         scan::positions(found, set, x);
         mark(out, found, |index| index < set.len() as i32);
-    } else if set.len() <= MAX_COMPARED {
+    } else if set.len() <= MAX_COMPARED && (size_of::<K>() > 1 || set.len().saturating_sub(2) * x.len() < MIN_BYTE_SET)
+    {
         scan::equal_to_any(out, set, x);
+    } else if size_of::<K>() == 1 {
+        look_up_bits(out, &byte_set(bytemuck::cast_slice(covering_prefix(set))), bytemuck::cast_slice(x));
     } else if let Some(span) = Span::of(set, set.len() + x.len()) {
         span.with_table(0, &[x], |table| {
             in_batches(covering_prefix(set), |_, key| table[span.place(key)] = 1);
             mark(out, x, |key| table[span.place(key)] != 0);
         });
     } else {
-        let mut found = vec![0; x.len()];
-        index_of(&mut found, set, x);
-        mark(out, &found, |index| index < set.len() as i32);
+        with_scratch(x.len(), |found| {
+            index_of(found, set, x);
+            mark_positions(out, found, |_, position| position < set.len() as i32);
+        })
     }
 }
 
@@ -238,7 +290,6 @@ pub fn progressive_index_of<K: Key>(out: &mut [i32], w: &[K], x: &[K]) {
         return take(out, w, x, span);
     }
     let (mut own, mut found) = (vec![0; w.len()], vec![0; x.len()]);
-    let (table, length) = Table::build(&mut own, w, true);
-    table.look_up(&mut found, x, length);
-    take(out, &own, &found, Span { low: 0, length });
+    Table::build(&mut own, w, false).0.look_up(&mut found, x, w.len());
+    take(out, &own, &found, Span { low: 0, length: w.len() });
 }

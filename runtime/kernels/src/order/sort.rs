@@ -10,7 +10,7 @@ use super::bins::count_not_above;
 use crate::dispatch;
 use crate::interrupt::checkpoint;
 use crate::structure::batch::{accumulate, distribute, in_batches};
-use crate::structure::{Ints, replicate};
+use crate::structure::extremes_by;
 
 /// An unsigned key.
 pub trait Digits: bytemuck::Pod + Ord + Into<u64> + std::ops::BitXor<Output = Self> {
@@ -54,13 +54,8 @@ pub fn float_from_key(key: u64) -> f64 {
 
 /// The least key, and the distance from it to the greatest. There must be one.
 fn extent<T: Digits>(x: &[T], flip: T) -> (u64, u64) {
-    dispatch!({
-        let (mut low, mut high) = (x[0] ^ flip, x[0] ^ flip);
-        for &x in x {
-            (low, high) = (low.min(x ^ flip), high.max(x ^ flip));
-        }
-        (low.into(), high.into() - low.into())
-    })
+    let (low, high) = extremes_by(x, move |x| x ^ flip).expect("there is a key");
+    (low.into(), high.into() - low.into())
 }
 
 fn bit_length(value: u64) -> u32 {
@@ -122,7 +117,7 @@ fn radix_pass<T: Digits>(out: &mut [T], x: &[T], starts: &mut [u32], low: T, shi
         in_batches(x, |_, element| unsafe { *starts.get_unchecked_mut(bucket(element)) += 1 });
         accumulate(starts);
         // SAFETY: the starts were made by counting these same elements, and `out` has a place for each.
-        distribute(x, &mut starts[..=mask], bucket, |to, _, element| unsafe { *out.get_unchecked_mut(to) = element });
+        unsafe { distribute(x, starts, bucket, |to, _, element| *out.get_unchecked_mut(to) = element) };
     })
 }
 
@@ -146,6 +141,38 @@ fn with_positions(keys: impl Iterator<Item = u64>) -> [i32; MAX_RANKED] {
     packed
 }
 
+/// The number of times that each key occurs, from `low` to `low + last`.
+///
+/// # Safety
+/// Every key must be in that range.
+#[inline(always)]
+unsafe fn count<T: Digits>(x: &[T], flip: T, low: u64, last: u64) -> Vec<u32> {
+    let mut counts = vec![0; last as usize + 1];
+    let table = &mut counts[..];
+    // SAFETY: the caller's promise.
+    in_batches(x, |_, x| unsafe { *table.get_unchecked_mut(((x ^ flip).into() - low) as usize) += 1 });
+    counts
+}
+
+/// Writes each element as often as its key was counted. The counts start at the key `low`, and fill `out`.
+#[inline(never)]
+fn write_counted<T: Digits>(out: &mut [T], counts: &[u32], flip: T, low: u64) {
+    /// Each key writes this many whatever its count, which spares the branches that cannot be predicted.
+    const AHEAD: usize = 8;
+    dispatch!({
+        let mut rest = out;
+        for (&count, key) in counts.iter().zip(low..) {
+            let (count, element) = (count as usize, T::truncate(key) ^ flip);
+            match rest.first_chunk_mut::<AHEAD>() {
+                Some(ahead) if count <= AHEAD => *ahead = [element; AHEAD],
+                _ if count == 0 => {}
+                _ => rest[..count].fill(element),
+            }
+            rest = &mut rest[count..];
+        }
+    })
+}
+
 /// Sorts keys of at most 32 bits.
 pub fn sort<T: Digits>(x: &mut [T], flip: T) {
     if x.is_sorted_by_key(|&x| x ^ flip) {
@@ -154,18 +181,11 @@ pub fn sort<T: Digits>(x: &mut [T], flip: T) {
     let flip_all = |x: &mut [T]| x.iter_mut().for_each(|x| *x = *x ^ flip);
     let measured = (x.len() > MAX_COMPARED).then(|| extent(x, flip));
     if let Some((low, last)) = measured
-        && last < (x.len() + MAX_COMPARED) as u64
+        && last < (2 * x.len() + MAX_COMPARED) as u64
         && (last < 1 << 16 || last < x.len() as u64 / 2)
     {
-        let mut counts = vec![0; last as usize + 1];
-        in_batches(x, |_, x| counts[((x ^ flip).into() - low) as usize] += 1);
-        let values: Vec<T> = (0..last + 1).map(|offset| T::truncate(low + offset) ^ flip).collect();
-        return replicate(
-            bytemuck::cast_slice_mut(x),
-            bytemuck::cast_slice(&values),
-            size_of::<T>(),
-            Ints::I32(&counts),
-        );
+        // SAFETY: that is the extent of the keys.
+        return write_counted(x, &unsafe { count(x, flip, low, last) }, flip, low);
     }
     if let Some((low, last)) = measured
         && x.len() <= MAX_RANKED
@@ -235,10 +255,13 @@ pub fn grade<T: Digits>(out: &mut [i32], x: &[T], flip: T) {
     let (low, last) = extent(x, flip);
     let offset = |x: T| (x ^ flip).into() - low;
     if last < MAX_BUCKETS.min(4 * x.len() as u64) {
-        let mut starts = vec![0; last as usize + 1];
-        in_batches(x, |_, x| starts[offset(x) as usize] += 1);
-        accumulate(&mut starts);
-        distribute(x, &mut starts, |x| offset(x) as usize, |to, index, _| out[to] = index as i32);
+        let out = &mut out[..x.len()];
+        // SAFETY: that is the extent of the keys, and `out` has a place for each.
+        unsafe {
+            let mut starts = count(x, flip, low, last);
+            accumulate(&mut starts);
+            distribute(x, &mut starts, |x| offset(x) as usize, |to, at, _| *out.get_unchecked_mut(to) = at as i32);
+        }
     } else if x.len() <= MAX_RANKED && bit_length(last) <= RANKED_BITS {
         rank(&with_positions(x.iter().map(|&x| offset(x))), x.len(), |rank, index| out[rank] = index as i32);
     } else {

@@ -29,48 +29,64 @@ pub fn row_sums(words: &[u64], length: usize, out: &mut [i32]) {
     })
 }
 
-/// For each byte, the running count of its ones.
-static COUNTS: [[u8; 8]; 256] = {
-    let mut table = [[0; 8]; 256];
-    let mut index = 0;
-    while index < 256 * 8 {
-        let (byte, bit) = (index / 8, index % 8);
-        table[byte][bit] = (byte & ((2 << bit) - 1)).count_ones() as u8;
-        index += 1;
-    }
-    table
-};
-
 /// Writes `initial` plus the running count of ones. The signed type of `out` must hold them.
 pub fn running_sums(words: &[u64], initial: f64, out: ColumnMut) {
-    #[inline(always)]
-    fn word_sums<T: Lane>(word: u64, total: T, out: &mut [T; 64]) {
-        // Counts within a word fit bytes, so eight are added at once.
-        let (mut counts, mut before) = ([[0; 8]; 8], 0);
-        for (byte, counts) in word.to_le_bytes().into_iter().zip(&mut counts) {
-            *counts = (u64::from_le_bytes(COUNTS[usize::from(byte)]) + before * (u64::MAX / 255)).to_le_bytes();
-            before += u64::from(byte.count_ones());
-        }
-        // Through memory, the counts are widened as vectors instead of being picked out of words.
-        for (out, count) in out.iter_mut().zip(std::hint::black_box(&counts).as_flattened()) {
-            *out = total.plus(count.cast());
-        }
-    }
-    with_lane!(out.kind, [I8 i8, I16 i16, I32 i32, F64 f64], T => {
-        let (chunks, rest) = out.lanes::<T>().as_chunks_mut::<64>();
-        dispatch!({
-            let (mut total, whole) = (initial.cast::<T>(), chunks.len());
-            for (&word, out) in words.iter().zip(chunks) {
-                word_sums(word, total, out);
-                total = total.plus(T::from_i32(word.count_ones() as i32));
+    fn sums<T: Lane>(words: &[u64], mut total: T, out: &mut [T]) {
+        dispatch!(|simd| {
+            let Some(last) = out.len().checked_sub(32) else {
+                return out.iter_mut().inspect(|_| stay_scalar()).enumerate().for_each(|(index, out)| {
+                    total = total.plus(T::from_i32((words[0] >> index & 1) as i32));
+                    *out = total;
+                });
+            };
+            for (out, &half) in out.as_chunks_mut().0.iter_mut().zip(bytemuck::cast_slice::<u64, u32>(words)) {
+                *out = running_counts(simd, half, total);
+                total = total.plus(T::from_i32(half.count_ones() as i32));
+                stay_scalar();
             }
-            if !rest.is_empty() {
-                let mut last = [total; 64];
-                word_sums(words[whole], total, &mut last);
-                rest.copy_from_slice(&last[..rest.len()]);
+            if !last.is_multiple_of(32) {
+                // The last chunk overlaps the one before.
+                let half = bits::window(words, last) as u32;
+                let before = total.plus(T::from_i32(-((half << (last % 32)).count_ones() as i32)));
+                out[last..].copy_from_slice(&running_counts(simd, half, before));
             }
         })
-    }, _ => panic!("no kernel for {:?}", out.kind))
+    }
+    with_lane!(out.kind, [I8 i8, I16 i16, I32 i32, F64 f64], T => sums::<T>(words, initial.cast(), out.lanes()), _ => {
+        panic!("no kernel for {:?}", out.kind)
+    })
+}
+
+/// `total` plus the running count of ones. Counts fit bytes, so they are added many at once.
+#[inline(always)]
+fn running_counts<T: Lane>(simd: Simd, half: u32, total: T) -> [T; 32] {
+    let mut counts = bits::unpack_chunk::<u8>(simd, half);
+    #[cfg(target_arch = "x86_64")]
+    if simd >= Simd::Avx2 {
+        use std::arch::x86_64::*;
+        // SAFETY: the CPU has AVX2.
+        counts = unsafe {
+            let x: __m256i = bytemuck::cast(counts);
+            let x = _mm256_add_epi8(x, _mm256_slli_epi64::<8>(x));
+            let x = _mm256_add_epi8(x, _mm256_slli_epi64::<16>(x));
+            let x = _mm256_add_epi8(x, _mm256_slli_epi64::<32>(x));
+            let eighth = 7 * (u64::MAX / 255) as i64;
+            let x = _mm256_add_epi8(x, _mm256_shuffle_epi8(x, _mm256_setr_epi64x(-1, eighth, -1, eighth)));
+            let ends = _mm256_shuffle_epi8(x, _mm256_set1_epi8(15));
+            bytemuck::cast(_mm256_add_epi8(x, _mm256_permute2x128_si256::<0x08>(ends, ends)))
+        };
+    }
+    if simd == Simd::Portable {
+        counts.as_chunks_mut().0.iter_mut().fold(0, |before, eight| {
+            *eight = (u64::from_le_bytes(*eight) + before).wrapping_mul(u64::MAX / 255).to_le_bytes();
+            eight[7].into()
+        });
+    }
+    let mut sums = [total; 32];
+    for lane in 0..32 {
+        sums[lane] = total.plus(counts[lane].cast());
+    }
+    sums
 }
 
 /// A function of two bits: element `[w][x]` is its result.
@@ -89,7 +105,7 @@ fn spread(bit: bool) -> u64 {
 
 /// Scans a list of `len` bits by any function. Without an initial value, the first result is the first bit.
 pub fn scan(function: TruthTable, words: &[u64], len: usize, initial: Option<bool>, out: &mut [u64]) {
-    let mut carry = spread(initial.unwrap_or(function == AND));
+    let carry = spread(initial.unwrap_or(function == AND));
     match function {
         AND | OR => {
             let settled = function == OR;
@@ -97,23 +113,75 @@ pub fn scan(function: TruthTable, words: &[u64], len: usize, initial: Option<boo
             bits::fill(out, 0, change, !settled);
             bits::fill(out, change, len - change, settled);
         }
-        XOR => dispatch!(|simd| for (&word, out) in words.iter().zip(out) {
+        XOR => scan_parity(words, carry, out),
+        LESS => scan_less(words, carry, out),
+        _ => scan_segments(function, words, if initial.is_some() { usize::MAX } else { 0 }, usize::MAX, carry, out),
+    }
+}
+
+fn scan_parity(words: &[u64], mut carry: u64, out: &mut [u64]) {
+    dispatch!(|simd| {
+        let mut done = 0;
+        #[cfg(target_arch = "x86_64")]
+        if simd >= Simd::Avx2 && words.len() >= 4 {
+            use std::arch::x86_64::*;
+            // SAFETY: the CPU has AVX2.
+            unsafe {
+                let (zero, mut carries) = (_mm256_setzero_si256(), _mm256_set1_epi64x(carry as i64));
+                for (&four, out) in words.as_chunks::<4>().0.iter().zip(out.as_chunks_mut::<4>().0) {
+                    let mut within: __m256i = bytemuck::cast(four);
+                    for shift in [1, 2, 4, 8, 16, 32] {
+                        within = _mm256_xor_si256(within, _mm256_sll_epi64(within, _mm_cvtsi32_si128(shift)));
+                    }
+                    let own = _mm256_cmpgt_epi64(zero, within);
+                    let pairs = _mm256_xor_si256(own, _mm256_slli_si256::<8>(own));
+                    let lower = _mm256_blend_epi32::<0x0F>(_mm256_permute4x64_epi64::<0x55>(pairs), zero);
+                    let through = _mm256_xor_si256(pairs, lower);
+                    let before = _mm256_xor_si256(carries, _mm256_xor_si256(through, own));
+                    *out = bytemuck::cast(_mm256_xor_si256(within, before));
+                    carries = _mm256_xor_si256(carries, _mm256_permute4x64_epi64::<0xFF>(through));
+                }
+                (done, carry) = (words.len() / 4 * 4, _mm256_extract_epi64::<0>(carries) as u64);
+            }
+        }
+        for (&word, out) in words[done..].iter().zip(&mut out[done..]) {
             let within = running_parity(simd, word);
             *out = within ^ carry;
             carry ^= spread(within >> 63 == 1);
-        }),
-        LESS => {
-            // In each run of ones, every other one stays. A subtraction borrows along the runs that start at odd
-            // places. A carry shifts the pattern of the run at the bottom.
-            const ODD: u64 = 0xAAAA_AAAA_AAAA_AAAA;
-            dispatch!(for (&word, out) in words.iter().zip(out) {
-                let within = ((word << 1 | ODD).wrapping_sub(word) ^ ODD) & word;
-                *out = within ^ carry & word & !word.wrapping_add(1);
-                carry = spread(*out >> 63 == 1);
-            })
+            stay_scalar();
         }
-        _ => scan_segments(function, words, if initial.is_some() { usize::MAX } else { 0 }, usize::MAX, carry, out),
-    }
+    })
+}
+
+/// In each run of ones, every other one stays. A subtraction borrows along the runs that start at odd places. A carry
+/// shifts the pattern of the run at the bottom, so it reaches the next word only through one that is all ones.
+fn scan_less(words: &[u64], mut carry: u64, out: &mut [u64]) {
+    const ODD: u64 = 0xAAAA_AAAA_AAAA_AAAA;
+    const LANES: usize = 8;
+    let within = |word: u64| ((word << 1 | ODD).wrapping_sub(word) ^ ODD) & word;
+    let next = move |before: u64, word: u64| within(word) ^ spread(before >> 63 == 1) & word & !word.wrapping_add(1);
+    dispatch!({
+        let mut at = 0;
+        while at < words.len() {
+            match words.get(at.wrapping_sub(1)..at + LANES) {
+                Some(run) if at > 0 && (0..LANES).fold(true, |all, lane| all & (run[lane] != u64::MAX)) => {
+                    let out = &mut out[at..at + LANES];
+                    (0..LANES).for_each(|lane| out[lane] = next(within(run[lane]), run[lane + 1]));
+                    at += LANES;
+                }
+                _ => {
+                    let end = words.len().min(at + LANES);
+                    carry = if at > 0 { out[at - 1] } else { carry };
+                    for (&word, out) in words[at..end].iter().zip(&mut out[at..end]) {
+                        carry = next(carry, word);
+                        *out = carry;
+                        stay_scalar();
+                    }
+                    at = end;
+                }
+            }
+        }
+    })
 }
 
 #[inline(always)]

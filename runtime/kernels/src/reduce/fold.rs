@@ -14,7 +14,7 @@ use std::hint::black_box;
 use super::{Axis, BAND, Combine, EXACT_TERMS, LONG_ROW, Maximum, Minimum, Reducer, with_types};
 use crate::column::{Lane, truncate, with_lane};
 use crate::math::ALL_INTEGERS;
-use crate::{Column, ColumnMut, Simd, Type, dispatch};
+use crate::{Column, ColumnMut, Simd, Type, dispatch, stay_scalar};
 
 /// The fold of a list of a signed type. Without an initial value it must not be empty.
 #[inline]
@@ -248,6 +248,7 @@ fn strips<T: Lane, A: Lane, C: Combine, const N: usize>(
     fresh: bool,
 ) -> usize {
     let width = out.len();
+    debug_assert!(band.len().is_multiple_of(width));
     while let Some(out) = out[column..].first_chunk_mut::<N>() {
         let (mut results, mut at) = (*out, band.len() + column);
         if fresh {
@@ -259,7 +260,9 @@ fn strips<T: Lane, A: Lane, C: Combine, const N: usize>(
         }
         while at >= width {
             at -= width;
-            let row = &band[at..at + N];
+            // SAFETY: the band is whole rows, and `at` is at the strip's column in one of them.
+            let row = unsafe { band.get_unchecked(at..at + N) };
+            stay_scalar();
             for lane in 0..N {
                 results[lane] = C::combine(row[lane].cast(), results[lane]);
             }

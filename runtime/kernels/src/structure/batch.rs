@@ -3,6 +3,8 @@
 //! A CPU that does not speculate past stores, as is usual on shared hosts, makes each load wait until the address of
 //! every earlier store is known. Reading a batch of elements before writing for any of them breaks that chain.
 
+use crate::stay_scalar;
+
 pub const BATCH: usize = 8;
 
 /// Calls `visit(index, element)` for each element in order.
@@ -13,6 +15,7 @@ pub fn in_batches<T: Copy>(x: &[T], mut visit: impl FnMut(usize, T)) {
         for (offset, element) in batch.into_iter().enumerate() {
             visit(index * BATCH + offset, element);
         }
+        stay_scalar();
     }
     for (offset, &element) in rest.iter().enumerate() {
         visit(batches.len() * BATCH + offset, element);
@@ -35,25 +38,29 @@ pub fn in_batches_reversed<T: Copy>(x: &[T], mut visit: impl FnMut(usize, T)) {
 
 /// Moves elements to their buckets, stably. `ends[bucket(key)]` is where each goes, and is advanced.
 /// `put(position, index, key)` stores one; it is called for a batch only once all their positions are known.
+///
+/// # Safety
+/// Every key's bucket must be within `ends`.
 #[inline(always)]
-pub fn distribute<T: Copy>(
+pub unsafe fn distribute<T: Copy>(
     keys: &[T],
     ends: &mut [u32],
     bucket: impl Fn(T) -> usize,
     mut put: impl FnMut(usize, usize, T),
 ) {
     let mut next = |key: T| {
-        let end = &mut ends[bucket(key)];
+        // SAFETY: the caller's promise.
+        let end = unsafe { ends.get_unchecked_mut(bucket(key)) };
         std::mem::replace(end, *end + 1)
     };
     let (batches, rest) = keys.as_chunks::<BATCH>();
     for (index, &batch) in batches.iter().enumerate() {
         let mut positions = [0; BATCH];
         for offset in 0..BATCH {
-            positions[offset] = next(batch[offset]);
+            positions[offset] = in_register(next(batch[offset]) as usize);
         }
         for offset in 0..BATCH {
-            put(positions[offset] as usize, index * BATCH + offset, batch[offset]);
+            put(positions[offset], index * BATCH + offset, batch[offset]);
         }
     }
     for (offset, &key) in rest.iter().enumerate() {
@@ -65,4 +72,13 @@ pub fn distribute<T: Copy>(
 #[inline(always)]
 pub fn accumulate(counts: &mut [u32]) {
     counts.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
+}
+
+/// Has the compiler work a number out as it is written. Otherwise a choice may become a branch, and stores at such
+/// positions a scatter, which is many times slower than single stores on some CPUs.
+#[inline(always)]
+pub fn in_register(mut position: usize) -> usize {
+    // SAFETY: the assembly is empty.
+    unsafe { std::arch::asm!("/* {0} */", inout(reg) position, options(pure, nomem, nostack, preserves_flags)) };
+    position
 }

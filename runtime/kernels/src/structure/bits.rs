@@ -3,24 +3,19 @@
 //! Inputs have zeros past their last bit. Kernels that fill a whole output may leave anything there.
 
 use super::Stride;
-use super::batch::in_batches;
-use crate::bits::{self, fill, low_mask, window};
-use crate::{Simd, dispatch};
-
-/// Replaces 1 to 64 bits from position `at`.
-#[inline(always)]
-fn write(words: &mut [u64], at: usize, count: usize, bits: u64) {
-    let (index, shift, mask) = (at / 64, at % 64, low_mask(count));
-    words[index] ^= (words[index] ^ bits << shift) & mask << shift;
-    if shift + count > 64 {
-        words[index + 1] ^= (words[index + 1] ^ bits >> (64 - shift)) & mask >> (64 - shift);
-    }
-}
+use crate::bits::{fill, low_mask, window, write};
+use crate::{Simd, dispatch, stay_scalar};
 
 /// The number of ones.
 #[inline]
 pub fn count(words: &[u64]) -> usize {
-    bits::count(words, 0, words.len() * 64)
+    /// Fewer words are counted sooner than a vector loop is entered and left.
+    const MIN_VECTOR: usize = 8;
+    dispatch!(if words.len() < MIN_VECTOR {
+        words.iter().inspect(|_| stay_scalar()).map(|word| word.count_ones() as usize).sum()
+    } else {
+        words.iter().map(|word| word.count_ones() as usize).sum()
+    })
 }
 
 /// Calls `visit` with the position of each 1, in order.
@@ -32,6 +27,18 @@ pub fn each_one(words: &[u64], mut visit: impl FnMut(usize)) {
             word &= word - 1;
         }
     }
+}
+
+/// The position of each 1, in order.
+#[inline(always)]
+pub fn ones(words: &[u64]) -> impl Iterator<Item = usize> {
+    words.iter().enumerate().flat_map(|(index, &(mut word))| {
+        std::iter::from_fn(move || {
+            let bit = std::num::NonZero::new(word)?.trailing_zeros();
+            word &= word - 1;
+            Some(index * 64 + bit as usize)
+        })
+    })
 }
 
 /// Copies `rows` runs of `length` bits.
@@ -81,6 +88,43 @@ pub fn reverse(out: &mut [u64], x: &[u64], length: usize) {
     })
 }
 
+/// Moves a list of bits that is not empty one place up, and puts `first` at the start.
+pub fn shift_up(out: &mut [u64], x: &[u64], first: bool) {
+    out[0] = x[0] << 1 | u64::from(first);
+    if x.len() > 1 {
+        dispatch!(for ((out, low), high) in out[1..].iter_mut().zip(x).zip(&x[1..]) {
+            *out = low >> 63 | high << 1;
+        })
+    }
+}
+
+/// Moves `length` bits, at least one, one place down, and puts `last` at the end.
+pub fn shift_down(out: &mut [u64], x: &[u64], length: usize, last: bool) {
+    out[x.len() - 1] = x[x.len() - 1] >> 1 | u64::from(last) << ((length - 1) % 64);
+    if x.len() > 1 {
+        dispatch!(for ((out, low), high) in out.iter_mut().zip(x).zip(&x[1..]) {
+            *out = low >> 1 | high << 63;
+        })
+    }
+}
+
+/// Fills `out` with copies of the `period` bits of `pattern`, which are from 1 to 64 and have zeros above them.
+pub fn cycle(out: &mut [u64], pattern: u64, period: usize) {
+    let (mut pattern, mut filled) = (u128::from(pattern), period);
+    while filled < 128 {
+        (pattern, filled) = (pattern | pattern << filled, filled * 2);
+    }
+    // The words repeat too, once this many are written.
+    let (distinct, advance, mut phase) = (period >> period.trailing_zeros(), usize::from(64 % period as u8), 0);
+    for out in out.iter_mut().take(distinct) {
+        *out = (pattern >> phase) as u64;
+        phase = if phase + advance >= period { phase + advance - period } else { phase + advance };
+    }
+    if out.len() > distinct {
+        super::cycle(bytemuck::cast_slice_mut(out), distinct * 8);
+    }
+}
+
 /// The bits of `word` where `mask` has ones, packed together.
 #[inline(always)]
 fn extract(simd: Simd, word: u64, mask: u64) -> u64 {
@@ -110,22 +154,19 @@ fn deposit(simd: Simd, mut word: u64, mask: u64) -> u64 {
 /// Keeps the bits of `x` where `mask` has ones.
 pub fn compress(out: &mut [u64], x: &[u64], mask: &[u64]) {
     dispatch!(|simd| {
-        let (mut at, mut pending) = (0, 0);
-        let x = &x[..mask.len()];
-        in_batches(
-            mask,
-            #[inline(always)]
-            |index, mask| {
-                let (packed, next) = (extract(simd, x[index], mask), at + mask.count_ones() as usize);
-                pending |= packed << (at % 64);
-                if let Some(out) = out.get_mut(at / 64) {
-                    *out = pending;
-                }
-                pending = std::hint::select_unpredictable(next / 64 == at / 64, pending, packed >> 1 >> (63 - at % 64));
-                at = next;
-            },
-        );
-        if let Some(out) = out.get_mut(at / 64) {
+        let (mut index, mut filled, mut pending) = (0, 0, 0);
+        for (&word, &mask) in x.iter().zip(mask) {
+            // The bits that a shift would lose come round to the bottom, and start the next word.
+            let turned = extract(simd, word, mask).rotate_left(filled);
+            let spilled = turned & !(u64::MAX << filled);
+            pending |= turned ^ spilled;
+            let Some(out) = out.get_mut(index) else { return };
+            *out = pending;
+            filled += mask.count_ones();
+            pending = std::hint::select_unpredictable(filled >= 64, spilled, pending);
+            (index, filled) = (index + usize::from(filled >= 64), filled % 64);
+        }
+        if let Some(out) = out.get_mut(index) {
             *out = pending;
         }
     })
@@ -157,21 +198,32 @@ pub fn repeat(out: &mut [u64], x: &[u64], length: usize, times: usize) {
     })
 }
 
-/// Transposes a table that starts at position `start` in both arrays, in blocks of 64 by 64.
+/// Transposes a table that starts at position `start` in both arrays.
 pub fn transpose(out: &mut [u64], x: &[u64], start: usize, rows: usize, columns: usize) {
-    dispatch!(for top in (0..rows).step_by(64) {
-        let height = (rows - top).min(64);
-        for left in (0..columns).step_by(64) {
-            let mut block = [0; 64];
+    /// A table within this side has a block of its own size, which is a sixth of the work.
+    const SMALL: usize = 16;
+    if rows.max(columns) <= SMALL {
+        by_blocks::<SMALL>(out, x, start, rows, columns)
+    } else {
+        by_blocks::<64>(out, x, start, rows, columns)
+    }
+}
+
+fn by_blocks<const SIDE: usize>(out: &mut [u64], x: &[u64], start: usize, rows: usize, columns: usize) {
+    dispatch!(for top in (0..rows).step_by(SIDE) {
+        let height = (rows - top).min(SIDE);
+        for left in (0..columns).step_by(SIDE) {
+            let mut block = [0; SIDE];
             for (row, word) in block[..height].iter_mut().enumerate() {
                 *word = window(x, start + (top + row) * columns + left);
+                stay_scalar();
             }
-            swap_corners::<32>(&mut block);
-            swap_corners::<16>(&mut block);
-            swap_corners::<8>(&mut block);
-            swap_corners::<4>(&mut block);
-            swap_corners::<2>(&mut block);
-            swap_corners::<1>(&mut block);
+            swap_corners::<SIDE, 32>(&mut block);
+            swap_corners::<SIDE, 16>(&mut block);
+            swap_corners::<SIDE, 8>(&mut block);
+            swap_corners::<SIDE, 4>(&mut block);
+            swap_corners::<SIDE, 2>(&mut block);
+            swap_corners::<SIDE, 1>(&mut block);
             for (column, &word) in block.iter().enumerate().take(columns - left) {
                 write(out, start + (left + column) * rows + top, height, word);
             }
@@ -179,16 +231,15 @@ pub fn transpose(out: &mut [u64], x: &[u64], start: usize, rows: usize, columns:
     })
 }
 
-/// In each square of side `2 × HALF`, exchanges the two quarters that are off the diagonal.
+/// In each square of side `2 × HALF` that the block holds, exchanges the two quarters that are off the diagonal.
 #[inline(always)]
-fn swap_corners<const HALF: usize>(block: &mut [u64; 64]) {
+fn swap_corners<const SIDE: usize, const HALF: usize>(block: &mut [u64; SIDE]) {
     let mask = u64::MAX / ((1 << HALF) + 1);
-    for square in block.chunks_exact_mut(2 * HALF) {
-        let (upper, lower) = square.split_at_mut(HALF);
-        for (upper, lower) in upper.iter_mut().zip(lower) {
-            let difference = (*upper >> HALF ^ *lower) & mask;
-            *upper ^= difference << HALF;
-            *lower ^= difference;
+    for square in 0..SIDE / (2 * HALF) {
+        for row in 2 * HALF * square..2 * HALF * square + HALF {
+            let difference = (block[row] >> HALF ^ block[row + HALF]) & mask;
+            block[row] ^= difference << HALF;
+            block[row + HALF] ^= difference;
         }
     }
 }

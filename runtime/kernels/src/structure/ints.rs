@@ -1,6 +1,6 @@
 //! Indices and counts, in any of the integer widths.
 
-use crate::dispatch;
+use crate::{dispatch, stay_scalar};
 
 /// An integer element type.
 pub trait Int: bytemuck::Pod + Ord + Into<i32> {
@@ -90,16 +90,29 @@ impl Ints<'_> {
 
     /// The sum, if none is negative.
     pub fn total(self) -> Option<usize> {
-        /// So many 16-bit numbers cannot overflow a 32-bit sum.
-        const BLOCK: usize = 1 << 16;
-        fn total<I: Int>(counts: &[I]) -> usize {
-            if size_of::<I>() == 4 {
-                return dispatch!(counts.iter().map(|&count| count.into() as u32 as usize).sum());
-            }
-            let block = |block: &[I]| dispatch!(block.iter().map(|&count| count.into()).sum::<i32>() as usize);
-            counts.chunks(BLOCK).map(block).fold(0, usize::saturating_add)
+        let (total, union) = self.total_and_union();
+        (union >= 0).then_some(total)
+    }
+
+    /// The sum, which is arbitrary if any is negative, and the bits that are in any.
+    pub fn total_and_union(self) -> (usize, i32) {
+        /// So many 16-bit numbers cannot overflow a 32-bit sum, nor 32-bit ones a word.
+        const BLOCK: usize = 1 << 15;
+        fn block<I: Int>(counts: &[I]) -> (usize, i32) {
+            dispatch!({
+                let (mut narrow, mut wide, mut union) = (0, 0, 0);
+                for &count in counts {
+                    match size_of::<I>() {
+                        4 => wide += count.into() as u32 as usize,
+                        _ => narrow += count.into(),
+                    }
+                    union |= count.into();
+                }
+                (wide + narrow as usize, union)
+            })
         }
-        (self.bounds().0 >= 0).then(|| with_ints!(self, counts => total(counts)))
+        let join = |(total, union): (usize, i32), (more, bits)| (total.saturating_add(more), union | bits);
+        with_ints!(self, counts => counts.chunks(BLOCK).map(block).fold((0, 0), join))
     }
 }
 
@@ -111,6 +124,12 @@ pub(crate) fn bounds<I: Int>(ints: &[I]) -> (isize, isize) {
 /// The least and the greatest element.
 #[inline]
 pub fn extremes<T: Copy + Ord>(x: &[T]) -> Option<(T, T)> {
+    extremes_by(x, |x| x)
+}
+
+/// The least and the greatest key.
+#[inline]
+pub(crate) fn extremes_by<T: Copy + Ord>(x: &[T], key: impl Fn(T) -> T) -> Option<(T, T)> {
     const LANES: usize = 32;
     #[inline(always)]
     fn scan<T: Copy + Ord>(lows: &[T], highs: &[T]) -> (T, T) {
@@ -120,13 +139,18 @@ pub fn extremes<T: Copy + Ord>(x: &[T]) -> Option<(T, T)> {
         }
         (low, high)
     }
-    let Some(last) = x.last_chunk::<LANES>() else { return (!x.is_empty()).then(|| scan(x, x)) };
+    let Some(last) = x.last_chunk::<LANES>() else {
+        let (first, keys) = (key(*x.first()?), x.iter().inspect(|_| stay_scalar()).map(|&x| key(x)));
+        return Some(keys.fold((first, first), |(low, high), key| (low.min(key), high.max(key))));
+    };
     // Lanes of their own make the last, overlapping step a vector too.
     Some(dispatch!({
-        let (mut low, mut high) = (*last, *last);
+        let mut low = *last;
+        (0..LANES).for_each(|lane| low[lane] = key(low[lane]));
+        let mut high = low;
         for chunk in x.as_chunks::<LANES>().0 {
             for lane in 0..LANES {
-                (low[lane], high[lane]) = (low[lane].min(chunk[lane]), high[lane].max(chunk[lane]));
+                (low[lane], high[lane]) = (low[lane].min(key(chunk[lane])), high[lane].max(key(chunk[lane])));
             }
         }
         scan(&low, &high)

@@ -31,6 +31,8 @@ macro_rules! with_ints {
     };
 }
 
+#[cfg(target_arch = "x86_64")]
+mod avx512;
 pub(crate) mod batch;
 pub mod bits;
 pub mod group;
@@ -38,16 +40,18 @@ mod ints;
 mod replicate;
 mod rows;
 mod select;
+mod shuffle;
 #[cfg(test)]
 mod tests;
 mod transpose;
 #[cfg(target_arch = "x86_64")]
 pub(crate) mod x86;
 
+pub(crate) use ints::extremes_by;
 pub use ints::{Int, Ints, IntsMut, extremes, range};
-pub use replicate::{compress, expand, indices, repeat, replicate, tally};
-pub use rows::{Stride, copy_front, copy_rows, cycle, reverse};
-pub use select::{scatter, select_bits, select_columns};
+pub use replicate::{SPARE_CELLS, compress, expand, indices, repeat, replicate, tally};
+pub use rows::{Stride, copy_front, copy_rows, cycle, reverse, reverse_list};
+pub use select::{look_up_bits, scatter, select, select_bits, select_columns};
 pub use transpose::{interleave, transpose};
 
 #[inline(always)]

@@ -6,11 +6,11 @@
 
 use super::batch::{BATCH, in_batches};
 use super::bits::each_one;
-use super::rows::{MIN_SHUFFLED_ROWS, SHUFFLE_BYTES, shuffle_cells};
-#[cfg(target_arch = "x86_64")]
-use super::x86::*;
+use super::shuffle::shuffle_rows;
 use super::{Int, Ints, IntsMut, cells, cells_mut, cycle};
-use crate::{Simd, dispatch, with_ints_mut};
+#[cfg(target_arch = "x86_64")]
+use super::{avx512, x86::*};
+use crate::{Simd, dispatch, stay_scalar, with_ints_mut};
 
 /// For each byte, the positions of its ones.
 static POSITIONS: [[u8; 8]; 256] = positions(false);
@@ -79,26 +79,38 @@ fn dense_steps(mask: &[u64], length: usize, ones: usize, mut step: impl FnMut(us
         }
     }
     while index < bytes.len() && at + 8 <= ones {
+        stay_scalar();
         step(index, bytes[index], at);
         (index, at) = (index + 1, at + bytes[index].count_ones() as usize);
     }
     (index, at)
 }
 
-/// Keeps the cells where `mask` has ones. `out` has room for exactly those.
+/// Room for this many more results lets `compress` and `indices` use vectors up to the end.
+pub const SPARE_CELLS: usize = 8;
+
+/// Keeps the cells where `mask` has ones. `out` has room for at least those, and may get anything after them.
 pub fn compress(out: &mut [u8], x: &[u8], width: usize, mask: &[u64]) {
-    by_width!(width, N => compress_cells::<N>(cells_mut(out), cells(x), mask), _ => {
-        let mut at = 0;
-        by_width!(width, N in [16, 32] => from_ones(cells_mut::<N>(out), mask, 0, |at| cells(x)[at]), _ => {
-            each_one(mask, |index| {
-                out[at..at + width].copy_from_slice(&x[index * width..][..width]);
-                at += width;
-            })
+    by_width!(width, N => compress_cells::<N>(cells_mut(out), cells(x), mask), _ => compress_wide(out, x, width, mask))
+}
+
+#[inline(never)]
+fn compress_wide(out: &mut [u8], x: &[u8], width: usize, mask: &[u64]) {
+    let mut at = 0;
+    by_width!(width, N in [16, 32] => from_ones(cells_mut::<N>(out), mask, 0, |at| cells(x)[at]), _ => {
+        each_one(mask, |index| {
+            out[at..at + width].copy_from_slice(&x[index * width..][..width]);
+            at += width;
         })
     })
 }
 
 fn compress_cells<const N: usize>(out: &mut [[u8; N]], x: &[[u8; N]], mask: &[u64]) {
+    #[cfg(target_arch = "x86_64")]
+    if Simd::current() == Simd::Avx512 && (N <= 2 || out.len() * SPARSE >= x.len()) {
+        // SAFETY: the CPU has AVX-512.
+        return unsafe { avx512::compress(out, x, mask) };
+    }
     dispatch!(|simd| {
         let (mut bytes, mut ones) = (0, 0);
         #[cfg(target_arch = "x86_64")]
@@ -229,9 +241,15 @@ unsafe fn expand_eight<const N: usize>(out: &mut [[u8; N]], to: usize, x: &[[u8;
     }
 }
 
-/// The positions of the ones among `length` bits. `out` has room for exactly those, in a type that holds them.
+/// The positions of the ones among `length` bits. `out` is as for `compress`, in a type that holds them.
+#[inline]
 pub fn indices(out: IntsMut, mask: &[u64], length: usize) {
     fn indices<I: Int>(out: &mut [I], mask: &[u64], length: usize) {
+        #[cfg(target_arch = "x86_64")]
+        if Simd::current() == Simd::Avx512 {
+            // SAFETY: the CPU has AVX-512.
+            return unsafe { avx512::indices(out, mask) };
+        }
         dispatch!(|simd| {
             let (bytes, ones) = dense_steps(
                 mask,
@@ -335,14 +353,7 @@ pub fn repeat(out: &mut [u8], x: &[u8], width: usize, times: usize) {
             }
         }
     }
-    let row = width * times;
-    if out.is_empty() {
-        return;
-    }
-    if row <= SHUFFLE_BYTES
-        && x.len() >= width * MIN_SHUFFLED_ROWS
-        && shuffle_cells(out, x, width, 1, std::iter::repeat_n(0, times))
-    {
+    if out.is_empty() || shuffle_rows(out, x, width, width, (0..times).map(|_| 0)) {
         return;
     }
     by_width!(width, N => repeat::<N>(cells_mut(out), cells(x), times), _ => {

@@ -1,12 +1,12 @@
 //! Copying runs of bytes at regular distances, and reversing or repeating cells.
 //!
-//! A short run is copied as two overlapping moves of a fixed size. When whole rows fit in 16 bytes, one byte shuffle
-//! rearranges several of them.
+//! A short run is copied as two overlapping moves of a fixed size. Rows of which several fit in a vector are shuffled.
 
+use super::shuffle::shuffle_rows;
 #[cfg(target_arch = "x86_64")]
 use super::x86::*;
 use super::{cells, cells_mut};
-use crate::Simd;
+use crate::{Simd, stay_scalar};
 
 /// Where the first of several runs starts, and how far apart they are.
 #[derive(Clone, Copy, Debug)]
@@ -37,10 +37,6 @@ impl Stride {
     }
 }
 
-/// With fewer rows, making a shuffle's pattern takes longer than copying them.
-pub(super) const MIN_SHUFFLED_ROWS: usize = 16;
-pub(super) const SHUFFLE_BYTES: usize = 16;
-
 /// Copies `x` to the front of `out`, and gives the rest of `out`. A few bytes are copied without a call.
 #[inline(always)]
 pub fn copy_front<'a>(out: &'a mut [u8], x: &[u8]) -> &'a mut [u8] {
@@ -49,10 +45,12 @@ pub fn copy_front<'a>(out: &'a mut [u8], x: &[u8]) -> &'a mut [u8] {
     // SAFETY: both have the length that is copied.
     unsafe {
         match x.len() {
-            33.. | 0 => front.copy_from_slice(x),
+            65.. => front.copy_from_slice(x),
+            33.. => copy_short::<32>(pair, x.len()),
             16.. => copy_short::<16>(pair, x.len()),
             8.. => copy_short::<8>(pair, x.len()),
             4.. => copy_short::<4>(pair, x.len()),
+            0 => {}
             length => [0, length / 2, length - 1].into_iter().for_each(|at| front[at] = x[at]),
         }
     }
@@ -66,14 +64,7 @@ pub fn copy_rows(out: &mut [u8], to: Stride, x: &[u8], from: Stride, length: usi
     }
     assert!(to.fits(length, rows, out.len()) && from.fits(length, rows, x.len()));
     if to.step == length
-        && length.max(from.step) <= SHUFFLE_BYTES / 2
-        && rows >= 2 * MIN_SHUFFLED_ROWS
-        && shuffle_rows(
-            &mut out[to.start..to.at(rows)],
-            &x[from.start..],
-            from.step,
-            &[0, 1, 2, 3, 4, 5, 6, 7][..length],
-        )
+        && shuffle_rows(&mut out[to.start..to.at(rows)], &x[from.start..], from.step, length, std::iter::once(0))
     {
         return;
     }
@@ -103,72 +94,6 @@ unsafe fn copy_short<const N: usize>(pairs: impl Iterator<Item = (*mut u8, *cons
     }
 }
 
-/// Makes byte `j` of each row of `out` from byte `pattern[j]` of a row of `x`, where rows of `x` are `step` apart.
-/// The pattern has 1 to 16 bytes, each below 16. False, with nothing done, if the CPU has no byte shuffle.
-#[must_use]
-fn shuffle_rows(out: &mut [u8], x: &[u8], step: usize, pattern: &[u8]) -> bool {
-    if Simd::current() < Simd::Avx2 || step == 0 {
-        return false;
-    }
-    let (width, reach) = (pattern.len(), pattern.iter().copied().max().map_or(0, usize::from));
-    let row = pattern.iter().rev().fold(0, |row, &byte| row << 8 | u128::from(byte));
-    // The control for as many rows as fit, and the bytes that those write and pass.
-    let (mut control, mut written, mut passed) = (row, width, step);
-    while written + width <= SHUFFLE_BYTES && passed + reach < SHUFFLE_BYTES {
-        let offsets = (passed as u128 * (u128::MAX / 255)) >> (8 * (SHUFFLE_BYTES - width));
-        (control, written, passed) = (control | (row + offsets) << (8 * written), written + width, passed + step);
-    }
-    let vectors = |bytes: usize, step: usize| bytes.checked_sub(SHUFFLE_BYTES).map_or(0, |spare| spare / step + 1);
-    let count = vectors(out.len(), written).min(vectors(x.len(), passed));
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: the CPU has AVX2, and `count` steps leave room for a vector in both slices.
-    unsafe {
-        shuffle_vectors(out, written, x, passed, bytemuck::cast(control), count)
-    };
-    let (control, mut from) = (control.to_le_bytes(), count * passed);
-    for out in out[count * written..].chunks_mut(written) {
-        out.iter_mut().zip(control).for_each(|(out, byte)| *out = x[from + usize::from(byte)]);
-        from += passed;
-    }
-    true
-}
-
-/// As `shuffle_rows`, taking the cells at these positions from each row of `length`.
-#[must_use]
-#[inline]
-pub(super) fn shuffle_cells(
-    out: &mut [u8],
-    x: &[u8],
-    width: usize,
-    length: usize,
-    positions: impl Iterator<Item = usize>,
-) -> bool {
-    let (mut pattern, mut count) = ([0; SHUFFLE_BYTES], 0);
-    for position in positions {
-        for byte in position * width..(position + 1) * width {
-            (pattern[count], count) = (byte as u8, count + 1);
-        }
-    }
-    shuffle_rows(out, x, length * width, &pattern[..count])
-}
-
-/// # Safety
-/// Both slices must hold a vector at each of `count` steps.
-#[cfg(target_arch = "x86_64")]
-#[target_feature(enable = "avx2")]
-unsafe fn shuffle_vectors(out: &mut [u8], out_step: usize, x: &[u8], step: usize, control: __m128i, count: usize) {
-    let pairs = if (out_step, step) == (16, 16) { count / 2 } else { 0 };
-    // SAFETY: the caller's promise.
-    unsafe {
-        for pair in 0..pairs {
-            store32(out, pair * 32, _mm256_shuffle_epi8(load32(x, pair * 32), _mm256_broadcastsi128_si256(control)));
-        }
-        for index in 2 * pairs..count {
-            store16(out, index * out_step, _mm_shuffle_epi8(load16(x, index * step), control));
-        }
-    }
-}
-
 /// Reverses each row of `length` cells.
 pub fn reverse(out: &mut [u8], x: &[u8], width: usize, length: usize) {
     assert!(out.len() == x.len());
@@ -176,10 +101,7 @@ pub fn reverse(out: &mut [u8], x: &[u8], width: usize, length: usize) {
     if x.is_empty() {
         return;
     }
-    if row <= SHUFFLE_BYTES
-        && x.len() >= row * MIN_SHUFFLED_ROWS
-        && shuffle_cells(out, x, width, length, (0..length).rev())
-    {
+    if shuffle_rows(out, x, row, width, (0..length).rev()) {
         return;
     }
     by_width!(width, N in [1, 2, 4, 8, 16] => reverse_cells::<N>(cells_mut(out), cells(x), length), _ => {
@@ -189,18 +111,52 @@ pub fn reverse(out: &mut [u8], x: &[u8], width: usize, length: usize) {
     })
 }
 
+/// Reverses a list of cells of 1, 2, 4 or 8 bytes.
+#[inline]
+pub fn reverse_list(out: &mut [u8], x: &[u8], width: usize) {
+    assert!(out.len() == x.len());
+    by_width!(width, N => reverse_cells::<N>(cells_mut(out), cells(x), x.len() / N), _ => panic!("not an element"))
+}
+
+#[inline(always)]
 fn reverse_cells<const N: usize>(out: &mut [[u8; N]], x: &[[u8; N]], length: usize) {
     #[cfg(target_arch = "x86_64")]
-    if Simd::current() >= Simd::Avx2 && length * N >= 32 {
+    if length * N >= 32 && Simd::current() >= Simd::Avx2 {
         // SAFETY: the CPU has AVX2, and a row holds a vector.
         return unsafe { reverse_vectors(out, x, length) };
     }
+    reverse_singly(out, x, length)
+}
+
+#[inline(never)]
+fn reverse_singly<const N: usize>(out: &mut [[u8; N]], x: &[[u8; N]], length: usize) {
     let mut start = 0;
     while start < x.len() {
-        let row = start..start + length;
-        out[row.clone()].iter_mut().zip(x[row].iter().rev()).for_each(|(out, x)| *out = *x);
+        let (out, x) = (&mut out[start..start + length], &x[start..start + length]);
+        match (N, length) {
+            (1, 8..) => (0..length)
+                .step_by(8)
+                .for_each(|at| reverse_bytes::<8>(out.as_flattened_mut(), x.as_flattened(), at.min(length - 8))),
+            (1, 4..) => [0, length - 4]
+                .into_iter()
+                .for_each(|at| reverse_bytes::<4>(out.as_flattened_mut(), x.as_flattened(), at)),
+            _ => {
+                for (out, x) in out.iter_mut().zip(x.iter().rev()) {
+                    *out = *x;
+                    stay_scalar();
+                }
+            }
+        }
         start += length;
     }
+}
+
+/// Writes `COUNT` bytes of the reverse of `x`, from `at` on.
+#[inline(always)]
+fn reverse_bytes<const COUNT: usize>(out: &mut [u8], x: &[u8], at: usize) {
+    let mut word = [0; 8];
+    word[8 - COUNT..].copy_from_slice(&x[x.len() - at - COUNT..][..COUNT]);
+    out[at..at + COUNT].copy_from_slice(&u64::from_be_bytes(word).to_le_bytes()[..COUNT]);
 }
 
 /// # Safety
@@ -255,8 +211,11 @@ pub fn cycle(out: &mut [u8], period: usize) {
 fn cycle_short(out: &mut [u8], period: usize) {
     /// From this length, copies of a long prefix are wider than stores of the register.
     const MAX_STORED: usize = 1024;
-    let first = u128::from_le_bytes(cells::<16>(out)[0]);
-    let (mut pattern, mut filled) = (first & u128::MAX >> (128 - 8 * period), period);
+    // The period has just been stored, and a load that is wider than those stores would have to wait for them.
+    let (mut pattern, mut filled) = match period {
+        ..4 => (out[..period].iter().rfold(0, |word, &byte| word << 8 | u128::from(byte)), period),
+        _ => (u128::from_le_bytes(cells::<16>(out)[0]) & u128::MAX >> (128 - 8 * period), period),
+    };
     while filled < 16 {
         (pattern, filled) = (pattern | pattern << (8 * filled), filled * 2);
     }
@@ -268,5 +227,5 @@ fn cycle_short(out: &mut [u8], period: usize) {
     if length > MAX_STORED {
         return cycle(out, at);
     }
-    out[at..].copy_from_slice(&pattern.to_le_bytes()[..length - at]);
+    copy_front(&mut out[at..], &pattern.to_le_bytes()[..length - at]);
 }

@@ -1,20 +1,56 @@
 //! Select, and its inverse. A negative index counts from the end.
 //!
-//! Indices are checked first, all at once, so that the loops need no checks. Byte indices that span a small range
-//! look up a table held in registers.
+//! Byte indices that span a small range look up a table held in registers. Short rows are shuffled.
 
+use super::batch::BATCH;
 use super::ints::bounds;
-use super::rows::{MIN_SHUFFLED_ROWS, SHUFFLE_BYTES, shuffle_cells};
-#[cfg(target_arch = "x86_64")]
-use super::x86::*;
+use super::shuffle::shuffle_rows;
 use super::{Int, Ints, cells, cells_mut};
+#[cfg(target_arch = "x86_64")]
+use super::{avx512, x86::*};
+use crate::bits::window;
 use crate::{Simd, dispatch};
 
-/// The least and greatest index, if all are valid for `length` cells.
+/// Whether all the indices are valid for `length` cells.
 #[inline]
-fn checked_bounds<I: Int>(indices: &[I], length: usize) -> Option<(isize, isize)> {
+fn are_valid<I: Int>(indices: &[I], length: usize) -> bool {
     let (low, high) = bounds(indices);
-    (indices.is_empty() || low >= -(length as isize) && high < length as isize).then_some((low, high))
+    indices.is_empty() || low >= -(length as isize) && high < length as isize
+}
+
+/// Selects from a list of cells of 1, 2, 4 or 8 bytes. False if an index is out of range.
+#[must_use]
+#[inline]
+pub fn select(out: &mut [u8], x: &[u8], width: usize, indices: Ints) -> bool {
+    by_width!(width, N => match indices {
+        Ints::I8(indices) => select_by_bytes::<N>(cells_mut(out), cells(x), indices),
+        Ints::I16(indices) => gather::<N, _>(cells_mut(out), cells(x), indices),
+        Ints::I32(indices) => gather::<N, _>(cells_mut(out), cells(x), indices),
+    }, _ => panic!("not an element"))
+}
+
+#[inline(never)]
+fn select_by_bytes<const N: usize>(out: &mut [[u8; N]], x: &[[u8; N]], indices: &[i8]) -> bool {
+    #[cfg(target_arch = "x86_64")]
+    if Simd::current() == Simd::Avx512 {
+        // SAFETY: the CPU has AVX-512.
+        unsafe {
+            if (1..=avx512::TABLE_BYTES).contains(&size_of_val(x)) {
+                return avx512::look_up(out, x, indices);
+            } else if N == 1 && !x.is_empty() {
+                avx512::look_up_ends(out.as_flattened_mut(), x.as_flattened(), indices);
+                return true;
+            }
+        }
+    }
+    if indices.len() >= MIN_LOOKED_UP && look_up(out, x, indices) {
+        return true;
+    }
+    if let Ok(table) = <&[[u8; N]; 256]>::try_from(x) {
+        out.iter_mut().zip(indices).for_each(|(out, &index)| *out = table[usize::from(index as u8)]);
+        return true;
+    }
+    gather(out, x, indices)
 }
 
 /// Selects from each of `rows` rows of `length` cells. False if an index is out of range.
@@ -22,87 +58,78 @@ fn checked_bounds<I: Int>(indices: &[I], length: usize) -> Option<(isize, isize)
 pub fn select_columns(out: &mut [u8], x: &[u8], width: usize, length: usize, indices: Ints, rows: usize) -> bool {
     let (row, out_row) = (length * width, indices.len() * width);
     assert!(x.len() == rows * row && out.len() == rows * out_row);
-    let Some((low, high)) = with_ints!(indices, indices => checked_bounds(indices, length)) else { return false };
-    if out.is_empty() {
-        return true;
+    if rows == 1 && matches!(width, 1 | 2 | 4 | 8) {
+        return select(out, x, width, indices);
     }
-    let positions = (0..indices.len()).map(|index| (indices.get(index) as i32).position(length));
-    if rows >= MIN_SHUFFLED_ROWS && row.max(out_row) <= SHUFFLE_BYTES && shuffle_cells(out, x, width, length, positions)
-    {
-        return true;
-    }
-    if let Ints::I8(indices) = indices
-        && by_width!(width, N => look_up::<N>(cells_mut(out), cells(x), length, indices, low, high), _ => false)
-    {
-        return true;
-    }
-    with_ints!(indices, indices => by_width!(width, N in [1, 2, 4, 8, 16, 32] => {
-        // SAFETY: the indices were checked.
-        unsafe { gather::<N, _>(cells_mut(out), cells(x), length, indices, low < 0) }
-    }, _ => {
-        for (out, x) in out.chunks_exact_mut(out_row).zip(x.chunks_exact(row)) {
-            for (out, index) in out.chunks_exact_mut(width).zip(indices) {
-                out.copy_from_slice(&x[index.position(length) * width..][..width]);
-            }
+    with_ints!(indices, indices => {
+        let positions = indices.iter().map(|index| index.position(length));
+        let is_valid = are_valid(indices, length);
+        if is_valid && !out.is_empty() && !shuffle_rows(out, x, row, width, positions) {
+            gather_rows(out, x, width, length, indices);
         }
-    }));
-    true
+        is_valid
+    })
 }
 
-/// # Safety
-/// The indices must be valid for `length` cells, and not negative unless `wraps`.
+/// The indices must be valid, and there must be a result.
 #[inline(never)]
-unsafe fn gather<const N: usize, I: Int>(
-    out: &mut [[u8; N]],
-    x: &[[u8; N]],
-    length: usize,
-    indices: &[I],
-    wraps: bool,
-) {
-    let (mut to, mut from) = (0, 0);
-    while to < out.len() {
-        let (pairs, x) = (out[to..to + indices.len()].iter_mut().zip(indices), &x[from..from + length]);
-        // SAFETY: the caller's promise.
-        unsafe {
-            if size_of::<I>() == 1 && length == 256 {
-                pairs.for_each(|(out, index)| *out = x[usize::from(index.wide() as u8)]);
-            } else if wraps {
-                pairs.for_each(|(out, index)| *out = *x.get_unchecked(index.position(length)));
-            } else {
-                pairs.for_each(|(out, index)| *out = *x.get_unchecked(index.wide() as usize));
-            }
+fn gather_rows<I: Int>(out: &mut [u8], x: &[u8], width: usize, length: usize, indices: &[I]) {
+    let rows = out.chunks_exact_mut(indices.len() * width).zip(x.chunks_exact(length * width));
+    by_width!(width, N in [1, 2, 4, 8, 16, 32] => rows.for_each(|(out, x)| {
+        let (out, x) = (cells_mut::<N>(out), cells::<N>(x));
+        match bytemuck::try_cast_slice(indices) {
+            Ok(bytes) if size_of::<I>() == 1 && N <= 8 && indices.len() >= 32 => _ = select_by_bytes(out, x, bytes),
+            _ => out.iter_mut().zip(indices).for_each(|(out, index)| *out = x[index.position(length)]),
         }
-        (to, from) = (to + indices.len(), from + length);
-    }
+    }), _ => rows.for_each(|(out, x)| {
+        for (out, index) in out.chunks_exact_mut(width).zip(indices) {
+            out.copy_from_slice(&x[index.position(length) * width..][..width]);
+        }
+    }))
 }
 
-/// Selects through a table in registers, if the indices from `low` to `high` fit in one and that pays.
-fn look_up<const N: usize>(
-    out: &mut [[u8; N]],
-    x: &[[u8; N]],
-    length: usize,
-    indices: &[i8],
-    low: isize,
-    high: isize,
-) -> bool {
+/// False if an index is out of range.
+#[inline(never)]
+fn gather<const N: usize, I: Int>(out: &mut [[u8; N]], x: &[[u8; N]], indices: &[I]) -> bool {
+    // Until an index is negative, one comparison is all that each needs.
+    let mut done = 0;
+    'natural: for (out, indices) in out.as_chunks_mut::<BATCH>().0.iter_mut().zip(indices.as_chunks::<BATCH>().0) {
+        for (out, index) in out.iter_mut().zip(*indices) {
+            let Some(cell) = x.get(index.wide() as usize) else { break 'natural };
+            *out = *cell;
+        }
+        done += BATCH;
+    }
+    let mut rest = out[done..].iter_mut().zip(&indices[done..]);
+    rest.all(|(out, index)| x.get(index.position(x.len())).map(|cell| *out = *cell).is_some())
+}
+
+/// Fewer indices do not repay finding their range and making a table.
+const MIN_LOOKED_UP: usize = 128;
+
+/// Selects through a table in registers, if the indices are valid and their range fits in one.
+#[inline(never)]
+fn look_up<const N: usize>(out: &mut [[u8; N]], x: &[[u8; N]], indices: &[i8]) -> bool {
     /// Each 16 bytes of table cost a shuffle for every vector; beyond this many, loading each cell is faster.
     const MAX_TABLE: usize = 128;
+    assert!(out.len() == indices.len() && indices.len() >= MIN_LOOKED_UP);
+    let ((low, high), length) = (bounds(indices), x.len());
     let span = (high - low + 1) as usize;
     let fits = if N == 1 { span <= MAX_TABLE } else { span <= 16 && span * N <= 64 };
-    if !fits || indices.len() < 32 || Simd::current() < Simd::Avx2 {
+    if !fits || low < -(length as isize) || high >= length as isize || Simd::current() < Simd::Avx2 {
         return false;
     }
-    #[cfg(target_arch = "x86_64")]
-    for (out, x) in out.chunks_mut(indices.len()).zip(x.chunks(length)) {
-        let mut table = [0; MAX_TABLE];
-        let (wrapped, rest) = cells_mut(&mut table)[..span].split_at_mut(span.min(low.min(0).unsigned_abs()));
-        if low < 0 {
-            wrapped.copy_from_slice(&x[length - low.unsigned_abs()..][..wrapped.len()]);
-        }
-        rest.copy_from_slice(&x[low.max(0) as usize..][..rest.len()]);
-        // SAFETY: the CPU has AVX2, and there are 32 or more indices with a cell for each.
-        unsafe { look_up_avx2(out, &table, span, indices, low as i8) }
+    let mut table = [0; MAX_TABLE];
+    let (wrapped, rest) = cells_mut(&mut table)[..span].split_at_mut(span.min(low.min(0).unsigned_abs()));
+    if low < 0 {
+        wrapped.copy_from_slice(&x[length - low.unsigned_abs()..][..wrapped.len()]);
     }
+    rest.copy_from_slice(&x[low.max(0) as usize..][..rest.len()]);
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: the CPU has AVX2, and there are 32 or more indices with a cell for each.
+    unsafe {
+        look_up_avx2(out, &table, span, indices, low as i8)
+    };
     true
 }
 
@@ -144,7 +171,8 @@ unsafe fn look_up_avx2<const N: usize>(out: &mut [[u8; N]], table: &[u8; 128], s
         } else {
             let halves = [load32(table, 0), load32(table, 32)];
             let words = |offsets| {
-                let [lower, upper] = halves.map(|half| _mm256_castsi256_ps(_mm256_permutevar8x32_epi32(half, offsets)));
+                let from = |half| _mm256_castsi256_ps(_mm256_permutevar8x32_epi32(half, offsets));
+                let (lower, upper) = (from(halves[0]), from(halves[1]));
                 _mm256_castps_si256(_mm256_blendv_ps(lower, upper, _mm256_castsi256_ps(_mm256_slli_epi32(offsets, 28))))
             };
             for at in starts {
@@ -166,11 +194,61 @@ unsafe fn look_up_avx2<const N: usize>(out: &mut [[u8; N]], table: &[u8; 128], s
 #[must_use]
 pub fn select_bits(out: &mut [u64], x: &[u64], length: usize, indices: Ints) -> bool {
     assert!(x.len() * 64 >= length && out.len() == indices.len().div_ceil(64));
-    let holds_any_byte = matches!(indices, Ints::I8(_)) && length >= 128;
-    with_ints!(indices, indices => {
-        let is_valid = holds_any_byte || checked_bounds(indices, length).is_some();
-        is_valid.then(|| gather_bits(out, x, length, indices)).is_some()
-    })
+    match indices {
+        Ints::I8(indices) if length > 0 => {
+            if length < 128 && !are_valid(indices, length) {
+                return false;
+            }
+            // The bits for indices from 0 up, and for those from ¯128 up.
+            let pair = |at: usize| {
+                let high = if at + 64 < length { window(x, at + 64) } else { 0 };
+                u128::from(high) << 64 | u128::from(window(x, at))
+            };
+            let last = length.checked_sub(128).map_or_else(|| pair(0) << (128 - length), pair);
+            look_up_bits(out, &bytemuck::cast([pair(0), last]), bytemuck::cast_slice(indices));
+            true
+        }
+        _ => with_ints!(indices, indices => {
+            are_valid(indices, length).then(|| gather_bits(out, x, length, indices)).is_some()
+        }),
+    }
+}
+
+/// For each byte, its bit of the table.
+pub fn look_up_bits(out: &mut [u64], table: &[u64; 4], bytes: &[u8]) {
+    assert!(out.len() == bytes.len().div_ceil(64));
+    #[cfg(target_arch = "x86_64")]
+    match Simd::current() {
+        // SAFETY: the CPU has AVX-512.
+        Simd::Avx512 => return unsafe { avx512::look_up_bits(out, table, bytes) },
+        // SAFETY: the CPU has AVX2, and the lengths were checked.
+        Simd::Avx2 if bytes.len() >= 32 => return unsafe { look_up_bits_avx2(out, table, bytes) },
+        _ => {}
+    }
+    for (out, bytes) in out.iter_mut().zip(bytes.chunks(64)) {
+        *out = bytes.iter().rfold(0, |word, &byte| word << 1 | table[usize::from(byte / 64)] >> (byte % 64) & 1);
+    }
+}
+
+/// # Safety
+/// There must be at least 32 bytes, and a bit of `out` for each.
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx2")]
+unsafe fn look_up_bits_avx2(out: &mut [u64], table: &[u64; 4], bytes: &[u8]) {
+    let (masks, nibble) = (_mm256_set1_epi64x(0x8040_2010_0804_0201_u64 as i64), _mm256_set1_epi8(15));
+    // SAFETY: no vector starts within 32 bytes of the end.
+    let step = |at: usize| unsafe {
+        let (chunk, low, high) = (load32(bytes, at), load_table(table, 0), load_table(table, 2));
+        let holder = _mm256_and_si256(_mm256_srli_epi16(chunk, 3), nibble);
+        let holders = _mm256_blendv_epi8(_mm256_shuffle_epi8(low, holder), _mm256_shuffle_epi8(high, holder), chunk);
+        let mask = _mm256_shuffle_epi8(masks, _mm256_and_si256(chunk, nibble));
+        _mm256_movemask_epi8(_mm256_cmpeq_epi8(_mm256_and_si256(holders, mask), mask)) as u32
+    };
+    let (halves, last) = (bytemuck::cast_slice_mut::<u64, u32>(out), (bytes.len() - 1) / 32);
+    halves[last] = step(bytes.len() - 32) >> (bytes.len().wrapping_neg() % 32);
+    for (index, half) in halves[..last].iter_mut().enumerate() {
+        *half = step(index * 32);
+    }
 }
 
 /// The indices must be valid.
@@ -182,36 +260,20 @@ fn gather_bits<I: Int>(out: &mut [u64], x: &[u64], length: usize, indices: &[I])
             let out: &mut [u8] = bytemuck::cast_slice_mut(out);
             // SAFETY: the CPU has AVX2, each load is of a whole chunk, and `select_bits` checked the indices.
             unsafe {
-                if size_of::<I>() == 1 && indices.len() >= 32 {
-                    // The bits for indices from 0 up, and for those from ¯128 up.
-                    let start = length.saturating_sub(128);
-                    let pair = |at: usize| {
-                        let high = if at + 64 < length { crate::bits::window(x, at + 64) } else { 0 };
-                        u128::from(high) << 64 | u128::from(crate::bits::window(x, at))
+                for (out, chunk) in out.iter_mut().zip(indices.as_chunks::<8>().0) {
+                    let chunk = match size_of::<I>() {
+                        1 => _mm256_cvtepi8_epi32(_mm_cvtsi64_si128(load8(chunk, 0))),
+                        2 => _mm256_cvtepi16_epi32(load16(chunk, 0)),
+                        _ => load32(chunk, 0),
                     };
-                    let (first, last) = (pair(0), pair(start) << (128 - (length - start)));
-                    let (first, last) = (load_table(&[first], 0), load_table(&[last], 0));
-                    let masks = _mm256_set1_epi64x(0x8040_2010_0804_0201_u64 as i64);
-                    for (out, chunk) in cells_mut::<4>(out).iter_mut().zip(indices.as_chunks::<32>().0) {
-                        let (chunk, nibble) = (load32(chunk, 0), _mm256_set1_epi8(15));
-                        let byte = _mm256_and_si256(_mm256_srli_epi16(chunk, 3), nibble);
-                        let (first, last) = (_mm256_shuffle_epi8(first, byte), _mm256_shuffle_epi8(last, byte));
-                        let mask = _mm256_shuffle_epi8(masks, _mm256_and_si256(chunk, nibble));
-                        let bit = _mm256_and_si256(_mm256_blendv_epi8(first, last, chunk), mask);
-                        *out = _mm256_movemask_epi8(_mm256_cmpeq_epi8(bit, mask)).to_le_bytes();
-                    }
-                } else {
-                    for (out, chunk) in out.iter_mut().zip(indices.as_chunks::<8>().0) {
-                        let chunk = load32(&chunk.map(Into::<i32>::into), 0);
-                        let wrap = _mm256_and_si256(_mm256_srai_epi32(chunk, 31), _mm256_set1_epi32(length as i32));
-                        let at = _mm256_add_epi32(chunk, wrap);
-                        let words = _mm256_i32gather_epi32(x.as_ptr().cast(), _mm256_srli_epi32(at, 5), 4);
-                        let signs = _mm256_sllv_epi32(words, _mm256_andnot_si256(at, _mm256_set1_epi32(31)));
-                        *out = _mm256_movemask_ps(_mm256_castsi256_ps(signs)) as u8;
-                    }
+                    let wrap = _mm256_and_si256(_mm256_srai_epi32(chunk, 31), _mm256_set1_epi32(length as i32));
+                    let at = _mm256_add_epi32(chunk, wrap);
+                    let words = _mm256_i32gather_epi32(x.as_ptr().cast(), _mm256_srli_epi32(at, 5), 4);
+                    let signs = _mm256_sllv_epi32(words, _mm256_andnot_si256(at, _mm256_set1_epi32(31)));
+                    *out = _mm256_movemask_ps(_mm256_castsi256_ps(signs)) as u8;
                 }
             }
-            done = indices.len() & if size_of::<I>() == 1 && indices.len() >= 32 { !31 } else { !7 };
+            done = indices.len() / 8 * 8;
         }
         let out: &mut [u8] = bytemuck::cast_slice_mut(out);
         for (out, chunk) in out[done / 8..].iter_mut().zip(indices[done..].chunks(8)) {
@@ -225,8 +287,17 @@ fn gather_bits<I: Int>(out: &mut [u64], x: &[u64], length: usize, indices: &[I])
 pub fn scatter(out: &mut [u8], x: &[u8], width: usize, indices: Ints) {
     #[inline(never)]
     fn scatter<const N: usize, I: Int>(out: &mut [[u8; N]], x: &[[u8; N]], indices: &[I]) {
-        let x = &x[..indices.len()];
-        super::batch::in_batches(indices, |from, index| out[index.position(out.len())] = x[from]);
+        let (x, length) = (&x[..indices.len()], out.len());
+        for (cells, &indices) in x.as_chunks::<BATCH>().0.iter().zip(indices.as_chunks::<BATCH>().0) {
+            for (&cell, index) in cells.iter().zip(indices) {
+                match out.get_mut(index.wide() as usize) {
+                    Some(out) => *out = cell,
+                    None => out[index.position(length)] = cell,
+                }
+            }
+        }
+        let done = x.len() / BATCH * BATCH;
+        x[done..].iter().zip(&indices[done..]).for_each(|(&cell, index)| out[index.position(length)] = cell);
     }
     let Some(length) = out.len().checked_div(width) else { return };
     with_ints!(indices, indices => by_width!(width, N => scatter::<N, _>(cells_mut(out), cells(x), indices), _ => {

@@ -6,7 +6,7 @@
 #[cfg(target_arch = "x86_64")]
 use super::x86::*;
 use super::{Stride, cells, cells_mut, copy_rows};
-use crate::{Simd, dispatch};
+use crate::{Simd, dispatch, stay_scalar};
 
 /// The number of argument rows that are worked on together.
 const BAND: usize = 64;
@@ -40,6 +40,7 @@ pub fn transpose(out: &mut [u8], x: &[u8], width: usize, rows: usize, columns: u
 }
 
 /// `T` is the integer of `N` bytes.
+#[inline(never)]
 fn transpose_cells<const N: usize, T: bytemuck::Pod>(out: &mut [[u8; N]], x: &[[u8; N]], rows: usize, columns: usize) {
     if rows.min(columns) <= 4
         && let (Ok(out), Ok(x)) = (bytemuck::try_cast_slice_mut::<_, T>(out), bytemuck::try_cast_slice(x))
@@ -60,10 +61,47 @@ fn transpose_cells<const N: usize, T: bytemuck::Pod>(out: &mut [[u8; N]], x: &[[
         // SAFETY: the CPU has AVX2, and the table holds a block.
         return unsafe { by_blocks(out, x, rows, columns) };
     }
+    #[cfg(target_arch = "x86_64")]
+    if N == 1 && rows.min(columns) >= 8 {
+        // SAFETY: the table holds a block.
+        return unsafe { by_small_blocks(out.as_flattened_mut(), x.as_flattened(), rows, columns) };
+    }
+    assert!(x.len() == rows * columns && out.len() == x.len());
     for top in (0..rows).step_by(BAND) {
         for column in 0..columns {
-            let band = &mut out[column * rows..][top..rows.min(top + BAND)];
-            band.iter_mut().zip(top..).for_each(|(out, row)| *out = x[row * columns + column]);
+            for row in top..rows.min(top + BAND) {
+                // SAFETY: both slices hold the table.
+                unsafe { *out.get_unchecked_mut(column * rows + row) = *x.get_unchecked(row * columns + column) };
+                stay_scalar();
+            }
+        }
+    }
+}
+
+/// Transposes bytes in blocks of 8 by 8. The last in each direction overlaps the one before.
+///
+/// # Safety
+/// As for `by_blocks`.
+#[cfg(target_arch = "x86_64")]
+#[inline(never)]
+unsafe fn by_small_blocks(out: &mut [u8], x: &[u8], rows: usize, columns: usize) {
+    for top in (0..rows).step_by(8).map(|top| top.min(rows - 8)) {
+        for left in (0..columns).step_by(8).map(|left| left.min(columns - 8)) {
+            // SAFETY: SSE2 is part of x86-64, and the block is within the table.
+            unsafe {
+                let row = |row: usize| _mm_cvtsi64_si128(load8(x, (top + row) * columns + left));
+                let pair = |first: usize| _mm_unpacklo_epi8(row(first), row(first + 1));
+                let (a, b, c, d) = (pair(0), pair(2), pair(4), pair(6));
+                let halves = [
+                    (_mm_unpacklo_epi16(a, b), _mm_unpacklo_epi16(c, d)),
+                    (_mm_unpackhi_epi16(a, b), _mm_unpackhi_epi16(c, d)),
+                ];
+                for (half, (upper, lower)) in halves.into_iter().enumerate() {
+                    let words: [i64; 4] =
+                        bytemuck::cast([_mm_unpacklo_epi32(upper, lower), _mm_unpackhi_epi32(upper, lower)]);
+                    (0..4).for_each(|column| store8(out, (left + 4 * half + column) * rows + top, words[column]));
+                }
+            }
         }
     }
 }

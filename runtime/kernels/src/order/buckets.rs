@@ -1,0 +1,161 @@
+//! A hash table for long lists, from integer keys to numbers.
+//!
+//! A bucket holds several keys, which are compared at once, so a look-up takes one cache line and no branch that
+//! depends on collisions. A key whose bucket is full goes in the next. Keys are hashed, and their buckets fetched, a
+//! batch ahead of their use.
+
+use super::Key;
+use super::scan::equal;
+use crate::{Simd, dispatch};
+
+const CAPACITY: usize = 7;
+/// The average number of keys in a bucket at which about one bucket in a hundred overflows.
+const LOAD: usize = 3;
+/// A table starts with room for at most this many keys, since the distinct ones may be few.
+const FIRST_KEYS: usize = 1 << 14;
+/// About as many cache misses as a core can have in flight.
+const BATCH: usize = 32;
+
+#[derive(Clone, Copy)]
+#[repr(C, align(64))]
+struct Bucket<K> {
+    /// The last is unused, and makes a whole vector.
+    keys: [K; 8],
+    /// A number for each key, and last the count of keys.
+    numbers: [u32; 8],
+}
+
+impl<K: Key> Bucket<K> {
+    #[inline(always)]
+    fn push(&mut self, key: K, number: u32) {
+        let count = self.numbers[CAPACITY];
+        (self.keys[count as usize % 8], self.numbers[count as usize % 8]) = (key, number);
+        self.numbers[CAPACITY] = count + 1;
+    }
+}
+
+pub struct Buckets<K> {
+    buckets: Vec<Bucket<K>>,
+}
+
+/// The bucket where the search for each key starts. Two multiplications keep arithmetic progressions apart.
+#[inline(always)]
+fn homes<K: Key>(buckets: &[Bucket<K>], keys: &[K]) -> [u32; BATCH] {
+    crate::interrupt::checkpoint();
+    let mut homes = [0; BATCH];
+    // The product with a count that is known to be 32 bits has a vector instruction.
+    let count = u64::from(buckets.len() as u32);
+    for (home, &key) in homes.iter_mut().zip(keys) {
+        let key = key.into() as u64;
+        let folded =
+            if size_of::<K>() == 8 { (key ^ key >> 32).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32 } else { key };
+        let mixed = (folded as u32).wrapping_mul(0x85EB_CA6B);
+        *home = ((u64::from((mixed ^ mixed >> 15).wrapping_mul(0x9E37_79B1)) * count) >> 32) as u32;
+    }
+    #[cfg(target_arch = "x86_64")]
+    if buckets.len() > 512 {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        for &home in &homes {
+            let bucket = buckets.as_ptr().wrapping_add(home as usize).cast::<i8>();
+            // SAFETY: SSE is part of x86-64, and a prefetch has no effect on the program.
+            unsafe {
+                _mm_prefetch(bucket, _MM_HINT_T0);
+                if size_of::<Bucket<K>>() > 64 {
+                    _mm_prefetch(bucket.wrapping_add(64), _MM_HINT_T0);
+                }
+            }
+        }
+    }
+    homes
+}
+
+/// The bucket that holds `key` or has room for it, and a bit for the place that holds it.
+#[inline(always)]
+fn probe<K: Key>(simd: Simd, buckets: &[Bucket<K>], home: u32, key: K) -> (usize, u32) {
+    let mut at = home as usize;
+    loop {
+        let (keys, count) = (&buckets[at].keys, buckets[at].numbers[CAPACITY]);
+        let found = equal(simd.min(Simd::Avx2), keys, key) as u32 & !(u32::MAX << count);
+        // One test for both ways to stop, so that hits and misses in any order are predicted alike.
+        if found | (count ^ CAPACITY as u32) != 0 {
+            return (at, found);
+        }
+        at = if at + 1 < buckets.len() { at + 1 } else { 0 };
+    }
+}
+
+impl<K: Key> Buckets<K> {
+    fn with_room(keys: usize) -> Buckets<K> {
+        Buckets { buckets: vec![Bucket { keys: [K::zeroed(); 8], numbers: [0; 8] }; keys / LOAD + 1] }
+    }
+
+    /// Gives each distinct key a number, and writes the number of every key to `out`. Numbers count the distinct keys
+    /// if `dense`, and are otherwise the positions where they first appear. Also gives the count of distinct keys.
+    pub fn build(out: &mut [i32], keys: &[K], dense: bool) -> (Buckets<K>, usize) {
+        let (mut room, mut done, mut distinct) = (keys.len().min(FIRST_KEYS), 0, 0);
+        let mut table = Buckets::with_room(room);
+        loop {
+            // So many more keys cannot overfill the table, even if all are new.
+            let end = keys.len().min(done + room - distinct);
+            distinct += table.insert(&mut out[done..end], &keys[done..end], if dense { distinct } else { done }, dense);
+            done = end;
+            if done == keys.len() {
+                return (table, distinct);
+            }
+            if distinct > room - room / 8 && room < distinct + keys.len() - done {
+                // If nearly every key so far was new, the rest probably are too.
+                let factor = if distinct > done - done / 64 { 128 } else { 4 };
+                room = (room * factor).min(distinct + keys.len() - done);
+                table.grow(room);
+            }
+        }
+    }
+
+    /// Numbers new keys from `first` on, and gives their count.
+    fn insert(&mut self, out: &mut [i32], keys: &[K], first: usize, dense: bool) -> usize {
+        let buckets = &mut self.buckets[..];
+        dispatch!(|simd| {
+            let (mut next, mut added) = (first as u32, 0);
+            for (out, keys) in out.chunks_mut(BATCH).zip(keys.chunks(BATCH)) {
+                let homes = homes(buckets, keys);
+                for ((out, &key), &home) in out.iter_mut().zip(keys).zip(&homes) {
+                    let (at, found) = probe(simd, buckets, home, key);
+                    let bucket = &mut buckets[at];
+                    if found == 0 {
+                        bucket.push(key, next);
+                        (*out, next, added) = (next as i32, next + 1, added + 1);
+                    } else {
+                        (*out, next) =
+                            (bucket.numbers[found.trailing_zeros() as usize % 8] as i32, next + u32::from(!dense));
+                    }
+                }
+            }
+            added
+        })
+    }
+
+    #[cold]
+    fn grow(&mut self, room: usize) {
+        for old in std::mem::replace(self, Buckets::with_room(room)).buckets {
+            let count = old.numbers[CAPACITY] as usize;
+            let homes = homes(&self.buckets, &old.keys[..count]);
+            for ((&key, number), home) in old.keys[..count].iter().zip(old.numbers).zip(homes) {
+                let at = probe(Simd::Portable, &self.buckets, home, key).0;
+                self.buckets[at].push(key, number);
+            }
+        }
+    }
+
+    /// Writes the number of each key, or `missing`.
+    pub fn look_up(&self, out: &mut [i32], keys: &[K], missing: usize) {
+        let buckets = &self.buckets[..];
+        dispatch!(|simd| for (out, keys) in out.chunks_mut(BATCH).zip(keys.chunks(BATCH)) {
+            let homes = homes(buckets, keys);
+            for ((out, &key), &home) in out.iter_mut().zip(keys).zip(&homes) {
+                let (at, found) = probe(simd, buckets, home, key);
+                let number = buckets[at].numbers[found.trailing_zeros() as usize % 8];
+                *out = std::hint::select_unpredictable(found != 0, number, missing as u32) as i32;
+            }
+        })
+    }
+}
