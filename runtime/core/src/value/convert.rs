@@ -1,6 +1,7 @@
 //! Making arrays from values, and moving elements between storage types.
 
-use rasher_kernels::{Column, ColumnMut, convert};
+use rasher_kernels::structure::{Ints, copy_front};
+use rasher_kernels::{Column, ColumnMut, bits, convert};
 
 use super::{Array, Data, Elem, Element, Fill, Value, layout};
 use crate::error::Result;
@@ -16,11 +17,14 @@ const HOLDS: &str = "the element type was chosen to hold the value";
 pub const MIN_NARROWED: usize = 16;
 
 /// Fewer elements are converted one at a time, which costs less than entering a kernel.
-const MIN_KERNEL: usize = 4;
+const MIN_KERNEL: usize = 3;
 
 impl Array {
     /// An array of rank 0, as `<` makes it.
     pub fn unit(value: Value) -> Array {
+        if value.is_heap() {
+            return Array::build(&[], |out| out[0] = value).expect(FITS).with_fill(Fill::LikeFirst);
+        }
         let mut array = Array::new(Elem::of(&value), &[]).expect(FITS);
         array.set(0, value);
         array.with_fill(Fill::LikeFirst)
@@ -72,6 +76,9 @@ impl Array {
 
     /// A list of natural numbers, such as a shape.
     pub fn from_naturals(naturals: &[usize]) -> Result<Array> {
+        if naturals.len() < MIN_NARROWED && naturals.iter().all(|&natural| i32::try_from(natural).is_ok()) {
+            return Ok(Array::small_list(naturals.len(), |index| naturals[index] as i32));
+        }
         let mut list = Collector::new(naturals.len())?;
         naturals.iter().for_each(|&natural| list.push(natural.into()));
         Ok(list.finish_list())
@@ -103,20 +110,30 @@ impl Array {
     /// The elements of an array that is not boxed, as kernels read them.
     #[inline(always)]
     pub fn column(&self) -> Column<'_> {
-        // SAFETY: the data is aligned, and has `count` elements of this type.
-        unsafe { Column::from_raw(self.elem().lanes(), self.bytes().as_ptr(), self.count()) }
+        // SAFETY: the data is aligned, and has `count` elements of this type. Any value can be read as a float.
+        unsafe { Column::from_raw(self.elem().lanes(), self.start(), self.count()) }
     }
 
     /// As `column`, for a unique array. Call `clear_tail` after a kernel has written bits.
     #[inline(always)]
     pub fn column_mut(&mut self) -> ColumnMut<'_> {
-        let (lanes, count) = (self.elem().lanes(), self.count());
-        // SAFETY: as in `column`.
-        unsafe { ColumnMut::from_raw(lanes, self.bytes_mut().as_mut_ptr(), count) }
+        assert!(self.is_unique() && self.elem() != Elem::Boxed);
+        // SAFETY: as in `column`, and nothing else refers to the data.
+        unsafe { ColumnMut::from_raw(self.elem().lanes(), self.start(), self.count()) }
     }
 
     /// Copies `count` elements of `source` from `from` on into a unique array whose type holds them, at `to`.
+    #[inline]
     pub fn copy_from(&mut self, to: usize, source: &Array, from: usize, count: usize) {
+        let (elem, size) = (self.elem(), self.elem().size());
+        if elem != source.elem() || !elem.is_plain() {
+            return self.convert_from(to, source, from, count);
+        }
+        copy_front(&mut self.bytes_mut()[to * size..], &source.bytes()[from * size..(from + count) * size]);
+    }
+
+    #[inline(never)]
+    fn convert_from(&mut self, to: usize, source: &Array, from: usize, count: usize) {
         let (target, range) = (to..to + count, from..from + count);
         match (self.elem(), source.elem()) {
             (Elem::Boxed, Elem::Boxed) => self.slice_mut::<Value>()[target].clone_from_slice(&source.slice()[range]),
@@ -136,9 +153,16 @@ impl Array {
                     Bit => target.zip(values).for_each(|(index, value)| self.set(index, value.clone())),
                 )
             }
-            (elem, other) if elem == other && elem != Elem::Bit => {
-                let bytes = |range: std::ops::Range<usize>| elem.bytes(range.start)..elem.bytes(range.end);
-                self.bytes_mut()[bytes(target)].copy_from_slice(&source.bytes()[bytes(range)]);
+            (Elem::Bit, Elem::Bit) => {
+                assert!(target.end <= self.count() && range.end <= source.count());
+                bits::copy(self.words_mut(), to, source.bits().words, from, count);
+            }
+            (Elem::I8, Elem::I32) if count < MIN_NARROWED => {
+                let pairs = self.slice_mut::<i8>()[target].iter_mut().zip(&source.slice::<i32>()[range]);
+                for (out, &integer) in pairs {
+                    *out = integer as i8;
+                    rasher_kernels::stay_scalar();
+                }
             }
             _ if count < MIN_KERNEL => target.zip(range).for_each(|(to, from)| self.set(to, source.get(from))),
             _ => convert::copy(self.column_mut(), to, source.column(), from, count),
@@ -149,7 +173,7 @@ impl Array {
     pub fn copied(&self, elem: Elem) -> Result<Array> {
         let mut copy = Array::new(elem, self.shape())?;
         copy.copy_from(0, self, 0, self.count());
-        Ok(copy.with_fill(self.inherited_fill()))
+        Ok(copy.with_fill_of(self))
     }
 
     /// The array in a type that holds the elements.
@@ -175,6 +199,10 @@ impl Array {
             elem @ (Elem::Bit | Elem::C8) => elem,
             elem if self.count() == 0 => elem,
             Elem::Boxed => narrowest_of(self.slice()),
+            Elem::I32 if self.count() < MIN_NARROWED => {
+                let (low, high) = Ints::I32(self.slice()).bounds();
+                Elem::of_range(low as i64, high as i64)
+            }
             elem if elem.is_number() => convert::widest_class(self.column(), Elem::Bit, elem, |low, high| {
                 Elem::of_range(low.into(), high.into())
             }),
@@ -191,16 +219,22 @@ impl Array {
     }
 
     /// As `squeeze` for an array of numbers, except that a short one is made no narrower than `I32`.
-    pub fn narrowed(self) -> Array {
+    pub fn narrowed(mut self) -> Array {
         if self.count() >= MIN_NARROWED {
             return self.squeeze();
         }
         let Some(floats) = self.try_slice::<f64>() else { return self };
-        if !floats.iter().all(|&float| f64::from(wrapped(float)) == float) {
+        if !self.is_unique() || !floats.iter().all(|&float| f64::from(wrapped(float)) == float) {
             return self;
         }
-        let write = |out: &mut [i32]| out.iter_mut().zip(floats).for_each(|(out, &float)| *out = wrapped(float));
-        Array::build(self.shape(), write).unwrap_or(self)
+        let (count, data) = (self.count(), self.start());
+        for index in 0..count {
+            // SAFETY: the array is unique, and each integer is written over floats that have been read.
+            unsafe { data.cast::<i32>().add(index).write(wrapped(data.cast::<f64>().add(index).read())) };
+            rasher_kernels::stay_scalar();
+        }
+        self.reinterpret(Elem::I32);
+        self
     }
 }
 
@@ -266,6 +300,7 @@ impl Collector {
     pub fn finish_list(self) -> Array {
         let mut list = self.0;
         match list.slice::<Value>() {
+            [first, ..] if first.is_heap() => list,
             values if all(values, is_number) => {
                 list.reinterpret(Elem::F64);
                 list.narrowed()

@@ -26,9 +26,27 @@ impl Elem {
     /// The width of one element in bits.
     #[inline(always)]
     pub fn width(self) -> usize {
+        1 << self.log_width()
+    }
+
+    #[inline(always)]
+    pub(super) fn log_width(self) -> u32 {
         // A digit for each type, the first lowest. A `match` would become a jump through a table.
         const LOGARITHMS: u64 = 0x6_5436_5430;
-        1 << (LOGARITHMS >> (4 * self as u32) & 7)
+        (LOGARITHMS >> (4 * self as u32) & 7) as u32
+    }
+
+    /// The bytes in one element. Zero for bits.
+    #[inline(always)]
+    pub fn size(self) -> usize {
+        const SIZES: [u8; Elem::ALL.len()] = [0, 1, 2, 4, 8, 1, 2, 4, 8];
+        SIZES[self as usize].into()
+    }
+
+    /// Whether elements are whole bytes that own nothing, so that they can be moved without being looked at.
+    #[inline(always)]
+    pub fn is_plain(self) -> bool {
+        !matches!(self, Elem::Bit | Elem::Boxed)
     }
 
     #[inline(always)]
@@ -108,7 +126,7 @@ impl Elem {
     /// The bytes that `count` elements take. Bits take whole words. Saturates on overflow.
     #[inline(always)]
     pub fn bytes(self, count: usize) -> usize {
-        if self == Elem::Bit { count.div_ceil(64) * 8 } else { count.saturating_mul(self.width() / 8) }
+        if self == Elem::Bit { count.div_ceil(64) * 8 } else { count.saturating_mul(self.size()) }
     }
 }
 
@@ -168,6 +186,12 @@ pub struct Bits<'a> {
 }
 
 impl<'a> Bits<'a> {
+    /// The number of ones.
+    #[inline(always)]
+    pub fn count(self) -> usize {
+        rasher_kernels::structure::bits::count(self.words)
+    }
+
     #[inline(always)]
     pub fn get(self, index: usize) -> bool {
         self.words[index / 64] >> (index % 64) & 1 != 0

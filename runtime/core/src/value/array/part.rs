@@ -1,0 +1,164 @@
+//! Arrays made from a run of another's elements: copies if they are short, and otherwise views.
+
+use std::mem::ManuallyDrop;
+use std::slice;
+
+use rasher_kernels::bits;
+use rasher_kernels::structure::copy_front;
+
+use super::create::Granule;
+use super::{Array, Object, element_count, head_size};
+use crate::error::Result;
+use crate::value::heap::{self, Header, Kind};
+use crate::value::{Elem, Value, layout};
+
+/// A selection with fewer bytes is copied: that costs no more than a view, and does not pin its source.
+const MIN_VIEW_BYTES: usize = 256;
+/// Boxed elements are counted as they are copied, so this many are worth a view, if they are most of their source.
+const MIN_VIEW_VALUES: usize = 6;
+
+impl Array {
+    /// The elements from `start` on, in the given shape, with this array's fill. Shares the data if that pays.
+    #[inline(always)]
+    pub fn part(&self, start: usize, shape: &[usize]) -> Result<Array> {
+        match *shape {
+            [count] => self.sublist(start, count),
+            _ => self.shaped_part(start, shape),
+        }
+    }
+
+    #[inline(never)]
+    fn sublist(&self, start: usize, count: usize) -> Result<Array> {
+        match self.short_sublist(start, count) {
+            Some(list) => Ok(list),
+            None => self.other_sublist(start, count),
+        }
+    }
+
+    /// A copy of a few plain elements. It is for loops, which `part` would cost a call for each list.
+    #[inline(always)]
+    pub fn short_sublist(&self, start: usize, count: usize) -> Option<Array> {
+        let (elem, size) = (self.elem(), self.elem().size());
+        assert!(start <= self.count() && count <= self.count() - start);
+        if !elem.is_plain() || count * size >= MIN_VIEW_BYTES {
+            return None;
+        }
+        let (list, rest) = (Array::allocate_small(elem, 1, count), (self.count() - start) * size);
+        // SAFETY: the list has whole granules for `count` elements, and `rest` bytes of this array follow `start`.
+        unsafe {
+            (*list.raw()).count = count;
+            let (out, source) = (list.start(), self.start().add(start * size));
+            if count * size + size_of::<Granule>() > rest {
+                copy_front(slice::from_raw_parts_mut(out, count * size), slice::from_raw_parts(source, count * size));
+                return Some(list);
+            }
+            for at in (0..count * size).step_by(size_of::<Granule>()) {
+                out.add(at).cast::<Granule>().write(source.add(at).cast::<Granule>().read());
+                rasher_kernels::stay_scalar();
+            }
+        }
+        Some(list)
+    }
+
+    #[inline(never)]
+    fn other_sublist(&self, start: usize, count: usize) -> Result<Array> {
+        match self.try_slice::<Value>() {
+            Some(values) if !self.is_worth_view(start, count) => {
+                Ok(Array::collect(count, values[start..start + count].iter().cloned())?.with_fill_of(self))
+            }
+            None if self.elem() == Elem::Bit && (1..=64).contains(&count) => {
+                Array::build_bits(&[count], |out| out[0] = bits::window(self.bits().words, start))
+            }
+            _ => self.counted_part(start, &[count], count),
+        }
+    }
+
+    #[inline(never)]
+    fn shaped_part(&self, start: usize, shape: &[usize]) -> Result<Array> {
+        self.counted_part(start, shape, element_count(shape)?)
+    }
+
+    #[inline(always)]
+    fn is_worth_view(&self, start: usize, count: usize) -> bool {
+        match self.elem() {
+            Elem::Bit => count / 8 >= MIN_VIEW_BYTES && start.is_multiple_of(64) && start + count == self.count(),
+            Elem::Boxed if count >= MIN_VIEW_VALUES && count > self.count() / 2 => true,
+            elem => count * elem.size() >= MIN_VIEW_BYTES,
+        }
+    }
+
+    #[inline(always)]
+    fn counted_part(&self, start: usize, shape: &[usize], count: usize) -> Result<Array> {
+        assert!(start <= self.count() && count <= self.count() - start);
+        if !self.is_worth_view(start, count) {
+            let mut copy = Array::new(self.elem(), shape)?;
+            copy.copy_from(0, self, start, count);
+            return Ok(copy.with_fill_of(self));
+        }
+        let owner = match self.object() {
+            object if object.header.is_view => {
+                // SAFETY: a view owns a reference to its owner, and it is only cloned.
+                Value::clone(&ManuallyDrop::new(unsafe { Value::from_bits(object.extent) }))
+            }
+            _ => self.0.clone(),
+        };
+        let data = self.start().wrapping_add(self.elem().bytes(start));
+        // SAFETY: the range is within this array's data, which the owner keeps, and cannot change while shared.
+        Ok(unsafe { Array::counted_view(owner, self.elem(), data, shape, count) }.with_fill_of(self))
+    }
+
+    /// An array over data that belongs to `owner`.
+    ///
+    /// # Safety
+    /// `data` must hold the elements, aligned and within this module's invariants, for as long as `owner` lives.
+    pub unsafe fn view(owner: Value, elem: Elem, data: *const u8, shape: &[usize]) -> Result<Array> {
+        let count = element_count(shape)?;
+        // SAFETY: the caller's promise.
+        Ok(unsafe { Array::counted_view(owner, elem, data, shape, count) })
+    }
+
+    /// # Safety
+    /// As for `view`, and `count` must be the `element_count` of the shape.
+    #[inline(always)]
+    unsafe fn counted_view(owner: Value, elem: Elem, data: *const u8, shape: &[usize], count: usize) -> Array {
+        let object = heap::allocate(head_size(shape.len()));
+        let header = Header { is_view: true, ..Header::new(Kind::Array, elem as u8, shape.len() as u8, 0) };
+        let fields = Object { header, count, data: data.cast_mut(), extent: owner.into_bits(), fill: layout::NOTHING };
+        // SAFETY: the allocation holds the object and its shape.
+        let mut view = unsafe {
+            object.cast::<Object>().write(fields);
+            Array(Value::from_object(layout::ARRAY, object))
+        };
+        view.write_shape(shape);
+        view
+    }
+
+    /// The same elements in another shape, which must have the same count.
+    pub fn reshaped(mut self, shape: &[usize]) -> Result<Array> {
+        assert!(element_count(shape)? == self.count());
+        if self.is_unique() && self.holds_shape(shape.len()) {
+            self.set_shape(shape);
+            Ok(self)
+        } else if shape.iter().eq(self.shape()) {
+            Ok(self)
+        } else if shape.len() == 1 {
+            self.sublist(0, self.count())
+        } else {
+            self.counted_part(0, shape, self.count())
+        }
+    }
+
+    /// Whether a shape of this rank fits before the data of an array that is not a view.
+    #[inline]
+    fn holds_shape(&self, rank: usize) -> bool {
+        self.0.address() + head_size(rank) <= self.object().data.addr()
+    }
+
+    #[inline]
+    fn set_shape(&mut self, shape: &[usize]) {
+        assert!(self.is_unique() && self.holds_shape(shape.len()));
+        // SAFETY: just checked.
+        unsafe { (*self.raw()).header.rank = shape.len() as u8 };
+        self.write_shape(shape);
+    }
+}
