@@ -8,6 +8,7 @@ use crate::format::describe;
 use crate::value::{MAX_CODE_POINT, Value, exact_integer};
 use crate::{Prim, prims};
 
+#[inline(never)]
 pub fn monadic(prim: Prim, x: &Value) -> Result<Value> {
     match x.as_number() {
         Some(x) => Ok(Value::computed(scalar::monadic(prim, x))),

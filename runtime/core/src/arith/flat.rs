@@ -9,6 +9,8 @@
 //! | `⌊⌈` of floats | into the narrowest integers that hold the results |
 //! | characters | as code points; bytes stay bytes while they can |
 
+use std::sync::LazyLock;
+
 use rasher_kernels::Type as Lanes;
 use rasher_kernels::arith::{self as kernels, Comparison, Kernel, by_type};
 
@@ -45,6 +47,7 @@ fn character_types(prim: Prim, types: (Elem, Elem), w: &Value, x: &Value) -> Opt
     }
 }
 
+/// For the functions that are not a dyadic one with a constant.
 pub fn monadic(prim: Prim, x: Array) -> Result<Value> {
     let elem = x.elem();
     let rounded = |x: &Array| match x.slice::<f64>().first() {
@@ -56,9 +59,6 @@ pub fn monadic(prim: Prim, x: Array) -> Result<Value> {
         Prim::Add => return Ok(x.into()),
         Prim::Minimum | Prim::Maximum if elem.is_integer() => return Ok(x.into()),
         Prim::Multiply | Prim::Modulus if elem == Elem::Bit => return Ok(x.into()),
-        Prim::Subtract => return super::dyadic(Prim::Subtract, 0.into(), x.into()),
-        Prim::Span => return super::dyadic(Prim::Subtract, 1.into(), x.into()),
-        Prim::Divide => return super::dyadic(Prim::Divide, 1.into(), x.into()),
         Prim::Multiply => by_type(&kernels::SIGN, elem.lanes()),
         Prim::Modulus => by_type(&kernels::ABSOLUTE, elem.lanes()),
         Prim::Minimum => by_type(&kernels::FLOOR, rounded(&x)),
@@ -72,31 +72,62 @@ pub fn monadic(prim: Prim, x: Array) -> Result<Value> {
 /// Runs a kernel for a function of one argument.
 #[inline]
 pub fn map(kernel: &'static Kernel, x: Array) -> Result<Value> {
-    run(Plan::new(Prim::Right, kernel), Atom(0.into()), x)
+    with_atom(Plan::new(Prim::Right, kernel), 0.into(), x)
 }
 
-/// The type of an atom that meets an array of type `other`.
-#[inline(always)]
-pub fn atom_type(atom: &Value, other: Elem) -> Elem {
-    if other == Elem::F64 && atom.is_number() { Elem::F64 } else { Elem::of(atom) }
+#[inline(never)]
+fn with_atom(plan: Plan, w: Value, x: Array) -> Result<Value> {
+    run(plan, Atom(w), x)
 }
 
-/// The kernel for a case that needs nothing but the arguments as they are, which have these types.
+/// The type in which an atom meets an array of type `other`. It is that type if it can be, which saves converting.
 #[inline(always)]
-pub fn plain_kernel(prim: Prim, (left, right): (Elem, Elem), w: &Value, x: &Value) -> Option<&'static Kernel> {
+pub fn atom_type(prim: Prim, atom: &Value, other: Elem) -> Elem {
+    match atom.as_number() {
+        Some(_) if other == Elem::F64 => other,
+        // The kernels that add bits take them from only one side, which should be the array's.
+        Some(_) if other == Elem::Bit && prim == Prim::Add => Elem::of(atom).max(Elem::I8),
+        Some(_) if other.is_number() => Elem::of(atom).max(other),
+        _ => Elem::of(atom),
+    }
+}
+
+const TYPES: usize = Elem::Boxed as usize;
+/// Arithmetic comes before the other primitives, and ends with this one.
+const FUNCTIONS: usize = Prim::GreaterEquals as usize + 1;
+
+/// What `choose_kernel` gives for each function and pair of types.
+static KERNELS: LazyLock<[[[Option<&Kernel>; TYPES]; TYPES]; FUNCTIONS]> = LazyLock::new(|| {
+    use std::array::from_fn;
+    from_fn(|prim| from_fn(|w| from_fn(|x| choose_kernel(Prim::ALL[prim], Elem::ALL[w], Elem::ALL[x]))))
+});
+
+/// The kernel that needs nothing but the arguments as they are, if there is one for these types.
+#[inline(always)]
+pub fn kernel_for(prim: Prim, left: Elem, right: Elem) -> Option<&'static Kernel> {
+    *KERNELS.get(prim as usize)?.get(left as usize)?.get(right as usize)?
+}
+
+/// Whether this is a division that is better done as a multiplication.
+#[inline(always)]
+pub fn is_scaling(prim: Prim, w: &Value, x: &Value) -> bool {
+    prim == Prim::Divide && x.as_number().is_some_and(is_power_of_two) && pairing::count(w) >= MIN_NARROWED
+}
+
+#[inline(never)]
+fn choose_kernel(prim: Prim, left: Elem, right: Elem) -> Option<&'static Kernel> {
     let both = left.max(right);
     if !both.is_number() {
         return character_kernel(prim, left, right);
     }
     let (lanes, bits) = (both.lanes(), both == Elem::Bit);
-    let (left_bits, right_bits) = (left == Elem::Bit && w.is_array(), right == Elem::Bit && x.is_array());
+    let (left_bits, right_bits) = (left == Elem::Bit, right == Elem::Bit);
     let (mixed, side) = (both == Elem::F64 && left.min(right) == Elem::I32, usize::from(right == Elem::I32));
     Some(match prim {
         Prim::Add if left_bits => by_type(&kernels::BITS_PLUS, lanes),
         Prim::Add if right_bits => by_type(&kernels::PLUS_BITS, lanes),
         Prim::Add if mixed => &kernels::ADD_MIXED[side],
         Prim::Add => by_type(&kernels::ADD, lanes),
-        Prim::Subtract if bits && w.as_bool() == Some(true) => kernels::comparison(Comparison::NotEqual, lanes),
         Prim::Subtract if mixed => &kernels::SUBTRACT_MIXED[side],
         Prim::Subtract => by_type(&kernels::SUBTRACT, lanes),
         Prim::Multiply | Prim::And | Prim::Minimum if bits => &kernels::BIT_AND,
@@ -108,8 +139,7 @@ pub fn plain_kernel(prim: Prim, (left, right): (Elem, Elem), w: &Value, x: &Valu
         Prim::Minimum => by_type(&kernels::MINIMUM, lanes),
         Prim::Maximum => by_type(&kernels::MAXIMUM, lanes),
         Prim::Or => by_type(&kernels::OR, lanes),
-        Prim::Divide if x.as_number().is_some_and(is_power_of_two) && pairing::count(w) >= MIN_NARROWED => return None,
-        Prim::Divide if left == Elem::I32 && w.is_array() => &kernels::DIVIDE_MIXED[0],
+        Prim::Divide if left == Elem::I32 => &kernels::DIVIDE_MIXED[0],
         Prim::Divide if right == Elem::I32 => &kernels::DIVIDE_MIXED[1],
         Prim::Divide => &kernels::DIVIDE,
         _ => kernels::comparison(comparison(prim)?, lanes),
@@ -129,7 +159,7 @@ fn comparison(prim: Prim) -> Option<Comparison> {
     }
 }
 
-/// As `plain_kernel`, where not both types are numbers.
+/// As `choose_kernel`, where not both types are numbers.
 fn character_kernel(prim: Prim, left: Elem, right: Elem) -> Option<&'static Kernel> {
     let wide = usize::from(left.max(right) != Elem::C8 || left.min(right) > Elem::I8);
     Some(match prim {
@@ -146,13 +176,15 @@ fn character_kernel(prim: Prim, left: Elem, right: Elem) -> Option<&'static Kern
 /// `w prim x`, for arguments with these `types`. Without a pairing, they have one shape, or one of them is an atom.
 #[inline(never)]
 pub fn dyadic(prim: Prim, types: (Elem, Elem), mut w: Value, x: Value, pairing: Option<&Pairing>) -> Result<Value> {
-    let plan = match (plain_kernel(prim, types, &w, &x), prim, x.as_number()) {
+    let plan = match (kernel_for(prim, types.0, types.1), prim, x.as_number()) {
+        (.., Some(divisor)) if is_scaling(prim, &w, &x) => {
+            return super::dyadic(Prim::Multiply, w, (1.0 / divisor).into());
+        }
         (Some(kernel), ..) => Plan::new(prim, kernel),
         _ if prim.is_comparison() => {
             let shape = pairing.map_or(if w.is_array() { w.shape() } else { x.shape() }, |pairing| &pairing.shape);
             return constant(prim, types.0.is_number(), shape);
         }
-        (_, Prim::Divide, Some(power_of_two)) => return super::dyadic(Prim::Multiply, w, (1.0 / power_of_two).into()),
         (_, Prim::Power, Some(2.0)) => return super::dyadic(Prim::Multiply, w.clone(), w),
         (_, Prim::Power, Some(0.5)) => return map(&kernels::HALF_POWER, w.into_array()),
         (_, Prim::Power, _) => Plan::new(prim, &kernels::POWER),
@@ -162,7 +194,7 @@ pub fn dyadic(prim: Prim, types: (Elem, Elem), mut w: Value, x: Value, pairing: 
     if w.is_array() {
         run(plan, General::new(w, pairing, 0), General::new(x, pairing, 1))
     } else {
-        run(plan, Atom(w), x.into_array())
+        with_atom(plan, w, x.into_array())
     }
 }
 

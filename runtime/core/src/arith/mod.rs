@@ -20,48 +20,73 @@ use self::pairing::Pairing;
 use self::run::{Atom, Plan, run};
 use crate::error::Result;
 use crate::value::{Array, Elem, Value, heap};
+use crate::{Prim, prims};
 
 /// A table of booleans with this many rows is made sooner by selecting from the only two that there can be.
 const MIN_SELECTED_ROWS: usize = 64;
-use crate::{Prim, prims};
 
 /// For `prim.is_monadic_arithmetic()`.
+#[inline(always)]
 pub fn monadic(prim: Prim, x: Value) -> Result<Value> {
-    match x.try_array() {
-        Ok(x) if x.elem().is_number() => flat::monadic(prim, x),
-        Ok(x) => nested::monadic(x, &|x| monadic(prim, x)),
-        Err(x) => atom::monadic(prim, &x),
+    match (x.try_array(), prim) {
+        (Ok(x), _) if !x.elem().is_number() => pervade(prim, x),
+        (Ok(x), Prim::Subtract) => atom_with_array(Prim::Subtract, 0.into(), x),
+        (Ok(x), Prim::Span) => atom_with_array(Prim::Subtract, 1.into(), x),
+        (Ok(x), Prim::Divide) => atom_with_array(Prim::Divide, 1.into(), x),
+        (Ok(x), _) => flat::monadic(prim, x),
+        (Err(x), _) => atom::monadic(prim, &x),
     }
+}
+
+#[inline(never)]
+fn pervade(prim: Prim, x: Array) -> Result<Value> {
+    nested::monadic(x, &|x| monadic(prim, x))
 }
 
 /// For `prim.is_dyadic_arithmetic()`.
 #[inline]
 pub fn dyadic(prim: Prim, w: Value, x: Value) -> Result<Value> {
-    match short::length(prim, &w, &x) {
-        Some(length) => short::dyadic(prim, w, x, length),
-        None => by_kernel(prim, w, x),
+    if let Some(length) = short::length(prim, &w, &x) {
+        return short::dyadic(prim, w, x, length);
+    }
+    match (w.try_array(), x.try_array()) {
+        (Ok(w), Ok(x)) => array_with_array(prim, w, x),
+        (Ok(w), Err(x)) => array_with_atom(prim, w, x),
+        (Err(w), Ok(x)) => atom_with_array(prim, w, x),
+        (Err(w), Err(x)) => atom_with_atom(prim, w, x),
     }
 }
 
-/// As `dyadic`, going straight to a kernel if there is one for the arguments as they are.
+// Each of these goes straight to a kernel if there is one for the arguments as they are.
+
 #[inline(never)]
-fn by_kernel(prim: Prim, w: Value, x: Value) -> Result<Value> {
-    let (w, x) = match (w.try_array(), x.try_array()) {
-        (Ok(w), Ok(x)) => match flat::plain_kernel(prim, (w.elem(), x.elem()), w.as_value(), x.as_value()) {
-            Some(kernel) if pairing::same_shape(&w, &x) => return run(Plan::new(prim, kernel), w, x),
-            _ => (w.into(), x.into()),
-        },
-        (Ok(w), Err(x)) => match flat::plain_kernel(prim, (w.elem(), atom_type(&x, w.elem())), w.as_value(), &x) {
-            Some(kernel) => return run(Plan::new(prim, kernel), w, Atom(x)),
-            None => (w.into(), x),
-        },
-        (Err(w), Ok(x)) => match flat::plain_kernel(prim, (atom_type(&w, x.elem()), x.elem()), &w, x.as_value()) {
-            Some(kernel) => return run(Plan::new(prim, kernel), Atom(w), x),
-            None => (w, x.into()),
-        },
-        (Err(w), Err(x)) => return atom::dyadic(prim, &w, &x),
-    };
-    general(prim, w, x)
+fn array_with_array(prim: Prim, w: Array, x: Array) -> Result<Value> {
+    match flat::kernel_for(prim, w.elem(), x.elem()) {
+        Some(kernel) if pairing::same_shape(&w, &x) => run(Plan::new(prim, kernel), w, x),
+        _ => general(prim, w.into(), x.into()),
+    }
+}
+
+#[inline(never)]
+fn array_with_atom(prim: Prim, w: Array, x: Value) -> Result<Value> {
+    match flat::kernel_for(prim, w.elem(), atom_type(prim, &x, w.elem())) {
+        Some(kernel) if !flat::is_scaling(prim, w.as_value(), &x) => run(Plan::new(prim, kernel), w, Atom(x)),
+        _ => general(prim, w.into(), x),
+    }
+}
+
+#[inline(never)]
+fn atom_with_array(prim: Prim, w: Value, x: Array) -> Result<Value> {
+    let is_not = prim == Prim::Subtract && x.elem() == Elem::Bit && w.as_bool() == Some(true);
+    match flat::kernel_for(if is_not { Prim::NotEquals } else { prim }, atom_type(prim, &w, x.elem()), x.elem()) {
+        Some(kernel) => run(Plan::new(prim, kernel), Atom(w), x),
+        None => general(prim, w, x.into()),
+    }
+}
+
+#[inline(never)]
+fn atom_with_atom(prim: Prim, w: Value, x: Value) -> Result<Value> {
+    atom::dyadic(prim, &w, &x)
 }
 
 /// As `dyadic`, where at least one argument is an array.

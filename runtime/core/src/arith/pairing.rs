@@ -3,11 +3,11 @@
 use std::fmt::Display;
 
 use rasher_kernels::arith::Spread;
-use smallvec::SmallVec;
 
 use crate::error::{Result, bail};
 use crate::format;
-use crate::value::{Array, Collector, Elem, Value, element_count};
+use crate::prims::cells::{self, Shape, product};
+use crate::value::{Array, Collector, Elem, Fill, Value, element_count};
 
 #[inline(always)]
 pub fn same_shape(w: &Array, x: &Array) -> bool {
@@ -35,15 +35,14 @@ pub fn agree<'a>(name: impl Display, w: &'a Value, x: &'a Value) -> Result<&'a [
 
 /// The shape with both sets of axes, unless it is empty or too large.
 #[inline]
-fn joined(leading: &[usize], trailing: &[usize]) -> Option<SmallVec<[usize; 4]>> {
-    let mut shape = SmallVec::new();
-    leading.iter().chain(trailing).for_each(|&length| shape.push(length));
+fn joined(leading: &[usize], trailing: &[usize]) -> Option<Shape> {
+    let shape = cells::joined([leading, trailing]);
     element_count(&shape).is_ok_and(|count| count > 0).then_some(shape)
 }
 
 /// The shape of a result that is not empty, and how each argument is repeated to fill it, if it is.
 pub struct Pairing {
-    pub shape: SmallVec<[usize; 4]>,
+    pub shape: Shape,
     pub spreads: [Option<Spread>; 2],
 }
 
@@ -54,8 +53,7 @@ impl Pairing {
         let (frame, cell) = (longer(w.0, x.0)?, longer(w.1, x.1)?);
         let shape = joined(frame, cell)?;
         let spread = |(own_frame, own_cell): (&[usize], &[usize])| {
-            let [copies, run, cell] =
-                [&frame[own_frame.len()..], &cell[own_cell.len()..], cell].map(|axes| axes.iter().product());
+            let [copies, run, cell] = [&frame[own_frame.len()..], &cell[own_cell.len()..], cell].map(product);
             match (copies, run) {
                 (1, 1) => None,
                 // Copies of a cell that is one run are a longer run.
@@ -69,7 +67,7 @@ impl Pairing {
     /// Each element of `w` meets all of `x`.
     pub fn table(w: &[usize], x: &[usize]) -> Option<Pairing> {
         let shape = joined(w, x)?;
-        let (rows, columns) = (w.iter().product(), x.iter().product());
+        let (rows, columns) = (product(w), product(x));
         let runs = (columns > 1).then_some(Spread { run: columns, cell: columns, copies: 1 });
         Some(Pairing { shape, spreads: [runs, (rows > 1).then_some(Spread { run: 1, cell: columns, copies: rows })] })
     }
@@ -108,9 +106,21 @@ pub fn count(x: &Value) -> usize {
 
 /// `f` of each element, in index order.
 #[inline]
-pub fn map(x: Value, mut f: impl FnMut(Value) -> Result<Value>) -> Result<Array> {
+pub fn map(mut x: Value, mut f: impl FnMut(Value) -> Result<Value>) -> Result<Array> {
+    if let Some(list) = x.as_array_mut().filter(|x| x.elem() == Elem::Boxed && x.is_unique() && x.rank() == 1) {
+        // Each element is moved out, so that it stays unique, and its result takes its place.
+        list.set_fill(Fill::Unknown);
+        for element in list.slice_mut::<Value>() {
+            *element = f(element.take())?;
+        }
+        return Ok(Collector::from_value(x).finish_list());
+    }
+    let mut results = Collector::new(count(&x))?;
+    if let Some(elements) = x.as_array().filter(|x| !x.is_unique()).and_then(Array::try_slice::<Value>) {
+        elements.iter().try_for_each(|element| f(element.clone()).map(|result| results.push(result)))?;
+        return results.finish(x.shape());
+    }
     let (count, mut x) = (count(&x), Elements::new(x, true));
-    let mut results = Collector::new(count)?;
     for index in 0..count {
         results.push(f(x.get(index))?);
     }

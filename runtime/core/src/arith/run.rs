@@ -48,7 +48,7 @@ pub struct Atom(pub Value);
 impl Argument for Atom {
     #[inline(always)]
     fn operand(&self) -> Operand<'_> {
-        Operand::Number(atom::code(&self.0).unwrap_or_default())
+        Operand::Number(self.0.as_char().map_or(f64::from_bits(self.0.bits()), f64::from))
     }
 
     #[inline(always)]
@@ -143,7 +143,7 @@ impl Argument for General<'_> {
 }
 
 /// At least one argument must know the shape.
-#[inline(never)]
+#[inline(always)]
 pub fn run(plan: Plan, w: impl Argument, x: impl Argument) -> Result<Value> {
     let kernel = plan.kernel;
     let mut out = match x.reuse(plan.result) {

@@ -7,9 +7,7 @@
 //! | `≠`, `⊑`, a number or a character | no calls |
 //! | any other | a call for each result |
 
-use rasher_kernels::convert;
 use rasher_kernels::reduce::boolean;
-use smallvec::SmallVec;
 
 use super::reducer;
 use crate::arith::pairing::{self, Elements, Pairing};
@@ -32,7 +30,7 @@ pub fn each(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value>
         Some(Prim::Left) if w.rank() == shape.len() => w.into_array(),
         Some(Prim::Right) if x.rank() == shape.len() => x.into_array(),
         _ if let Some(result) = constant(f, shape) => result?,
-        _ => pairing::zip(w, x, |w, x| vm.poll().and_then(|()| vm.call2(f, w, x)))?,
+        _ => pairing::zip(w, x, |w, x| vm.call2(f, w, x))?,
     };
     Ok(result.into())
 }
@@ -53,7 +51,7 @@ fn each_monadic(vm: &mut Vm, f: &Value, x: Value) -> Result<Value> {
             results.finish(x.shape())?
         }
         _ if let Some(result) = constant(f, x.shape()) => result?,
-        _ => pairing::map(x, |x| vm.poll().and_then(|()| vm.call1(f, x)))?,
+        _ => pairing::map(x, |x| vm.call1(f, x))?,
     };
     Ok(result.into())
 }
@@ -72,16 +70,10 @@ fn lengths(elements: &[Value], shape: &[usize]) -> Option<Array> {
 }
 
 /// The result for an operand that is a number or character, unless it is short.
+#[inline]
 fn constant(f: &Value, shape: &[usize]) -> Option<Result<Array>> {
-    let number = f.as_number().or(f.as_char().map(f64::from))?;
-    element_count(shape).ok().filter(|&count| count >= MIN_NARROWED)?;
-    Some(Array::new(Elem::of(f), shape).map(|mut result| {
-        convert::fill(result.column_mut(), number);
-        if result.elem() == Elem::Bit {
-            result.clear_tail();
-        }
-        result
-    }))
+    let applies = Elem::of(f) != Elem::Boxed && element_count(shape).is_ok_and(|count| count >= MIN_NARROWED);
+    applies.then(|| prims::constant(f, shape))
 }
 
 /// Longer rows of bits are copied sooner than they are worked out a word at a time.
@@ -101,7 +93,7 @@ pub fn table(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value
     {
         return Ok(result?.into());
     }
-    let shape: SmallVec<[usize; 4]> = w.shape().iter().chain(x.shape()).copied().collect();
+    let shape = prims::cells::joined([w.shape(), x.shape()]);
     let (count, rows, columns) = (element_count(&shape)?, w.count(), x.count());
     let result = match f.as_prim() {
         _ if count == 0 => Collector::new(0)?.finish(&shape)?,
@@ -117,7 +109,6 @@ pub fn table(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value
             for row in 0..rows {
                 let left = w.get(row);
                 for column in 0..columns {
-                    vm.poll()?;
                     results.push(vm.call2(f, left.clone(), x.get(column))?);
                 }
             }

@@ -17,6 +17,7 @@ use crate::arith::pairing::Elements;
 use crate::arith::{self, scalar};
 use crate::error::{Result, bail};
 use crate::format::{self, describe};
+use crate::prims::cells::without_axis;
 use crate::value::{Array, Bits, Data, Elem, Value};
 use crate::vm::Vm;
 use crate::{Prim, prims};
@@ -72,7 +73,6 @@ fn fold_values(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Val
         elements.get(count)
     });
     for index in (0..count).rev() {
-        vm.poll()?;
         result = vm.call2(f, elements.get(index), result)?;
     }
     Ok(result)
@@ -98,7 +98,7 @@ fn fold_numbers(f: &Value, w: Option<&Value>, x: &Array) -> Option<Value> {
 
 fn fold_all_bits(reducer: Reducer, Bits { words, len }: Bits) -> f64 {
     match reducer {
-        Reducer::Add => bits::count(words, 0, len) as i64 as f64,
+        Reducer::Add => Bits { words, len }.count() as i64 as f64,
         Reducer::Maximum => u8::from(bits::position(words, len, true) < len).into(),
         _ => u8::from(bits::position(words, len, false) == len).into(),
     }
@@ -186,7 +186,6 @@ pub fn insert(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Valu
         }
     };
     for index in (0..length).rev() {
-        vm.poll()?;
         result = vm.call2(f, prims::major_cell(x, index)?.into(), result)?;
     }
     Ok(result)
@@ -214,15 +213,13 @@ fn identity_cell(f: &Value, x: &Array) -> Result<Value> {
 pub fn over_cells(modifier: Prim, f: &Value, x: &Array, frame: usize) -> Option<Array> {
     let prim = reducer::arithmetic(f, x).filter(|_| modifier == Prim::Insert || x.rank() == frame + 1)?;
     let axis = reducer::axis(x, frame)?;
-    let mut shape = SmallVec::<[usize; 4]>::new();
-    x.shape()[..frame].iter().chain(&x.shape()[frame + 1..]).for_each(|&length| shape.push(length));
     let narrowed = reducer::as_bits(prim, x);
     let x = narrowed.as_ref().unwrap_or(x);
-    match reducer::of(prim, x.elem()) {
-        reducer if x.elem() == Elem::Bit => bits_along(prim, reducer, x, axis, &shape),
-        Some(reducer) => along(reducer, x, axis, &shape),
-        None => rows_in_order(prim, x, axis, &shape),
-    }
+    without_axis(x, frame, |shape| match reducer::of(prim, x.elem()) {
+        reducer if x.elem() == Elem::Bit => bits_along(prim, reducer, x, axis, shape),
+        Some(reducer) => along(reducer, x, axis, shape),
+        None => rows_in_order(prim, x, axis, shape),
+    })
 }
 
 fn along(reducer: Reducer, x: &Array, axis: Axis, shape: &[usize]) -> Option<Array> {
@@ -232,6 +229,7 @@ fn along(reducer: Reducer, x: &Array, axis: Axis, shape: &[usize]) -> Option<Arr
 }
 
 /// Except down the columns of one table, logic follows from the number of ones.
+#[inline(never)]
 fn bits_along(prim: Prim, reducer: Option<Reducer>, x: &Array, axis: Axis, shape: &[usize]) -> Option<Array> {
     let sums = || match axis {
         Axis { length: length @ ..=0x7FFF_FFFF, width: 1 } => {
@@ -256,6 +254,7 @@ fn bits_along(prim: Prim, reducer: Option<Reducer>, x: &Array, axis: Axis, shape
     }
 }
 
+#[inline(never)]
 fn rows_in_order(prim: Prim, x: &Array, axis: Axis, shape: &[usize]) -> Option<Array> {
     let Axis { length, width: 1 } = axis else { return None };
     let x = x.clone().converted(Elem::F64).ok()?;

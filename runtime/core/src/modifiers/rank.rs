@@ -53,7 +53,13 @@ impl<'a> Framed<'a> {
 }
 
 pub fn cells(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
-    map_cells(vm, "˘", f, w.as_ref().map(|w| Framed::new(w, -1)), Framed::new(&x, -1))
+    let (w, x) = (w.as_ref().map(|w| Framed::new(w, -1)), Framed::new(&x, -1));
+    if let &[length @ (1..)] = x.frame_shape()
+        && w.is_none_or(|w| w.frame == 0 || w.frame_shape() == [length])
+    {
+        return all_at_once(f, w, x).map_or_else(|| in_turn(vm, "˘", f, w, x), Ok);
+    }
+    map_cells(vm, "˘", f, w, x)
 }
 
 pub fn rank(vm: &mut Vm, f: &Value, g: &Value, w: Option<Value>, x: Value) -> Result<Value> {
@@ -78,24 +84,34 @@ pub(crate) fn levels(name: &str, given: &Value, is_dyadic: bool) -> Result<[i64;
     Ok([levels[count.saturating_sub(2)], levels[if count == 3 && !is_dyadic { 0 } else { count - 1 }]])
 }
 
-fn map_cells(vm: &mut Vm, name: &str, f: &Value, w: Option<Framed>, x: Framed) -> Result<Value> {
+/// The shorter of the two frames, and the longer.
+fn frames<'a>(w: Option<Framed<'a>>, x: Framed<'a>) -> (&'a [usize], &'a [usize]) {
     let (left, right) = (w.map_or(&[][..], Framed::frame_shape), x.frame_shape());
-    let (short, frame) = if left.len() > right.len() { (right, left) } else { (left, right) };
+    if left.len() > right.len() { (right, left) } else { (left, right) }
+}
+
+#[inline(never)]
+fn map_cells(vm: &mut Vm, name: &str, f: &Value, w: Option<Framed>, x: Framed) -> Result<Value> {
+    let (short, frame) = frames(w, x);
     if !same_shape(short, &frame[..short.len()]) {
-        let (left, right) = (format::shape(left), format::shape(right));
+        let (left, right) = (format::shape(w.map_or(&[], Framed::frame_shape)), format::shape(x.frame_shape()));
         bail!("{name}: One argument's frame must start with the other's, but they are {left} and {right}");
     }
     if frame.is_empty() {
         let result = vm.call(f, w.map(|w| w.value.clone()), x.value.clone())?;
         return Ok(result.into_array().into());
     }
-    let count = element_count(frame)?;
-    if count == 0 {
+    if element_count(frame)? == 0 {
         return no_cells(vm, f, w, x, frame).map(Value::from);
     }
-    if let Some(result) = all_at_once(f, w, x) {
-        return Ok(result);
-    }
+    all_at_once(f, w, x).map_or_else(|| in_turn(vm, name, f, w, x), Ok)
+}
+
+/// Calls `f` on each cell. The frames agree, and are not empty.
+#[inline(never)]
+fn in_turn(vm: &mut Vm, name: &str, f: &Value, w: Option<Framed>, x: Framed) -> Result<Value> {
+    let (short, frame) = frames(w, x);
+    let count = product(frame);
     let is_uniform = |side: Framed| side.frame == 0 || product(side.cell_shape()) == 0;
     if is_uniform(x) && w.is_none_or(is_uniform) && is_pure(f) {
         // Every call would be the same, and a frame of empty cells can be absurdly long.
@@ -135,19 +151,28 @@ fn over_rows(vm: &mut Vm, name: &str, f: &Value, first: Value, x: Framed) -> Res
 }
 
 /// Applies `f` to every cell in one step, if it is a function for which there is a way to.
+#[inline(always)]
 fn all_at_once(f: &Value, w: Option<Framed>, x: Framed) -> Option<Value> {
-    stack::check().ok()?;
-    if let Some(prim) = f.as_prim() {
-        return match w {
-            None if prim.is_monadic_arithmetic() => arith::monadic(prim, x.value.clone()).ok(),
-            None => framed::monadic(prim, x.value.as_array()?, x.frame).map(Value::from),
-            Some(w) if prim.is_dyadic_arithmetic() => {
-                let [left, right] = [w, x].map(|side| side.value.clone().into_array());
-                arith::at_rank(prim, &left, w.frame, &right, x.frame).map(Value::from)
-            }
-            Some(w) => framed::dyadic(prim, (w.value, w.frame), (x.value, x.frame)).map(Value::from),
-        };
+    let Some(prim) = f.as_prim() else { return derived_at_once(f, w, x) };
+    match w {
+        _ if prim.is_monadic_arithmetic() || w.is_some() && prim.is_dyadic_arithmetic() => {
+            arithmetic_at_once(prim, w, x)
+        }
+        None => framed::monadic(prim, x.value.as_array()?, x.frame).map(Value::from),
+        Some(w) => framed::dyadic(prim, (w.value, w.frame), (x.value, x.frame)).map(Value::from),
     }
+}
+
+#[inline(never)]
+fn arithmetic_at_once(prim: Prim, w: Option<Framed>, x: Framed) -> Option<Value> {
+    let Some(w) = w else { return prims::monadic(prim)(x.value.clone()).ok() };
+    let [left, right] = [w, x].map(|side| side.value.clone().into_array());
+    arith::at_rank(prim, &left, w.frame, &right, x.frame).map(Value::from)
+}
+
+#[inline(never)]
+fn derived_at_once(f: &Value, w: Option<Framed>, x: Framed) -> Option<Value> {
+    stack::check().ok()?;
     if let Some((outer, inner)) = atop(f) {
         let prim = bound_left(inner).map_or(inner, |(_, function)| function).as_prim()?;
         let frame = x.frame.max(w.map_or(0, |w| w.frame));

@@ -6,6 +6,7 @@ use rasher_kernels::reduce::{Axis, Reducer};
 
 use crate::Prim;
 use crate::error::Result;
+use crate::prims::cells::product;
 use crate::value::{Array, Elem, MIN_NARROWED, Value};
 
 /// The operand, if it is arithmetic and `x` has only numbers.
@@ -27,7 +28,7 @@ pub fn of(prim: Prim, elem: Elem) -> Option<Reducer> {
 }
 
 /// `x` as bits, if it is long, is stored wider than it needs to be, and `prim` is logic.
-#[inline]
+#[inline(always)]
 pub fn as_bits(prim: Prim, x: &Array) -> Option<Array> {
     let is_logic = matches!(prim, Prim::And | Prim::Or) || prim.is_comparison();
     let narrows = is_logic && x.elem() != Elem::Bit && x.count() >= MIN_NARROWED && x.narrowest() == Elem::Bit;
@@ -53,13 +54,15 @@ pub fn truth_table(prim: Prim, x: &Array) -> Option<TruthTable> {
 }
 
 /// The axis after the first `frame`, if `x` has one and is not empty.
+#[inline(always)]
 pub fn axis(x: &Array, frame: usize) -> Option<Axis> {
     let (&length, below) = x.shape().get(frame..)?.split_first().filter(|_| x.count() > 0)?;
-    Some(Axis { length, width: below.iter().product() })
+    Some(Axis { length, width: product(below) })
 }
 
 /// `x` in the type in which the kernels along an axis take it, and a result for them to write. If `measure`, the
 /// result is worth a look at the elements, to find whether 32 bits hold their sums.
+#[inline(always)]
 pub fn prepare(reducer: Reducer, x: &Array, axis: Axis, shape: &[usize], measure: bool) -> Result<(Array, Array)> {
     let bound = |largest: u64| largest.saturating_mul(axis.length as u64);
     let mut largest = bound(1 << (x.elem().width() - 1));

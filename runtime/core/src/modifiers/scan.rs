@@ -7,8 +7,6 @@
 //! | other arithmetic on numbers | a loop with no calls |
 //! | any other | a call for each element |
 
-use rasher_kernels::bits;
-
 use rasher_kernels::reduce::{Axis, Reducer, boolean, scan as kernels};
 
 use super::reducer;
@@ -20,7 +18,18 @@ use crate::value::{Array, Collector, Elem, MIN_NARROWED, Value};
 use crate::vm::Vm;
 use crate::{Prim, prims};
 
+#[inline]
 pub fn scan(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
+    if let Some(list) = x.as_array().filter(|x| w.is_none() && x.rank() == 1 && x.count() > 0)
+        && let Some(result) = reducer::arithmetic(f, list).and_then(|prim| scan_list(prim, None, list))
+    {
+        return Ok(result.into());
+    }
+    scan_cells(vm, f, w, x)
+}
+
+#[inline(never)]
+fn scan_cells(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
     let x = match x.try_array() {
         Ok(x) if x.rank() > 0 => x,
         other => bail!("𝔽`𝕩: 𝕩 must have rank 1 or more, but is {}", describe(&other.map_or_else(|x| x, Value::from))),
@@ -33,7 +42,6 @@ pub fn scan(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value>
         return Ok(x.into());
     }
     let fast = reducer::arithmetic(f, &x).and_then(|prim| match (&w, x.rank()) {
-        (None, 1) => scan_list(prim, None, &x),
         (Some(w), 1) => scan_list(prim, Some(w.as_number()?), &x),
         (None, _) => over_cells(f, &x, 0),
         (Some(w), _) => scan_after(f, w.as_array()?, &x),
@@ -54,7 +62,6 @@ fn scan_elements(vm: &mut Vm, f: &Value, w: Option<Value>, x: Array) -> Result<A
         });
     }
     for index in width..count {
-        vm.poll()?;
         let previous = results.values()[index - width].clone();
         results.push(vm.call2(f, previous, x.get(index))?);
     }
@@ -120,8 +127,12 @@ fn scan_list(prim: Prim, w: Option<f64>, x: &Array) -> Option<Array> {
 
 fn running_count(initial: f64, x: &Array) -> Option<Array> {
     let (words, low) = (x.bits().words, initial as i64);
-    let least = if x.count() < MIN_NARROWED { Elem::I32 } else { Elem::I8 };
-    let elem = Elem::of_range(low, low + bits::count(words, 0, x.count()) as i64).max(least);
+    let holding = |ones: usize| Elem::of_range(low, low + ones as i64);
+    let elem = match holding(x.count()) {
+        widest if x.count() < MIN_NARROWED => widest.max(Elem::I32),
+        Elem::I8 => Elem::I8,
+        _ => holding(x.bits().count()).max(Elem::I8),
+    };
     let mut result = Array::new(elem, x.shape()).ok()?;
     boolean::running_sums(words, initial, result.column_mut());
     Some(result)

@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 
 use crate::error::{Error, Result, bail};
 use crate::format::describe;
-use crate::value::{Array, Data, Elem, MAX_RANK, MIN_NARROWED, Value};
+use crate::value::{Array, Elem, MAX_RANK, MIN_NARROWED, Value};
 
 /// An integer for each of some leading axes.
 pub type Amounts = SmallVec<[i64; 4]>;
@@ -121,18 +121,19 @@ pub fn narrow_ints(x: Array) -> Result<Array> {
 
 #[inline]
 pub fn ints(x: &Array) -> Option<Ints<'_>> {
-    match x.data() {
-        Data::I8(ints) => Some(Ints::I8(ints)),
-        Data::I16(ints) => Some(Ints::I16(ints)),
-        Data::I32(ints) => Some(Ints::I32(ints)),
-        _ => None,
-    }
+    x.try_slice().map(Ints::I32).or_else(|| x.try_slice().map(Ints::I8)).or_else(|| x.try_slice().map(Ints::I16))
 }
 
 /// The type for `count` natural numbers that are below `limit`.
 #[inline]
 pub fn index_type(limit: usize, count: usize) -> Elem {
-    Elem::of_range(-1, limit as i64 - 1).max(if count < MIN_NARROWED { Elem::I32 } else { Elem::I8 })
+    match limit {
+        0x8000_0001.. => Elem::F64,
+        _ if count < MIN_NARROWED => Elem::I32,
+        0x8001.. => Elem::I32,
+        0x81.. => Elem::I16,
+        _ => Elem::I8,
+    }
 }
 
 #[inline]

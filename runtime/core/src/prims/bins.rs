@@ -10,7 +10,7 @@ use super::keys::Cells;
 use super::ordering::{Cell, Direction, compare_cells, compare_runs};
 use super::search::{frame_rank, naturals, through_bytes};
 use crate::error::{Result, bail};
-use crate::value::{Array, Data, Elem, Value};
+use crate::value::{Array, Data, Elem, MIN_NARROWED, Value};
 
 thread_local! {
     /// The last long left argument found to be in order, so that searching it again takes logarithmic time. Holding
@@ -22,6 +22,8 @@ thread_local! {
 const MIN_REMEMBERED: usize = 256;
 /// The left argument is converted to keys only if there is a search for each this many of its elements.
 const MAX_KEYS_PER_SEARCH: usize = 64;
+/// Bytes are compared with each of up to this many boundaries.
+const MAX_COMPARED_BYTES: usize = 64;
 
 /// Lets go of the argument that is remembered to be in order.
 pub fn forget_sorted() {
@@ -37,6 +39,12 @@ pub fn bins(direction: Direction, w: Value, x: Value) -> Result<Value> {
         bail!("{name}: 𝕨 must be in {} order, but it is not", direction.choose("ascending", "descending"));
     }
     let elem = w.elem().join(x.elem());
+    if w.rank() == 1 && w.elem() == x.elem() && elem.size() == 1 && w.count() <= MAX_COMPARED_BYTES {
+        return through_bytes(&x, |bytes| bins(direction, w.clone().into(), bytes)).unwrap_or_else(|| {
+            let flip = if elem.is_char() { 0x80 } else { 0 } ^ direction.choose(0, u8::MAX);
+            Ok(Array::build(shape, |out| kernels::bins_of_bytes(out, w.bytes(), x.bytes(), flip))?.into())
+        });
+    }
     if w.rank() == 1 && elem != Elem::Boxed && sought.count > 1 && sought.count * MAX_KEYS_PER_SEARCH >= w.count() {
         return through_bytes(&x, |bytes| bins(direction, w.clone().into(), bytes))
             .unwrap_or_else(|| naturals(w.count() + 1, by_keys(direction, &w, &x, elem)?));
@@ -92,6 +100,9 @@ fn is_sorted(direction: Direction, cells: Cells, searches: usize) -> Result<bool
 fn in_order<T: PartialOrd>(direction: Direction, list: &[T]) -> bool {
     let rest = list.get(1..).unwrap_or(&[]);
     let (lower, higher) = direction.choose((list, rest), (rest, list));
+    if list.len() <= MIN_NARROWED {
+        return lower.iter().zip(higher).all(|(lower, higher)| lower <= higher);
+    }
     rasher_kernels::dispatch!(lower.iter().zip(higher).fold(true, |sorted, (lower, higher)| sorted & (lower <= higher)))
 }
 

@@ -4,8 +4,7 @@ use rasher_kernels::structure::{self as kernels, Stride, bits};
 use smallvec::SmallVec;
 
 use crate::error::Result;
-use crate::value::{Array, Elem, Element, Fill, Value};
-use crate::with_element;
+use crate::value::{Array, Elem, Fill, Value};
 
 /// A shape of up to this rank needs no allocation.
 const INLINE_RANK: usize = 4;
@@ -15,7 +14,11 @@ pub type Shape = SmallVec<[usize; INLINE_RANK]>;
 /// The product of some axes. It saturates, since those of an empty array can be absurd.
 #[inline]
 pub fn product(axes: &[usize]) -> usize {
-    axes.iter().fold(1, |product, &length| product.saturating_mul(length))
+    match *axes {
+        [] => 1,
+        [length] => length,
+        _ => axes.iter().fold(1, |product, &length| product.saturating_mul(length)),
+    }
 }
 
 /// The parts of a shape, joined.
@@ -23,9 +26,12 @@ pub fn product(axes: &[usize]) -> usize {
 pub fn joined<const N: usize>(parts: [&[usize]; N]) -> Shape {
     let rank = parts.iter().map(|part| part.len()).sum();
     let mut shape = if rank <= INLINE_RANK { Shape::from_buf_and_len([0; _], rank) } else { Shape::from_elem(0, rank) };
-    let mut axes = shape.iter_mut();
+    let (axes, mut axis) = (&mut shape[..], 0);
     for part in parts {
-        part.iter().zip(&mut axes).for_each(|(&length, axis)| *axis = length);
+        for &length in part {
+            (axes[axis], axis) = (length, axis + 1);
+            rasher_kernels::stay_scalar();
+        }
     }
     shape
 }
@@ -39,12 +45,26 @@ pub fn same_shape(a: &[usize], b: &[usize]) -> bool {
 /// The shape of `x` with another length along one axis.
 #[inline(always)]
 pub fn with_length(x: &Array, axis: usize, length: usize) -> Shape {
-    if x.rank() == 1 {
-        return joined([&[length]]);
-    }
-    let mut shape = joined([x.shape()]);
+    let mut shape = match *x.shape() {
+        [_] => return joined([&[length]]),
+        [rows, columns] => joined([&[rows, columns]]),
+        _ => joined([x.shape()]),
+    };
     shape[axis] = length;
     shape
+}
+
+/// Calls `make` with the shape of `x` less one axis.
+#[inline(always)]
+pub fn without_axis<R>(x: &Array, axis: usize, make: impl FnOnce(&[usize]) -> R) -> R {
+    let both;
+    make(match (&x.shape()[..axis], &x.shape()[axis + 1..]) {
+        ([], shape) | (shape, []) => shape,
+        (before, after) => {
+            both = joined([before, after]);
+            &both
+        }
+    })
 }
 
 /// An array seen along one axis: `rows` rows, each of `length` cells, each of `cell` elements.
@@ -58,11 +78,14 @@ pub struct Along {
 impl Along {
     #[inline(always)]
     pub fn axis(x: &Array, axis: usize) -> Along {
-        if x.rank() == 1 {
-            return Along { rows: 1, length: x.count(), cell: 1 };
+        match (x.shape(), axis) {
+            (&[length], 0) => Along { rows: 1, length, cell: 1 },
+            (&[length, cell], 0) => Along { rows: 1, length, cell },
+            (&[rows, length], 1) => Along { rows, length, cell: 1 },
+            (shape, _) => {
+                Along { rows: product(&shape[..axis]), length: shape[axis], cell: product(&shape[axis + 1..]) }
+            }
         }
-        let shape = x.shape();
-        Along { rows: product(&shape[..axis]), length: shape[axis], cell: product(&shape[axis + 1..]) }
     }
 
     /// The number of elements in a row of an array that is not empty.
@@ -86,10 +109,15 @@ pub fn advance(index: &mut [usize], shape: &[usize]) -> bool {
 }
 
 /// A new array to be written, with the type and fill of `x`.
-#[inline]
+#[inline(always)]
 pub fn like(x: &Array, shape: &[usize]) -> Result<Array> {
-    let out = Array::new(x.elem(), shape)?;
-    Ok(if x.elem() == Elem::Boxed { out.with_fill(x.inherited_fill()) } else { out })
+    Ok(Array::new(x.elem(), shape)?.with_fill_of(x))
+}
+
+/// A list of `count` of the elements of `x`, which is boxed.
+#[inline(always)]
+pub fn picked<'a>(x: &Array, count: usize, elements: impl Iterator<Item = &'a Value>) -> Result<Array> {
+    Ok(Array::collect(count, elements.cloned())?.with_fill_of(x))
 }
 
 /// Major cell `index` of an array of rank 1 or more.
@@ -98,12 +126,21 @@ pub fn major_cell(x: &Array, index: usize) -> Result<Array> {
     x.part(index * product(x.cell_shape()), x.cell_shape())
 }
 
+/// As `Array::part`, for a loop that may make many short lists.
+#[inline(always)]
+pub fn part(x: &Array, start: usize, shape: &[usize]) -> Result<Array> {
+    match *shape {
+        [count] if let Some(list) = x.short_sublist(start, count) => Ok(list),
+        _ => x.part(start, shape),
+    }
+}
+
 /// Every cell of `x` below its first `frame` axes, as the elements of an array.
 pub fn enclose_cells(x: &Array, frame: usize) -> Result<Array> {
     let (frame, shape) = x.shape().split_at(frame);
     let (mut out, cell) = (Array::new(Elem::Boxed, frame)?, product(shape));
     for (index, out) in out.slice_mut::<Value>().iter_mut().enumerate() {
-        *out = x.part(index * cell, shape)?.into();
+        *out = part(x, index * cell, shape)?.into();
     }
     let fill = match out.count() {
         0 => super::padding(x, shape).map_or(Fill::Unknown, |cell| Fill::Like(cell.into())),
@@ -121,21 +158,6 @@ pub fn gather(x: &Array, cell: usize, shape: &[usize], positions: impl Iterator<
         _ => positions.enumerate().for_each(|(index, at)| out.copy_from(index * cell, x, at * cell, cell)),
     }
     Ok(out)
-}
-
-/// Up to this many elements are moved sooner one at a time than a kernel can be chosen.
-pub const SHORT: usize = 16;
-
-/// As `gather`, for a list of at most `SHORT` single elements.
-pub fn gather_short(x: &Array, positions: &[usize]) -> Result<Array> {
-    with_element!(x.elem(), T => {
-        let (elements, shape) = (x.slice::<T>(), [positions.len()]);
-        let out = Array::build(&shape, |out: &mut [T]| out.iter_mut().zip(positions).for_each(|(out, &at)| out.clone_from(&elements[at])))?;
-        Ok(if T::ELEM == Elem::Boxed { out.with_fill(x.inherited_fill()) } else { out })
-    }, Bit => {
-        let word = positions.iter().rev().fold(0, |word, &at| word << 1 | u64::from(x.bits().get(at)));
-        Array::build_bits(&[positions.len()], |out| out.fill(word))
-    })
 }
 
 /// The bytes of an array that is not boxed, without the rest of a last word of bits.

@@ -10,10 +10,7 @@ use crate::{stack, with_element};
 
 /// The fill element, if the array has one.
 pub fn fill_element(x: &Array) -> Option<Value> {
-    match x.inherited_fill() {
-        Fill::Like(value) => to_fill(&value),
-        _ => None,
-    }
+    to_fill(x.fill_source()?)
 }
 
 /// The value with its numbers made `0` and its characters `' '`. None if it holds anything else.
@@ -48,16 +45,7 @@ pub fn pad(out: &mut Array, x: &Array, to: Stride, length: usize, rows: usize) {
     if length == 0 {
         return;
     }
-    let fill = match x.elem() {
-        Elem::Boxed => fill_element(x).unwrap_or(0.into()),
-        elem => {
-            if elem.is_number() {
-                0.into()
-            } else {
-                ' '.into()
-            }
-        }
-    };
+    let fill = if x.elem() == Elem::Boxed { fill_element(x) } else { x.fill_source().cloned() }.unwrap_or(0.into());
     with_element!(out.elem(), T => {
         let (out, fill) = (out.slice_mut::<T>(), T::from_value(&fill).expect("a type holds its own fill"));
         if length == 1 {
@@ -73,6 +61,7 @@ pub fn pad(out: &mut Array, x: &Array, to: Stride, length: usize, rows: usize) {
 
 /// Whether two values give the same fill, as far as a glance can tell. The specification leaves a result's fill open
 /// when they do not, so a deep difference need not be found, and joining never takes time for what it does not copy.
+#[inline]
 pub fn alike(a: &Value, b: &Value) -> bool {
     const GLANCE: usize = 8;
     fn alike(a: &Value, b: &Value, budget: &mut usize) -> bool {
@@ -99,17 +88,15 @@ pub fn alike(a: &Value, b: &Value) -> bool {
     a.bits() == b.bits() || alike(a, b, &mut { GLANCE })
 }
 
-/// The fill of an array, or of an atom once it is enclosed.
-#[inline]
-pub fn fill_of(x: &Value) -> Fill {
-    x.as_array().map_or_else(|| Fill::Like(x.clone()), Array::inherited_fill)
+/// What the fill is like for an array, or for an atom once it is enclosed.
+#[inline(always)]
+fn fill_source(x: &Value) -> Option<&Value> {
+    x.as_array().map_or(Some(x), Array::fill_source)
 }
 
-/// `fill`, if `other` has it too.
+/// The fill of `first`, if all the others have it too.
 #[inline]
-pub fn shared_fill(fill: Fill, other: &Value) -> Fill {
-    match fill {
-        Fill::Like(own) if matches!(fill_of(other), Fill::Like(other) if alike(&own, &other)) => Fill::Like(own),
-        _ => Fill::Unknown,
-    }
+pub fn shared_fill(first: &Value, others: &[Value]) -> Fill {
+    let is_shared = |own: &&Value| others.iter().all(|other| fill_source(other).is_some_and(|other| alike(own, other)));
+    fill_source(first).filter(is_shared).cloned().map_or(Fill::Unknown, Fill::Like)
 }

@@ -39,7 +39,7 @@ pub fn find(w: Value, x: Value) -> Result<Value> {
     let find_row = |start: usize| {
         Array::build_bits(
             &[x.count() + 1 - row],
-            |out| with_key!(text, K => find_list(out, &pattern.slice::<K>()[start..start + row], text.slice::<K>())),
+            |out| with_key!(text.width, K => find_list(out, &pattern.slice::<K>()[start..start + row], text.slice::<K>())),
         )
     };
     let mut marks = find_row(0)?;

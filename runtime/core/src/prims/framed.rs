@@ -49,7 +49,19 @@ pub fn monadic(prim: Prim, x: &Array, frame: usize) -> Option<Array> {
 }
 
 /// Each argument comes with the rank of its frame. They agree.
+#[inline(always)]
 pub fn dyadic(prim: Prim, (w, w_frame): (&Value, usize), (x, x_frame): (&Value, usize)) -> Option<Array> {
+    // A column is what is asked for most.
+    if let (Prim::Select, Some(index), Some(array)) = (prim, w.as_natural(), x.as_array())
+        && array.shape().get(x_frame).is_some_and(|&length| index < length)
+    {
+        return select::cell_along(array, x_frame, index).ok();
+    }
+    any_dyadic(prim, (w, w_frame), (x, x_frame))
+}
+
+#[inline(never)]
+fn any_dyadic(prim: Prim, (w, w_frame): (&Value, usize), (x, x_frame): (&Value, usize)) -> Option<Array> {
     let (frame, (w_cell, x_cell)) = (w_frame.max(x_frame), (&w.shape()[w_frame..], &x.shape()[x_frame..]));
     if ![0, frame].contains(&w_frame.min(x_frame)) {
         return None;

@@ -6,7 +6,7 @@ use rasher_kernels::structure::{self as kernels, Ints};
 use smallvec::SmallVec;
 
 use super::arguments::{check_axes, integer, ints, is_nested, list, narrow_ints};
-use super::cells::{Shape, by_bytes, joined, like, product, same_shape, suits_bytes};
+use super::cells::{Shape, by_bytes, joined, like, part, picked, product, same_shape, suits_bytes};
 use super::properties::{all_indices, naturals_below};
 use super::select::select_along;
 use crate::error::{Result, bail};
@@ -51,23 +51,30 @@ impl Grouping {
     /// Groups the cells of `x`, which have this shape.
     fn split(&self, x: &Array, cell_shape: &[usize]) -> Result<Array> {
         let (mut shape, cell) = (joined([&[0], cell_shape]), product(cell_shape));
-        let empty = Value::from(like(x, &shape)?);
+        let shape = &mut shape[..];
+        let empty = Value::from(like(x, shape)?);
         let mut out = Array::new(Elem::Boxed, &[self.groups])?;
         let groups = out.slice_mut::<Value>();
-        let mut cut = |x: &Array, start: usize, length: usize| {
+        let mut run = |key: usize, start: usize, length: usize| {
             shape[0] = length;
-            x.part(start * cell, &shape).map(Value::from)
+            part(x, start * cell, shape).map(|group| groups[key] = group.into()).is_ok()
         };
-        let mut run = |key: usize, start, length| cut(x, start, length).map(|group| groups[key] = group).is_ok();
         if kernels::group::each_run(self.keys(), &mut run) {
             groups.iter_mut().filter(|group| !group.is_array()).for_each(|group| *group = empty.clone());
+        } else if let (Some(elements), []) = (x.try_slice::<Value>(), cell_shape) {
+            let (order, ends) = self.in_order(&Array::collect(self.length, 0..self.length as i32)?, 1)?;
+            for (group, ends) in groups.iter_mut().zip(ends.slice::<i32>().windows(2)) {
+                *group = match &order.slice::<i32>()[ends[0] as usize..ends[1] as usize] {
+                    [] => empty.clone(),
+                    members => picked(x, members.len(), members.iter().map(|&at| &elements[at as usize]))?.into(),
+                };
+            }
         } else {
             let (ordered, ends) = self.in_order(x, cell)?;
             for (group, ends) in groups.iter_mut().zip(ends.slice::<i32>().windows(2)) {
-                *group = match ends[1] - ends[0] {
-                    0 => empty.clone(),
-                    length => cut(&ordered, ends[0] as usize, length as usize)?,
-                };
+                shape[0] = (ends[1] - ends[0]) as usize;
+                *group =
+                    if shape[0] == 0 { empty.clone() } else { part(&ordered, ends[0] as usize * cell, shape)?.into() };
             }
         }
         Ok(out.with_fill(Fill::Like(empty)))

@@ -1,13 +1,13 @@
 //! Join To, Couple, Merge and Join. Joining to a unique array extends it in place, and leaves room when it has to
 //! move, so that a list built a piece at a time takes linear time.
 
-use rasher_kernels::structure::{self as kernels, Stride};
+use rasher_kernels::structure::{self as kernels, Stride, copy_front};
 
 use super::cells::{Shape, advance, copy_rows, exact_bytes, joined, like, product, same_shape, with_length};
-use super::fill::{fill_element, fill_of, shared_fill};
+use super::fill::{fill_element, shared_fill};
 use crate::error::{Result, bail};
 use crate::format::{self, describe};
-use crate::value::{Array, Elem, Fill, Value};
+use crate::value::{Array, Elem, Value};
 
 /// The type of an array's elements, or the narrowest for an atom.
 #[inline]
@@ -51,7 +51,7 @@ impl Types {
         };
         let mut out = Array::new(elem, shape)?;
         if elem == Elem::Boxed {
-            out.set_fill(pieces[1..].iter().fold(fill_of(&pieces[0]), shared_fill));
+            out.set_fill(shared_fill(&pieces[0], &pieces[1..]));
         }
         Ok(out)
     }
@@ -60,9 +60,9 @@ impl Types {
     #[inline]
     fn concatenate(self, pieces: &[Value], shape: &[usize]) -> Result<Array> {
         let mut out = self.holding(pieces, shape)?;
-        if self.0.is_power_of_two() && !matches!(out.elem(), Elem::Bit | Elem::Boxed) {
+        if self.0.is_power_of_two() && out.elem().is_plain() {
             let arrays = pieces.iter().filter_map(Value::as_array).filter(|array| array.count() > 0);
-            arrays.fold(out.bytes_mut(), |out, array| kernels::copy_front(out, array.bytes()));
+            arrays.fold(out.bytes_mut(), |out, array| copy_front(out, array.bytes()));
         } else {
             pieces.iter().fold(0, |at, piece| at + put(&mut out, at, piece));
         }
@@ -81,6 +81,7 @@ fn put(out: &mut Array, at: usize, piece: &Value) -> usize {
     count_of(piece)
 }
 
+#[inline]
 fn concatenate(pieces: &[Value], shape: &[usize]) -> Result<Array> {
     Types::of(pieces).concatenate(pieces, shape)
 }
@@ -102,23 +103,46 @@ pub fn joined_shape(w: &[usize], x: &[usize]) -> Option<Shape> {
 }
 
 pub fn join_to(mut w: Value, x: Value) -> Result<Value> {
+    if let (Some(left), Some(right)) = (w.as_array(), x.as_array())
+        && (left.rank() | right.rank()) <= 1
+        && left.elem() == right.elem()
+        && cells_to_append(&w, &x).is_none()
+    {
+        let count = left.count() + right.count();
+        if left.elem().is_plain() {
+            let write = |out: &mut [u8]| _ = copy_front(copy_front(out, left.bytes()), right.bytes());
+            return Ok(Array::build_plain(left.elem(), count, 0, write)?.into());
+        } else if let (Some(left), Some(right)) = (left.try_slice::<Value>(), right.try_slice()) {
+            let list = Array::collect(count, left.iter().chain(right).cloned())?;
+            return Ok(list.with_fill(shared_fill(&w, std::slice::from_ref(&x))).into());
+        }
+    }
     append(&mut w, x)?;
     Ok(w)
 }
 
+/// The number of major cells that `x` adds to `w`, if that is best done in place.
+#[inline(always)]
+fn cells_to_append(w: &Value, x: &Value) -> Option<usize> {
+    let w = w.as_array().filter(|w| w.is_unique() && w.rank() > 0 && w.count() > 0)?;
+    let added = if w.rank() == 1 && x.rank() <= 1 { count_of(x) } else { cells_in(x.shape(), w.cell_shape())? };
+    (added <= w.length()).then_some(added)
+}
+
 /// `target∾↩x`, in place and in amortized constant time when `target` is unique. An error leaves it unchanged.
+#[inline(never)]
 pub fn append(target: &mut Value, x: Value) -> Result<()> {
-    if let Some(w) = target.as_array_mut()
-        && w.is_unique()
-        && w.rank() > 0
-        && w.count() > 0
-        && let Some(added) = cells_in(x.shape(), w.cell_shape())
-        && added <= w.length()
-    {
-        return extend(w, added, x);
+    match (cells_to_append(target, &x), target.as_array_mut()) {
+        (Some(added), Some(w)) => extend(w, added, x),
+        _ => join_anew(target, x),
     }
+}
+
+#[inline(never)]
+fn join_anew(target: &mut Value, x: Value) -> Result<()> {
     if target.rank().max(x.rank()) == 1 {
-        *target = concatenate(&[target.clone(), x.clone()], &[count_of(target) + count_of(&x)])?.into();
+        let count = count_of(target) + count_of(&x);
+        *target = concatenate(&[target.clone(), x], &[count])?.into();
         return Ok(());
     }
     let Some(shape) = joined_shape(target.shape(), x.shape()) else {
@@ -139,25 +163,30 @@ fn extend(w: &mut Array, added: usize, x: Value) -> Result<()> {
     let (count, length) = (w.count(), w.length() + added);
     let elem = if added == 0 { w.elem() } else { fitting(w, &x) };
     if elem != w.elem() || count + count_of(&x) > w.capacity() {
-        let mut roomy = Array::new(elem, &with_length(w, 0, length.max(w.length() * 2)))
-            .or_else(|_| Array::new(elem, &with_length(w, 0, length)))?;
-        roomy.set_length(w.length());
-        match (elem, w.elem()) {
-            (Elem::Boxed, Elem::Boxed) => {
-                w.pin_fill();
-                roomy.slice_mut::<Value>().swap_with_slice(w.slice_mut());
-            }
-            _ => roomy.copy_from(0, w, 0, count),
-        }
-        *w = roomy.with_fill(w.inherited_fill());
+        move_to_room(w, elem, length)?;
     }
     w.set_length(length);
-    if elem == Elem::Boxed
-        && let fill @ Fill::Like(_) = w.fill()
-    {
-        w.set_fill(shared_fill(fill, &x));
+    if elem == Elem::Boxed && w.fill_source().is_some() {
+        w.set_fill(shared_fill(w.as_value(), std::slice::from_ref(&x)));
     }
     put(w, count, &x);
+    Ok(())
+}
+
+/// Moves a unique array to one of this type, with room for `length` major cells or, if memory allows, more.
+#[inline(never)]
+fn move_to_room(w: &mut Array, elem: Elem, length: usize) -> Result<()> {
+    let mut roomy = Array::new(elem, &with_length(w, 0, length.max(w.length() * 2)))
+        .or_else(|_| Array::new(elem, &with_length(w, 0, length)))?;
+    roomy.set_length(w.length());
+    match (elem, w.elem()) {
+        (Elem::Boxed, Elem::Boxed) => {
+            w.pin_fill();
+            roomy.slice_mut::<Value>().swap_with_slice(w.slice_mut());
+        }
+        _ => roomy.copy_from(0, w, 0, w.count()),
+    }
+    *w = roomy.with_fill_of(w);
     Ok(())
 }
 
@@ -194,7 +223,7 @@ pub fn join_cells(w: (Value, usize), x: (Value, usize), frame: usize, shape: &[u
     let (rows, row, mut at) = (product(&shape[..frame]), product(&shape[frame..]), 0);
     if let [Some(w), Some(x)] = [pieces[0].as_array(), pieces[1].as_array()]
         && (w.elem(), w.count(), frames) == (x.elem(), x.count(), [frame; 2])
-        && !matches!(w.elem(), Elem::Bit | Elem::Boxed)
+        && w.elem().is_plain()
         && kernels::interleave(out.bytes_mut(), exact_bytes(w), exact_bytes(x), w.elem().bytes(row / 2))
     {
         return Ok(out);

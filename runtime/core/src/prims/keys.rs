@@ -57,8 +57,15 @@ impl Keys {
         bytemuck::cast_slice(self.storage.bytes())
     }
 
-    fn from_list(storage: Array) -> Keys {
-        Keys { width: storage.elem().width() / 8, storage }
+    /// Whether the elements of a type are their own keys.
+    #[inline(always)]
+    pub fn are_elements(elem: Elem) -> bool {
+        elem.is_plain() && elem != Elem::F64
+    }
+
+    #[inline(always)]
+    pub fn from_list(storage: Array) -> Keys {
+        Keys { width: storage.elem().size(), storage }
     }
 
     /// Keys of eight bytes. Floats are only their storage.
@@ -67,10 +74,10 @@ impl Keys {
     }
 }
 
-/// Runs generic code for the integer type of some `Keys`.
+/// Runs generic code for the integer type of keys of some width.
 macro_rules! with_key {
-    ($keys:expr, $K:ident => $body:expr) => {
-        with_key!(@match $keys.width, $K, $body, 1 i8, 2 i16, 4 i32, _ i64)
+    ($width:expr, $K:ident => $body:expr) => {
+        with_key!(@match $width, $K, $body, 1 i8, 2 i16, 4 i32, _ i64)
     };
     (@match $width:expr, $K:ident, $body:expr, $($pattern:tt $type:ty),*) => {
         match $width {

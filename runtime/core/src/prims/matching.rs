@@ -23,13 +23,31 @@ fn objects_match(w: &Value, x: &Value) -> bool {
     if let Some(w) = w.as_array() {
         // Most arrays that are compared are short strings, and most of those differ at once.
         if let Some((left, right)) = w.try_slice::<u8>().zip(x.as_array().and_then(Array::try_slice::<u8>)) {
-            return left.len() == right.len()
-                && left.first() == right.first()
-                && same_shape(w.shape(), x.shape())
-                && left == right;
+            if left.len() != right.len() || left.first() != right.first() {
+                return false;
+            }
+            if left.len() <= 8 && (w.rank(), x.rank()) == (1, 1) {
+                return short_word(left) == short_word(right);
+            }
         }
-        return x.as_array().is_some_and(|x| same_shape(w.shape(), x.shape()) && runs_match(w, 0, x, 0, w.count()));
+        return x.as_array().is_some_and(|x| w.count() == x.count() && arrays_match(w, x));
     }
+    operations_match(w, x)
+}
+
+#[inline(never)]
+fn arrays_match(w: &Array, x: &Array) -> bool {
+    if !same_shape(w.shape(), x.shape()) {
+        false
+    } else if w.elem() == x.elem() && !matches!(w.elem(), Elem::F64 | Elem::Boxed) {
+        w.bytes() == x.bytes()
+    } else {
+        runs_match(w, 0, x, 0, w.count())
+    }
+}
+
+#[inline(never)]
+fn operations_match(w: &Value, x: &Value) -> bool {
     checkpoint();
     let same_part = |(w, x): (&Value, &Value)| w.bits() == x.bits() || stack::deepen(|| matches(w, x));
     w.bits() == x.bits()
@@ -76,11 +94,16 @@ fn bytes(x: &Array, elements: Range<usize>) -> &[u8] {
 }
 
 /// `≡x`
+#[inline]
 pub fn depth(x: &Value) -> usize {
     let Some(array) = x.as_array() else { return 0 };
+    array.try_slice().map_or(1, |elements| 1 + greatest_depth(elements))
+}
+
+fn greatest_depth(elements: &[Value]) -> usize {
     checkpoint();
-    let distinct = array.try_slice::<Value>().unwrap_or(&[]).chunk_by(|a, b| a.bits() == b.bits());
-    1 + stack::deepen(|| distinct.map(|same| depth(&same[0])).max().unwrap_or(0))
+    let distinct = elements.chunk_by(|a, b| a.bits() == b.bits());
+    stack::deepen(|| distinct.map(|same| depth(&same[0])).max().unwrap_or(0))
 }
 
 #[inline(always)]

@@ -33,6 +33,7 @@ pub use fill::{fill_element, to_fill};
 pub use join::append;
 pub use matching::{depth, hash, matches};
 pub use ordering::compare;
+pub(crate) use reshape::constant;
 pub use take::drop_from;
 
 use self::ordering::Direction::{Down, Up};

@@ -1,101 +1,127 @@
 //! Replicate, Indices and the inverse of Indices. Booleans, one count for all cells, and lists of counts each have
 //! their kernels; the plain definition selects by Indices.
 
-use rasher_kernels::structure::{self as kernels, Ints, bits};
+use rasher_kernels::structure::{self as kernels, IntsMut, SPARE_CELLS, bits};
 
-use super::arguments::{check_axes, index_type, ints, ints_mut, is_nested, list, narrow_ints, natural};
-use super::cells::{Along, SHORT, by_bytes, gather, gather_short, like, suits_bytes, with_length};
+use super::arguments::{check_axes, index_type, ints, is_nested, list, narrow_ints, natural};
+use super::cells::{Along, by_bytes, gather, like, picked, suits_bytes, with_length};
 use super::properties::naturals_below;
 use super::select::select_along;
 use crate::error::{Result, bail};
 use crate::format::describe;
-use crate::value::{Array, Data, Elem, Value};
+use crate::value::{Array, Bits, Elem, MIN_NARROWED, Value};
 
 const NAME: &str = "𝕨/𝕩";
 
 /// A list of counts, as bits if they are all 0 or 1, and their sum.
 fn counts(name: &str, w: Array) -> Result<(Array, usize)> {
     let w = match w.elem() {
+        Elem::F64 | Elem::Boxed if w.count() > 0 => w.squeeze(),
         Elem::Bit => w,
         _ => narrow_ints(w)?,
     };
-    let w =
-        if ints(&w).is_some_and(|counts| matches!(counts.bounds(), (0..=1, 0..=1))) { w.copied(Elem::Bit)? } else { w };
-    let total = match ints(&w).and_then(Ints::total) {
-        _ if w.elem() == Elem::Bit => bits::count(w.bits().words),
-        Some(total) => total,
-        None => {
-            w.iter().try_fold(0usize, |total, count| natural(name, &count).map(|count| total.saturating_add(count)))?
+    match ints(&w).map(|counts| counts.total_and_union()) {
+        Some((total, 0..=1)) => Ok((w.copied(Elem::Bit)?, total)),
+        Some((total, 2..)) => Ok((w, total)),
+        _ if w.elem() == Elem::Bit => {
+            let total = w.bits().count();
+            Ok((w, total))
         }
-    };
-    Ok((w, total))
+        _ => {
+            let add = |total: usize, count: Value| natural(name, &count).map(|count| total.saturating_add(count));
+            let total = w.iter().try_fold(0, add)?;
+            Ok((w, total))
+        }
+    }
+}
+
+/// A list as bits, if it is stored so, or is a short list of booleans. Those are packed into `word`.
+#[inline(always)]
+fn as_mask<'a>(list: &'a Value, word: &'a mut [u64; 1]) -> Option<Bits<'a>> {
+    let list = list.as_array().filter(|list| list.rank() == 1)?;
+    if list.elem() == Elem::Bit {
+        return Some(list.bits());
+    }
+    let ints = list.try_slice::<i32>().filter(|ints| (1..=MIN_NARROWED).contains(&ints.len()))?;
+    word[0] = ints.iter().try_rfold(0, |word, &int| (0..=1).contains(&int).then_some(word << 1 | int as u64))?;
+    Some(Bits { words: word, len: ints.len() })
 }
 
 pub fn indices(x: Value) -> Result<Value> {
+    match as_mask(&x, &mut [0]) {
+        Some(mask) => indices_of_ones(mask, mask.count()).map(Value::from),
+        None => indices_of_counts(x),
+    }
+}
+
+#[inline(never)]
+fn indices_of_counts(x: Value) -> Result<Value> {
     let (counts, total) = counts("/𝕩", list("/𝕩", x)?)?;
     Ok(indices_of(&counts, total)?.into())
 }
 
+#[inline(always)]
+fn indices_of_ones(mask: Bits, total: usize) -> Result<Array> {
+    let elem = index_type(mask.len, total);
+    Array::build_plain(elem, total, SPARE_CELLS, |out| {
+        let out = match elem {
+            Elem::I8 => IntsMut::I8(bytemuck::cast_slice_mut(out)),
+            Elem::I16 => IntsMut::I16(bytemuck::cast_slice_mut(out)),
+            Elem::I32 => IntsMut::I32(bytemuck::cast_slice_mut(out)),
+            _ => {
+                let floats = bytemuck::cast_slice_mut::<u8, f64>(out);
+                return floats.iter_mut().zip(bits::ones(mask.words)).for_each(|(out, index)| *out = index as f64);
+            }
+        };
+        kernels::indices(out, mask.words, mask.len)
+    })
+}
+
 /// Indices of checked counts with this sum.
 pub fn indices_of(counts: &Array, total: usize) -> Result<Array> {
-    let length = counts.count();
-    if let Some(counts) = ints(counts) {
-        let positions = naturals_below(length)?;
-        return by_bytes(&positions, 1, &[total], |out, x, width| kernels::replicate(out, x, width, counts));
+    if counts.elem() == Elem::Bit {
+        return indices_of_ones(counts.bits(), total);
     }
-    let mut out = Array::new(index_type(length, total), &[total])?;
-    match ints_mut(&mut out) {
-        Some(out) if counts.elem() == Elem::Bit => kernels::indices(out, counts.bits().words, length),
-        _ => {
-            let mut at = 0;
-            let mut push = |index: usize| {
-                out.set(at, index.into());
-                at += 1;
-            };
-            if counts.elem() == Elem::Bit {
-                bits::each_one(counts.bits().words, push);
-            } else {
-                let repeats = counts.iter().map(|count| count.as_natural().unwrap_or(0));
-                repeats.enumerate().for_each(|(index, count)| (0..count).for_each(|_| push(index)));
-            }
-        }
+    if let Some(ints) = ints(counts) {
+        let positions = naturals_below(counts.count())?;
+        return by_bytes(&positions, 1, &[total], |out, x, width| kernels::replicate(out, x, width, ints));
     }
+    let mut out = Array::new(index_type(counts.count(), total), &[total])?;
+    let repeats = counts.iter().map(|count| count.as_natural().unwrap_or(0));
+    let indices = repeats.enumerate().flat_map(|(index, count)| std::iter::repeat_n(index, count));
+    indices.enumerate().for_each(|(at, index)| out.set(at, index.into()));
     Ok(out)
 }
 
 pub fn replicate(w: Value, x: Value) -> Result<Value> {
     let x = x.into_array();
-    let mut positions = [0; SHORT];
-    match w.as_array().filter(|w| x.rank() == 1 && w.shape() == [x.count()]).and_then(|w| short_ones(w, &mut positions))
-    {
-        Some(ones) => gather_short(&x, ones),
-        None => replicate_from(w, x, 0),
+    match as_mask(&w, &mut [0]) {
+        Some(mask) if x.rank() == 1 && mask.len == x.count() => filter(mask, x),
+        _ => replicate_from(w, x, 0),
     }
     .map(Value::from)
 }
 
-/// The positions of the ones in a short list of booleans.
+/// The elements of a list where a mask of its length has ones.
 #[inline]
-fn short_ones<'a>(mask: &Array, positions: &'a mut [usize; SHORT]) -> Option<&'a [usize]> {
-    let word = match mask.data() {
-        _ if !(1..=SHORT).contains(&mask.count()) => return None,
-        Data::Bit(bits) => bits.words[0],
-        Data::I32(ints) => {
-            ints.iter().rev().try_fold(0, |word, &int| (0..=1).contains(&int).then_some(word << 1 | int as u64))?
+pub fn filter(mask: Bits, x: Array) -> Result<Array> {
+    match (mask.count(), x.elem()) {
+        (total, _) if total == mask.len => Ok(x),
+        (total, Elem::Bit) => Array::build_bits(&[total], |out| bits::compress(out, x.bits().words, mask.words)),
+        (total, Elem::Boxed) => {
+            let elements = x.slice::<Value>();
+            picked(&x, total, bits::ones(mask.words).map(|index| &elements[index]))
         }
-        _ => return None,
-    };
-    let mut ones = 0;
-    for at in 0..mask.count() {
-        positions[ones] = at;
-        ones += (word >> at & 1) as usize;
+        (total, elem) => Array::build_plain(elem, total, SPARE_CELLS, |out| {
+            kernels::compress(out, x.bytes(), elem.size(), mask.words)
+        }),
     }
-    Some(&positions[..ones])
 }
 
 /// Replicates along axis `first`, and along later ones if `w` is nested.
 pub fn replicate_from(w: Value, mut x: Array, first: usize) -> Result<Array> {
     match w.as_array() {
+        None if first < x.rank() => repeat(natural(NAME, &w)?, x, first),
         Some(axes) if axes.rank() <= 1 && (axes.count() == 0 || is_nested(axes)) => {
             check_axes(NAME, first + axes.count(), &x)?;
             for (counts, axis) in axes.iter().zip(first..) {
@@ -120,6 +146,7 @@ fn replicate_along(w: Value, x: Array, axis: usize) -> Result<Array> {
     let shape = with_length(&x, axis, total);
     match ints(&w) {
         _ if total == 0 || x.count() == 0 => like(&x, &shape),
+        None if w.elem() == Elem::Bit && x.rank() == 1 => filter(w.bits(), x),
         None if w.elem() == Elem::Bit && total == length => Ok(x),
         None if w.elem() == Elem::Bit && rows == 1 && suits_bytes(&x, cell) => {
             let mask = w.bits().words;
@@ -137,6 +164,10 @@ fn replicate_along(w: Value, x: Array, axis: usize) -> Result<Array> {
 
 /// Repeats every cell along an axis.
 pub fn repeat(times: usize, x: Array, axis: usize) -> Result<Array> {
+    if x.rank() == 1 && x.elem().is_plain() && times != 1 {
+        let repeat = |out: &mut [u8]| kernels::repeat(out, x.bytes(), x.elem().size(), times);
+        return Array::build_plain(x.elem(), x.count().saturating_mul(times), 0, repeat);
+    }
     let Along { rows, length, cell } = Along::axis(&x, axis);
     let shape = with_length(&x, axis, length.saturating_mul(times));
     if times == 1 {

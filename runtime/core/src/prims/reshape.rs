@@ -1,15 +1,16 @@
 //! Deshape, Reshape and Solo. A result no longer than the argument shares its data; a longer one repeats it by
 //! copying what has been written so far.
 
+use rasher_kernels::convert;
 use rasher_kernels::structure::{self as kernels, Stride};
 
 use super::arguments::{natural, per_axis};
-use super::cells::{Shape, gather, joined, like, product};
+use super::cells::{Shape, gather, joined, like, picked, product};
 use super::fill::pad;
 use crate::Prim;
 use crate::error::{Result, bail};
 use crate::format::{self, describe};
-use crate::value::{Array, Elem, Value, element_count};
+use crate::value::{Array, Elem, MIN_NARROWED, Value, element_count};
 
 const NAME: &str = "𝕨⥊𝕩";
 
@@ -33,10 +34,26 @@ pub fn solo(x: Value) -> Result<Value> {
 }
 
 pub fn reshape(w: Value, x: Value) -> Result<Value> {
-    let x = x.into_array();
     if let Some(length) = w.as_natural() {
-        return Ok(cyclic(x, &[length])?.into());
+        return if Elem::of(&x) == Elem::Boxed { cyclic(x.into_array(), &[length]) } else { constant(&x, &[length]) }
+            .map(Value::from);
     }
+    reshape_by_list(w, x.into_array())
+}
+
+/// An array that holds only one number or character.
+pub fn constant(atom: &Value, shape: &[usize]) -> Result<Array> {
+    let number = atom.as_char().map_or(f64::from_bits(atom.bits()), f64::from);
+    if let Some(bit) = atom.as_bool() {
+        return Array::build_bits(shape, |out| out.fill(u64::from(bit).wrapping_neg()));
+    }
+    let mut out = Array::new(Elem::of(atom), shape)?;
+    convert::fill(out.column_mut(), number);
+    Ok(out)
+}
+
+#[inline(never)]
+fn reshape_by_list(w: Value, x: Array) -> Result<Value> {
     let (shape, pads) = result_shape(&w, x.count())?;
     if !pads {
         return Ok(cyclic(x, &shape)?.into());
@@ -85,16 +102,23 @@ pub fn cyclic(x: Array, shape: &[usize]) -> Result<Array> {
     if period == 0 {
         bail!("{NAME}: A result of shape {} needs elements, but 𝕩 is {}", format::shape(shape), describe(x.as_value()));
     }
-    /// Short lists are stored wide. One that grows by this many elements is worth narrowing.
-    const MIN_NARROWED_GROWTH: usize = 256;
-    let x = if x.elem() != Elem::Boxed && count >= 2 * period + MIN_NARROWED_GROWTH { x.squeeze() } else { x };
-    match x.elem() {
+    // Short lists are stored wide, so one that grows is worth narrowing.
+    let grows = x.elem() != Elem::Boxed && count >= 2 * period + MIN_NARROWED;
+    match if grows { x.narrowest() } else { x.elem() } {
+        Elem::Boxed if shape.len() == 1 => picked(&x, count, x.slice::<Value>().iter().cycle().take(count)),
         Elem::Boxed => gather(&x, 1, shape, (0..period).cycle()),
-        Elem::Bit => cyclic_bits(&x, shape, count),
+        Elem::Bit if period <= 64 => {
+            let pattern = match x.try_slice::<i32>() {
+                Some(bits) => bits.iter().rfold(0, |word, &bit| word << 1 | bit as u64),
+                None => x.converted(Elem::Bit)?.bits().words[0],
+            };
+            Array::build_bits(shape, |out| kernels::bits::cycle(out, pattern, period))
+        }
+        Elem::Bit => cyclic_bits(&x.converted(Elem::Bit)?, shape, count),
         elem => {
             let mut out = Array::new(elem, shape)?;
             out.copy_from(0, &x, 0, period);
-            kernels::cycle(out.bytes_mut(), x.bytes().len());
+            kernels::cycle(out.bytes_mut(), period * elem.size());
             Ok(out)
         }
     }
@@ -104,9 +128,6 @@ pub fn cyclic(x: Array, shape: &[usize]) -> Result<Array> {
 fn cyclic_bits(x: &Array, shape: &[usize], count: usize) -> Result<Array> {
     let (bits, period) = (x.bits().words, x.count());
     Array::build_bits(shape, |out| {
-        if period == 1 {
-            return out.fill(bits[0].wrapping_neg());
-        }
         let length = count.min(period << 3u32.saturating_sub(period.trailing_zeros()));
         let (whole, from) = (length / period, Stride::new(0, 0));
         kernels::bits::copy_rows(out, Stride::new(0, period), bits, from, period, whole);

@@ -1,10 +1,10 @@
 //! Reverse, Rotate and the shifts. Along a later axis, the whole array is moved in one copy, and then the part of
 //! each row that came from its neighbour is replaced.
 
-use rasher_kernels::structure::{self as kernels, Stride, bits};
+use rasher_kernels::structure::{self as kernels, Stride, bits, copy_front};
 
 use super::arguments::{amounts, check_axes, with_axis};
-use super::cells::{Along, SHORT, by_bytes, copy_rows, gather, gather_short, like, same_shape, suits_bytes};
+use super::cells::{Along, by_bytes, copy_rows, gather, like, picked, same_shape, suits_bytes};
 use super::fill::{pad, shared_fill};
 use super::join::elem_of;
 use crate::error::{Result, bail};
@@ -13,20 +13,27 @@ use crate::value::{Array, Elem, Value};
 
 pub fn reverse(x: Value) -> Result<Value> {
     let x = with_axis("⌽𝕩", '𝕩', x)?;
-    if x.rank() == 1 && x.count() <= SHORT {
-        let positions: &[usize; SHORT] = &[15, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, 0];
-        return Ok(gather_short(&x, &positions[SHORT - x.count()..])?.into());
-    }
-    Ok(reverse_along(x, 0)?.into())
+    if x.rank() == 1 { reverse_list(x) } else { reverse_along(x, 0) }.map(Value::from)
 }
 
-pub fn reverse_along(mut x: Array, axis: usize) -> Result<Array> {
+#[inline(always)]
+fn reverse_list(mut x: Array) -> Result<Array> {
+    match (x.elem(), x.count()) {
+        (Elem::Bit, count) => Array::build_bits(&[count], |out| bits::reverse(out, x.bits().words, count)),
+        (Elem::Boxed, _) if x.is_unique() => {
+            x.pin_fill();
+            x.slice_mut::<Value>().reverse();
+            Ok(x)
+        }
+        (Elem::Boxed, count) => picked(&x, count, x.slice::<Value>().iter().rev()),
+        (elem, count) => Array::build_plain(elem, count, 0, |out| kernels::reverse_list(out, x.bytes(), elem.size())),
+    }
+}
+
+#[inline(never)]
+pub fn reverse_along(x: Array, axis: usize) -> Result<Array> {
     let Along { rows, length, cell } = Along::axis(&x, axis);
     if x.count() == 0 || length == 1 {
-        Ok(x)
-    } else if x.elem() == Elem::Boxed && x.rank() == 1 && x.is_unique() {
-        x.pin_fill();
-        x.slice_mut::<Value>().reverse();
         Ok(x)
     } else if x.elem() == Elem::Bit && cell == 1 && (rows == 1 || length >= 32) {
         let reversed = Array::build_bits(x.shape(), |out| bits::reverse(out, x.bits().words, x.count()))?;
@@ -72,13 +79,13 @@ pub fn rotate_along(x: Array, axis: usize, amount: i64) -> Result<Array> {
     if first == 0 {
         return Ok(x);
     }
-    if x.rank() == 1 && !matches!(x.elem(), Elem::Bit | Elem::Boxed) {
-        let (front, back) = x.bytes().split_at(x.elem().bytes(first as usize));
-        let mut out = Array::new(x.elem(), x.shape())?;
-        let (start, end) = out.bytes_mut().split_at_mut(back.len());
-        start.copy_from_slice(back);
-        end.copy_from_slice(front);
-        return Ok(out);
+    if x.rank() == 1 && x.elem().is_plain() {
+        let (front, back) = x.bytes().split_at(first as usize * x.elem().size());
+        return Array::build_plain(x.elem(), x.count(), 0, |out| _ = copy_front(copy_front(out, back), front));
+    }
+    if let (1, Some(elements)) = (x.rank(), x.try_slice::<Value>()) {
+        let (front, back) = elements.split_at(first as usize);
+        return picked(&x, x.count(), back.iter().chain(front));
     }
     let (row, head) = (along.row(), first as usize * along.cell);
     let (side, wrapped, from) = if head <= row / 2 { (Side::After, head, 0) } else { (Side::Before, row - head, head) };
@@ -105,9 +112,33 @@ fn slide(out: &mut Array, x: &Array, side: Side, row: usize, count: usize) -> St
 
 pub fn nudge(side: Side, x: Value) -> Result<Value> {
     let x = with_axis(if side == Side::Before { "»𝕩" } else { "«𝕩" }, '𝕩', x)?;
-    Ok(nudge_along(side, x, 0)?.into())
+    match x.fill_source() {
+        Some(fill) if x.elem() != Elem::Boxed && x.rank() == 1 && x.count() > 0 => shift_one(side, fill, &x),
+        _ => nudge_along(side, x, 0),
+    }
+    .map(Value::from)
 }
 
+/// Shifts an atom into a list that is not empty, and whose type holds it but is not boxed.
+fn shift_one(side: Side, atom: &Value, x: &Array) -> Result<Array> {
+    let (elem, count) = (x.elem(), x.count());
+    if elem == Elem::Bit {
+        let (words, bit) = (x.bits().words, atom.as_bool() == Some(true));
+        return Array::build_bits(&[count], |out| match side {
+            Side::Before => bits::shift_up(out, words, bit),
+            Side::After => bits::shift_down(out, words, count, bit),
+        });
+    }
+    let (size, bytes) = (elem.size(), x.bytes());
+    let mut out = Array::build_plain(elem, count, 0, |out| match side {
+        Side::Before => _ = copy_front(&mut out[size..], &bytes[..bytes.len() - size]),
+        Side::After => _ = copy_front(out, &bytes[size..]),
+    })?;
+    out.set(if side == Side::Before { 0 } else { count - 1 }, atom.clone());
+    Ok(out)
+}
+
+#[inline(never)]
 pub fn nudge_along(side: Side, x: Array, axis: usize) -> Result<Array> {
     if x.count() == 0 {
         return Ok(x);
@@ -121,6 +152,9 @@ pub fn nudge_along(side: Side, x: Array, axis: usize) -> Result<Array> {
 pub fn shift(side: Side, w: Value, x: Value) -> Result<Value> {
     let name = if side == Side::Before { "𝕨»𝕩" } else { "𝕨«𝕩" };
     let x = with_axis(name, '𝕩', x)?;
+    if x.rank() == 1 && x.count() > 0 && x.elem() != Elem::Boxed && x.elem().join(Elem::of(&w)) == x.elem() {
+        return Ok(shift_one(side, &w, &x)?.into());
+    }
     if !can_shift(w.shape(), x.shape()) {
         let (w, x) = (format::shape(w.shape()), format::shape(x.shape()));
         bail!("{name}: 𝕨 must be one or more major cells for 𝕩, but the shapes are {w} and {x}");
@@ -142,7 +176,7 @@ pub fn shift_along(side: Side, w: Value, w_frame: usize, x: Array, axis: usize) 
     let (row, count) = (along.row(), given.min(along.row()));
     let mut out = Array::new(x.elem().join(elem_of(&w)), x.shape())?;
     if out.elem() == Elem::Boxed {
-        out.set_fill(shared_fill(x.inherited_fill(), &w));
+        out.set_fill(shared_fill(x.as_value(), std::slice::from_ref(&w)));
     }
     let gap = slide(&mut out, &x, side, row, count);
     if along.rows == 1 && !w.is_array() {

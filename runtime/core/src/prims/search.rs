@@ -2,47 +2,55 @@
 //! comparing them directly is faster. A long list of bytes is searched by selecting from the results for all 256.
 
 use rasher_kernels::order as kernels;
+use rasher_kernels::structure::{Ints, select};
 
 use super::arguments::{index_type, with_axis};
 use super::cells::same_shape;
-use super::keys::{Cells, check_length, keys, with_key};
-use super::replicate::replicate_from;
+use super::keys::{Cells, Keys, check_length, keys, with_key};
+use super::replicate::{filter, replicate_from};
 use crate::error::{Result, bail};
 use crate::format::describe;
-use crate::value::{Array, Data, Elem, Element, Value};
+use crate::value::{Array, Elem, Element, MIN_NARROWED, Value};
 
 /// Naturals below `limit` in a fitting type, from a kernel that writes them wide.
 #[inline]
 pub fn naturals(limit: usize, wide: Array) -> Result<Value> {
     /// Narrowing fewer takes longer than it saves.
-    const MIN_NARROWED: usize = 256;
-    let elem = if wide.count() < MIN_NARROWED { Elem::I32 } else { index_type(limit, wide.count()) };
+    const MIN_CONVERTED: usize = 256;
+    let elem = if wide.count() < MIN_CONVERTED { Elem::I32 } else { index_type(limit, wide.count()) };
     Ok(wide.converted(elem)?.into())
 }
 
 /// The keys of the major cells of an argument.
 #[inline]
-fn own_keys(name: &str, x: Value) -> Result<(super::keys::Keys, usize)> {
+fn own_keys(name: &str, x: Value) -> Result<(Keys, usize)> {
     let x = with_axis(name, '𝕩', x)?;
     check_length(name, x.length())?;
+    let length = x.length();
+    if x.rank() == 1 && Keys::are_elements(x.elem()) {
+        return Ok((Keys::from_list(x), length));
+    }
     let [keys] = keys([Cells::new(&x, 1)])?;
-    Ok((keys, x.length()))
+    Ok((keys, length))
 }
 
 pub fn classify(x: Value) -> Result<Value> {
     let ((keys, length), mut classes) = (own_keys("⊐𝕩", x)?, 0);
-    let out = Array::build(&[length], |out| classes = with_key!(keys, K => kernels::classify(out, keys.slice::<K>())))?;
+    let out =
+        Array::build(&[length], |out| classes = with_key!(keys.width, K => kernels::classify(out, keys.slice::<K>())))?;
     naturals(classes, out)
 }
 
 pub fn occurrence_count(x: Value) -> Result<Value> {
     let (keys, length) = own_keys("⊒𝕩", x)?;
-    Ok(Array::build(&[length], |out| with_key!(keys, K => kernels::occurrence_count(out, keys.slice::<K>())))?.into())
+    Ok(Array::build(&[length], |out| with_key!(keys.width, K => kernels::occurrence_count(out, keys.slice::<K>())))?
+        .into())
 }
 
 fn firsts(name: &str, x: Value) -> Result<Value> {
     let (keys, length) = own_keys(name, x)?;
-    Ok(Array::build_bits(&[length], |out| with_key!(keys, K => kernels::mark_firsts(out, keys.slice::<K>())))?.into())
+    Ok(Array::build_bits(&[length], |out| with_key!(keys.width, K => kernels::mark_firsts(out, keys.slice::<K>())))?
+        .into())
 }
 
 pub fn mark_firsts(x: Value) -> Result<Value> {
@@ -51,7 +59,12 @@ pub fn mark_firsts(x: Value) -> Result<Value> {
 
 pub fn deduplicate(x: Value) -> Result<Value> {
     let (mask, x) = (firsts("⍷𝕩", x.clone())?, x.into_array());
-    Ok(if x.length() == 0 { x } else { replicate_from(mask, x, 0)? }.into())
+    match x.shape() {
+        [0, ..] => Ok(x),
+        [_] => filter(mask.into_array().bits(), x),
+        _ => replicate_from(mask, x, 0),
+    }
+    .map(Value::from)
 }
 
 /// The rank of the frame of `sought`, whose cells have the rank of the major cells of `principal`.
@@ -67,6 +80,7 @@ pub fn frame_rank(name: &str, principal: &Array, sought: &Array) -> Result<usize
 
 /// `search(sought)`, for a function that treats each element alone, through its results for every possible byte.
 /// None if the array is not long enough for that to pay.
+#[inline]
 pub fn through_bytes(sought: &Array, search: impl FnOnce(Value) -> Result<Value>) -> Option<Result<Value>> {
     /// The search for 256 bytes, and the setting up of a selection, take about as long as a search for this many.
     const MIN_LENGTH: usize = 1500;
@@ -78,7 +92,7 @@ pub fn through_bytes(sought: &Array, search: impl FnOnce(Value) -> Result<Value>
         bytes.bytes_mut().iter_mut().zip(0..=255).for_each(|(out, byte)| *out = byte);
         // As signed indices, the upper half count from the end, which is where their results are.
         let results = search(bytes.into())?.into_array().squeeze();
-        let indices = rasher_kernels::structure::Ints::I8(bytemuck::cast_slice(sought.bytes()));
+        let indices = Ints::I8(bytemuck::cast_slice(sought.bytes()));
         let selected =
             super::select::select_ints(indices, &results, super::cells::Along::axis(&results, 0), sought.shape());
         Ok(selected?.expect("every byte has a result").into())
@@ -106,7 +120,7 @@ pub fn member_of(w: Value, x: Value) -> Result<Value> {
 }
 
 /// The position of a single element in a short list, or its length.
-#[inline]
+#[inline(always)]
 fn short_search(list: &Array, sought: &Value) -> Option<usize> {
     /// A longer list repays making keys for the vector kernel.
     const MAX_LENGTH: usize = 64;
@@ -114,21 +128,70 @@ fn short_search(list: &Array, sought: &Value) -> Option<usize> {
         return None;
     }
     let sought = sought.as_array().map_or_else(|| sought.clone(), |sought| sought.get(0));
-    let position = match list.data() {
-        Data::C8(text) => u8::from_value(&sought).and_then(|sought| text.iter().position(|&own| own == sought)),
-        Data::I32(ints) => i32::from_value(&sought).and_then(|sought| ints.iter().position(|&own| own == sought)),
-        _ => list.iter().position(|own| super::matches(&own, &sought)),
+    let position = if let Some(values) = list.try_slice::<Value>() {
+        values.iter().position(|own| super::matches(own, &sought))
+    } else if let Some(text) = list.try_slice::<u8>() {
+        u8::from_value(&sought).and_then(|sought| text.iter().position(|&own| own == sought))
+    } else if let Some(ints) = list.try_slice::<i32>() {
+        i32::from_value(&sought).and_then(|sought| ints.iter().position(|&own| own == sought))
+    } else {
+        list.iter().position(|own| super::matches(&own, &sought))
     };
     Some(position.unwrap_or(list.count()))
 }
 
+#[inline(always)]
 fn search(name: &str, kind: Search, principal: &Array, sought: Value) -> Result<Value> {
-    /// Up to this many cells are found faster by comparing each with the others than by any table.
-    const MAX_COMPARED: usize = 3;
     if let Some(position) = short_search(principal, &sought) {
         let found = if kind == Search::MemberOf { i32::from(position < principal.count()) } else { position as i32 };
         return Ok(Array::build(sought.shape(), |out| out[0] = found)?.into());
     }
+    match sought.as_array() {
+        Some(needles)
+            if principal.rank() == 1 && principal.elem() == needles.elem() && Keys::are_elements(needles.elem()) =>
+        {
+            check_length(name, principal.count() + needles.count())?;
+            search_elements(name, kind, principal, needles)
+        }
+        _ => search_cells(name, kind, principal, sought),
+    }
+}
+
+/// Searches a list for elements of its own type, which are their own keys.
+#[inline(always)]
+fn search_elements(name: &str, kind: Search, list: &Array, sought: &Array) -> Result<Value> {
+    if kind == Search::IndexOf && list.elem().size() == 1 {
+        if list.count() <= i8::MAX as usize && sought.count() >= MIN_NARROWED {
+            let (table, bytes) =
+                (kernels::byte_positions(list.bytes()), Ints::I8(bytemuck::cast_slice(sought.bytes())));
+            let look_up = |out: &mut [i8]| assert!(select(bytemuck::cast_slice_mut(out), &table, 1, bytes));
+            return Ok(Array::build(sought.shape(), look_up)?.into());
+        }
+        if let Some(result) = through_bytes(sought, |bytes| search_cells(name, kind, list, bytes)) {
+            return result;
+        }
+    }
+    search_keys(kind, sought.shape(), list.elem().size(), list.bytes(), sought.bytes())
+}
+
+/// Searches for keys of `width` bytes, and gives results in this shape.
+#[inline(always)]
+fn search_keys(kind: Search, shape: &[usize], width: usize, haystack: &[u8], needles: &[u8]) -> Result<Value> {
+    with_key!(width, K => {
+        let (haystack, needles) = (bytemuck::cast_slice::<u8, K>(haystack), bytemuck::cast_slice::<u8, K>(needles));
+        let kernel = match kind {
+            Search::MemberOf => return Ok(Array::build_bits(shape, |out| kernels::member_of(out, haystack, needles))?.into()),
+            Search::IndexOf => kernels::index_of,
+            Search::Progressive => kernels::progressive_index_of,
+        };
+        naturals(haystack.len() + 1, Array::build(shape, |out| kernel(out, haystack, needles))?)
+    })
+}
+
+#[inline(never)]
+fn search_cells(name: &str, kind: Search, principal: &Array, sought: Value) -> Result<Value> {
+    /// Up to this many cells are found faster by comparing each with the others than by any table.
+    const MAX_COMPARED: usize = 3;
     let sought = sought.into_array();
     let (shape, cell_shape) = sought.shape().split_at(frame_rank(name, principal, &sought)?);
     let (haystack, needles) = (Cells::new(principal, 1), Cells::new(&sought, shape.len()));
@@ -152,19 +215,11 @@ fn search(name: &str, kind: Search, principal: &Array, sought: Value) -> Result<
         }
         if principal.rank() == 1
             && (kind == Search::IndexOf || length > MAX_COMPARED)
-            && let Some(result) = through_bytes(&sought, |bytes| search(name, kind, principal, bytes))
+            && let Some(result) = through_bytes(&sought, |bytes| search_cells(name, kind, principal, bytes))
         {
             return result;
         }
     }
     let [haystack, needles] = keys([haystack, needles])?;
-    with_key!(haystack, K => {
-        let (haystack, needles) = (haystack.slice::<K>(), needles.slice::<K>());
-        let kernel = match kind {
-            Search::MemberOf => return Ok(Array::build_bits(shape, |out| kernels::member_of(out, haystack, needles))?.into()),
-            Search::IndexOf => kernels::index_of,
-            Search::Progressive => kernels::progressive_index_of,
-        };
-        naturals(length + 1, Array::build(shape, |out| kernel(out, haystack, needles))?)
-    })
+    search_keys(kind, shape, haystack.width, haystack.slice(), needles.slice())
 }

@@ -5,7 +5,8 @@ use rasher_kernels::with_ints;
 
 use super::arguments::{check_axes, ints, is_nested, narrow_ints, position, with_axis};
 use super::cells::{
-    Along, SHORT, by_bytes, copy_rows, gather, gather_short, joined, like, major_cell, product, suits_bytes,
+    Along, by_bytes, copy_rows, gather, joined, like, major_cell, picked, product, suits_bytes, with_length,
+    without_axis,
 };
 use crate::error::{Result, bail};
 use crate::format::describe;
@@ -23,20 +24,38 @@ pub fn first_cell(x: Value) -> Result<Value> {
 
 pub fn select(w: Value, x: Value) -> Result<Value> {
     let x = with_axis(NAME, '𝕩', x)?;
-    if let Some(indices) = w.as_array().and_then(Array::try_slice::<i32>)
-        && (w.rank(), x.rank()) == (1, 1)
-        && indices.len() <= SHORT
+    if (w.rank(), x.rank()) == (1, 1)
+        && let Some(indices) = w.as_array().and_then(ints)
+        && let Some(list) = select_list(indices, &x)?
     {
-        let positions = &mut [0; SHORT][..indices.len()];
-        positions.iter_mut().zip(indices).for_each(|(position, index)| *position = index.position(x.count()));
-        if positions.iter().all(|&position| position < x.count()) {
-            return Ok(gather_short(&x, positions)?.into());
-        }
+        return Ok(list.into());
     }
     Ok(select_from(w, x, 0)?.into())
 }
 
+/// Selects a list from a list. None if an index is out of range.
+#[inline(always)]
+fn select_list(indices: Ints, x: &Array) -> Result<Option<Array>> {
+    let (count, mut valid) = (indices.len(), true);
+    let list = match x.elem() {
+        Elem::Bit => {
+            Array::build_bits(&[count], |out| valid = kernels::select_bits(out, x.bits().words, x.count(), indices))?
+        }
+        Elem::Boxed => {
+            let elements = x.slice::<Value>();
+            with_ints!(indices, indices => {
+                picked(x, count, indices.iter().map_while(|index| elements.get(index.position(elements.len()))))?
+            })
+        }
+        elem => {
+            Array::build_plain(elem, count, 0, |out| valid = kernels::select(out, x.bytes(), elem.size(), indices))?
+        }
+    };
+    Ok((valid && list.count() == count).then_some(list))
+}
+
 /// Selects along axis `first`, which must exist, and along later ones if `w` is nested.
+#[inline(never)]
 pub fn select_from(w: Value, mut x: Array, first: usize) -> Result<Array> {
     let w = match w.try_array() {
         Ok(w) if is_nested(&w) => w,
@@ -61,7 +80,7 @@ pub fn cell_along(x: &Array, axis: usize, position: usize) -> Result<Array> {
     if axis == 0 {
         return major_cell(x, position);
     }
-    let (along, mut out) = (Along::axis(x, axis), like(x, &joined([&x.shape()[..axis], &x.shape()[axis + 1..]]))?);
+    let (along, mut out) = (Along::axis(x, axis), without_axis(x, axis, |shape| like(x, shape))?);
     if out.count() > 0 {
         let from = Stride::new(position * along.cell, along.row());
         copy_rows(&mut out, Stride::new(0, along.cell), x, from, along.cell, along.rows)?;
@@ -78,7 +97,10 @@ pub fn select_along(indices: Array, x: &Array, axis: usize) -> Result<Array> {
     {
         return Ok(out);
     }
-    let shape = joined([&x.shape()[..axis], indices.shape(), &x.shape()[axis + 1..]]);
+    let shape = match indices.rank() {
+        1 => with_length(x, axis, indices.count()),
+        _ => joined([&x.shape()[..axis], indices.shape(), &x.shape()[axis + 1..]]),
+    };
     if let Some(ints) = ints(&indices)
         && product(&shape) > 0
         && let Some(out) = select_ints(ints, x, along, &shape)?

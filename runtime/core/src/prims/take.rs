@@ -9,10 +9,13 @@ use crate::error::Result;
 use crate::value::{Array, Elem, Fill, Value, element_count};
 
 /// The cells from `start` on along an axis, `length` of them.
+#[inline(always)]
 pub fn slice(x: &Array, axis: usize, start: usize, length: usize) -> Result<Array> {
-    if x.rank() == 1 {
-        return x.part(start, &[length]);
-    }
+    if x.rank() == 1 { x.part(start, &[length]) } else { slice_cells(x, axis, start, length) }
+}
+
+#[inline(never)]
+fn slice_cells(x: &Array, axis: usize, start: usize, length: usize) -> Result<Array> {
     let (along, shape) = (Along::axis(x, axis), with_length(x, axis, length));
     if product(&shape) == 0 {
         return like(x, &shape);
@@ -26,19 +29,27 @@ pub fn slice(x: &Array, axis: usize, start: usize, length: usize) -> Result<Arra
 }
 
 /// As `slice`, in place where that is possible. On an error the array is unchanged.
+#[inline(always)]
 fn narrow(x: &mut Array, axis: usize, start: usize, length: usize) -> Result<()> {
     let old = x.shape()[axis];
     // A small part is let go of by the large allocation that it is in.
     let in_place = axis == 0 && x.is_unique() && length >= old / 2 && (start == 0 || x.elem() != Elem::Bit);
     if in_place {
-        x.set_length(start + length);
-        if start > 0 {
-            x.drop_first(start);
-        }
+        narrow_in_place(x, start, length);
     } else if length < old {
         *x = slice(x, axis, start, length)?;
     }
     Ok(())
+}
+
+#[inline(never)]
+fn narrow_in_place(x: &mut Array, start: usize, length: usize) {
+    if start + length < x.length() {
+        x.set_length(start + length);
+    }
+    if start > 0 {
+        x.drop_first(start);
+    }
 }
 
 /// The start and length of what `amount↓` keeps of an axis.
@@ -65,10 +76,21 @@ fn with_rank(x: Value, rank: usize) -> Result<Array> {
     x.reshaped(&shape)
 }
 
-pub fn take(w: Value, x: Value) -> Result<Value> {
-    if let (Some(amount), 1..) = (w.as_integer(), x.rank()) {
-        return Ok(take_along(x.into_array(), 0, &[amount])?.into());
+pub fn take(w: Value, mut x: Value) -> Result<Value> {
+    if let (Some(amount), Some(array)) = (w.as_integer(), x.as_array_mut())
+        && array.rank() > 0
+    {
+        if amount.unsigned_abs() > array.length() as u64 {
+            return Ok(extend(array, 0, amount)?.into());
+        }
+        let (start, length) = kept_by_take(amount, array.length());
+        return narrow(array, 0, start, length).map(|()| x);
     }
+    take_axes(w, x)
+}
+
+#[inline(never)]
+fn take_axes(w: Value, x: Value) -> Result<Value> {
     let amounts = amounts("𝕨↑𝕩", &w)?;
     Ok(take_along(with_rank(x, amounts.len())?, 0, &amounts)?.into())
 }
@@ -91,6 +113,7 @@ pub fn take_along(mut x: Array, first: usize, amounts: &[i64]) -> Result<Array> 
 }
 
 /// Takes more cells along an axis than it has.
+#[inline(never)]
 fn extend(x: &Array, axis: usize, amount: i64) -> Result<Array> {
     let (along, length) = (Along::axis(x, axis), amount.unsigned_abs() as usize);
     let mut out = like(x, &with_length(x, axis, length))?;
@@ -109,6 +132,7 @@ pub fn drop(w: Value, mut x: Value) -> Result<Value> {
 }
 
 /// `target↩w↓target`, in place and in constant time when `target` is unique. An error leaves it unchanged.
+#[inline]
 pub fn drop_from(w: Value, target: &mut Value) -> Result<()> {
     if let (Some(amount), Some(x)) = (w.as_integer(), target.as_array_mut())
         && x.rank() > 0
@@ -116,6 +140,11 @@ pub fn drop_from(w: Value, target: &mut Value) -> Result<()> {
         let (start, length) = kept_by_drop(amount, x.length());
         return narrow(x, 0, start, length);
     }
+    drop_axes(w, target)
+}
+
+#[inline(never)]
+fn drop_axes(w: Value, target: &mut Value) -> Result<()> {
     let amounts: Amounts = amounts("𝕨↓𝕩", &w)?;
     *target = drop_along(with_rank(target.clone(), amounts.len())?, 0, &amounts)?.into();
     Ok(())

@@ -50,10 +50,19 @@ pub fn strided(x: &Array, shape: &[usize], strides: &[usize]) -> Result<Array> {
     Ok(out)
 }
 
-/// Transposes each of the tables of `rows` by `columns` cells that make up `x`, which is not boxed.
+/// Transposes each of the tables of `rows` by `columns` cells that make up `x`. Boxed cells must be single.
 fn transpose_tables(x: &Array, rows: usize, columns: usize, cell: usize, shape: &[usize]) -> Result<Array> {
     /// A narrower table would leave most of each block of bits unused, and is faster as bytes.
     const MIN_BIT_SIDE: usize = 8;
+    if let Some(elements) = x.try_slice::<Value>() {
+        let mut out = like(x, shape)?;
+        for (out, table) in out.slice_mut::<Value>().chunks_mut(rows * columns).zip(elements.chunks(rows * columns)) {
+            for (column, out) in out.chunks_mut(rows).enumerate() {
+                out.iter_mut().enumerate().for_each(|(row, out)| *out = table[row * columns + column].clone());
+            }
+        }
+        return Ok(out);
+    }
     if x.elem() == Elem::Bit && cell == 1 && rows.min(columns) >= MIN_BIT_SIDE {
         let starts = (0..x.count()).step_by(rows * columns);
         return Array::build_bits(shape, |out| {
@@ -64,7 +73,13 @@ fn transpose_tables(x: &Array, rows: usize, columns: usize, cell: usize, shape: 
 }
 
 pub fn transpose(x: Value) -> Result<Value> {
-    Ok(transpose_from(x.into_array(), 0)?.into())
+    match (x.as_array(), x.shape()) {
+        (Some(table), &[rows, columns]) if table.count() > 0 => {
+            transpose_tables(table, rows, columns, 1, &[columns, rows])
+        }
+        _ => transpose_from(x.into_array(), 0),
+    }
+    .map(Value::from)
 }
 
 /// Moves an axis to the end. It need not exist.
@@ -73,7 +88,7 @@ pub fn transpose_from(x: Array, axis: usize) -> Result<Array> {
         return Ok(x);
     }
     let moved = |items: &[usize]| joined([&items[..axis], &items[axis + 1..], &items[axis..=axis]]);
-    if x.count() > 0 && x.elem() != Elem::Boxed {
+    if x.count() > 0 {
         return transpose_tables(&x, x.shape()[axis], product(&x.shape()[axis + 1..]), 1, &moved(x.shape()));
     }
     strided(&x, &moved(x.shape()), &moved(&strides(x.shape())))
@@ -110,7 +125,15 @@ pub fn reorder(x: &Array, destinations: &[usize]) -> Result<Array> {
 }
 
 pub fn windows(w: Value, x: Value) -> Result<Value> {
-    Ok(windows_along(&w, &x.into_array(), 0)?.into())
+    let x = x.into_array();
+    if let (Some(size @ 2..), &[length]) = (w.as_natural(), x.shape())
+        && size <= length
+    {
+        let (count, mut out) = (length + 1 - size, like(&x, &[length + 1 - size, size])?);
+        copy_rows(&mut out, Stride::new(0, size), &x, Stride::new(0, 1), size, count)?;
+        return Ok(out.into());
+    }
+    Ok(windows_along(&w, &x, 0)?.into())
 }
 
 /// Windows along consecutive axes from `first` on.
