@@ -8,6 +8,7 @@ use crate::format::{self, describe};
 use crate::modifiers::each::each;
 use crate::modifiers::rank;
 use crate::prims::{self, arguments::with_axis};
+use crate::system::math;
 use crate::value::{Derived, Form, Value};
 use crate::vm::{Mode, Vm};
 
@@ -105,7 +106,7 @@ fn undo_swapped(vm: &mut Vm, f: &Value, w: Value, x: Value) -> Result<Value> {
         return vm.call_block(f, Mode::SwapUndo, Some(w), x);
     }
     let unknown = || no_inverse(f, "˜", true);
-    let derived = f.as_derived().ok_or_else(unknown)?;
+    let Some(derived) = f.as_derived() else { return math::undo_swapped(f, w, x).unwrap_or_else(|| Err(unknown())) };
     let [f, middle, g] = derived.parts();
     if derived.form() == Form::Fork {
         let (x, rest) = match (constant(f), constant(g)) {

@@ -9,6 +9,7 @@ use rasher_kernels::math::{self, ALL_INTEGERS, Double};
 use rasher_kernels::reduce::{EXACT_TERMS, Reducer, fold};
 
 use crate::arith::numeric::{Dyadic, Monadic};
+use crate::arith::scalar;
 use crate::error::{Result, bail};
 use crate::format::describe;
 use crate::value::{Elem, Namespace, Native, Value};
@@ -23,6 +24,8 @@ enum Definition {
 struct Function {
     definition: Definition,
     inverse: Option<Definition>,
+    /// The inverse for the left argument, `˜⁼`.
+    swapped_inverse: Option<Definition>,
 }
 
 macro_rules! monadic {
@@ -42,11 +45,11 @@ macro_rules! dyadic {
 }
 
 const fn one_way(definition: Definition) -> Function {
-    Function { definition, inverse: None }
+    Function { definition, inverse: None, swapped_inverse: None }
 }
 
 const fn both_ways(definition: Definition, inverse: Definition) -> Function {
-    Function { definition, inverse: Some(inverse) }
+    Function { definition, inverse: Some(inverse), swapped_inverse: None }
 }
 
 static FUNCTIONS: [Function; 27] = [
@@ -57,7 +60,11 @@ static FUNCTIONS: [Function; 27] = [
     both_ways(monadic!("ACos", f64::acos), monadic!("ACos⁼", math::cos, COS)),
     both_ways(monadic!("ATan", f64::atan), monadic!("ATan⁼", f64::tan)),
     // Adding zero keeps the sign of a zero from choosing the quadrant.
-    both_ways(dyadic!("ATan2", |w, x| Ok((x + 0.0).atan2(w + 0.0))), dyadic!("ATan2⁼", |w, x| Ok(w * x.tan()))),
+    Function {
+        definition: dyadic!("ATan2", |w, x| Ok((x + 0.0).atan2(w + 0.0))),
+        inverse: Some(dyadic!("ATan2⁼", |w, x| Ok(w * x.tan()))),
+        swapped_inverse: Some(dyadic!("ATan2˜⁼", |w, x| Ok(scalar::divide(w, x.tan())))),
+    },
     both_ways(monadic!("Sinh", f64::sinh), monadic!("Sinh⁼", libm::asinh)),
     both_ways(monadic!("Cosh", f64::cosh), monadic!("Cosh⁼", arc_cosh)),
     both_ways(monadic!("Tanh", f64::tanh), monadic!("Tanh⁼", libm::atanh)),
@@ -117,6 +124,11 @@ impl Native for &'static Function {
             None => bail!("⁼: {} has no inverse", self.definition.name()),
         }
     }
+}
+
+/// The `y` for which `y f w` is `x`, if `f` is a function of this namespace that has one.
+pub(crate) fn undo_swapped(f: &Value, w: Value, x: Value) -> Option<Result<Value>> {
+    Some(f.downcast::<&'static Function>()?.swapped_inverse.as_ref()?.call(Some(w), x))
 }
 
 pub fn namespace() -> Value {
