@@ -12,6 +12,7 @@ pub mod math;
 pub mod order;
 pub mod parallel;
 pub mod pipeline;
+pub mod product;
 pub mod reduce;
 pub mod simd;
 mod stream;

@@ -8,10 +8,10 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 use rasher_kernels::pipeline::{Buffer, Id, Map, Schedule, Stopped};
-use rasher_kernels::threads;
+use rasher_kernels::{Type, threads};
 
 use super::graph::{Arg, Expr, Function, Node, node_of, shape_of};
-use super::plan::{Choice, Item, plan};
+use super::plan::{Choice, Item, Plan, plan};
 use crate::error::Result;
 use crate::value::{Array, Elem, Value};
 use crate::vm::{Vm, call_primitive};
@@ -99,7 +99,7 @@ impl Job {
         job.outputs.iter().for_each(|output| drop(output.node.expr.replace(Expr::Running)));
         job.windowed = if windowed { items } else { Vec::new() };
         (job.inputs, job.choices) = (job.arrays.len(), vec![None; job.items.len()]);
-        job.weight = plan(&job.items, &job.arrays, &mut job.choices).pipeline.weight();
+        job.weight = plan(&job.items, &job.arrays, &mut job.choices, Type::Bit).pipeline.weight();
         let made = job.items.iter().filter(|item| !matches!(item, Item::Read(_))).count();
         vm.fusion.gains += u64::from(windowed || made > 1 || job.threads(vm, job.count) > 1);
         Ok(job)
@@ -189,7 +189,7 @@ impl Job {
     pub fn window(&mut self, vm: &mut Vm, range: Range<usize>, shape: &[usize]) -> Result<Vec<Array>> {
         let (mut pending, mut windows) = (vec![range.clone()], Vec::<Array>::new());
         loop {
-            let scheduled = self.scheduled.take().map_or_else(|| self.schedule(vm, &windows), Ok)?;
+            let scheduled = self.scheduled.take().map_or_else(|| self.schedule(vm, &windows, &pending), Ok)?;
             for (index, &elem) in scheduled.elems.iter().enumerate() {
                 match windows.get_mut(index) {
                     Some(window) => window.make_writable(elem)?,
@@ -223,9 +223,11 @@ impl Job {
     }
 
     /// Plans the steps, and finds each output an array of a type that holds it. `windows` have been begun.
-    fn schedule(&mut self, vm: &mut Vm, windows: &[Array]) -> Result<Scheduled> {
-        let mut plan = plan(&self.items, &self.arrays, &mut self.choices);
-        let elem_of = |plan: &super::plan::Plan, item: usize| Elem::of_lanes(plan.pipeline.kind(plan.results[item]));
+    fn schedule(&mut self, vm: &mut Vm, windows: &[Array], pending: &[Range<usize>]) -> Result<Scheduled> {
+        // Steps without bits may have stopped within a word, and then none can be added.
+        let narrowest = if pending.iter().all(|range| range.start.is_multiple_of(64)) { Type::Bit } else { Type::I8 };
+        let mut plan = plan(&self.items, &self.arrays, &mut self.choices, narrowest);
+        let elem_of = |plan: &Plan, item: usize| Elem::of_lanes(plan.pipeline.kind(plan.results[item]));
         if !self.has_begun {
             self.arrays.truncate(self.inputs);
             self.outputs.iter_mut().for_each(|output| output.array = None);

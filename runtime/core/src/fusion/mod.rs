@@ -41,9 +41,9 @@ pub struct Scale {
 
 impl Scale {
     pub const FULL: Scale =
-        Scale { min_count: 1 << 15, min_row: 128, tile: 1 << 16, window: 3 << 13, min_shared_bytes: 4 << 20 };
+        Scale { min_count: 1 << 15, min_row: 128, tile: 1 << 17, window: 3 << 13, min_shared_bytes: 1 << 20 };
     /// Takes small arrays down every path, for tests.
-    pub const MINIATURE: Scale = Scale { min_count: 3, min_row: 1, tile: 64, window: 64, min_shared_bytes: 1 << 13 };
+    pub const MINIATURE: Scale = Scale { min_count: 3, min_row: 1, tile: 128, window: 64, min_shared_bytes: 1 << 13 };
     const NONE: Scale = Scale { min_count: usize::MAX, ..Scale::FULL };
 }
 

@@ -5,18 +5,30 @@ use rasher_kernels::arith::wrapping::Operation;
 
 use super::graph::{Arg, Expr, Function, count_of, deferred, is_deferred, is_numeric, node_of, shape_of};
 use crate::Prim;
-use crate::arith::pairing::Pairing;
+use crate::arith::pairing::{Elements, Pairing};
 use crate::error::Result;
-use crate::inverse::bound_left;
+use crate::inverse::{atop, bound_left};
+use crate::modifiers::product;
 use crate::modifiers::rank::levels;
 use crate::system::bit::{BitOp, Widths};
-use crate::value::{Elem, Value};
+use crate::value::{Array, Elem, Value};
 use crate::vm::Vm;
+
+/// A fold over more elements is left to a loop that can be compiled.
+const MAX_UNROLLED: usize = 64;
 
 /// The number of axes above the cells that `⎉` takes for this rank.
 fn frame(value: &Value, rank: i64) -> usize {
     let (own, amount) = (shape_of(value).len(), rank.unsigned_abs() as usize);
     if rank < 0 { own.min(amount) } else { own.saturating_sub(amount) }
+}
+
+/// Whether a function is a Fold or Insert that cannot fail on cells of numbers of this rank that are not empty.
+fn is_reduction(f: &Value, rank: usize) -> bool {
+    f.as_derived().and_then(|f| f.primitive()).is_some_and(|(modifier, operand, _)| {
+        operand.as_prim().is_some_and(Prim::is_dyadic_arithmetic)
+            && (modifier == Prim::Insert && rank > 0 || modifier == Prim::Fold && rank == 1)
+    })
 }
 
 impl Vm {
@@ -29,6 +41,20 @@ impl Vm {
         x: &mut Value,
     ) -> Result<Option<Value>> {
         let arithmetic = f.as_prim().filter(|prim| prim.is_dyadic_arithmetic());
+        let is_unrolled = |list: &Array| {
+            list.rank() == 1
+                && (2..=MAX_UNROLLED).contains(&list.count())
+                && (f.as_prim().is_none() || self.fusion.is_large(&list.get(0)))
+        };
+        match prim {
+            Prim::Repeat if let Some(times @ 1..) = g.as_natural() => {
+                return self.defer_repeat(f, times, w, x.take()).map(Some);
+            }
+            Prim::Fold if x.as_array().is_some_and(is_unrolled) => {
+                return self.defer_fold(f, w.take(), x.take()).map(Some);
+            }
+            _ => {}
+        }
         if count_of(w).saturating_mul(count_of(x)) < self.fusion.scale.min_count {
             return Ok(None);
         }
@@ -43,27 +69,29 @@ impl Vm {
             {
                 self.defer_cells(f, w, x, ranks)
             }
-            Prim::Repeat if let (Some(_), Some(times @ 1..)) = (f.as_derived(), g.as_natural()) => {
-                self.repeat_tacit(f, times, w, x.take()).map(Some)
-            }
             _ => Ok(None),
         }
     }
 
-    /// A block takes up fusion by itself, but a tacit function needs a caller that defers.
-    fn repeat_tacit(&mut self, f: &Value, times: usize, w: &mut Value, mut x: Value) -> Result<Value> {
-        self.force([&mut *w])?;
+    /// Iterations that only defer run as one loop. Once one does nothing for fusion, the rest are left to a loop
+    /// that can be compiled.
+    fn defer_repeat(&mut self, f: &Value, times: usize, w: &mut Value, mut x: Value) -> Result<Value> {
         for left in (0..times).rev() {
-            let gains = self.fusion.gains;
-            x = self.defer_call(f, w.clone(), x)?;
-            if left > 0 {
-                self.force([&mut x])?;
-                if self.fusion.gains == gains {
-                    return crate::modifiers::call(self, Prim::Repeat, f, &left.into(), w.take(), x);
-                }
+            let before = (self.fusion.gains, self.fusion.serial);
+            x = self.defer_call(f, if left == 0 { w.take() } else { w.clone() }, x)?;
+            if left > 0 && self.fusion.gains == before.0 && (self.fusion.serial == before.1 || !is_deferred(&x)) {
+                self.force([&mut *w, &mut x])?;
+                return crate::modifiers::call(self, Prim::Repeat, f, &left.into(), w.take(), x);
             }
         }
         Ok(x)
+    }
+
+    /// A fold over a short list, whose elements or results may be large.
+    fn defer_fold(&mut self, f: &Value, w: Value, x: Value) -> Result<Value> {
+        let (mut indices, mut elements) = ((0..count_of(&x)).rev(), Elements::new(x, true));
+        let initial = w.present().or_else(|| indices.next().map(|last| elements.get(last))).unwrap_or(Value::NOTHING);
+        indices.try_fold(initial, |result, index| self.defer_call(f, elements.get(index), result))
     }
 
     /// Each or Table. An operand that is only arithmetic is called once, on all of the elements.
@@ -108,30 +136,34 @@ impl Vm {
     /// `w F⎉ranks x`
     fn defer_cells(&mut self, f: &Value, w: &mut Value, x: &mut Value, ranks: [i64; 2]) -> Result<Option<Value>> {
         let frames @ [w_frame, x_frame] = [frame(w, ranks[0]), frame(x, ranks[1])];
+        if x_frame == 0 && shape_of(x).len() > 1 && product::dot(f).is_some() {
+            return Ok(None);
+        }
+        if let Some((outer, inner)) = atop(f)
+            && inner.as_prim().is_some_and(Prim::is_dyadic_arithmetic)
+            && is_reduction(outer, (shape_of(w).len() - w_frame).max(shape_of(x).len() - x_frame))
+            && !w.is_nothing()
+            && let Some(cells) = self.defer_cells(inner, w, x, ranks)?
+        {
+            (*w, *x) = (Value::NOTHING, Value::NOTHING);
+            let rank = (shape_of(&cells).len() - w_frame.max(x_frame)).into();
+            return self.defer_derived(Prim::Rank, outer, &rank, Value::NOTHING, cells).map(Some);
+        }
         let bound = bound_left(f).filter(|_| w.is_nothing());
-        match (bound.map_or(f, |(_, f)| f).as_prim(), f.as_derived().and_then(|f| f.primitive())) {
+        match (bound.map_or(f, |(_, f)| f).as_prim(), bound) {
             (Some(prim @ (Prim::ShiftBefore | Prim::ShiftAfter | Prim::Rotate | Prim::Take | Prim::Drop)), _)
                 if w_frame == 0 && x_frame > 0 =>
             {
                 self.defer_axes(prim, bound.map_or(w, |(left, _)| left), x, x_frame)
             }
-            (Some(prim), _)
-                if prim.is_dyadic_arithmetic()
-                    && let Some((left, _)) = bound =>
-            {
+            (Some(prim), Some((left, _))) if prim.is_dyadic_arithmetic() => {
                 self.defer_dyadic(prim, &mut left.clone(), x, [0, x_frame])
             }
             (Some(prim), None) if prim.is_dyadic_arithmetic() && !w.is_nothing() => {
                 self.defer_dyadic(prim, w, x, frames)
             }
             (Some(prim), None) if prim.is_monadic_arithmetic() && w.is_nothing() => self.defer_monadic(prim, x),
-            (_, Some((modifier @ (Prim::Fold | Prim::Insert), operand, _)))
-                if w.is_nothing()
-                    && operand.as_prim().is_some_and(Prim::is_dyadic_arithmetic)
-                    && x_frame > 0
-                    && shape_of(x).len() > x_frame
-                    && (modifier == Prim::Insert || shape_of(x).len() == x_frame + 1) =>
-            {
+            _ if w.is_nothing() && x_frame > 0 && is_reduction(f, shape_of(x).len() - x_frame) => {
                 self.reduce_cells(f, x, x_frame)
             }
             _ => Ok(None),

@@ -57,7 +57,8 @@ enum Method {
     Narrowed(&'static Kernel, [Input; 2], Type),
 }
 
-pub(super) fn plan(items: &[Item], arrays: &[Array], choices: &mut [Choice]) -> Plan {
+/// No result is narrowed beyond `narrowest`.
+pub(super) fn plan(items: &[Item], arrays: &[Array], choices: &mut [Choice], narrowest: Type) -> Plan {
     let mut plan = Plan::default();
     for (index, (item, choice)) in items.iter().zip(choices).enumerate() {
         let pipeline = &mut plan.pipeline;
@@ -90,7 +91,7 @@ pub(super) fn plan(items: &[Item], arrays: &[Array], choices: &mut [Choice]) -> 
                     Method::Kernel(kernel, vector, args) => apply(kernel, vector, args),
                     Method::Narrowed(kernel, args, kind) => {
                         let id = apply(kernel, None, args);
-                        pipeline.convert(id, kind)
+                        pipeline.convert(id, kind.max(narrowest))
                     }
                 }
             }

@@ -171,7 +171,14 @@ impl Vm {
     }
 
     /// As `modifiers::call`, likewise.
-    fn defer_derived(&mut self, prim: Prim, f: &Value, g: &Value, mut w: Value, mut x: Value) -> Result<Value> {
+    pub(crate) fn defer_derived(
+        &mut self,
+        prim: Prim,
+        f: &Value,
+        g: &Value,
+        mut w: Value,
+        mut x: Value,
+    ) -> Result<Value> {
         if is_combinator(prim) {
             return combine(prim, f, g, w, x, &mut |f, w, x| self.defer_call(f, w, x));
         } else if let Some(result) = self.defer_modifier(prim, [f, g], &mut w, &mut x)? {

@@ -3,6 +3,7 @@
 pub mod control;
 pub mod each;
 pub mod fold;
+pub(crate) mod product;
 pub mod rank;
 mod reducer;
 pub mod scan;
@@ -104,6 +105,11 @@ pub fn call(vm: &mut Vm, prim: Prim, f: &Value, g: &Value, w: Value, x: Value) -
 
 /// A modifier other than a combinator, by its plain definition. For Repeat, `g` is the count.
 pub fn plain(vm: &mut Vm, prim: Prim, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
+    if matches!(prim, Prim::Cells | Prim::Rank)
+        && let Some(result) = product::call(prim, f, g, &w, &x)
+    {
+        return result;
+    }
     let w = w.present();
     match prim {
         Prim::Each => each::each(vm, f, w, x),

@@ -1,9 +1,12 @@
 //! Index maps: reading a list in another arrangement without building that.
 
+use crate::structure::Stride;
 use crate::{Column, ColumnMut, Type, convert, structure};
 
 /// Shorter runs are written many at a time.
 const LONG_RUN: usize = 128;
+
+static ZEROS: [u8; 4096] = [0; _];
 
 /// What lies past the ends of a row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -77,6 +80,21 @@ impl Map {
         }
     }
 
+    /// Writes whole rows of `length` elements, which come from rows of `stride`, a stretch of columns at a time.
+    fn write_rows(self, source: Column, position: usize, [length, stride]: [usize; 2], out: &mut [u8]) {
+        let (mut column, width) = (0, source.kind.width() / 8);
+        while column < length {
+            let (stretch, len) = self.stretch(source, position + column);
+            let (x, from) = match stretch {
+                Stretch::Rising(index) => (bytes(source), Stride::new(index, stride).scaled(width)),
+                _ => (&ZEROS[..], Stride::new(0, 0)),
+            };
+            let rows = out.len() / (length * width);
+            structure::copy_rows(out, Stride::new(column, length).scaled(width), x, from, len * width, rows);
+            column += len;
+        }
+    }
+
     /// Writes the elements from a position on to `out`, which has the source's type.
     pub(super) fn write(self, source: Column, position: usize, mut out: ColumnMut) {
         let (mut done, width) = (0, source.kind.width() / 8);
@@ -90,6 +108,17 @@ impl Map {
                 let (elements, len) = (source.part((position + done) / run, left / run), left / run * run);
                 structure::repeat(bytes_mut(&mut out, done, len), bytes(elements), width, run);
                 done += len;
+                continue;
+            }
+            if let Map::Rows { length, source: stride, .. } = self
+                && left >= 2 * length
+                && (position + done).is_multiple_of(length)
+                && source.kind != Type::Bit
+                && length * width <= ZEROS.len()
+            {
+                let rows = left / length;
+                self.write_rows(source, position + done, [length, stride], bytes_mut(&mut out, done, rows * length));
+                done += rows * length;
                 continue;
             }
             let (stretch, len) = self.stretch(source, position + done);
@@ -110,6 +139,7 @@ impl Map {
                 Stretch::Constant(number) if source.kind == Type::Bit => {
                     crate::bits::fill(reborrow(&mut out).words(), done, len, number != 0.0)
                 }
+                Stretch::Constant(0.0) if !matches!(self, Map::Runs(_)) => bytes_mut(&mut out, done, len).fill(0),
                 Stretch::Constant(number) => {
                     let data = bytes_mut(&mut out, done, len).as_mut_ptr();
                     // SAFETY: it is a part of `out`, which is borrowed for the call.

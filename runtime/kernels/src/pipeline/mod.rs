@@ -1,6 +1,6 @@
 //! Many elementwise operations as one loop.
 //!
-//! A `Pipeline` is a list of steps. It runs all of them on a tile of elements that stays in the first-level cache,
+//! A `Pipeline` is a list of steps. It runs all of them on a tile of elements that stays in the nearest caches,
 //! then goes on to the next tile. A step is a kernel call, except that a stretch of simple steps may be one compiled
 //! `Formula`, which keeps its intermediate values in registers.
 

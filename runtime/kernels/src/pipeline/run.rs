@@ -8,15 +8,15 @@ use std::sync::{Mutex, PoisonError};
 
 use super::map::{bytes, bytes_mut};
 use super::schedule::{Action, Home, Input, repeated};
-use super::{Arg, Id, Op, Schedule};
+use super::{Arg, Id, Map, Op, Schedule};
 use crate::arith::wrapping::{self, Bytes};
 use crate::arith::{Operand, apply};
 use crate::{Column, ColumnMut, Type, convert, dispatch, interrupt, parallel};
 
-/// A few tiles fit the first-level cache, and a kernel call costs little beside one.
-const TILE_BYTES: usize = 8192;
+/// Smaller tiles would stay in the first-level cache, but lose as much to the calls for each.
+const TILE_BYTES: usize = 16 << 10;
 /// Threads take this many tiles at a time, and look for an interrupt between them.
-const TILES_PER_PART: usize = 16;
+const TILES_PER_PART: usize = 4;
 
 /// The padding keeps tiles from falling on the same cache sets.
 #[derive(Clone)]
@@ -73,8 +73,8 @@ pub struct Stopped {
 }
 
 impl Schedule {
-    /// Runs the steps for some positions, in tiles of at most `tile_limit` elements. That and the starts of the
-    /// ranges are multiples of 64, and no two ranges meet a word of bits together.
+    /// Runs the steps for some positions, in tiles of at most `tile_limit` elements, which is a multiple of 64. So
+    /// is the start of each range, unless an earlier run of like steps stopped there.
     pub fn run(
         &self,
         buffers: &mut [Buffer],
@@ -117,7 +117,7 @@ impl Schedule {
         let covers = |buffer: &Buffer, kind| {
             buffer.kind == kind && buffer.positions.start <= range.start && range.end <= buffer.positions.end
         };
-        assert!(range.start.is_multiple_of(64));
+        assert!(range.start.is_multiple_of(64) || self.steps.iter().all(|step| step.kind != Type::Bit));
         for step in &self.steps {
             match step.op {
                 Op::Read(buffer) => assert!(covers(&buffers[buffer], step.kind)),
@@ -145,9 +145,12 @@ impl Schedule {
         scratch.data.resize(self.steps.len(), std::ptr::null());
         let Scratch { tiles, data, words } = scratch;
         let mut pass = Pass { schedule: self, buffers, tiles: tiles.as_mut_ptr(), data, words, position: 0, len: 0 };
-        for position in range.clone().step_by(tile) {
-            (pass.position, pass.len) = (position, tile.min(range.end - position));
-            pass.run().map_err(|id| (Some(id), position))?;
+        pass.position = range.start;
+        while pass.position < range.end {
+            let in_row = self.row.map_or(tile, |row| row - pass.position % row);
+            pass.len = tile.min(in_row).min(range.end - pass.position);
+            pass.run().map_err(|id| (Some(id), pass.position))?;
+            pass.position += pass.len;
         }
         Ok(())
     }
@@ -205,13 +208,27 @@ impl<'a> Pass<'a> {
         let data = match self.schedule.homes[id.0] {
             Home::Tile(tile) => self.tiles.wrapping_add(tile).cast(),
             Home::Buffer(buffer) => self.buffers[buffer].at(self.position),
-            Home::Nowhere => unreachable!("a step that writes has a home"),
+            Home::Nowhere | Home::Scalar => unreachable!("a step that writes has a home"),
         };
         self.data[id.0] = data;
         // SAFETY: a tile has room for the widest type, and only this thread has these positions of a buffer.
         unsafe { ColumnMut::from_raw(self.schedule.steps[id.0].kind, data, self.len) }
     }
 
+    #[inline(always)]
+    fn operand(&self, arg: Arg, out: &ColumnMut) -> Operand<'a> {
+        match arg {
+            Arg::Number(number) => Operand::Number(number),
+            Arg::Step(id) if self.schedule.homes[id.0] == Home::Scalar => {
+                // SAFETY: the step points to one element of its source.
+                Operand::Number(unsafe { Column::from_raw(self.schedule.steps[id.0].kind, self.data[id.0], 1) }.get(0))
+            }
+            Arg::Step(id) if self.data[id.0] == out.data => Operand::InPlace,
+            Arg::Step(id) => Operand::List(self.column(id)),
+        }
+    }
+
+    #[inline(always)]
     fn step(&mut self, id: Id) -> Result<(), Id> {
         let (step, position, len) = (&self.schedule.steps[id.0], self.position, self.len);
         match step.op {
@@ -220,8 +237,11 @@ impl<'a> Pass<'a> {
                 let Buffer { kind, data, ref positions, .. } = self.buffers[buffer];
                 // SAFETY: the buffer is a shared column.
                 let source = unsafe { Column::from_raw(kind, data, positions.len()) };
-                match map.part(source, position, len) {
-                    Some(part) if matches!(self.schedule.homes[id.0], Home::Tile(_)) => self.data[id.0] = part.data,
+                match (self.schedule.homes[id.0], map) {
+                    (Home::Scalar, Map::Runs(run)) => self.data[id.0] = source.part(position / run, 1).data,
+                    (Home::Tile(_), _) if let Some(part) = map.part(source, position, len) => {
+                        self.data[id.0] = part.data
+                    }
                     _ => map.write(source, position, self.output(id)),
                 }
             }
@@ -232,14 +252,9 @@ impl<'a> Pass<'a> {
                 })
             }
             Op::Convert(source) => convert::copy(self.output(id), 0, self.column(source), 0, len),
-            Op::Apply(kernel, _, args) => {
+            Op::Apply(kernel, _, ref args) => {
                 let out = self.output(id);
-                let [w, x] = args.map(|arg| match arg {
-                    Arg::Number(number) => Operand::Number(number),
-                    Arg::Step(source) if self.data[source.0] == out.data => Operand::InPlace,
-                    Arg::Step(source) => Operand::List(self.column(source)),
-                });
-                if apply(kernel, w, x, out, 0) < len {
+                if apply(kernel, self.operand(args[0], &out), self.operand(args[1], &out), out, 0) < len {
                     return Err(id);
                 }
             }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Arg, Compiled, Formula, Id, Op, Pipeline, Step, Term, VectorOp};
+use super::{Arg, Compiled, Formula, Id, Map, Op, Pipeline, Step, Term, VectorOp};
 use crate::Type;
 use crate::arith::wrapping::Operation;
 
@@ -10,6 +10,9 @@ use crate::arith::wrapping::Operation;
 const MIN_FORMULA: usize = 3;
 /// More would not keep their values in registers, and take long to compile.
 const MAX_FORMULA: usize = 40;
+
+/// A shorter row is not worth a kernel call of its own.
+const MIN_ROW_BYTES: usize = 3072;
 
 pub(super) enum Action {
     Step(Id),
@@ -32,6 +35,8 @@ pub(super) enum Input {
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Home {
     Nowhere,
+    /// It is one element of a buffer for the whole tile.
+    Scalar,
     Tile(usize),
     Buffer(usize),
 }
@@ -46,6 +51,8 @@ pub struct Schedule {
     pub(super) homes: Vec<Home>,
     pub(super) stores: Vec<(Id, usize)>,
     pub(super) tiles: usize,
+    /// The length of the rows of a table, if tiles end where they do.
+    pub(super) row: Option<usize>,
 }
 
 /// The bits of a number in a type, repeated to fill a word. For `Op::Wrap` it is an integer at any width.
@@ -95,7 +102,8 @@ impl Pipeline {
             }
         }
         let homes = vec![Home::Nowhere; self.steps.len()];
-        let mut schedule = Schedule { steps: self.steps, actions, homes, stores: self.stores, tiles: 0 };
+        let mut schedule = Schedule { steps: self.steps, actions, homes, stores: self.stores, tiles: 0, row: None };
+        schedule.follow_rows();
         schedule.place();
         schedule
     }
@@ -158,6 +166,26 @@ impl Schedule {
         }
     }
 
+    /// Within one long row of a table, the left argument is a number and the right one lies in one piece.
+    fn follow_rows(&mut self) {
+        // Bits must stay in whole words.
+        if self.steps.iter().any(|step| step.kind == Type::Bit) {
+            return;
+        }
+        for (index, step) in self.steps.iter().enumerate() {
+            let is_kernel =
+                |action: &Action| matches!(action, Action::Step(id) if matches!(self.steps[id.0].op, Op::Apply(..)));
+            if let Op::Gather(_, Map::Runs(run)) = step.op
+                && step.kind.bytes(run) >= MIN_ROW_BYTES
+                && self.row.is_none_or(|row| row == run)
+                && self.actions.iter().all(|action| is_kernel(action) || !self.inputs(action).contains(&Id(index)))
+                && self.stores.iter().all(|store| store.0 != Id(index))
+            {
+                (self.row, self.homes[index]) = (Some(run), Home::Scalar);
+            }
+        }
+    }
+
     /// Gives each step a home: its buffer if that is safe, and otherwise a tile that is free.
     fn place(&mut self) {
         let mut last_uses = vec![0; self.steps.len()];
@@ -181,7 +209,7 @@ impl Schedule {
             for &id in outputs {
                 let op = &self.steps[id.0].op;
                 self.homes[id.0] = match self.stores.iter().find(|store| store.0 == id && is_free(store.1, time, op)) {
-                    _ if matches!(op, Op::Read(_)) => Home::Nowhere,
+                    _ if matches!(op, Op::Read(_)) || self.homes[id.0] == Home::Scalar => continue,
                     Some(&(_, buffer)) => Home::Buffer(buffer),
                     None => Home::Tile(free.pop().unwrap_or_else(|| {
                         self.tiles += 1;
