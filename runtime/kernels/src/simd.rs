@@ -3,6 +3,7 @@
 //! A kernel is written once, inside `dispatch!`, and compiled for each instruction set. Whatever it calls in its
 //! loops must be `#[inline(always)]`, or that part is compiled only for the baseline.
 
+use std::mem::ManuallyDrop;
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 
@@ -92,28 +93,40 @@ macro_rules! dispatch {
 /// The function behind `dispatch!`.
 #[inline(always)]
 pub fn run<R>(kernel: impl FnOnce(Simd) -> R) -> R {
-    // Nothing here has to be kept across a call, so a caller that only dispatches saves no registers.
-    match LEVEL.load(Relaxed) {
-        #[cfg(target_arch = "x86_64")]
-        // SAFETY: the CPU has the current instruction set.
-        2 => unsafe { x86::run_avx512(kernel) },
-        #[cfg(target_arch = "x86_64")]
-        // SAFETY: likewise.
-        1 => unsafe { x86::run_avx2(kernel) },
-        _ => run_portable(kernel),
+    // Passed by value, the closure would be copied for each call that might take it.
+    // SAFETY: the closure is not used again.
+    unsafe { run_in_place(&mut ManuallyDrop::new(kernel)) }
+}
+
+/// # Safety
+/// The kernel must not be used again. That goes for each function that it is passed on to.
+#[inline(always)]
+unsafe fn run_in_place<R>(kernel: &mut ManuallyDrop<impl FnOnce(Simd) -> R>) -> R {
+    // SAFETY: the caller's promise, and the CPU has the current instruction set.
+    unsafe {
+        match LEVEL.load(Relaxed) {
+            #[cfg(target_arch = "x86_64")]
+            2 => x86::run_avx512(kernel),
+            #[cfg(target_arch = "x86_64")]
+            1 => x86::run_avx2(kernel),
+            _ => run_portable(kernel),
+        }
     }
 }
 
-/// Kept out of line so that callers do not pay for its registers when another copy runs.
+/// Kept out of line so that callers do not pay for its registers when another copy runs. The first kernel of all comes
+/// here too, before the instruction set is known.
 #[inline(never)]
-fn run_portable<R>(kernel: impl FnOnce(Simd) -> R) -> R {
-    // The first kernel of all comes here too, before the instruction set is known.
-    if Simd::current() > Simd::Portable { run(kernel) } else { kernel(Simd::Portable) }
+unsafe fn run_portable<R>(kernel: &mut ManuallyDrop<impl FnOnce(Simd) -> R>) -> R {
+    // SAFETY: as in `run_in_place`.
+    unsafe {
+        if Simd::current() > Simd::Portable { run_in_place(kernel) } else { ManuallyDrop::take(kernel)(Simd::Portable) }
+    }
 }
 
 #[cfg(target_arch = "x86_64")]
 mod x86 {
-    use super::Simd;
+    use super::{ManuallyDrop, Simd};
 
     macro_rules! instruction_set {
         ($level:ident, $has:ident, $run:ident: $($feature:tt)*) => {
@@ -122,8 +135,9 @@ mod x86 {
             }
 
             $(#[target_feature(enable = $feature)])*
-            pub fn $run<R>(kernel: impl FnOnce(Simd) -> R) -> R {
-                kernel(Simd::$level)
+            pub unsafe fn $run<R>(kernel: &mut ManuallyDrop<impl FnOnce(Simd) -> R>) -> R {
+                // SAFETY: as in `run_in_place`.
+                unsafe { ManuallyDrop::take(kernel)(Simd::$level) }
             }
         };
     }

@@ -42,17 +42,17 @@ impl Stream {
     pub unsafe fn chunks<T: Copy, const N: usize>(self, spare: &mut MaybeUninit<[T; N]>) -> Chunks<T, N> {
         if self.repeats {
             // SAFETY: the caller's promise.
-            Chunks { data: spare.write([unsafe { self.get(0) }; N]).as_ptr(), mask: 0 }
+            Chunks { data: spare.write([unsafe { self.get(0) }; N]).as_ptr(), step: 0 }
         } else {
-            Chunks { data: self.data.cast(), mask: usize::MAX }
+            Chunks { data: self.data.cast(), step: 1 }
         }
     }
 }
 
 pub struct Chunks<T, const N: usize> {
     data: *const T,
-    /// Zero if every index leads to the same chunk.
-    mask: usize,
+    /// Zero if every index leads to the same chunk, and otherwise one.
+    step: usize,
 }
 
 impl<T, const N: usize> Chunks<T, N> {
@@ -61,7 +61,7 @@ impl<T, const N: usize> Chunks<T, N> {
     #[inline(always)]
     pub unsafe fn get(&self, index: usize) -> [T; N] {
         // SAFETY: the caller's promise.
-        unsafe { self.data.add(index & self.mask).cast::<[T; N]>().read_unaligned() }
+        unsafe { self.data.add(index * self.step).cast::<[T; N]>().read_unaligned() }
     }
 }
 
@@ -88,7 +88,9 @@ pub unsafe fn zip<W: Copy, X: Copy, R: Copy + Default, const N: usize>(
 ) -> usize {
     // SAFETY: the caller's promise.
     dispatch!(|simd| unsafe {
-        if len >= N {
+        if simd == Simd::Avx512 && N == 32 && size_of::<(W, X, R)>() == 3 && len >= 64 {
+            zip_streams::<W, X, R, 64>(w, x, out, len, f)
+        } else if len >= N {
             zip_streams::<W, X, R, N>(w, x, out, len, f)
         } else if simd > Simd::Portable && len >= SHORT_CHUNK {
             zip_streams::<W, X, R, SHORT_CHUNK>(w, x, out, len, f)
@@ -109,7 +111,8 @@ pub unsafe fn zip_words(w: Stream, x: Stream, out: *mut u64, len: usize, f: impl
     unsafe { if len < SHORT_CHUNK { zip_singly(w, x, out, len, f) } else { zip::<_, _, _, 16>(w, x, out, len, f) } };
 }
 
-/// Keeps the compiler from unrolling or vectorizing a loop that is known to be short.
+/// Keeps the compiler from unrolling or vectorizing a loop that is known to be short, or whose body is vectors already.
+/// Vectors across the steps of such a loop would be made with gathers, which are many times slower.
 #[inline(always)]
 pub fn stay_scalar() {
     // SAFETY: it is empty.
@@ -205,7 +208,7 @@ unsafe fn zip_chunks<W: Copy, X: Copy, R: Copy + Default, const N: usize>(
         let (last, last_valid) = zip_chunk(w(len - N), x.get(len - N), &f);
         let mut done = 0;
         // A chunk of bytes is one vector, too little work to hide the loop's own.
-        while size_of::<(W, X, R)>() == 3 && N > SHORT_CHUNK && done + N < len - N {
+        while size_of::<(W, X, R)>() == 3 && N == 32 && done + N < len - N {
             let (first, second) = (zip_chunk(w(done), x.get(done), &f), zip_chunk(w(done + N), x.get(done + N), &f));
             if !(first.1 & second.1) {
                 return done;
@@ -213,11 +216,13 @@ unsafe fn zip_chunks<W: Copy, X: Copy, R: Copy + Default, const N: usize>(
             out.add(done).cast::<[R; N]>().write_unaligned(first.0);
             out.add(done + N).cast::<[R; N]>().write_unaligned(second.0);
             done += 2 * N;
+            stay_scalar();
         }
         while done < len - N {
             let (results, true) = zip_chunk(w(done), x.get(done), &f) else { return done };
             out.add(done).cast::<[R; N]>().write_unaligned(results);
             done += N;
+            stay_scalar();
         }
         if !last_valid {
             return done;

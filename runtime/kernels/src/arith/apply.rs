@@ -13,7 +13,7 @@ use std::mem::MaybeUninit;
 use super::Kernel;
 use crate::column::{Lane, with_lane};
 use crate::stream::Stream;
-use crate::{Column, ColumnMut, Type, bits, convert, dispatch};
+use crate::{Column, ColumnMut, Type, bits, convert, dispatch, stay_scalar, structure};
 
 /// Two tiles and the lines in flight fit any first-level cache.
 const TILE_BYTES: usize = 8192;
@@ -21,6 +21,7 @@ const TILE_BYTES: usize = 8192;
 const SHORT_BYTES: usize = 1024;
 /// Lists of up to this length are converted whole. Tiles for two are less than a page of stack, which needs no probe.
 const SHORT_LIST: usize = 192;
+const SHORT_TILE: usize = SHORT_LIST * size_of::<f64>() + STEP_BYTES;
 /// Runs are written in steps of this many bytes, and may go one step too far.
 const STEP_BYTES: usize = 32;
 /// How many elements go to the rescue function when a loop stops. It is at least a chunk.
@@ -76,16 +77,14 @@ pub fn apply(kernel: &Kernel, w: Operand, x: Operand, out: ColumnMut, start: usi
     apply_indirectly(kernel, &{ w }, &{ x }, out, start)
 }
 
-/// Short lists in other types are converted whole, which spares them the work of dividing into pieces.
+/// Short arguments in other types or layouts are written out whole, which spares them the work of dividing into pieces.
 #[inline(never)]
 fn apply_indirectly(kernel: &Kernel, w: &Operand, x: &Operand, out: ColumnMut, start: usize) -> usize {
-    let [w_tile, x_tile] = &mut [const { Tile::<{ SHORT_LIST * size_of::<f64>() }>::EMPTY }; 2];
+    let [w_tile, x_tile] = &mut [const { Tile::<SHORT_TILE>::EMPTY }; 2];
     let (mut w_word, mut x_word) = (0, 0);
-    let is_whole = |operand: &Operand| !matches!(operand, Operand::Spread(..));
     if start == 0
         && out.kind == kernel.result
         && out.len <= SHORT_LIST
-        && is_whole(w) & is_whole(x)
         && let Some(w) = direct(*w, kernel.left, &out, &mut w_word).or_else(|| converted(w, kernel.left, &out, w_tile))
         && let Some(x) =
             direct(*x, kernel.right, &out, &mut x_word).or_else(|| converted(x, kernel.right, &out, x_tile))
@@ -96,17 +95,26 @@ fn apply_indirectly(kernel: &Kernel, w: &Operand, x: &Operand, out: ColumnMut, s
     apply_in_pieces(kernel, w, x, out, start)
 }
 
-/// The stream for a list that is converted into a tile.
+/// The stream for an operand that is written out into a tile, if it is of a kind that can be.
 #[inline(always)]
-fn converted<const N: usize>(operand: &Operand, kind: Type, out: &ColumnMut, tile: &mut Tile<N>) -> Option<Stream> {
-    let &Operand::List(mut list) = operand else { return None };
-    assert!(list.len == out.len);
-    if list.kind == Type::Bit {
-        // Bits take whole words, and whole chunks of them are the quickest to unpack.
-        list.len = list.len.next_multiple_of(32);
+fn converted(operand: &Operand, kind: Type, out: &ColumnMut, tile: &mut Tile<SHORT_TILE>) -> Option<Stream> {
+    match *operand {
+        Operand::List(mut list) if list.len == out.len => {
+            if list.kind == Type::Bit {
+                // Bits take whole words, and whole chunks of them are the quickest to unpack.
+                list.len = list.len.next_multiple_of(32);
+            }
+            convert::copy(tile.column(kind, list.len), 0, list, 0, list.len);
+        }
+        Operand::Spread(list, &Spread { run, copies: 1, .. }) if list.len * run == out.len => {
+            write_runs(tile, kind, list, 0, list.len, run);
+        }
+        Operand::Spread(list, &Spread { run: 1, cell, .. }) if list.len == cell && kind != Type::Bit => {
+            write_cycle(tile, kind, list, out.len);
+        }
+        _ => return None,
     }
-    convert::copy(tile.column(kind, list.len), 0, list, 0, list.len);
-    Some(Stream::list(tile.written(kind, list.len).data))
+    Some(Stream::list(tile.written(kind, out.len).data))
 }
 
 /// The stream for an operand that needs no tile. A number is kept in `word`.
@@ -246,31 +254,39 @@ impl<'a> Reader<'a> {
     }
 }
 
-/// Fills `len` elements of a tile with copies of a cell, doubling the part that is done.
-fn write_cycle(tile: &mut Tile, kind: Type, cell: Column, len: usize) {
+/// Fills `len` elements of a tile with copies of a cell.
+fn write_cycle<const BYTES: usize>(tile: &mut Tile<BYTES>, kind: Type, cell: Column, len: usize) {
     let first = cell.len.min(len);
     convert::copy(tile.column(kind, len), 0, cell, 0, first);
-    let (mut done, total) = (kind.bytes(first), kind.bytes(len));
-    let bytes = tile.column(Type::U8, total).lanes::<u8>();
-    while done < total {
-        bytes.copy_within(..done.min(total - done), done);
-        done *= 2;
-    }
+    structure::cycle(tile.column(Type::U8, kind.bytes(len)).lanes(), kind.bytes(first));
 }
 
 /// Fills a tile with `runs` elements from `index` on, each `run` times.
 #[inline(never)]
-fn write_runs(tile: &mut Tile, kind: Type, source: Column, index: usize, runs: usize, run: usize) -> Stream {
+fn write_runs<const BYTES: usize>(
+    tile: &mut Tile<BYTES>,
+    kind: Type,
+    source: Column,
+    index: usize,
+    runs: usize,
+    run: usize,
+) -> Stream {
     fn repeat<T: Lane, const STEP: usize>(out: &mut [T], source: &[T], run: usize) {
+        assert!(source.len() * run + STEP <= out.len());
         dispatch!(for (index, &element) in source.iter().enumerate() {
             let mut at = index * run;
-            while at < (index + 1) * run {
-                out[at..at + STEP].fill(element);
+            loop {
+                // SAFETY: there is room for a step past the last run.
+                unsafe { out.as_mut_ptr().add(at).cast::<[T; STEP]>().write([element; STEP]) };
+                stay_scalar();
                 at += STEP;
+                if at >= (index + 1) * run {
+                    break;
+                }
             }
         })
     }
-    let mut converted: Tile = Tile::EMPTY;
+    let mut converted = Tile::<BYTES>::EMPTY;
     let elements = if source.kind == kind && kind != Type::Bit {
         source.part(index, runs)
     } else {

@@ -79,15 +79,14 @@ fn test<T: Lane, const TEST: u8>(w: T, x: T) -> bool {
 /// The streams must have `len` elements, and `out`, which is apart from them, words for that many bits.
 #[inline(always)]
 unsafe fn pack<T: Lane, const TEST: u8>(w: Stream, x: Stream, out: *mut u64, len: usize, invert: u32) {
-    let (w, x) = if TEST == EQUAL && w.repeats { (x, w) } else { (w, x) };
     // SAFETY: the caller's promise.
-    unsafe {
+    dispatch!(|simd| unsafe {
         match len {
-            32.. => pack_long::<T, TEST>(w, x, out, len, invert),
+            32.. => pack_long::<T, TEST>(simd, w, x, out, len, invert),
             1.. => out.write((pack_short::<T, TEST>(w, x, len) ^ invert).into()),
             0 => {}
         }
-    }
+    })
 }
 
 /// # Safety
@@ -129,9 +128,11 @@ fn gather(flags: [i8; 8]) -> u32 {
 ///
 /// # Safety
 /// As for `pack`, and `len` must be at least 32.
-unsafe fn pack_long<T: Lane, const TEST: u8>(w: Stream, x: Stream, out: *mut u64, len: usize, invert: u32) {
+#[inline(always)]
+unsafe fn pack_long<T: Lane, const TEST: u8>(simd: Simd, w: Stream, x: Stream, out: *mut u64, len: usize, invert: u32) {
+    let (w, x) = if TEST == EQUAL && w.repeats { (x, w) } else { (w, x) };
     // SAFETY: the caller's promise. The last chunk overlaps the one before, so every index is below `len`.
-    dispatch!(|simd| unsafe {
+    unsafe {
         let (halves, last) = (out.cast::<u32>(), (len - 1) / 32);
         let (w_single, x_single) = ([w.get::<T>(0); 32], [x.get::<T>(0); 32]);
         macro_rules! chunk {
@@ -166,7 +167,7 @@ unsafe fn pack_long<T: Lane, const TEST: u8>(w: Stream, x: Stream, out: *mut u64
             _ => each_half!(|index| chunk!(w, index), chunk!(x, index)),
         }
         halves.add(last).write(end >> (len.wrapping_neg() % 32));
-    })
+    }
 }
 
 /// For each pair, all ones if the test holds and otherwise zero.

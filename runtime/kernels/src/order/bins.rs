@@ -69,7 +69,7 @@ pub fn bins_of_bytes(out: &mut [i8], w: &[u8], x: &[u8], flip: u8) {
 const LANES: usize = 16;
 
 /// As `bins`, by comparing every pair, so `w` need not be in order.
-pub fn count_not_above(out: &mut [i32], w: &[i32], x: &[i32]) {
+fn count_not_above(out: &mut [i32], w: &[i32], x: &[i32]) {
     #[cfg(target_arch = "x86_64")]
     if Simd::current() >= Simd::Avx2 && x.len() >= LANES {
         // SAFETY: the CPU has AVX2, and there are enough keys.

@@ -1,10 +1,11 @@
-//! A hash table for long lists, from integer keys to numbers.
+//! A hash table for long lists, from integer keys to their first positions.
 //!
 //! A bucket holds several keys, which are compared at once, so a look-up takes one cache line and no branch that
 //! depends on collisions. A key whose bucket is full goes in the next. Keys are hashed, and their buckets fetched, a
 //! batch ahead of their use.
 
 use super::Key;
+use super::hash::mixed;
 use super::scan::equal;
 use crate::{Simd, dispatch};
 
@@ -21,16 +22,16 @@ const BATCH: usize = 32;
 struct Bucket<K> {
     /// The last is unused, and makes a whole vector.
     keys: [K; 8],
-    /// A number for each key, and last the count of keys.
-    numbers: [u32; 8],
+    /// A position for each key, and last the count of keys.
+    positions: [u32; 8],
 }
 
 impl<K: Key> Bucket<K> {
     #[inline(always)]
-    fn push(&mut self, key: K, number: u32) {
-        let count = self.numbers[CAPACITY];
-        (self.keys[count as usize % 8], self.numbers[count as usize % 8]) = (key, number);
-        self.numbers[CAPACITY] = count + 1;
+    fn push(&mut self, key: K, position: u32) {
+        let count = self.positions[CAPACITY];
+        (self.keys[count as usize % 8], self.positions[count as usize % 8]) = (key, position);
+        self.positions[CAPACITY] = count + 1;
     }
 }
 
@@ -38,7 +39,7 @@ pub struct Buckets<K> {
     buckets: Vec<Bucket<K>>,
 }
 
-/// The bucket where the search for each key starts. Two multiplications keep arithmetic progressions apart.
+/// The bucket where the search for each key starts.
 #[inline(always)]
 fn homes<K: Key>(buckets: &[Bucket<K>], keys: &[K]) -> [u32; BATCH] {
     crate::interrupt::checkpoint();
@@ -46,11 +47,7 @@ fn homes<K: Key>(buckets: &[Bucket<K>], keys: &[K]) -> [u32; BATCH] {
     // The product with a count that is known to be 32 bits has a vector instruction.
     let count = u64::from(buckets.len() as u32);
     for (home, &key) in homes.iter_mut().zip(keys) {
-        let key = key.into() as u64;
-        let folded =
-            if size_of::<K>() == 8 { (key ^ key >> 32).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32 } else { key };
-        let mixed = (folded as u32).wrapping_mul(0x85EB_CA6B);
-        *home = ((u64::from((mixed ^ mixed >> 15).wrapping_mul(0x9E37_79B1)) * count) >> 32) as u32;
+        *home = ((u64::from(mixed(key)) * count) >> 32) as u32;
     }
     #[cfg(target_arch = "x86_64")]
     if buckets.len() > 512 {
@@ -74,7 +71,7 @@ fn homes<K: Key>(buckets: &[Bucket<K>], keys: &[K]) -> [u32; BATCH] {
 fn probe<K: Key>(simd: Simd, buckets: &[Bucket<K>], home: u32, key: K) -> (usize, u32) {
     let mut at = home as usize;
     loop {
-        let (keys, count) = (&buckets[at].keys, buckets[at].numbers[CAPACITY]);
+        let (keys, count) = (&buckets[at].keys, buckets[at].positions[CAPACITY]);
         let found = equal(simd.min(Simd::Avx2), keys, key) as u32 & !(u32::MAX << count);
         // One test for both ways to stop, so that hits and misses in any order are predicted alike.
         if found | (count ^ CAPACITY as u32) != 0 {
@@ -86,21 +83,20 @@ fn probe<K: Key>(simd: Simd, buckets: &[Bucket<K>], home: u32, key: K) -> (usize
 
 impl<K: Key> Buckets<K> {
     fn with_room(keys: usize) -> Buckets<K> {
-        Buckets { buckets: vec![Bucket { keys: [K::zeroed(); 8], numbers: [0; 8] }; keys / LOAD + 1] }
+        Buckets { buckets: vec![Bucket { keys: [K::zeroed(); 8], positions: [0; 8] }; keys / LOAD + 1] }
     }
 
-    /// Gives each distinct key a number, and writes the number of every key to `out`. Numbers count the distinct keys
-    /// if `dense`, and are otherwise the positions where they first appear. Also gives the count of distinct keys.
-    pub fn build(out: &mut [i32], keys: &[K], dense: bool) -> (Buckets<K>, usize) {
+    /// Also writes the first position of each key.
+    pub fn build(out: &mut [i32], keys: &[K]) -> Buckets<K> {
         let (mut room, mut done, mut distinct) = (keys.len().min(FIRST_KEYS), 0, 0);
         let mut table = Buckets::with_room(room);
         loop {
             // So many more keys cannot overfill the table, even if all are new.
             let end = keys.len().min(done + room - distinct);
-            distinct += table.insert(&mut out[done..end], &keys[done..end], if dense { distinct } else { done }, dense);
+            distinct += table.insert(&mut out[done..end], &keys[done..end], done);
             done = end;
             if done == keys.len() {
-                return (table, distinct);
+                return table;
             }
             if distinct > room - room / 8 && room < distinct + keys.len() - done {
                 // If nearly every key so far was new, the rest probably are too.
@@ -111,8 +107,8 @@ impl<K: Key> Buckets<K> {
         }
     }
 
-    /// Numbers new keys from `first` on, and gives their count.
-    fn insert(&mut self, out: &mut [i32], keys: &[K], first: usize, dense: bool) -> usize {
+    /// Adds keys whose positions start at `first`, and gives the number that were new.
+    fn insert(&mut self, out: &mut [i32], keys: &[K], first: usize) -> usize {
         let buckets = &mut self.buckets[..];
         dispatch!(|simd| {
             let (mut next, mut added) = (first as u32, 0);
@@ -125,8 +121,7 @@ impl<K: Key> Buckets<K> {
                         bucket.push(key, next);
                         (*out, next, added) = (next as i32, next + 1, added + 1);
                     } else {
-                        (*out, next) =
-                            (bucket.numbers[found.trailing_zeros() as usize % 8] as i32, next + u32::from(!dense));
+                        (*out, next) = (bucket.positions[found.trailing_zeros() as usize % 8] as i32, next + 1);
                     }
                 }
             }
@@ -137,24 +132,24 @@ impl<K: Key> Buckets<K> {
     #[cold]
     fn grow(&mut self, room: usize) {
         for old in std::mem::replace(self, Buckets::with_room(room)).buckets {
-            let count = old.numbers[CAPACITY] as usize;
+            let count = old.positions[CAPACITY] as usize;
             let homes = homes(&self.buckets, &old.keys[..count]);
-            for ((&key, number), home) in old.keys[..count].iter().zip(old.numbers).zip(homes) {
+            for ((&key, position), home) in old.keys[..count].iter().zip(old.positions).zip(homes) {
                 let at = probe(Simd::Portable, &self.buckets, home, key).0;
-                self.buckets[at].push(key, number);
+                self.buckets[at].push(key, position);
             }
         }
     }
 
-    /// Writes the number of each key, or `missing`.
+    /// Writes the first position of each key, or `missing`.
     pub fn look_up(&self, out: &mut [i32], keys: &[K], missing: usize) {
         let buckets = &self.buckets[..];
         dispatch!(|simd| for (out, keys) in out.chunks_mut(BATCH).zip(keys.chunks(BATCH)) {
             let homes = homes(buckets, keys);
             for ((out, &key), &home) in out.iter_mut().zip(keys).zip(&homes) {
                 let (at, found) = probe(simd, buckets, home, key);
-                let number = buckets[at].numbers[found.trailing_zeros() as usize % 8];
-                *out = std::hint::select_unpredictable(found != 0, number, missing as u32) as i32;
+                let position = buckets[at].positions[found.trailing_zeros() as usize % 8];
+                *out = std::hint::select_unpredictable(found != 0, position, missing as u32) as i32;
             }
         })
     }

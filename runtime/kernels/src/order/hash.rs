@@ -2,117 +2,208 @@
 //!
 //! | Keys | Method |
 //! |---|---|
-//! | a few vectors | comparing with all of them |
-//! | as many as 16 bits can number | a sparse table of their positions, probed a slot at a time |
-//! | more | `Buckets`, which holds the keys themselves, and grows with the number of distinct ones |
+//! | a few | comparing with all of them |
+//! | as many as 16 bits can number | `Slots`, a sparse table of their positions |
+//! | more, with many repeats | `Buckets`, which holds the keys themselves, and grows with the number of distinct ones |
+//! | more, and mostly distinct | splitting them by a hash into parts whose tables stay in cache |
+
+use std::hint::select_unpredictable;
 
 use super::buckets::Buckets;
 use super::{Key, scan};
+use crate::dispatch;
+use crate::interrupt::checkpoint;
+use crate::structure::batch::{accumulate, distribute, in_batches, in_register};
 
-/// Comparing with this many bytes of keys costs no more than hashing one.
-pub const MAX_COMPARED_BYTES: usize = 128;
+/// Comparing with this many keys costs no more than hashing one.
+pub const MAX_UNHASHED: usize = 32;
 /// The slots for so many keys stay in the second-level cache.
 const MAX_SLOTTED: usize = 1 << 15;
 /// With at least this many slots for each key, nearly every search ends at the first.
 const SLOTS_PER_KEY: usize = 6;
+/// Buckets for fewer keys miss the cache too seldom to repay splitting.
+const MIN_SPLIT: usize = 1 << 17;
+/// The number of keys that a part should have.
+const PART: usize = 1 << 13;
+/// More parts would be written to more pages at once than the CPU keeps translations for.
+const MAX_PARTS: usize = 256;
 
-pub enum Table<'a, K> {
-    Compared(&'a [K]),
-    Slotted(Slots<'a, K>),
-    Bucketed(Buckets<K>),
+/// Writes the first position in `keys` of each of them to `firsts`, and of each of `sought` to `found`, which gets the
+/// number of keys for one that is missing.
+pub fn search<K: Key>(firsts: Option<&mut [i32]>, keys: &[K], found: &mut [i32], sought: &[K]) {
+    if keys.len() <= MAX_UNHASHED {
+        firsts.into_iter().for_each(|firsts| scan::positions_in_few(firsts, keys, keys));
+        if !sought.is_empty() {
+            scan::positions_in_few(found, keys, sought);
+        }
+    } else if keys.len() >= MIN_SPLIT && are_varied(keys) {
+        search_parts(firsts, keys, found, sought)
+    } else {
+        search_table(firsts, keys, found, sought)
+    }
 }
 
-impl<'a, K: Key> Table<'a, K> {
-    /// Gives each distinct key a number, and writes the number of every key to `out`. Numbers count the distinct keys
-    /// if `dense`, and are otherwise the positions where they first appear. Also gives the count, if `dense`.
-    pub fn build(out: &mut [i32], keys: &'a [K], dense: bool) -> (Table<'a, K>, usize) {
-        let table = if size_of_val(keys) <= MAX_COMPARED_BYTES {
-            scan::positions(out, keys, keys);
-            Table::Compared(keys)
-        } else if keys.len() <= MAX_SLOTTED {
-            Table::Slotted(Slots::build(out, keys))
-        } else {
-            let (buckets, distinct) = Buckets::build(out, keys, dense);
-            return (Table::Bucketed(buckets), distinct);
-        };
-        (table, if dense { renumber(out) } else { 0 })
+fn search_table<K: Key>(firsts: Option<&mut [i32]>, keys: &[K], found: &mut [i32], sought: &[K]) {
+    let mut spare = if firsts.is_none() { vec![0; keys.len()] } else { Vec::new() };
+    let firsts = firsts.unwrap_or(&mut spare);
+    if (1..=MAX_SLOTTED).contains(&keys.len()) {
+        let slots = Slots::build(firsts, keys);
+        if !sought.is_empty() {
+            slots.look_up(found, sought);
+        }
+    } else {
+        Buckets::build(firsts, keys).look_up(found, sought, keys.len());
+    }
+}
+
+/// Whether so few of the first keys repeat that there are probably too many distinct ones for one table.
+fn are_varied<K: Key>(keys: &[K]) -> bool {
+    let mut firsts = vec![0; PART];
+    Slots::build(&mut firsts, &keys[..PART]);
+    // Among `n` keys drawn from `k`, about `n×n÷2×k` are repeats.
+    firsts.iter().zip(0..).filter(|&(&first, index)| first != index).count() < PART * PART / (2 * MIN_SPLIT)
+}
+
+/// A list in parts, each of which keeps its order.
+struct Parts<K> {
+    keys: Vec<K>,
+    positions: Vec<i32>,
+    ends: Vec<u32>,
+}
+
+impl<K: Key> Parts<K> {
+    /// `count` is a power of two, and more than one.
+    fn new(list: &[K], count: usize) -> Parts<K> {
+        let (mut keys, mut positions, mut ends) = (vec![K::zeroed(); list.len()], vec![0; list.len()], vec![0; count]);
+        let shift = count.leading_zeros() + 1;
+        let part =
+            move |key: K| in_register(((key.into() as u64).wrapping_mul(0xD6E8_FEB8_6659_FD93) >> shift) as usize);
+        let (to_keys, to_positions, starts) = (&mut keys[..], &mut positions[..], &mut ends[..]);
+        // SAFETY: a part is below `count`, and the starts are made by counting these same keys.
+        dispatch!(unsafe {
+            in_batches(list, |_, key| *starts.get_unchecked_mut(part(key)) += 1);
+            accumulate(starts);
+            distribute(list, starts, part, |to, from, key| {
+                (*to_keys.get_unchecked_mut(to), *to_positions.get_unchecked_mut(to)) = (key, from as i32)
+            })
+        });
+        Parts { keys, positions, ends }
     }
 
-    /// Writes the first position of each of `sought`, or `length`, which is the number of keys. The table must not be
-    /// dense.
-    pub fn look_up(&self, out: &mut [i32], sought: &[K], length: usize) {
-        match self {
-            Table::Compared(keys) => scan::positions(out, keys, sought),
-            Table::Slotted(slots) => slots.look_up(out, sought),
-            Table::Bucketed(buckets) => buckets.look_up(out, sought, length),
+    /// The keys of each part, and their positions in the list.
+    fn iter(&self) -> impl Iterator<Item = (&[K], &[i32])> {
+        let ranges = [0].iter().chain(&self.ends).zip(&self.ends).map(|(&start, &end)| start as usize..end as usize);
+        ranges.map(|range| (&self.keys[range.clone()], &self.positions[range]))
+    }
+}
+
+#[inline(never)]
+fn search_parts<K: Key>(mut firsts: Option<&mut [i32]>, keys: &[K], found: &mut [i32], sought: &[K]) {
+    let count = (keys.len() / PART).next_power_of_two().min(MAX_PARTS);
+    let (own, others) = (Parts::new(keys, count), Parts::new(sought, count));
+    // Only repeats and matches are written out of order.
+    firsts.iter_mut().for_each(|firsts| firsts.iter_mut().zip(0..).for_each(|(first, index)| *first = index));
+    found.fill(keys.len() as i32);
+    let (mut part_firsts, mut part_found, mut chosen) = (Vec::new(), Vec::new(), Vec::new());
+    for ((keys, positions), (sought, places)) in own.iter().zip(others.iter()) {
+        checkpoint();
+        part_firsts.resize(keys.len(), 0);
+        part_found.resize(sought.len(), 0);
+        search_table(Some(&mut part_firsts), keys, &mut part_found, sought);
+        if let Some(firsts) = &mut firsts {
+            for &at in choose(&mut chosen, &part_firsts, |at, first| first != at) {
+                firsts[positions[at] as usize] = positions[part_firsts[at] as usize];
+            }
+        }
+        for &at in choose(&mut chosen, &part_found, |_, first| first < keys.len()) {
+            found[places[at] as usize] = positions[part_found[at] as usize];
         }
     }
 }
 
-/// Replaces first positions by the number of distinct ones before them, and gives the count.
-fn renumber(firsts: &mut [i32]) -> usize {
-    let mut classes = 0;
-    for index in 0..firsts.len() {
-        let first = std::mem::replace(&mut firsts[index], classes) as usize;
-        firsts[index] = firsts[first];
-        classes += i32::from(first == index);
-    }
-    classes as usize
+/// The indices at which `test(index, position)` holds, found without branches.
+#[inline(always)]
+fn choose<'a>(chosen: &'a mut Vec<usize>, positions: &[i32], test: impl Fn(usize, usize) -> bool) -> &'a [usize] {
+    chosen.resize(positions.len(), 0);
+    let count = positions.iter().enumerate().fold(0, |count, (index, &position)| {
+        chosen[count] = index;
+        count + usize::from(test(index, position as usize))
+    });
+    &chosen[..count]
 }
 
 /// An empty slot holds position 0. That is right for the first key, and shows that any other is missing.
-pub struct Slots<'a, K> {
+struct Slots<'a, K> {
     keys: &'a [K],
     /// Their number is a power of two, and more than that of the keys.
     slots: Vec<u16>,
 }
 
 impl<'a, K: Key> Slots<'a, K> {
-    #[inline(never)]
-    fn build(out: &mut [i32], keys: &'a [K]) -> Slots<'a, K> {
+    /// Also writes the first position of each key.
+    fn build(firsts: &mut [i32], keys: &'a [K]) -> Slots<'a, K> {
         assert!((1..=MAX_SLOTTED).contains(&keys.len()));
         let mut slots = vec![0; (keys.len() * SLOTS_PER_KEY).next_power_of_two()];
         let table = &mut slots[..];
-        crate::dispatch!(for (index, (out, &key)) in out.iter_mut().zip(keys).enumerate() {
-            // SAFETY: the slots hold positions of these keys, and `probe` gives one of them.
-            unsafe {
-                let (slot, first) = probe(table, keys, key, index);
-                (*table.get_unchecked_mut(slot), *out) = (first as u16, first as i32);
+        dispatch!({
+            write_homes(firsts, keys, table.len());
+            for (index, (first, &key)) in firsts.iter_mut().zip(keys).enumerate() {
+                // SAFETY: the slots hold positions of these keys, and both the home and the result are slots.
+                unsafe {
+                    let (slot, position) = probe(table, keys, *first as usize, key, index);
+                    (*table.get_unchecked_mut(slot), *first) = (position as u16, position as i32);
+                }
             }
         });
         Slots { keys, slots }
     }
 
-    #[inline(never)]
-    fn look_up(&self, out: &mut [i32], sought: &[K]) {
+    fn look_up(&self, found: &mut [i32], sought: &[K]) {
         let (slots, keys) = (&self.slots[..], self.keys);
-        crate::dispatch!(for (out, &key) in out.iter_mut().zip(sought) {
-            // SAFETY: the slots hold positions of these keys.
-            *out = unsafe { probe(slots, keys, key, keys.len()) }.1 as i32;
+        dispatch!({
+            write_homes(found, sought, slots.len());
+            for (found, &key) in found.iter_mut().zip(sought) {
+                // SAFETY: the slots hold positions of these keys, and the home is a slot.
+                *found = unsafe { probe(slots, keys, *found as usize, key, keys.len()) }.1 as i32;
+            }
         })
     }
 }
 
-/// The slot that holds `key` or is free for it, and its position or else `missing`.
+/// Mixes a key into 32 bits. Two multiplications keep arithmetic progressions apart.
+#[inline(always)]
+pub(super) fn mixed<K: Key>(key: K) -> u32 {
+    let key = key.into() as u64;
+    let folded = if size_of::<K>() == 8 { (key ^ key >> 32).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32 } else { key };
+    let mixed = (folded as u32).wrapping_mul(0x85EB_CA6B);
+    (mixed ^ mixed >> 15).wrapping_mul(0x9E37_79B1)
+}
+
+/// Writes the one of `slots` at which the search for each key starts.
+#[inline(always)]
+fn write_homes<K: Key>(homes: &mut [i32], keys: &[K], slots: usize) {
+    let shift = (slots as u32).leading_zeros() + 1;
+    homes.iter_mut().zip(keys).for_each(|(home, &key)| *home = (mixed(key) >> shift) as i32);
+}
+
+/// The slot from `slot` on that holds `key` or is free for it, and its position or else `missing`.
 ///
 /// # Safety
-/// The slots must be as in `Slots`, and hold positions of the keys.
+/// The slots must be as in `Slots`, and `slot` one of them.
 #[inline(always)]
-unsafe fn probe<K: Key>(slots: &[u16], keys: &[K], key: K, missing: usize) -> (usize, usize) {
-    // Two multiplications keep arithmetic progressions apart.
-    let mixed = (key.into() as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-    let mixed = (mixed ^ mixed >> 32).wrapping_mul(0xBF58_476D_1CE4_E5B9);
-    let mut slot = (mixed >> (slots.len().leading_zeros() + 1)) as usize;
+unsafe fn probe<K: Key>(slots: &[u16], keys: &[K], mut slot: usize, key: K, missing: usize) -> (usize, usize) {
     loop {
         // SAFETY: the caller's promise.
-        let (position, held) = unsafe {
+        let (position, is_match) = unsafe {
             let position = usize::from(*slots.get_unchecked(slot));
-            (position, *keys.get_unchecked(position))
+            (position, *keys.get_unchecked(position) == key)
         };
         // One test for both ways to stop, so that hits and misses in any order are predicted alike.
-        let other = crate::structure::batch::in_register(std::hint::select_unpredictable(held == key, 0, position));
+        let (other, result) =
+            (select_unpredictable(is_match, 0, position), select_unpredictable(is_match, position, missing));
+        let (other, result) = (in_register(other), in_register(result));
         if other == 0 {
-            return (slot, std::hint::select_unpredictable(held == key, position, missing));
+            return (slot, result);
         }
         slot = (slot + 1) & (slots.len() - 1);
     }

@@ -5,6 +5,7 @@
 mod bins;
 mod buckets;
 mod hash;
+mod network;
 mod scan;
 mod search;
 mod sort;

@@ -115,17 +115,20 @@ pub fn positions<K: Key>(out: &mut [i32], w: &[K], x: &[K]) {
     })
 }
 
-/// As `positions`, for a `w` so short that each of its keys can be compared with whole vectors of `x`.
+/// As `positions`, for a `w` of fewer than 128 keys, each of which is compared with whole vectors of `x`.
 pub fn positions_in_few<K: Key>(out: &mut [i32], w: &[K], x: &[K]) {
-    /// So many results stay in the first-level cache from one key to the next.
-    const BLOCK: usize = 1024;
-    dispatch!(for (out, x) in out.chunks_mut(BLOCK).zip(x.chunks(BLOCK)) {
-        out.fill(w.len() as i32);
-        for (index, &key) in w.iter().enumerate().rev() {
-            out.iter_mut()
-                .zip(x)
-                .for_each(|(out, &x)| *out = (*out).min(if x == key { index as i32 } else { i32::MAX }));
+    const LANES: usize = 16;
+    let Some(last) = x.len().checked_sub(LANES) else { return positions(out, w, x) };
+    let length = i8::try_from(w.len()).expect("positions are bytes");
+    dispatch!(for at in (0..x.len().div_ceil(LANES)).map(|step| last.min(step * LANES)) {
+        let (sought, mut found) = (&x[at..at + LANES], [K::from(length); LANES]);
+        for (&key, index) in w.iter().zip(0..length).rev() {
+            for lane in 0..LANES {
+                found[lane] = std::hint::select_unpredictable(sought[lane] == key, K::from(index), found[lane]);
+            }
+            stay_scalar();
         }
+        out[at..at + LANES].iter_mut().zip(found).for_each(|(out, found)| *out = found.into() as i32);
     })
 }
 

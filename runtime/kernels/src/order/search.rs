@@ -1,20 +1,19 @@
 //! The search functions, on integer keys.
 //!
 //! With a short argument, keys are compared directly. Keys that span a small range index a table. Others are hashed,
-//! which numbers them densely, and the table algorithms finish the job from those numbers.
+//! which gives their first positions, and the table algorithms finish the job from those.
 
 use std::cell::Cell;
 
-use super::hash::{MAX_COMPARED_BYTES, Table};
+use super::hash::{MAX_UNHASHED, search};
 use super::scan;
-use crate::dispatch;
-use crate::structure::batch::{in_batches, in_batches_reversed};
+use crate::structure::batch::{in_batches, in_batches_reversed, loaded};
 use crate::structure::{extremes, look_up_bits};
 
 /// A key: equal ones have equal bits.
-pub trait Key: bytemuck::Pod + Ord + Into<i64> {}
+pub trait Key: bytemuck::Pod + Ord + From<i8> + Into<i64> {}
 
-impl<K: bytemuck::Pod + Ord + Into<i64>> Key for K {}
+impl<K: bytemuck::Pod + Ord + From<i8> + Into<i64>> Key for K {}
 
 /// Comparing with this many keys, a vector at a time, costs no more than a table does.
 const MAX_COMPARED: usize = 8;
@@ -39,20 +38,22 @@ impl Span {
     fn of<K: Key>(keys: &[K], uses: usize) -> Option<Span> {
         /// Wide keys nearly always show it within this many.
         const SAMPLE: usize = 64;
-        /// So few keys are compared with each other sooner than a table is ready.
-        const FEW_USES: usize = 16;
-        if uses <= FEW_USES && size_of_val(keys) <= MAX_COMPARED_BYTES {
+        if uses <= MAX_UNHASHED {
             return None;
         }
         if size_of::<K>() <= 2 {
             return Some(Span { low: 0, length: 1 << (8 * size_of::<K>()) });
         }
+        let limit = (uses * ENTRIES_PER_KEY).max(KEPT_ENTRIES);
         let measure = |keys: &[K]| {
             let (low, high) = extremes(keys)?;
             let last = high.into().abs_diff(low.into());
-            let limit = (uses * ENTRIES_PER_KEY).max(KEPT_ENTRIES);
             (last < limit as u64).then(|| Span { low: low.into(), length: last as usize + 1 })
         };
+        // The ends alone show it for most.
+        if (*keys.first()?).into().abs_diff((*keys.last()?).into()) >= limit as u64 {
+            return None;
+        }
         if keys.len() > 4 * SAMPLE {
             measure(&keys[..SAMPLE])?;
         }
@@ -111,7 +112,8 @@ impl Span {
 fn mark<T: Copy>(out: &mut [u64], x: &[T], mut test: impl FnMut(T) -> bool) {
     let (chunks, rest) = x.as_chunks::<8>();
     let out: &mut [u8] = bytemuck::cast_slice_mut(out);
-    for (out, &chunk) in out.iter_mut().zip(chunks) {
+    for (out, chunk) in out.iter_mut().zip(chunks) {
+        let chunk = loaded(chunk);
         *out = (0..8).fold(0, |byte, bit| byte | u8::from(test(chunk[bit])) << bit);
     }
     if !rest.is_empty() {
@@ -149,13 +151,20 @@ pub fn byte_positions(w: &[u8]) -> [u8; 256] {
     table
 }
 
-/// Sets a bit for each element from `test(index, element)`, as vectors.
-#[inline(always)]
-fn mark_positions(out: &mut [u64], positions: &[i32], test: impl Fn(i32, i32) -> bool) {
-    dispatch!(for ((out, positions), start) in out.iter_mut().zip(positions.chunks(64)).zip((0..).step_by(64)) {
-        let bit = |(at, &position): (usize, &i32)| u64::from(test(start + at as i32, position)) << at;
-        *out = positions.iter().enumerate().map(bit).fold(0, |word, bit| word | bit);
-    })
+/// Writes the first position of each key.
+fn first_positions<K: Key>(out: &mut [i32], x: &[K]) {
+    search(Some(out), x, &mut [], &[])
+}
+
+/// Replaces first positions by the number of distinct ones before them, and gives the count.
+fn renumber(firsts: &mut [i32]) -> usize {
+    let mut classes = 0;
+    for index in 0..firsts.len() {
+        let first = std::mem::replace(&mut firsts[index], classes) as usize;
+        firsts[index] = firsts[first];
+        classes += i32::from(first == index);
+    }
+    classes as usize
 }
 
 /// A prefix of `x` in which every one of its keys appears. Only a long list of bytes is made shorter.
@@ -179,7 +188,10 @@ fn covering_prefix<K: Key>(x: &[K]) -> &[K] {
 
 /// `⊐x`. Gives the number of classes.
 pub fn classify<K: Key>(out: &mut [i32], x: &[K]) -> usize {
-    let Some(span) = Span::of(x, x.len()) else { return Table::build(out, x, true).1 };
+    let Some(span) = Span::of(x, x.len()) else {
+        first_positions(out, x);
+        return renumber(out);
+    };
     span.with_table(i32::MAX, &[x], |table| {
         let mut classes = 0;
         span.update(out, table, x, |entry| {
@@ -197,8 +209,9 @@ pub fn mark_firsts<K: Key>(out: &mut [u64], x: &[K]) {
     const BLOCK: usize = 1024;
     let Some(span) = Span::of(x, x.len()) else {
         return with_scratch(x.len(), |firsts| {
-            Table::build(firsts, x, false);
-            mark_positions(out, firsts, |index, first| first == index)
+            first_positions(firsts, x);
+            firsts.iter_mut().zip(0..).for_each(|(first, index)| *first -= index);
+            scan::equal_to_any(out, &[0], firsts)
         });
     };
     let x = covering_prefix(x);
@@ -218,7 +231,8 @@ pub fn occurrence_count<K: Key>(out: &mut [i32], x: &[K]) {
     if let Some(span) = Span::of(x, x.len()) {
         span.with_table(0, &[x], |counts| span.update(out, counts, x, next));
     } else {
-        let classes = Table::build(out, x, true).1;
+        first_positions(out, x);
+        let classes = renumber(out);
         with_scratch(classes, |counts| out.iter_mut().for_each(|out| *out = next(&mut counts[*out as usize])));
     }
 }
@@ -242,10 +256,8 @@ pub fn index_of<K: Key>(out: &mut [i32], w: &[K], x: &[K]) {
             in_batches_reversed(covering_prefix(w), |index, key| table[span.place(key)] = index as i32);
             out.iter_mut().zip(x).for_each(|(out, &key)| *out = table[span.place(key)]);
         });
-    } else if size_of_val(w) <= MAX_COMPARED_BYTES {
-        scan::positions(out, w, x);
     } else {
-        Table::build(&mut vec![0; w.len()], w, false).0.look_up(out, x, w.len());
+        search(None, w, out, x);
     }
 }
 
@@ -270,7 +282,8 @@ pub fn member_of<K: Key>(out: &mut [u64], set: &[K], x: &[K]) {
     } else {
         with_scratch(x.len(), |found| {
             index_of(found, set, x);
-            mark_positions(out, found, |_, position| position < set.len() as i32);
+            scan::equal_to_any(out, &[set.len() as i32], found);
+            out.iter_mut().for_each(|word| *word = !*word);
         })
     }
 }
@@ -290,6 +303,6 @@ pub fn progressive_index_of<K: Key>(out: &mut [i32], w: &[K], x: &[K]) {
         return take(out, w, x, span);
     }
     let (mut own, mut found) = (vec![0; w.len()], vec![0; x.len()]);
-    Table::build(&mut own, w, false).0.look_up(&mut found, x, w.len());
+    search(Some(&mut own), w, &mut found, x);
     take(out, &own, &found, Span { low: 0, length: w.len() });
 }

@@ -1,15 +1,16 @@
 //! Sort and Grade, on unsigned keys. A key is an element exclusive-ored with `flip`, which gives signed and
 //! descending orders.
 //!
-//! Keys that span a small range are counted. Others are radix sorted from the least significant digit, on only the
+//! Keys that span a small range are counted, and short lists go through a network.
+//! Others are radix sorted from the least significant digit, on only the
 //! bits in which they differ, after a split by the leading bits into parts that fit in cache.
 //! Of 64-bit keys only the leading bits are radix sorted, and then each run that ties on
 //! those. Grade sorts keys that have their positions packed below them.
 
-use super::bins::count_not_above;
+use super::network::{MAX_NETWORK, Network};
 use crate::dispatch;
 use crate::interrupt::checkpoint;
-use crate::structure::batch::{accumulate, distribute, in_batches};
+use crate::structure::batch::{BATCH, accumulate, distribute, in_batches, in_register, loaded};
 use crate::structure::extremes_by;
 
 /// An unsigned key.
@@ -31,9 +32,8 @@ digits!(u8 u16 u32 u64);
 
 /// Up to this length, comparing is faster than setting up any table.
 const MAX_COMPARED: usize = 24;
-/// Up to this length, keys with this many bits are sorted by counting the keys below each.
-const MAX_RANKED: usize = 128;
-const RANKED_BITS: u32 = 24;
+/// Fewer keys are sorted sooner by insertion than they are loaded into a network.
+const MIN_NETWORK: usize = 7;
 /// Each pass of a radix sort has a cost of its own, which it takes about this many keys to repay.
 const KEYS_PER_PASS: usize = 40;
 /// With longer digits, the places being written no longer stay in cache.
@@ -114,31 +114,11 @@ fn radix_pass<T: Digits>(out: &mut [T], x: &[T], starts: &mut [u32], low: T, shi
         let mask = starts.len() - 1;
         let bucket = move |element: T| ((element.into() - low.into()) >> shift) as usize & mask;
         // SAFETY: a bucket is at most `mask`.
-        in_batches(x, |_, element| unsafe { *starts.get_unchecked_mut(bucket(element)) += 1 });
+        in_batches(x, |_, element| unsafe { *starts.get_unchecked_mut(in_register(bucket(element))) += 1 });
         accumulate(starts);
         // SAFETY: the starts were made by counting these same elements, and `out` has a place for each.
         unsafe { distribute(x, starts, bucket, |to, _, element| *out.get_unchecked_mut(to) = element) };
     })
-}
-
-/// Calls `put(rank, index)` for each of a few distinct keys. Counting the keys below each takes no branches.
-#[inline(always)]
-fn rank(keys: &[i32; MAX_RANKED], length: usize, mut put: impl FnMut(usize, usize)) {
-    let mut ranks = [0; MAX_RANKED];
-    count_not_above(&mut ranks, &keys[..length], &keys[..length]);
-    ranks[..length].iter().enumerate().for_each(|(index, &rank)| put(rank as usize - 1, index));
-}
-
-/// Keys of up to `RANKED_BITS` bits, made distinct by their positions.
-#[inline(always)]
-fn with_positions(keys: impl Iterator<Item = u64>) -> [i32; MAX_RANKED] {
-    let mut packed = [0; MAX_RANKED];
-    packed
-        .iter_mut()
-        .zip(keys)
-        .zip(0..)
-        .for_each(|((packed, key), index)| *packed = key as i32 * MAX_RANKED as i32 + index);
-    packed
 }
 
 /// The number of times that each key occurs, from `low` to `low + last`.
@@ -147,66 +127,100 @@ fn with_positions(keys: impl Iterator<Item = u64>) -> [i32; MAX_RANKED] {
 /// Every key must be in that range.
 #[inline(always)]
 unsafe fn count<T: Digits>(x: &[T], flip: T, low: u64, last: u64) -> Vec<u32> {
-    let mut counts = vec![0; last as usize + 1];
-    let table = &mut counts[..];
+    let mut counts = vec![0u32; last as usize + 1];
+    let (table, flip) = (counts.as_mut_ptr().wrapping_sub(low as usize), in_register(flip.into() as usize));
     // SAFETY: the caller's promise.
-    in_batches(x, |_, x| unsafe { *table.get_unchecked_mut(((x ^ flip).into() - low) as usize) += 1 });
+    in_batches(x, |_, x| unsafe { *table.wrapping_add(x.into() as usize ^ flip) += 1 });
     counts
 }
 
 /// Writes each element as often as its key was counted. The counts start at the key `low`, and fill `out`.
 #[inline(never)]
 fn write_counted<T: Digits>(out: &mut [T], counts: &[u32], flip: T, low: u64) {
-    /// Each key writes this many whatever its count, which spares the branches that cannot be predicted.
+    /// A key with a small count writes this many whatever it is, which spares the branches that cannot be predicted.
     const AHEAD: usize = 8;
     dispatch!({
-        let mut rest = out;
-        for (&count, key) in counts.iter().zip(low..) {
-            let (count, element) = (count as usize, T::truncate(key) ^ flip);
-            match rest.first_chunk_mut::<AHEAD>() {
-                Some(ahead) if count <= AHEAD => *ahead = [element; AHEAD],
-                _ if count == 0 => {}
-                _ => rest[..count].fill(element),
+        let mut at = 0;
+        for (counts, first) in counts.chunks(BATCH).zip((low..).step_by(BATCH)) {
+            let element = |offset: usize| T::truncate(first + offset as u64) ^ flip;
+            if let Ok(counts) = <&[u32; BATCH]>::try_from(counts)
+                && (counts.iter().fold(0, |any, count| any | count) as usize) < AHEAD
+                && at + counts.iter().sum::<u32>() as usize + AHEAD <= out.len()
+            {
+                for (offset, count) in loaded(counts).into_iter().enumerate() {
+                    // SAFETY: there is room for the whole batch, and as many again as a key writes.
+                    unsafe { out.as_mut_ptr().add(at).cast::<[T; AHEAD]>().write([element(offset); AHEAD]) };
+                    at += count as usize;
+                }
+                continue;
             }
-            rest = &mut rest[count..];
+            for (offset, &count) in counts.iter().enumerate() {
+                match &mut out[at..at + count as usize] {
+                    [] => {}
+                    [only] => *only = element(offset),
+                    [one, other] => (*one, *other) = (element(offset), element(offset)),
+                    run => run.fill(element(offset)),
+                }
+                at += count as usize;
+            }
         }
     })
 }
 
 /// Sorts keys of at most 32 bits.
 pub fn sort<T: Digits>(x: &mut [T], flip: T) {
+    if x.len() < MIN_NETWORK {
+        return x.sort_unstable_by_key(|&x| x ^ flip);
+    }
     if x.is_sorted_by_key(|&x| x ^ flip) {
         return;
     }
-    let flip_all = |x: &mut [T]| x.iter_mut().for_each(|x| *x = *x ^ flip);
-    let measured = (x.len() > MAX_COMPARED).then(|| extent(x, flip));
-    if let Some((low, last)) = measured
-        && last < (2 * x.len() + MAX_COMPARED) as u64
-        && (last < 1 << 16 || last < x.len() as u64 / 2)
-    {
+    let (low, last) = if x.len() > MAX_COMPARED { extent(x, flip) } else { (0, u64::MAX) };
+    if last < x.len() as u64 / 2 || last < (1 << 16).min(2 * x.len() as u64) {
         // SAFETY: that is the extent of the keys.
-        return write_counted(x, &unsafe { count(x, flip, low, last) }, flip, low);
+        write_counted(x, &unsafe { count(x, flip, low, last) }, flip, low);
+    } else if x.len() <= MAX_NETWORK {
+        dispatch!({
+            let mut network = Network::new();
+            let keys = network.sorted(x.iter().map(|&x| (x ^ flip).into() as u32));
+            x.iter_mut().zip(keys).for_each(|(x, &key)| *x = T::truncate(key.into()) ^ flip);
+        })
+    } else {
+        let flip_all = |x: &mut [T]| x.iter_mut().for_each(|x| *x = *x ^ flip);
+        flip_all(x);
+        radix_sort(x, low, 0, bit_length(last));
+        flip_all(x);
     }
-    if let Some((low, last)) = measured
-        && x.len() <= MAX_RANKED
-        && bit_length(last) <= RANKED_BITS
-    {
-        let keys = with_positions(x.iter().map(|&x| (x ^ flip).into() - low));
-        return rank(&keys, x.len(), |rank, index| {
-            x[rank] = T::truncate(keys[index] as u64 / MAX_RANKED as u64 + low) ^ flip
-        });
-    }
-    flip_all(x);
-    match measured {
-        Some((low, last)) => radix_sort(x, low, 0, bit_length(last)),
-        None => x.sort_unstable(),
-    }
-    flip_all(x);
+}
+
+/// The bits that a position among `length` takes.
+fn position_bits(length: usize) -> u32 {
+    bit_length(length.saturating_sub(1) as u64)
+}
+
+/// Whether a network can grade this many keys of `bits` bits.
+fn fits_network(length: usize, bits: u32) -> bool {
+    length <= MAX_NETWORK && bits + position_bits(length) <= u32::BITS
+}
+
+/// Grades keys that `fits_network` allows, by sorting them with their positions below them.
+#[inline(always)]
+fn grade_by_network<T: Copy>(out: &mut [i32], x: &[T], key: impl Fn(T) -> u64) {
+    let shift = position_bits(x.len());
+    dispatch!({
+        let mut network = Network::new();
+        let packed = network.sorted(x.iter().enumerate().map(|(index, &x)| (key(x) as u32) << shift | index as u32));
+        out.iter_mut().zip(packed).for_each(|(out, packed)| *out = (packed & !(u32::MAX << shift)) as i32);
+    })
 }
 
 /// How many leading bits to radix sort: enough that few of `length` keys tie, even if they are floats.
 fn leading_bits(length: usize) -> u32 {
-    if length <= 1 << 12 { RANKED_BITS } else { 32 }
+    match length {
+        ..=MAX_NETWORK => u32::BITS - position_bits(length),
+        _ if length <= 1 << 12 => 24,
+        _ => 32,
+    }
 }
 
 /// Sorts 64-bit keys.
@@ -226,11 +240,10 @@ pub fn sort_wide(x: &mut [u64]) {
 
 /// Sorts keys of `bits` bits that are packed above increasing positions, and writes the positions.
 fn sort_packed(out: &mut [i32], packed: &mut [u64], bits: u32) {
-    if packed.len() <= MAX_RANKED && bits <= RANKED_BITS {
-        let mut unsorted = [0; MAX_RANKED];
-        unsorted[..packed.len()].copy_from_slice(packed);
-        let keys = with_positions(packed.iter().map(|packed| packed >> 32));
-        rank(&keys, packed.len(), |rank, index| packed[rank] = unsorted[index]);
+    if fits_network(packed.len(), bits) {
+        grade_by_network(out, packed, |packed| packed >> 32);
+        let unsorted = packed.to_vec();
+        packed.iter_mut().zip(&*out).for_each(|(packed, &from)| *packed = unsorted[from as usize]);
     } else {
         radix_sort(packed, 0, 32, bits);
     }
@@ -241,9 +254,9 @@ fn sort_packed(out: &mut [i32], packed: &mut [u64], bits: u32) {
 pub fn grade<T: Digits>(out: &mut [i32], x: &[T], flip: T) {
     /// With more buckets, one pass misses the cache more often than two do.
     const MAX_BUCKETS: u64 = 1 << 15;
-    if x.len() <= MAX_COMPARED {
+    if x.len() < MIN_NETWORK {
         // A key's place is the number of keys before it, which takes no branches to count.
-        let mut packed = [0; MAX_COMPARED];
+        let mut packed = [0; MIN_NETWORK];
         let packed = &mut packed[..x.len()];
         (0..x.len()).for_each(|index| packed[index] = ((x[index] ^ flip).into() << 8) as i64 | index as i64);
         return (0..x.len())
@@ -253,8 +266,10 @@ pub fn grade<T: Digits>(out: &mut [i32], x: &[T], flip: T) {
         return out.iter_mut().zip(0..).for_each(|(out, index)| *out = index);
     }
     let (low, last) = extent(x, flip);
-    let offset = |x: T| (x ^ flip).into() - low;
-    if last < MAX_BUCKETS.min(4 * x.len() as u64) {
+    let offset = move |x: T| (x ^ flip).into() - low;
+    if fits_network(x.len(), bit_length(last)) && (x.len() <= MAX_COMPARED || last >= 2 * x.len() as u64) {
+        grade_by_network(out, x, offset);
+    } else if last < MAX_BUCKETS.min(4 * x.len() as u64) {
         let out = &mut out[..x.len()];
         // SAFETY: that is the extent of the keys, and `out` has a place for each.
         unsafe {
@@ -262,8 +277,6 @@ pub fn grade<T: Digits>(out: &mut [i32], x: &[T], flip: T) {
             accumulate(&mut starts);
             distribute(x, &mut starts, |x| offset(x) as usize, |to, at, _| *out.get_unchecked_mut(to) = at as i32);
         }
-    } else if x.len() <= MAX_RANKED && bit_length(last) <= RANKED_BITS {
-        rank(&with_positions(x.iter().map(|&x| offset(x))), x.len(), |rank, index| out[rank] = index as i32);
     } else {
         let mut packed: Vec<u64> = x.iter().enumerate().map(|(index, &x)| offset(x) << 32 | index as u64).collect();
         sort_packed(out, &mut packed, bit_length(last));

@@ -24,7 +24,7 @@ fn words(random: &mut Random, length: usize, bits: u32) -> Vec<u64> {
 fn each_case(mut test: impl FnMut(&mut Random, usize, u32)) {
     for_each_level(|_| {
         let random = &mut Random::new(2);
-        for length in LENGTHS.into_iter().chain([100, 128]) {
+        for length in LENGTHS.into_iter().chain([100, 128, 300, 512]) {
             [1, 4, 8, 13, 20, 32, 64].into_iter().for_each(|bits| test(random, length, bits));
         }
         [7, 15, 64].into_iter().for_each(|bits| test(random, LONG, bits));
@@ -128,5 +128,29 @@ fn searching() {
             )*};
         }
         as_each!(i8 i16 i32 i64);
+    })
+}
+
+#[test]
+fn long_lists_of_distinct_keys_are_searched_in_parts() {
+    let random = &mut Random::new(3);
+    // The later half repeats the earlier, and has one key so often that its part is much larger than the others.
+    let mut keys: Vec<i32> = (0..70_000).map(|_| random.word() as i32).collect();
+    (0..80_000).for_each(|at| keys.push(if at % 2 == 0 { 7 } else { keys[random.below(70_000)] }));
+    let sought: Vec<i32> = (0..20_000).map(|at| keys[at * 7] ^ (at as i32 & 1)).collect();
+    search(&keys, &sought);
+}
+
+#[test]
+fn bytes() {
+    each_case(|random, length, bits| {
+        let (count, flip) = (random.below(128), random.pick(&[0, 0x7F, 0x80, 0xFF]));
+        let bytes: Vec<u8> = words(random, count + length.min(600), bits).into_iter().map(|word| word as u8).collect();
+        let (w, x) = bytes.split_at(count);
+        let position = |byte: u8| w.iter().position(|&own| own == byte).unwrap_or(count) as u8;
+        assert!(byte_positions(w).into_iter().eq((0..=255).map(position)));
+        let (key, mut out) = (|byte: &u8| (byte ^ flip) as i8, vec![-7; x.len()]);
+        bins_of_bytes(&mut out, w, x, flip);
+        assert!(out.into_iter().eq(x.iter().map(|x| w.iter().filter(|w| key(w) <= key(x)).count() as i8)));
     })
 }

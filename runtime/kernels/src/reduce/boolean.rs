@@ -123,7 +123,23 @@ fn scan_parity(words: &[u64], mut carry: u64, out: &mut [u64]) {
     dispatch!(|simd| {
         let mut done = 0;
         #[cfg(target_arch = "x86_64")]
-        if simd >= Simd::Avx2 && words.len() >= 4 {
+        if simd == Simd::Avx512 && words.len() >= 8 {
+            use std::arch::x86_64::*;
+            /// The matrix that takes a byte to its running parity.
+            const WITHIN_BYTES: i64 = 0x0103_070F_1F3F_7FFF;
+            for (eight, out) in words.as_chunks::<8>().0.iter().zip(out.as_chunks_mut::<8>().0) {
+                // SAFETY: the CPU has AVX-512 with GFNI, and eight words are a vector.
+                unsafe {
+                    let x = _mm512_loadu_si512(eight.as_ptr().cast());
+                    let within = _mm512_gf2p8affine_epi64_epi8::<0>(x, _mm512_set1_epi64(WITHIN_BYTES));
+                    let through = running_parity(simd, _mm512_movepi8_mask(within));
+                    let flipped = _mm512_mask_sub_epi8(within, through << 1 ^ carry, _mm512_set1_epi8(-1), within);
+                    _mm512_storeu_si512(out.as_mut_ptr().cast(), flipped);
+                    carry ^= spread(through >> 63 == 1);
+                }
+            }
+            done = words.len() / 8 * 8;
+        } else if simd == Simd::Avx2 && words.len() >= 4 {
             use std::arch::x86_64::*;
             // SAFETY: the CPU has AVX2.
             unsafe {
@@ -131,7 +147,7 @@ fn scan_parity(words: &[u64], mut carry: u64, out: &mut [u64]) {
                 for (&four, out) in words.as_chunks::<4>().0.iter().zip(out.as_chunks_mut::<4>().0) {
                     let mut within: __m256i = bytemuck::cast(four);
                     for shift in [1, 2, 4, 8, 16, 32] {
-                        within = _mm256_xor_si256(within, _mm256_sll_epi64(within, _mm_cvtsi32_si128(shift)));
+                        within = _mm256_xor_si256(within, _mm256_sllv_epi64(within, _mm256_set1_epi64x(shift)));
                     }
                     let own = _mm256_cmpgt_epi64(zero, within);
                     let pairs = _mm256_xor_si256(own, _mm256_slli_si256::<8>(own));
@@ -157,29 +173,33 @@ fn scan_parity(words: &[u64], mut carry: u64, out: &mut [u64]) {
 /// shifts the pattern of the run at the bottom, so it reaches the next word only through one that is all ones.
 fn scan_less(words: &[u64], mut carry: u64, out: &mut [u64]) {
     const ODD: u64 = 0xAAAA_AAAA_AAAA_AAAA;
-    const LANES: usize = 8;
+    /// A block stays in the first-level cache between the test and the scan.
+    const BLOCK: usize = 256;
+    /// Fewer words are done before a vector loop would have started.
+    const MIN_VECTOR: usize = 8;
     let within = |word: u64| ((word << 1 | ODD).wrapping_sub(word) ^ ODD) & word;
     let next = move |before: u64, word: u64| within(word) ^ spread(before >> 63 == 1) & word & !word.wrapping_add(1);
-    dispatch!({
-        let mut at = 0;
-        while at < words.len() {
-            match words.get(at.wrapping_sub(1)..at + LANES) {
-                Some(run) if at > 0 && (0..LANES).fold(true, |all, lane| all & (run[lane] != u64::MAX)) => {
-                    let out = &mut out[at..at + LANES];
-                    (0..LANES).for_each(|lane| out[lane] = next(within(run[lane]), run[lane + 1]));
-                    at += LANES;
-                }
-                _ => {
-                    let end = words.len().min(at + LANES);
-                    carry = if at > 0 { out[at - 1] } else { carry };
-                    for (&word, out) in words[at..end].iter().zip(&mut out[at..end]) {
-                        carry = next(carry, word);
-                        *out = carry;
-                        stay_scalar();
-                    }
-                    at = end;
-                }
+    let singly = move |words: &[u64], mut carry: u64, out: &mut [u64]| {
+        for (out, &word) in out.iter_mut().zip(words) {
+            carry = next(carry, word);
+            *out = carry;
+            stay_scalar();
+        }
+        carry
+    };
+    if words.len() < MIN_VECTOR {
+        singly(words, carry, out);
+        return;
+    }
+    dispatch!(for (words, out) in words.chunks(BLOCK).zip(out.chunks_mut(BLOCK)) {
+        if words.iter().fold(true, |all, &word| all & (word != u64::MAX)) {
+            out[0] = next(carry, words[0]);
+            for ((out, &before), &word) in out[1..].iter_mut().zip(words).zip(&words[1..]) {
+                *out = next(within(before), word);
             }
+            carry = within(words[words.len() - 1]);
+        } else {
+            carry = singly(words, carry, out);
         }
     })
 }
@@ -314,4 +334,31 @@ fn scan_segments(
             carry = spread(*out >> 63 == 1);
         }
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::for_each_level;
+    use crate::testing::Random;
+
+    #[test]
+    fn carries_cross_words_and_blocks() {
+        let random = &mut Random::new(5);
+        for_each_level(|_| {
+            for (length, function) in [1, 7, 9, 40, 600].into_iter().flat_map(|length| [(length, XOR), (length, LESS)])
+            {
+                for (rarity, initial) in [(2, false), (300, true), (usize::MAX, true)] {
+                    let word = |_| if random.below(rarity) == 0 { u64::MAX } else { random.word() | random.word() };
+                    let (words, mut out) = ((0..length).map(word).collect::<Vec<_>>(), vec![0; length]);
+                    scan(function, &words, length * 64, Some(initial), &mut out);
+                    (0..length * 64).fold(initial, |before, at| {
+                        let expected = function[usize::from(before)][(words[at / 64] >> (at % 64) & 1) as usize];
+                        assert_eq!(out[at / 64] >> (at % 64) & 1 == 1, expected);
+                        expected
+                    });
+                }
+            }
+        })
+    }
 }

@@ -50,6 +50,7 @@ fn in_order<T: Lane, C: Combine>(x: &[T], initial: f64) -> f64 {
 /// The 16-bit halves of this many integers can be added in 32 bits.
 const SUM_BLOCK: usize = 1 << 15;
 
+#[inline(never)]
 fn sum<T: Lane>(mut x: &[T], mut total: f64) -> f64 {
     if T::TYPE != Type::F64 && total == f64::from(truncate(total)) {
         while !x.is_empty() && total.abs() < ALL_INTEGERS {
@@ -91,7 +92,14 @@ fn block_sum<T: Lane>(simd: Simd, x: &[T]) -> i64 {
     (i64::from(high) << 16) + i64::from(wrapped.wrapping_sub(high << 16) as u32)
 }
 
+#[inline(never)]
 fn extreme<T: Lane, C: Combine>(x: &[T], initial: f64) -> f64 {
+    #[cfg(target_arch = "x86_64")]
+    if T::TYPE == Type::F64 && Simd::current() >= Simd::Avx2 && !initial.is_nan() {
+        // SAFETY: the CPU has AVX2.
+        let best = unsafe { extreme_float::<C>(Column::of(x).lanes()) };
+        return best.map_or_else(|| in_order::<T, C>(x, initial), |best| C::combine(best, initial));
+    }
     let best = match T::TYPE {
         Type::I8 | Type::I16 => extreme_in_lanes::<T, C, 32>(x),
         _ => extreme_in_lanes::<T, C, 16>(x),
@@ -100,6 +108,26 @@ fn extreme<T: Lane, C: Combine>(x: &[T], initial: f64) -> f64 {
         Some(best) if !initial.is_nan() => C::combine(best.into(), initial),
         _ => in_order::<T, C>(x, initial),
     }
+}
+
+/// As `extreme_in_lanes`. One comparison finds a NaN in either of two vectors.
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx2")]
+fn extreme_float<C: Combine>(x: &[f64]) -> Option<f64> {
+    use std::arch::x86_64::*;
+    let better = |w, x| if C::REDUCER == Reducer::Minimum { _mm256_min_pd(w, x) } else { _mm256_max_pd(w, x) };
+    let unordered = |[a, b, c, d]: [__m256d; 4]| {
+        _mm256_or_pd(_mm256_cmp_pd::<_CMP_UNORD_Q>(a, b), _mm256_cmp_pd::<_CMP_UNORD_Q>(c, d))
+    };
+    let mut best: [__m256d; 4] = bytemuck::cast(*x.last_chunk::<16>()?);
+    let mut nans = unordered(best);
+    for &chunk in x.as_chunks::<16>().0 {
+        let [a, b, c, d] = bytemuck::cast(chunk);
+        best = [better(best[0], a), better(best[1], b), better(best[2], c), better(best[3], d)];
+        nans = _mm256_or_pd(nans, unordered([a, b, c, d]));
+    }
+    let [a, b, c, d]: [f64; 4] = bytemuck::cast(better(better(best[0], best[1]), better(best[2], best[3])));
+    if _mm256_movemask_pd(nans) == 0 { Some(C::combine(C::combine(a, b), C::combine(c, d))) } else { None }
 }
 
 /// `None` for a list that is shorter than a chunk, or may have a NaN.
@@ -113,6 +141,7 @@ fn extreme_in_lanes<T: Lane, C: Combine, const N: usize>(x: &[T]) -> Option<T> {
                 best[lane] = C::combine(best[lane], chunk[lane]);
                 sums[lane] = sums[lane].plus(chunk[lane]);
             }
+            stay_scalar();
         }
         let mut half = N / 2;
         while half > 0 {
@@ -122,7 +151,8 @@ fn extreme_in_lanes<T: Lane, C: Combine, const N: usize>(x: &[T]) -> Option<T> {
             half /= 2;
         }
         // Seen together with the loop, the test would have the compiler shuffle the sums in every step.
-        let has_nan = T::TYPE == Type::F64 && black_box(sums).iter().fold(false, |any, &sum| any | sum.into().is_nan());
+        let has_nan =
+            T::TYPE == Type::F64 && black_box(&sums).iter().fold(false, |any, &sum| any | sum.into().is_nan());
         (!has_nan).then_some(best[0])
     })
 }
@@ -155,11 +185,18 @@ pub fn axis(reducer: Reducer, x: Column, out: ColumnMut, axis: Axis) {
     with_types!(along, reducer, x, out, axis)
 }
 
-fn along<T: Lane, A: Lane, C: Combine>(x: &[T], out: &mut [A], Axis { length, width }: Axis) {
+#[inline(always)]
+fn along<T: Lane, A: Lane, C: Combine>(x: &[T], out: &mut [A], axis: Axis) {
+    if axis.width > 1 && out.len() == axis.width && axis.length < MIN_WIDENED_ROWS {
+        accumulate::<T, A, C>(x, out, true)
+    } else {
+        any_axis::<T, A, C>(x, out, axis)
+    }
+}
+
+#[inline(never)]
+fn any_axis<T: Lane, A: Lane, C: Combine>(x: &[T], out: &mut [A], Axis { length, width }: Axis) {
     if width > 1 {
-        if out.len() == width {
-            return columns::<T, A, C>(x, out, length);
-        }
         let blocks = x.chunks_exact(length * width).zip(out.chunks_exact_mut(width));
         return blocks.for_each(|(block, out)| columns::<T, A, C>(block, out, length));
     }
@@ -212,10 +249,12 @@ fn rows<T: Lane, A: Lane, C: Combine, const N: usize>(x: &[T], length: usize) ->
 
 /// The lanes of the widest strip that every type has.
 const STRIP: usize = 16;
+/// A narrow table of integers with this many rows is worth reading as a wider one.
+const MIN_WIDENED_ROWS: usize = 8 * STRIP;
 
 fn columns<T: Lane, A: Lane, C: Combine>(x: &[T], out: &mut [A], length: usize) {
     let width = out.len();
-    if T::TYPE != Type::F64 && width < STRIP && (8 * STRIP..=EXACT_TERMS).contains(&length) {
+    if T::TYPE != Type::F64 && width < STRIP && (MIN_WIDENED_ROWS..=EXACT_TERMS).contains(&length) {
         let wide = &mut [A::default(); STRIP * STRIP][..STRIP * width];
         let (rest, grouped) = x.split_at(length % STRIP * width);
         accumulate::<T, A, C>(grouped, wide, true);
@@ -231,44 +270,42 @@ fn columns<T: Lane, A: Lane, C: Combine>(x: &[T], out: &mut [A], length: usize) 
 fn accumulate<T: Lane, A: Lane, C: Combine>(mut x: &[T], out: &mut [A], mut fresh: bool) {
     dispatch!(while !x.is_empty() {
         let (rest, band) = x.split_at(x.len().saturating_sub(BAND * out.len()));
-        let column = if size_of::<A>() <= 2 { strips::<T, A, C, 64>(band, out, 0, fresh) } else { 0 };
-        let column = strips::<T, A, C, STRIP>(band, out, column, fresh);
-        let column = strips::<T, A, C, 4>(band, out, column, fresh);
-        strips::<T, A, C, 1>(band, out, column, fresh);
+        match out.len() {
+            64.. if size_of::<A>() <= 2 => strips::<T, A, C, 64>(band, out, fresh),
+            STRIP.. => strips::<T, A, C, STRIP>(band, out, fresh),
+            8.. => strips::<T, A, C, 8>(band, out, fresh),
+            4.. => strips::<T, A, C, 4>(band, out, fresh),
+            _ => strips::<T, A, C, 1>(band, out, fresh),
+        }
         (x, fresh) = (rest, false);
     })
 }
 
-/// Does as many strips of `N` columns as fit from `column` on, and returns where they end.
+/// Folds a band of whole rows in strips of `N` columns, of which there is at least one. The last overlaps the one
+/// before, so it starts from what `out` held before any.
 #[inline(always)]
-fn strips<T: Lane, A: Lane, C: Combine, const N: usize>(
-    band: &[T],
-    out: &mut [A],
-    mut column: usize,
-    fresh: bool,
-) -> usize {
-    let width = out.len();
-    debug_assert!(band.len().is_multiple_of(width));
-    while let Some(out) = out[column..].first_chunk_mut::<N>() {
-        let (mut results, mut at) = (*out, band.len() + column);
+fn strips<T: Lane, A: Lane, C: Combine, const N: usize>(band: &[T], out: &mut [A], fresh: bool) {
+    let (width, last) = (out.len(), out.len() - N);
+    assert!(band.len() >= width);
+    let (ending, mut column) = (*out.last_chunk::<N>().expect("there is a strip"), 0);
+    loop {
+        let out = out[column..].first_chunk_mut::<N>().expect("no strip starts after the last");
+        let (mut results, mut at) = (if column == last { ending } else { *out }, band.len() + column);
+        // SAFETY: `at` is only ever a whole number of rows before the end of the band, and `column` more.
+        let row = |at: usize| unsafe { band.get_unchecked(at..at + N) };
         if fresh {
             at -= width;
-            let row = &band[at..at + N];
-            for lane in 0..N {
-                results[lane] = row[lane].cast();
-            }
+            (0..N).for_each(|lane| results[lane] = row(at)[lane].cast());
         }
         while at >= width {
             at -= width;
-            // SAFETY: the band is whole rows, and `at` is at the strip's column in one of them.
-            let row = unsafe { band.get_unchecked(at..at + N) };
+            (0..N).for_each(|lane| results[lane] = C::combine(row(at)[lane].cast(), results[lane]));
             stay_scalar();
-            for lane in 0..N {
-                results[lane] = C::combine(row[lane].cast(), results[lane]);
-            }
         }
         *out = results;
-        column += N;
+        if column == last {
+            return;
+        }
+        column = last.min(column + N);
     }
-    column
 }

@@ -1,23 +1,24 @@
 //! The kernels for which AVX-512 has better instructions: compressing, and looking bytes up in registers.
 //!
 //! Masked loads and stores take care of the ends of slices, so short ones need no code of their own.
+//!
+//! A closure in one of these functions has its instruction set, so an iterator adapter, which has not, cannot inline it.
 
 use super::Int;
+use super::batch::in_register;
 use super::shuffle::DIVISIONS;
 use super::x86::*;
-
-/// The bytes from 0 to 63.
-static IOTA: &[u8; 64] = &DIVISIONS[1].quotients;
 
 /// Keeps the cells where `mask` has ones.
 #[target_feature(enable = "avx512bw,avx512vbmi2,bmi2,popcnt")]
 pub fn compress<const N: usize>(out: &mut [[u8; N]], x: &[[u8; N]], mask: &[u64]) {
     let lanes = 64 / N;
+    // The forms that zero the other lanes wait for their destination register on some CPUs.
     let keep = |bits: u64, vector| match N {
-        1 => _mm512_maskz_compress_epi8(bits, vector),
-        2 => _mm512_maskz_compress_epi16(bits as u32, vector),
-        4 => _mm512_maskz_compress_epi32(bits as u16, vector),
-        _ => _mm512_maskz_compress_epi64(bits as u8, vector),
+        1 => _mm512_mask_compress_epi8(vector, bits, vector),
+        2 => _mm512_mask_compress_epi16(vector, bits as u32, vector),
+        4 => _mm512_mask_compress_epi32(vector, bits as u16, vector),
+        _ => _mm512_mask_compress_epi64(vector, bits as u8, vector),
     };
     let ones = |bits: u64| (bits << (64 - lanes)).count_ones() as usize;
     let mut at = 0;
@@ -42,34 +43,40 @@ pub fn compress<const N: usize>(out: &mut [[u8; N]], x: &[[u8; N]], mask: &[u64]
 pub fn indices<I: Int>(out: &mut [I], mask: &[u64]) {
     let lanes = 64 / size_of::<I>();
     // Vectors that most words need are stored for all, which spares branches that cannot be predicted.
-    let is_usual = |done: usize| done * mask.len() < out.len() + out.len() / 4;
-    let usual = [false, is_usual(lanes), is_usual(2 * lanes), is_usual(3 * lanes)];
-    let mut at = 0;
-    for (index, &word) in mask.iter().enumerate() {
-        let (mut bytes, ones, start) =
-            (_mm512_maskz_compress_epi8(word, load_front(IOTA)), word.count_ones() as usize, index * 64);
-        for (step, is_usual) in usual.into_iter().enumerate().take(size_of::<I>()) {
-            if step > 0 && !(is_usual | (step * lanes < ones)) {
-                break;
+    let usual = (out.len() + out.len() / 4) / mask.len().max(1);
+    let (iota, mut at) = (load_front(&DIVISIONS[1].quotients), 0);
+    let (mut start, word_bits) = (_mm512_setzero_si512(), widened(_mm512_set1_epi8(64), size_of::<I>()));
+    let positions = |bytes, start| _mm512_or_si512(widened(bytes, size_of::<I>()), start);
+    let later =
+        |bytes| if lanes == 32 { _mm512_alignr_epi64(bytes, bytes, 4) } else { _mm512_alignr_epi64(bytes, bytes, 2) };
+    for &word in mask {
+        let (mut bytes, ones) = (_mm512_mask_compress_epi8(iota, word, iota), word.count_ones() as usize);
+        if at + 64 <= out.len() {
+            let written = in_register(ones.max(usual));
+            for step in 0..size_of::<I>() {
+                if step > 0 && step * lanes >= written {
+                    break;
+                }
+                // SAFETY: there is room for 64.
+                unsafe { store64(out, at + step * lanes, positions(bytes, start)) };
+                bytes = later(bytes);
             }
-            let positions = match size_of::<I>() {
-                1 => _mm512_or_si512(bytes, _mm512_set1_epi8(start as i8)),
-                2 => _mm512_or_si512(widened::<2>(bytes), _mm512_set1_epi16(start as i16)),
-                _ => _mm512_or_si512(widened::<4>(bytes), _mm512_set1_epi32(start as i32)),
-            };
-            store_front(out.get_mut(at + step * lanes..).unwrap_or_default(), positions);
-            bytes =
-                if lanes == 32 { _mm512_alignr_epi64(bytes, bytes, 4) } else { _mm512_alignr_epi64(bytes, bytes, 2) };
+        } else {
+            for out in out[at..at + ones].chunks_mut(lanes) {
+                store_front(out, positions(bytes, start));
+                bytes = later(bytes);
+            }
         }
-        at += ones;
+        // The type holds every position, so no lane that is used carries into the next.
+        (at, start) = (at + ones, _mm512_add_epi32(start, word_bits));
     }
 }
 
-/// The first bytes of a vector, each made `N` bytes wide.
+/// The first bytes of a vector, each made `width` bytes wide.
 #[inline]
 #[target_feature(enable = "avx512bw")]
-fn widened<const N: usize>(bytes: __m512i) -> __m512i {
-    match N {
+fn widened(bytes: __m512i, width: usize) -> __m512i {
+    match width {
         1 => bytes,
         2 => _mm512_cvtepu8_epi16(_mm512_castsi512_si256(bytes)),
         4 => _mm512_cvtepu8_epi32(_mm512_castsi512_si128(bytes)),
@@ -92,9 +99,9 @@ pub fn look_up<const N: usize>(out: &mut [[u8; N]], x: &[[u8; N]], indices: &[i8
         last = _mm512_max_epu8(last, positions);
         let cells = match N {
             1 => _mm512_permutex2var_epi8(low, positions, high),
-            2 => _mm512_permutex2var_epi16(low, widened::<N>(positions), high),
-            4 => _mm512_permutex2var_epi32(low, widened::<N>(positions), high),
-            _ => _mm512_permutex2var_epi64(low, widened::<N>(positions), high),
+            2 => _mm512_permutex2var_epi16(low, widened(positions, N), high),
+            4 => _mm512_permutex2var_epi32(low, widened(positions, N), high),
+            _ => _mm512_permutex2var_epi64(low, widened(positions, N), high),
         };
         store_front(out, cells);
     }

@@ -7,12 +7,20 @@ use crate::stay_scalar;
 
 pub const BATCH: usize = 8;
 
+/// A copy of the batch. Copied whole, narrow elements would be loaded as one word and have to be shifted out of it.
+#[inline(always)]
+pub fn loaded<T: Copy>(batch: &[T; BATCH]) -> [T; BATCH] {
+    // SAFETY: a reference can be read.
+    let load = |at: usize| unsafe { std::ptr::read_volatile(&batch[at]) };
+    [load(0), load(1), load(2), load(3), load(4), load(5), load(6), load(7)]
+}
+
 /// Calls `visit(index, element)` for each element in order.
 #[inline(always)]
 pub fn in_batches<T: Copy>(x: &[T], mut visit: impl FnMut(usize, T)) {
     let (batches, rest) = x.as_chunks::<BATCH>();
-    for (index, &batch) in batches.iter().enumerate() {
-        for (offset, element) in batch.into_iter().enumerate() {
+    for (index, batch) in batches.iter().enumerate() {
+        for (offset, element) in loaded(batch).into_iter().enumerate() {
             visit(index * BATCH + offset, element);
         }
         stay_scalar();
@@ -29,10 +37,12 @@ pub fn in_batches_reversed<T: Copy>(x: &[T], mut visit: impl FnMut(usize, T)) {
     for (offset, &element) in rest.iter().enumerate().rev() {
         visit(batches.len() * BATCH + offset, element);
     }
-    for (index, &batch) in batches.iter().enumerate().rev() {
+    for (index, batch) in batches.iter().enumerate().rev() {
+        let batch = loaded(batch);
         for offset in (0..BATCH).rev() {
             visit(index * BATCH + offset, batch[offset]);
         }
+        stay_scalar();
     }
 }
 
@@ -50,12 +60,12 @@ pub unsafe fn distribute<T: Copy>(
 ) {
     let mut next = |key: T| {
         // SAFETY: the caller's promise.
-        let end = unsafe { ends.get_unchecked_mut(bucket(key)) };
+        let end = unsafe { ends.get_unchecked_mut(in_register(bucket(key))) };
         std::mem::replace(end, *end + 1)
     };
     let (batches, rest) = keys.as_chunks::<BATCH>();
-    for (index, &batch) in batches.iter().enumerate() {
-        let mut positions = [0; BATCH];
+    for (index, batch) in batches.iter().enumerate() {
+        let (batch, mut positions) = (loaded(batch), [0; BATCH]);
         for offset in 0..BATCH {
             positions[offset] = in_register(next(batch[offset]) as usize);
         }
@@ -74,8 +84,8 @@ pub fn accumulate(counts: &mut [u32]) {
     counts.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
 }
 
-/// Has the compiler work a number out as it is written. Otherwise a choice may become a branch, and stores at such
-/// positions a scatter, which is many times slower than single stores on some CPUs.
+/// Has the compiler work a number out as it is written. Otherwise a choice may become a branch, and addresses may be
+/// worked out in vectors, which makes loads and stores at them many times slower on some CPUs.
 #[inline(always)]
 pub fn in_register(mut position: usize) -> usize {
     // SAFETY: the assembly is empty.

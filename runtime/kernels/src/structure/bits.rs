@@ -110,14 +110,14 @@ pub fn shift_down(out: &mut [u64], x: &[u64], length: usize, last: bool) {
 
 /// Fills `out` with copies of the `period` bits of `pattern`, which are from 1 to 64 and have zeros above them.
 pub fn cycle(out: &mut [u64], pattern: u64, period: usize) {
-    let (mut pattern, mut filled) = (u128::from(pattern), period);
-    while filled < 128 {
+    let (mut pattern, mut filled) = (pattern, period);
+    while filled < 64 {
         (pattern, filled) = (pattern | pattern << filled, filled * 2);
     }
     // The words repeat too, once this many are written.
     let (distinct, advance, mut phase) = (period >> period.trailing_zeros(), usize::from(64 % period as u8), 0);
     for out in out.iter_mut().take(distinct) {
-        *out = (pattern >> phase) as u64;
+        *out = pattern >> phase | pattern << 1 << (period - 1 - phase);
         phase = if phase + advance >= period { phase + advance - period } else { phase + advance };
     }
     if out.len() > distinct {
@@ -210,9 +210,9 @@ pub fn transpose(out: &mut [u64], x: &[u64], start: usize, rows: usize, columns:
 }
 
 fn by_blocks<const SIDE: usize>(out: &mut [u64], x: &[u64], start: usize, rows: usize, columns: usize) {
-    dispatch!(for top in (0..rows).step_by(SIDE) {
+    dispatch!(for top in (0..rows.div_ceil(SIDE)).map(|block| block * SIDE) {
         let height = (rows - top).min(SIDE);
-        for left in (0..columns).step_by(SIDE) {
+        for left in (0..columns.div_ceil(SIDE)).map(|block| block * SIDE) {
             let mut block = [0; SIDE];
             for (row, word) in block[..height].iter_mut().enumerate() {
                 *word = window(x, start + (top + row) * columns + left);
@@ -241,5 +241,7 @@ fn swap_corners<const SIDE: usize, const HALF: usize>(block: &mut [u64; SIDE]) {
             block[row] ^= difference << HALF;
             block[row + HALF] ^= difference;
         }
+        // Vectors across squares would need gathers and scatters.
+        stay_scalar();
     }
 }

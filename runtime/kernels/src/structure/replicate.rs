@@ -4,7 +4,7 @@
 //! the indices themselves. Each step stores a whole vector and the next overwrites the surplus. A sparse mask is
 //! taken a one at a time. Small counts likewise store a fixed number of copies and advance by the count.
 
-use super::batch::{BATCH, in_batches};
+use super::batch::{BATCH, in_batches, loaded};
 use super::bits::each_one;
 use super::shuffle::shuffle_rows;
 use super::{Int, Ints, IntsMut, cells, cells_mut, cycle};
@@ -67,7 +67,7 @@ fn from_ones<T>(out: &mut [T], mask: &[u64], skip: usize, element: impl Fn(usize
 fn dense_steps(mask: &[u64], length: usize, ones: usize, mut step: impl FnMut(usize, u8, usize)) -> (usize, usize) {
     let bytes: &[u8] = &bytemuck::cast_slice(mask)[..length / 8];
     let (mut index, mut at) = (0, 0);
-    if ones * SPARSE < length {
+    if ones.saturating_sub(SPARE_CELLS) * SPARSE < length {
         return (0, 0);
     }
     while let Some(word) = bytes[index..].first_chunk::<8>()
@@ -303,7 +303,8 @@ pub fn replicate(out: &mut [u8], x: &[u8], width: usize, counts: Ints) {
                 at + count
             })
         };
-        for (cells, &counts) in x.as_chunks::<BATCH>().0.iter().zip(batches) {
+        for (cells, counts) in x.as_chunks::<BATCH>().0.iter().zip(batches) {
+            let counts = loaded(counts);
             let is_small = counts.iter().fold(0, |any, count| any | count.wide() as usize) < AHEAD;
             if is_small && at + BATCH * AHEAD <= out.len() {
                 for (cell, count) in cells.iter().zip(counts) {

@@ -115,6 +115,15 @@ pub fn reverse(out: &mut [u8], x: &[u8], width: usize, length: usize) {
 #[inline]
 pub fn reverse_list(out: &mut [u8], x: &[u8], width: usize) {
     assert!(out.len() == x.len());
+    // Short strings are most of what is reversed.
+    if width == 1 && x.len() <= 16 {
+        return match x.len() {
+            length @ 8.. => [0, length - 8].into_iter().for_each(|at| reverse_bytes::<8>(out, x, at)),
+            length @ 4.. => [0, length - 4].into_iter().for_each(|at| reverse_bytes::<4>(out, x, at)),
+            length @ 1.. => [0, length / 2, length - 1].into_iter().for_each(|at| out[at] = x[length - 1 - at]),
+            0 => {}
+        };
+    }
     by_width!(width, N => reverse_cells::<N>(cells_mut(out), cells(x), x.len() / N), _ => panic!("not an element"))
 }
 

@@ -2,7 +2,7 @@
 //!
 //! Byte indices that span a small range look up a table held in registers. Short rows are shuffled.
 
-use super::batch::BATCH;
+use super::batch::{BATCH, loaded};
 use super::ints::bounds;
 use super::shuffle::shuffle_rows;
 use super::{Int, Ints, cells, cells_mut};
@@ -94,7 +94,7 @@ fn gather<const N: usize, I: Int>(out: &mut [[u8; N]], x: &[[u8; N]], indices: &
     // Until an index is negative, one comparison is all that each needs.
     let mut done = 0;
     'natural: for (out, indices) in out.as_chunks_mut::<BATCH>().0.iter_mut().zip(indices.as_chunks::<BATCH>().0) {
-        for (out, index) in out.iter_mut().zip(*indices) {
+        for (out, index) in out.iter_mut().zip(loaded(indices)) {
             let Some(cell) = x.get(index.wide() as usize) else { break 'natural };
             *out = *cell;
         }
@@ -288,8 +288,8 @@ pub fn scatter(out: &mut [u8], x: &[u8], width: usize, indices: Ints) {
     #[inline(never)]
     fn scatter<const N: usize, I: Int>(out: &mut [[u8; N]], x: &[[u8; N]], indices: &[I]) {
         let (x, length) = (&x[..indices.len()], out.len());
-        for (cells, &indices) in x.as_chunks::<BATCH>().0.iter().zip(indices.as_chunks::<BATCH>().0) {
-            for (&cell, index) in cells.iter().zip(indices) {
+        for (cells, indices) in x.as_chunks::<BATCH>().0.iter().zip(indices.as_chunks::<BATCH>().0) {
+            for (&cell, index) in cells.iter().zip(loaded(indices)) {
                 match out.get_mut(index.wide() as usize) {
                     Some(out) => *out = cell,
                     None => out[index.position(length)] = cell,

@@ -77,6 +77,14 @@ pub(super) fn shuffle_rows(
 // Bytes are multiplied in pairs. Only those past the end of a step can overflow, and only into later ones.
 #[cfg(target_arch = "x86_64")]
 impl Shuffle {
+    /// The bytes that a step writes and passes, and the number of steps at which both slices hold a whole vector.
+    #[inline(always)]
+    fn steps(&self, out: &[u8], x: &[u8], vector: usize) -> (usize, usize, usize) {
+        let (written, passed) = (self.rows * self.row, self.rows * self.step);
+        let within = |bytes: &[u8], step: usize| bytes.len().checked_sub(vector).map_or(0, |spare| spare / step + 1);
+        (written, passed, within(out, written).min(within(x, passed)))
+    }
+
     #[target_feature(enable = "avx512bw,avx512vbmi,bmi2")]
     fn run_avx512(&self, out: &mut [u8], x: &[u8]) {
         let load = |bytes: &[u8; 64]| load_front(bytes);
@@ -87,11 +95,11 @@ impl Shuffle {
         let repeated = _mm512_permutexvar_epi8(load(&rows.remainders), row);
         let control = _mm512_add_epi8(repeated, times(load(&rows.quotients), self.step));
 
-        let (written, passed, mut to, mut from) = (self.rows * self.row, self.rows * self.step, 0, 0);
-        while to + 64 <= out.len() && from + 64 <= x.len() {
+        let (written, passed, whole) = self.steps(out, x, 64);
+        for step in 0..whole {
             // SAFETY: both slices hold a vector.
             unsafe {
-                let result = _mm512_permutexvar_epi8(control, load64(x, from));
+                let (result, to) = (_mm512_permutexvar_epi8(control, load64(x, step * passed)), step * written);
                 // A store that is wider than it needs to be crosses more cache lines.
                 match written {
                     ..=16 => store16(out, to, _mm512_castsi512_si128(result)),
@@ -99,8 +107,8 @@ impl Shuffle {
                     _ => store64(out, to, result),
                 }
             }
-            (to, from) = (to + written, from + passed);
         }
+        let (mut to, mut from) = (whole * written, whole * passed);
         while to < out.len() {
             store_front(&mut out[to..], _mm512_permutexvar_epi8(control, load_front(&x[from..])));
             (to, from) = (to + written, from + passed);
@@ -117,21 +125,19 @@ impl Shuffle {
         let repeated = _mm_shuffle_epi8(row, load(&rows.remainders));
         let control = _mm_add_epi8(repeated, times(load(&rows.quotients), self.step));
 
-        let (written, passed, mut to, mut from) = (self.rows * self.row, self.rows * self.step, 0, 0);
+        let (written, passed, whole) = self.steps(out, x, 16);
+        let pairs = if (written, passed) == (16, 16) { whole / 2 } else { 0 };
         assert!(x.len() >= 16);
-        // SAFETY: each loop checks that the slices hold its vectors.
+        // SAFETY: the slices hold a vector at each whole step, and `x` holds one at its end.
         unsafe {
-            if (written, passed) == (16, 16) {
-                to = out.len().min(x.len()) / 32 * 32;
-                for at in (0..to).step_by(32) {
-                    store32(out, at, _mm256_shuffle_epi8(load32(x, at), _mm256_broadcastsi128_si256(control)));
-                }
-                from = to;
+            for pair in 0..pairs {
+                let at = pair * 32;
+                store32(out, at, _mm256_shuffle_epi8(load32(x, at), _mm256_broadcastsi128_si256(control)));
             }
-            while to + 16 <= out.len() && from + 16 <= x.len() {
-                store16(out, to, _mm_shuffle_epi8(load16(x, from), control));
-                (to, from) = (to + written, from + passed);
+            for step in 2 * pairs..whole {
+                store16(out, step * written, _mm_shuffle_epi8(load16(x, step * passed), control));
             }
+            let (mut to, mut from) = (whole * written, whole * passed);
             while to < out.len() {
                 let start = from.min(x.len() - 16);
                 let control = _mm_add_epi8(control, _mm_set1_epi8((from - start) as i8));

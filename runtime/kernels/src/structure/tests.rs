@@ -60,6 +60,12 @@ fn masks() {
         let mask: Vec<bool> = (0..length).map(|_| random.fraction() < density).collect();
         let (ones, words): (Vec<_>, _) = ((0..length).filter(|&at| mask[at]).collect(), pack(mask.clone()));
         check(picked(x, width, ones.clone()), |out| compress(out, x, width, &words));
+        let mut roomy = vec![0; (ones.len() + SPARE_CELLS) * width];
+        compress(&mut roomy, x, width, &words);
+        assert!(roomy.starts_with(&picked(x, width, ones.clone())));
+        let mut roomy = vec![0; ones.len() + SPARE_CELLS];
+        indices(IntsMut::I16(&mut roomy), &words, length);
+        assert!(roomy.iter().zip(&ones).all(|(&index, &at)| index as usize == at));
         let source = |at: usize| ones.binary_search(&at).unwrap_or(at);
         check(picked(x, width, (0..length).map(source)), |out| {
             out.copy_from_slice(x);
@@ -138,16 +144,41 @@ fn selection() {
             });
         });
         for outside in [columns as i32, -1 - columns as i32] {
-            assert!(!select_columns(&mut vec![0; rows * width], x, width, columns, Ints::I32(&[outside]), rows));
-            assert!(!select_bits(&mut [0], &vec![0; columns], columns, Ints::I32(&[outside])));
+            let mut indices = indices.clone();
+            indices.insert(random.below(count + 1), outside);
+            each_type(&indices, |ints| {
+                assert!(!select_columns(&mut vec![0; rows * ints.len() * width], x, width, columns, ints, rows));
+                assert!(!select_bits(&mut vec![0; ints.len().div_ceil(64)], &vec![0; columns], columns, ints));
+            });
         }
+    })
+}
+
+#[test]
+fn lists() {
+    each_case(|random, x, width, length| {
+        if matches!(width, 1 | 2 | 4 | 8) {
+            check(picked(x, width, (0..length).rev()), |out| reverse_list(out, x, width));
+        }
+        let (bit, new) = (|at: usize| x[at] & 1 != 0, random.below(2) == 1);
+        if length > 0 {
+            let (packed, period) = (pack((0..length).map(bit)), 1 + random.below(length.min(64)));
+            check_bits([new].into_iter().chain((0..length - 1).map(bit)), |out| bits::shift_up(out, &packed, new));
+            check_bits((1..length).map(bit).chain([new]), |out| bits::shift_down(out, &packed, length, new));
+            let pattern = pack((0..period).map(bit))[0];
+            check_bits((0..3 * length).map(|at| bit(at % period)), |out| bits::cycle(out, pattern, period));
+        }
+        let table = [(); 4].map(|()| random.word());
+        let marks = x.iter().map(|&byte| table[usize::from(byte / 64)] >> (byte % 64) & 1 != 0);
+        check_bits(marks, |out| look_up_bits(out, &table, x));
     })
 }
 
 #[test]
 fn tables() {
     each_case(|random, x, width, length| {
-        for columns in [1, 2, 3, 4, 5, 17, 45, 70, length / 3, length].into_iter().filter(|&columns| columns > 0) {
+        for columns in [1, 2, 3, 4, 5, 9, 16, 17, 45, 70, length / 3, length].into_iter().filter(|&columns| columns > 0)
+        {
             let (rows, bit) = (length / columns, |at: usize| x[at] & 1 != 0);
             let (count, kept) = (rows * columns, 1 + random.below(columns));
             let (x, packed) = (&x[..count * width], pack((0..count).map(bit)));

@@ -138,7 +138,20 @@ fn interleave_rows<T: Copy, const ROWS: usize>(out: &mut [T], rows: [&[T]; ROWS]
 fn separate<T: Copy, const COLUMNS: usize>(out: &mut [T], x: &[T]) {
     assert!(out.len() == x.len());
     dispatch!({
+        const LANES: usize = 16;
         let rows = x.as_chunks::<COLUMNS>().0;
+        // The compiler's vector loop has long steps, and would leave a short table to its scalar tail.
+        if size_of::<T>() <= 2 && (LANES..8 * LANES).contains(&rows.len()) {
+            for top in (0..rows.len()).step_by(LANES).map(|top| top.min(rows.len() - LANES)) {
+                let (block, mut columns) = (&rows[top..top + LANES], [[rows[top][0]; LANES]; COLUMNS]);
+                for lane in 0..LANES {
+                    (0..COLUMNS).for_each(|column| columns[column][lane] = block[lane][column]);
+                }
+                (0..COLUMNS)
+                    .for_each(|column| out[column * rows.len() + top..][..LANES].copy_from_slice(&columns[column]));
+            }
+            return;
+        }
         for (index, row) in rows.iter().enumerate() {
             // SAFETY: `out` has as many elements as all the rows.
             (0..COLUMNS)
