@@ -18,7 +18,7 @@ use super::pairing::{self, Pairing};
 use super::run::{Atom, General, Plan, run};
 use crate::Prim;
 use crate::error::Result;
-use crate::value::{Array, Elem, MIN_NARROWED, Value};
+use crate::value::{Array, Elem, MIN_NARROWED, Value, wrapped};
 
 /// Fewer remainders are not worth a second pass to narrow them, unless they are booleans.
 const MIN_NARROWED_REMAINDERS: usize = 256;
@@ -87,12 +87,17 @@ pub fn atom_type(prim: Prim, atom: &Value, other: Elem) -> Elem {
         Some(_) if other == Elem::F64 => other,
         // The kernels that add bits take them from only one side, which should be the array's.
         Some(_) if other == Elem::Bit && prim == Prim::Add => Elem::of(atom).max(Elem::I8),
-        Some(_) if other.is_number() => Elem::of(atom).max(other),
+        Some(number) if other.is_number() => match wrapped(number) {
+            integer if f64::from(integer) != number => Elem::F64,
+            // Most constants are small.
+            -128..=127 if other > Elem::Bit => other,
+            integer => Elem::of_range(integer.into(), integer.into()).max(other),
+        },
         _ => Elem::of(atom),
     }
 }
 
-const TYPES: usize = Elem::Boxed as usize;
+const TYPES: usize = Elem::ALL.len();
 /// Arithmetic comes before the other primitives, and ends with this one.
 const FUNCTIONS: usize = Prim::GreaterEquals as usize + 1;
 
@@ -105,7 +110,27 @@ static KERNELS: LazyLock<[[[Option<&Kernel>; TYPES]; TYPES]; FUNCTIONS]> = LazyL
 /// The kernel that needs nothing but the arguments as they are, if there is one for these types.
 #[inline(always)]
 pub fn kernel_for(prim: Prim, left: Elem, right: Elem) -> Option<&'static Kernel> {
-    *KERNELS.get(prim as usize)?.get(left as usize)?.get(right as usize)?
+    KERNELS.get(prim as usize)?[left as usize][right as usize]
+}
+
+/// The kernel to start with on two arrays. Products of narrow integers overflow so often that short arrays, for which a
+/// second try would cost more than the wider result, do not try them.
+#[inline(always)]
+pub fn first_kernel(prim: Prim, kernel: &'static Kernel, count: usize) -> &'static Kernel {
+    const MAX_WIDENED: usize = 256;
+    if prim != Prim::Multiply {
+        return kernel;
+    }
+    // A branch costs the other functions less than choosing without one.
+    std::hint::cold_path();
+    kernel.wider.filter(|_| kernel.result < Lanes::I32 && count <= MAX_WIDENED).unwrap_or(kernel)
+}
+
+/// `w|x` for a number and an array of numbers.
+#[inline(never)]
+pub fn modulus_of(mut w: Value, x: Array) -> Result<Value> {
+    let types = (Elem::of(&w), x.elem());
+    with_atom(modulus(&mut w, types, x.count()), w, x)
 }
 
 /// Whether this is a division that is better done as a multiplication.
@@ -117,7 +142,9 @@ pub fn is_scaling(prim: Prim, w: &Value, x: &Value) -> bool {
 #[inline(never)]
 fn choose_kernel(prim: Prim, left: Elem, right: Elem) -> Option<&'static Kernel> {
     let both = left.max(right);
-    if !both.is_number() {
+    if both == Elem::Boxed {
+        return None;
+    } else if !both.is_number() {
         return character_kernel(prim, left, right);
     }
     let (lanes, bits) = (both.lanes(), both == Elem::Bit);
@@ -221,6 +248,7 @@ fn is_power_of_two(x: f64) -> bool {
 }
 
 /// The plan for `w|x`, where `x` has `count` elements. It may change `w` to suit the kernel.
+#[inline(always)]
 fn modulus(w: &mut Value, (left, right): (Elem, Elem), count: usize) -> Plan {
     let plan = |kernel| Plan::new(Prim::Modulus, kernel);
     let Some(divisor @ 1..=0x7FFF_FFFF) = w.as_integer() else {

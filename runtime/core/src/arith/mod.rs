@@ -30,6 +30,7 @@ const MIN_SELECTED_ROWS: usize = 64;
 pub fn monadic(prim: Prim, x: Value) -> Result<Value> {
     match (x.try_array(), prim) {
         (Ok(x), _) if !x.elem().is_number() => pervade(prim, x),
+        (Ok(x), Prim::Subtract) if short::takes(prim, &x) => short::dyadic(prim, x.count(), 0.into(), x.into()),
         (Ok(x), Prim::Subtract) => atom_with_array(Prim::Subtract, 0.into(), x),
         (Ok(x), Prim::Span) => atom_with_array(Prim::Subtract, 1.into(), x),
         (Ok(x), Prim::Divide) => atom_with_array(Prim::Divide, 1.into(), x),
@@ -44,12 +45,15 @@ fn pervade(prim: Prim, x: Array) -> Result<Value> {
 }
 
 /// For `prim.is_dyadic_arithmetic()`.
-#[inline]
+#[inline(always)]
 pub fn dyadic(prim: Prim, w: Value, x: Value) -> Result<Value> {
-    if let Some(length) = short::length(prim, &w, &x) {
-        return short::dyadic(prim, w, x, length);
-    }
+    let is_short = |list: &Array| short::takes(prim, list);
     match (w.try_array(), x.try_array()) {
+        (Ok(w), Ok(x)) if is_short(&x) && is_short(&w) && w.count() == x.count() => {
+            short::dyadic(prim, x.count(), w.into(), x.into())
+        }
+        (Ok(w), Err(x)) if is_short(&w) && x.is_number() => short::dyadic(prim, w.count(), w.into(), x),
+        (Err(w), Ok(x)) if is_short(&x) && w.is_number() => short::dyadic(prim, x.count(), w, x.into()),
         (Ok(w), Ok(x)) => array_with_array(prim, w, x),
         (Ok(w), Err(x)) => array_with_atom(prim, w, x),
         (Err(w), Ok(x)) => atom_with_array(prim, w, x),
@@ -62,7 +66,9 @@ pub fn dyadic(prim: Prim, w: Value, x: Value) -> Result<Value> {
 #[inline(never)]
 fn array_with_array(prim: Prim, w: Array, x: Array) -> Result<Value> {
     match flat::kernel_for(prim, w.elem(), x.elem()) {
-        Some(kernel) if pairing::same_shape(&w, &x) => run(Plan::new(prim, kernel), w, x),
+        Some(kernel) if pairing::same_shape(&w, &x) => {
+            run(Plan::new(prim, flat::first_kernel(prim, kernel, x.count())), w, x)
+        }
         _ => general(prim, w.into(), x.into()),
     }
 }
@@ -80,6 +86,7 @@ fn atom_with_array(prim: Prim, w: Value, x: Array) -> Result<Value> {
     let is_not = prim == Prim::Subtract && x.elem() == Elem::Bit && w.as_bool() == Some(true);
     match flat::kernel_for(if is_not { Prim::NotEquals } else { prim }, atom_type(prim, &w, x.elem()), x.elem()) {
         Some(kernel) => run(Plan::new(prim, kernel), Atom(w), x),
+        None if prim == Prim::Modulus && w.is_number() && x.elem().is_number() => flat::modulus_of(w, x),
         None => general(prim, w, x.into()),
     }
 }

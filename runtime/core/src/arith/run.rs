@@ -157,10 +157,11 @@ pub fn run(plan: Plan, w: impl Argument, x: impl Argument) -> Result<Value> {
                 _ => out,
             },
             Err(w) => {
-                let mut out = Array::new(plan.result, x.shape().or(w.shape()).unwrap_or_default())?;
-                match apply(kernel, w.operand(), x.operand(), out.column_mut(), 0) {
-                    done if done < out.count() => return widen(plan, w.general(), x.general(), out, done),
-                    _ => out,
+                let shape = x.shape().or(w.shape()).unwrap_or_default();
+                match Array::build_column(plan.result, shape, |out| apply(kernel, w.operand(), x.operand(), out, 0))? {
+                    (out, done) if done < out.count() => return widen(plan, w.general(), x.general(), out, done),
+                    (out, _) if plan.result == Elem::C32 => out,
+                    (out, _) => return Ok(out.into()),
                 }
             }
         },

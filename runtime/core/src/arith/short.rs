@@ -8,25 +8,18 @@ use crate::Prim;
 use crate::error::Result;
 use crate::value::{Array, Elem, Element, Value, wrapped};
 
-/// The length of the result, if this module does the operation.
+/// Whether this module does the operation on such a list, with a number or another of its length.
 #[inline(always)]
-pub fn length(prim: Prim, w: &Value, x: &Value) -> Option<usize> {
-    let length = |list: &Array| {
-        let is_short = (2..=8).contains(&list.count());
-        (is_short && list.rank() == 1 && matches!(list.elem(), Elem::I32 | Elem::F64)).then(|| list.count())
-    };
-    let length = match (w.as_array(), x.as_array()) {
-        (Some(w), Some(x)) => length(w).filter(|&count| length(x) == Some(count)),
-        (Some(w), None) => length(w).filter(|_| x.is_number()),
-        (None, Some(x)) => length(x).filter(|_| w.is_number()),
-        (None, None) => None,
-    };
-    length.filter(|_| !matches!(prim, Prim::Power | Prim::Root | Prim::Modulus | Prim::Span | Prim::And | Prim::Or))
+pub fn takes(prim: Prim, list: &Array) -> bool {
+    (2..=8).contains(&list.count())
+        && list.rank() == 1
+        && matches!(list.elem(), Elem::I32 | Elem::F64)
+        && !matches!(prim, Prim::Power | Prim::Root | Prim::Modulus | Prim::Span | Prim::And | Prim::Or)
 }
 
-/// `w prim x`, where `length` gave this length.
+/// `w prim x`, where the lists have this length.
 #[inline(always)]
-pub fn dyadic(prim: Prim, w: Value, x: Value, length: usize) -> Result<Value> {
+pub fn dyadic(prim: Prim, length: usize, w: Value, x: Value) -> Result<Value> {
     if length <= 4 { in_halves::<2>(prim, w, x, length) } else { in_halves::<4>(prim, w, x, length) }
 }
 

@@ -14,7 +14,7 @@ use crate::arith::pairing::{self, Elements, Pairing};
 use crate::error::Result;
 use crate::value::{Array, Collector, Elem, MIN_NARROWED, Value, element_count};
 use crate::vm::Vm;
-use crate::{Prim, arith, prims};
+use crate::{Prim, Role, arith, prims, stack};
 
 fn is_flat(x: &Value) -> bool {
     x.as_array().is_none_or(|array| array.elem() != Elem::Boxed)
@@ -51,6 +51,10 @@ fn each_monadic(vm: &mut Vm, f: &Value, x: Value) -> Result<Value> {
             results.finish(x.shape())?
         }
         _ if let Some(result) = constant(f, x.shape()) => result?,
+        (Some(prim), _) if prim.role() == Role::Function => {
+            let function = prims::monadic(prim);
+            pairing::map(x, |x| stack::check_interrupt().and_then(|()| function(x)))?
+        }
         _ => pairing::map(x, |x| vm.call1(f, x))?,
     };
     Ok(result.into())

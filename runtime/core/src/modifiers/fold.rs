@@ -17,7 +17,7 @@ use crate::arith::pairing::Elements;
 use crate::arith::{self, scalar};
 use crate::error::{Result, bail};
 use crate::format::{self, describe};
-use crate::prims::cells::without_axis;
+use crate::prims::cells::{product, without_axis};
 use crate::value::{Array, Bits, Data, Elem, Value};
 use crate::vm::Vm;
 use crate::{Prim, prims};
@@ -90,6 +90,9 @@ fn fold_numbers(f: &Value, w: Option<&Value>, x: &Array) -> Option<Value> {
         match reducer::of(prim, x.elem()) {
             Some(reducer) if x.elem() != Elem::Bit && prim != Prim::And => kernels::list(reducer, x.column(), initial),
             Some(reducer) if x.elem() == Elem::Bit && initial.is_none() => fold_all_bits(reducer, x.bits()),
+            None if x.elem() == Elem::Bit && prim == Prim::NotEquals && initial.is_none() => {
+                u8::from(bits::parity(x.bits().words, x.count())).into()
+            }
             _ => fold_otherwise(prim, initial, x),
         }
         .into(),
@@ -155,21 +158,26 @@ fn join(w: Option<&Value>, x: &Array) -> Option<Result<Value>> {
     })
 }
 
+#[inline]
 pub fn insert(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
+    let fast = x.as_array().filter(|x| x.count() > 0).and_then(|x| match (&w, x.shape()) {
+        (_, [_]) => fold_numbers(f, w.as_ref(), x).map(Array::unit),
+        (None, [length, cell_shape @ ..]) => {
+            fold_axis(reducer::arithmetic(f, x)?, x, Axis { length: *length, width: product(cell_shape) }, cell_shape)
+        }
+        _ => None,
+    });
+    fast.map_or_else(|| insert_cells(vm, f, w, x), |result| Ok(result.into()))
+}
+
+#[inline(never)]
+fn insert_cells(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
     let Some(x) = x.as_array().filter(|array| array.rank() > 0) else {
         bail!("𝔽˝𝕩: 𝕩 must have rank 1 or more, but is {}", describe(&x));
     };
     let mut length = x.length();
     if length == 0 {
         return w.map_or_else(|| identity_cell(f, x), Ok);
-    }
-    let fast = match (&w, x.rank()) {
-        (_, 1) => fold_numbers(f, w.as_ref(), x).map(Array::unit),
-        (None, _) => over_cells(Prim::Insert, f, x, 0),
-        _ => None,
-    };
-    if let Some(result) = fast {
-        return Ok(result.into());
     }
     if w.is_none() && f.as_prim() == Some(Prim::Join) && x.rank() > 1 {
         return join_cells(x);
@@ -213,13 +221,27 @@ fn identity_cell(f: &Value, x: &Array) -> Result<Value> {
 pub fn over_cells(modifier: Prim, f: &Value, x: &Array, frame: usize) -> Option<Array> {
     let prim = reducer::arithmetic(f, x).filter(|_| modifier == Prim::Insert || x.rank() == frame + 1)?;
     let axis = reducer::axis(x, frame)?;
+    without_axis(x, frame, |shape| fold_axis(prim, x, axis, shape))
+}
+
+/// Folds numbers along an axis that is not empty, into a result of this shape.
+#[inline(always)]
+fn fold_axis(prim: Prim, x: &Array, axis: Axis, shape: &[usize]) -> Option<Array> {
+    match reducer::of(prim, x.elem()) {
+        Some(reducer) if x.elem() != Elem::Bit && prim != Prim::And => along(reducer, x, axis, shape),
+        _ => fold_axis_otherwise(prim, x, axis, shape),
+    }
+}
+
+#[inline(never)]
+fn fold_axis_otherwise(prim: Prim, x: &Array, axis: Axis, shape: &[usize]) -> Option<Array> {
     let narrowed = reducer::as_bits(prim, x);
     let x = narrowed.as_ref().unwrap_or(x);
-    without_axis(x, frame, |shape| match reducer::of(prim, x.elem()) {
+    match reducer::of(prim, x.elem()) {
         reducer if x.elem() == Elem::Bit => bits_along(prim, reducer, x, axis, shape),
         Some(reducer) => along(reducer, x, axis, shape),
         None => rows_in_order(prim, x, axis, shape),
-    })
+    }
 }
 
 fn along(reducer: Reducer, x: &Array, axis: Axis, shape: &[usize]) -> Option<Array> {
@@ -229,7 +251,6 @@ fn along(reducer: Reducer, x: &Array, axis: Axis, shape: &[usize]) -> Option<Arr
 }
 
 /// Except down the columns of one table, logic follows from the number of ones.
-#[inline(never)]
 fn bits_along(prim: Prim, reducer: Option<Reducer>, x: &Array, axis: Axis, shape: &[usize]) -> Option<Array> {
     let sums = || match axis {
         Axis { length: length @ ..=0x7FFF_FFFF, width: 1 } => {
@@ -254,7 +275,6 @@ fn bits_along(prim: Prim, reducer: Option<Reducer>, x: &Array, axis: Axis, shape
     }
 }
 
-#[inline(never)]
 fn rows_in_order(prim: Prim, x: &Array, axis: Axis, shape: &[usize]) -> Option<Array> {
     let Axis { length, width: 1 } = axis else { return None };
     let x = x.clone().converted(Elem::F64).ok()?;

@@ -64,6 +64,9 @@ pub fn axis(x: &Array, frame: usize) -> Option<Axis> {
 /// result is worth a look at the elements, to find whether 32 bits hold their sums.
 #[inline(always)]
 pub fn prepare(reducer: Reducer, x: &Array, axis: Axis, shape: &[usize], measure: bool) -> Result<(Array, Array)> {
+    if x.elem() == Elem::F64 {
+        return Ok((x.clone(), Array::new(Elem::F64, shape)?));
+    }
     let bound = |largest: u64| largest.saturating_mul(axis.length as u64);
     let mut largest = bound(1 << (x.elem().width() - 1));
     if measure

@@ -18,7 +18,7 @@ use crate::value::{Array, Collector, Elem, MIN_NARROWED, Value};
 use crate::vm::Vm;
 use crate::{Prim, prims};
 
-#[inline]
+#[inline(never)]
 pub fn scan(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
     if let Some(list) = x.as_array().filter(|x| w.is_none() && x.rank() == 1 && x.count() > 0)
         && let Some(result) = reducer::arithmetic(f, list).and_then(|prim| scan_list(prim, None, list))
@@ -42,7 +42,7 @@ fn scan_cells(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Valu
         return Ok(x.into());
     }
     let fast = reducer::arithmetic(f, &x).and_then(|prim| match (&w, x.rank()) {
-        (Some(w), 1) => scan_list(prim, Some(w.as_number()?), &x),
+        (Some(w), 1) => scan_from(prim, Some(w.as_number()?), &x),
         (None, _) => over_cells(f, &x, 0),
         (Some(w), _) => scan_after(f, w.as_array()?, &x),
     });
@@ -80,7 +80,7 @@ fn scan_after(f: &Value, w: &Array, x: &Array) -> Option<Array> {
 pub fn over_cells(f: &Value, x: &Array, frame: usize) -> Option<Array> {
     let (prim, axis) = (reducer::arithmetic(f, x)?, reducer::axis(x, frame)?);
     if axis.length == x.count() {
-        return scan_list(prim, None, x);
+        return scan_from(prim, None, x);
     }
     let narrowed = reducer::as_bits(prim, x);
     let x = narrowed.as_ref().unwrap_or(x);
@@ -100,7 +100,14 @@ pub fn over_cells(f: &Value, x: &Array, frame: usize) -> Option<Array> {
     }
 }
 
+/// The one copy of `scan_list` for all but the most common call.
+#[inline(never)]
+fn scan_from(prim: Prim, w: Option<f64>, x: &Array) -> Option<Array> {
+    scan_list(prim, w, x)
+}
+
 /// The scan of all the elements, which are numbers, as one list.
+#[inline(always)]
 fn scan_list(prim: Prim, w: Option<f64>, x: &Array) -> Option<Array> {
     let narrowed = reducer::as_bits(prim, x);
     let x = narrowed.as_ref().unwrap_or(x);
@@ -117,11 +124,11 @@ fn scan_list(prim: Prim, w: Option<f64>, x: &Array) -> Option<Array> {
         (Some(Reducer::Multiply), _) => (Reducer::Multiply, w.unwrap_or(1.0), Elem::F64),
         (Some(extreme), elem) => (extreme, w.unwrap_or_else(first), if w_elem <= elem { elem } else { Elem::F64 }),
     };
-    let mut result = Array::new(elem, x.shape()).ok()?;
-    if !kernels::list(reducer, x.column(), initial, result.column_mut()) {
-        result = Array::new(Elem::F64, x.shape()).ok()?;
-        kernels::list(reducer, x.column(), initial, result.column_mut());
-    }
+    let scan = |elem| Array::build_column(elem, x.shape(), |out| kernels::list(reducer, x.column(), initial, out)).ok();
+    let result = match scan(elem)? {
+        (result, true) => result,
+        _ => scan(Elem::F64)?.0,
+    };
     Some(if elem == Elem::F64 && x.elem().is_integer() { result.narrowed() } else { result })
 }
 
@@ -133,9 +140,7 @@ fn running_count(initial: f64, x: &Array) -> Option<Array> {
         Elem::I8 => Elem::I8,
         _ => holding(x.bits().count()).max(Elem::I8),
     };
-    let mut result = Array::new(elem, x.shape()).ok()?;
-    boolean::running_sums(words, initial, result.column_mut());
-    Some(result)
+    Some(Array::build_column(elem, x.shape(), |out| boolean::running_sums(words, initial, out)).ok()?.0)
 }
 
 /// `w` is the initial value for a list.

@@ -126,21 +126,19 @@ pub fn major_cell(x: &Array, index: usize) -> Result<Array> {
     x.part(index * product(x.cell_shape()), x.cell_shape())
 }
 
-/// As `Array::part`, for a loop that may make many short lists.
-#[inline(always)]
-pub fn part(x: &Array, start: usize, shape: &[usize]) -> Result<Array> {
-    match *shape {
-        [count] if let Some(list) = x.short_sublist(start, count) => Ok(list),
-        _ => x.part(start, shape),
-    }
-}
-
 /// Every cell of `x` below its first `frame` axes, as the elements of an array.
 pub fn enclose_cells(x: &Array, frame: usize) -> Result<Array> {
     let (frame, shape) = x.shape().split_at(frame);
     let (mut out, cell) = (Array::new(Elem::Boxed, frame)?, product(shape));
-    for (index, out) in out.slice_mut::<Value>().iter_mut().enumerate() {
-        *out = part(x, index * cell, shape)?.into();
+    let (cells, lists) = (out.slice_mut::<Value>().iter_mut().enumerate(), x.sublists());
+    if shape.len() == 1 {
+        for (index, out) in cells {
+            *out = lists.get(index * cell, cell)?.into();
+        }
+    } else {
+        for (index, out) in cells {
+            *out = x.part(index * cell, shape)?.into();
+        }
     }
     let fill = match out.count() {
         0 => super::padding(x, shape).map_or(Fill::Unknown, |cell| Fill::Like(cell.into())),

@@ -51,7 +51,13 @@ pub fn monadic(prim: Prim, x: &Array, frame: usize) -> Option<Array> {
 /// Each argument comes with the rank of its frame. They agree.
 #[inline(always)]
 pub fn dyadic(prim: Prim, (w, w_frame): (&Value, usize), (x, x_frame): (&Value, usize)) -> Option<Array> {
-    // A column is what is asked for most.
+    // Taking a column, and making a table from two, are what is asked for most.
+    if let (Prim::Couple | Prim::Join, Some(w), Some(x)) = (prim, w.as_array(), x.as_array())
+        && (w.rank(), w_frame, x.rank(), x_frame) == (1, 1, 1, 1)
+        && let Some(table) = join::as_columns(w, x)
+    {
+        return Some(table);
+    }
     if let (Prim::Select, Some(index), Some(array)) = (prim, w.as_natural(), x.as_array())
         && array.shape().get(x_frame).is_some_and(|&length| index < length)
     {

@@ -6,7 +6,7 @@ use rasher_kernels::structure::{self as kernels, Ints};
 use smallvec::SmallVec;
 
 use super::arguments::{check_axes, integer, ints, is_nested, list, narrow_ints};
-use super::cells::{Shape, by_bytes, joined, like, part, picked, product, same_shape, suits_bytes};
+use super::cells::{Shape, by_bytes, joined, like, picked, product, same_shape, suits_bytes};
 use super::properties::{all_indices, naturals_below};
 use super::select::select_along;
 use crate::error::{Result, bail};
@@ -51,30 +51,38 @@ impl Grouping {
     /// Groups the cells of `x`, which have this shape.
     fn split(&self, x: &Array, cell_shape: &[usize]) -> Result<Array> {
         let (mut shape, cell) = (joined([&[0], cell_shape]), product(cell_shape));
-        let shape = &mut shape[..];
-        let empty = Value::from(like(x, shape)?);
+        let empty = Value::from(like(x, &shape)?);
         let mut out = Array::new(Elem::Boxed, &[self.groups])?;
         let groups = out.slice_mut::<Value>();
-        let mut run = |key: usize, start: usize, length: usize| {
+        let mut cut = |x: &Array, start: usize, length: usize| {
             shape[0] = length;
-            part(x, start * cell, shape).map(|group| groups[key] = group.into()).is_ok()
+            x.part(start * cell, &shape)
+        };
+        let (lists, is_list) = (x.sublists(), cell_shape.is_empty());
+        let mut run = |key: usize, start: usize, length: usize| {
+            let group = if is_list { lists.get(start, length) } else { cut(x, start, length) };
+            group.map(|group| groups[key] = group.into()).is_ok()
         };
         if kernels::group::each_run(self.keys(), &mut run) {
             groups.iter_mut().filter(|group| !group.is_array()).for_each(|group| *group = empty.clone());
-        } else if let (Some(elements), []) = (x.try_slice::<Value>(), cell_shape) {
+        } else if let (Some(elements), true) = (x.try_slice::<Value>(), is_list) {
             let (order, ends) = self.in_order(&Array::collect(self.length, 0..self.length as i32)?, 1)?;
-            for (group, ends) in groups.iter_mut().zip(ends.slice::<i32>().windows(2)) {
-                *group = match &order.slice::<i32>()[ends[0] as usize..ends[1] as usize] {
-                    [] => empty.clone(),
-                    members => picked(x, members.len(), members.iter().map(|&at| &elements[at as usize]))?.into(),
-                };
-            }
+            set_groups(groups, &ends, &empty, |start, length| {
+                picked(x, length, order.slice::<i32>()[start..start + length].iter().map(|&at| &elements[at as usize]))
+            })?;
         } else {
             let (ordered, ends) = self.in_order(x, cell)?;
-            for (group, ends) in groups.iter_mut().zip(ends.slice::<i32>().windows(2)) {
-                shape[0] = (ends[1] - ends[0]) as usize;
-                *group =
-                    if shape[0] == 0 { empty.clone() } else { part(&ordered, ends[0] as usize * cell, shape)?.into() };
+            if is_list {
+                let lists = ordered.sublists();
+                set_groups(
+                    groups,
+                    &ends,
+                    &empty,
+                    #[inline(always)]
+                    move |start, length| lists.get(start, length),
+                )?;
+            } else {
+                set_groups(groups, &ends, &empty, |start, length| cut(&ordered, start, length))?;
             }
         }
         Ok(out.with_fill(Fill::Like(empty)))
@@ -96,6 +104,21 @@ impl Grouping {
         };
         Ok((ordered, ends))
     }
+}
+
+/// Sets each group that has cells to `make(start, length)`, from the ends that `Grouping::in_order` gave.
+#[inline(never)]
+fn set_groups(
+    groups: &mut [Value],
+    ends: &Array,
+    empty: &Value,
+    mut make: impl FnMut(usize, usize) -> Result<Array>,
+) -> Result<()> {
+    for (group, ends) in groups.iter_mut().zip(ends.slice::<i32>().windows(2)) {
+        let (start, length) = (ends[0] as usize, (ends[1] - ends[0]) as usize);
+        *group = if length == 0 { empty.clone() } else { make(start, length)?.into() };
+    }
+    Ok(())
 }
 
 pub fn group(w: Value, x: Value) -> Result<Value> {

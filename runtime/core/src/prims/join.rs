@@ -61,7 +61,8 @@ impl Types {
     fn concatenate(self, pieces: &[Value], shape: &[usize]) -> Result<Array> {
         let mut out = self.holding(pieces, shape)?;
         if self.0.is_power_of_two() && out.elem().is_plain() {
-            let arrays = pieces.iter().filter_map(Value::as_array).filter(|array| array.count() > 0);
+            let elem = out.elem();
+            let arrays = pieces.iter().filter_map(Value::as_array).filter(|array| array.elem() == elem);
             arrays.fold(out.bytes_mut(), |out, array| copy_front(out, array.bytes()));
         } else {
             pieces.iter().fold(0, |at, piece| at + put(&mut out, at, piece));
@@ -212,6 +213,13 @@ pub fn couple(w: Value, x: Value) -> Result<Value> {
     Ok(concatenate(&[w, x], &shape)?.into())
 }
 
+/// Two lists of one length as the columns of a table, if they have the same plain type.
+pub fn as_columns(w: &Array, x: &Array) -> Option<Array> {
+    let elem = Some(x.elem()).filter(|&elem| elem == w.elem() && elem.is_plain())?;
+    let mut out = Array::new(elem, &[x.count(), 2]).ok()?;
+    kernels::interleave(out.bytes_mut(), w.bytes(), x.bytes(), elem.size()).then_some(out)
+}
+
 /// Joins corresponding cells of two arguments, to make an array of this shape, which has `frame` axes before its
 /// cells. An argument whose frame is not `frame` axes has none, and goes with every cell of the other.
 pub fn join_cells(w: (Value, usize), x: (Value, usize), frame: usize, shape: &[usize]) -> Result<Array> {
@@ -247,8 +255,13 @@ pub fn merge(x: Value) -> Result<Value> {
             _ => Ok(x),
         };
     };
-    let (shape, mut types) = (first.shape(), Types::default());
-    for piece in pieces {
+    let (shape, mut types) = (first.shape(), Types::default().with(first));
+    let is_like_first = |piece: &Value| {
+        let key = |list: &Array| (list.rank(), list.count(), list.elem());
+        piece.as_array().zip(first.as_array()).is_some_and(|(own, first)| key(own) == (1, first.count(), first.elem()))
+    };
+    let unlike = if first.rank() == 1 { pieces.iter().position(|piece| !is_like_first(piece)) } else { Some(0) };
+    for piece in &pieces[unlike.unwrap_or(pieces.len())..] {
         if !same_shape(piece.shape(), shape) {
             let (first, other) = (format::shape(shape), format::shape(piece.shape()));
             bail!(">𝕩: The elements must all have the same shape, but there are shapes {first} and {other}");

@@ -23,17 +23,19 @@ impl Elem {
     pub const ALL: [Elem; 9] =
         [Elem::Bit, Elem::I8, Elem::I16, Elem::I32, Elem::F64, Elem::C8, Elem::C16, Elem::C32, Elem::Boxed];
 
+    // These are tables because a `match` may become a jump.
+
     /// The width of one element in bits.
     #[inline(always)]
     pub fn width(self) -> usize {
-        1 << self.log_width()
+        const WIDTHS: [u8; Elem::ALL.len()] = [1, 8, 16, 32, 64, 8, 16, 32, 64];
+        WIDTHS[self as usize].into()
     }
 
     #[inline(always)]
     pub(super) fn log_width(self) -> u32 {
-        // A digit for each type, the first lowest. A `match` would become a jump through a table.
-        const LOGARITHMS: u64 = 0x6_5436_5430;
-        (LOGARITHMS >> (4 * self as u32) & 7) as u32
+        const LOGARITHMS: [u8; Elem::ALL.len()] = [0, 3, 4, 5, 6, 3, 4, 5, 6];
+        LOGARITHMS[self as usize].into()
     }
 
     /// The bytes in one element. Zero for bits.
@@ -89,15 +91,9 @@ impl Elem {
     /// How kernels see the elements. Characters are their code points, and boxed numbers are floats.
     #[inline(always)]
     pub fn lanes(self) -> Lanes {
-        match self {
-            Elem::Bit => Lanes::Bit,
-            Elem::I8 => Lanes::I8,
-            Elem::I16 => Lanes::I16,
-            Elem::I32 | Elem::C32 => Lanes::I32,
-            Elem::F64 | Elem::Boxed => Lanes::F64,
-            Elem::C8 => Lanes::U8,
-            Elem::C16 => Lanes::U16,
-        }
+        use Lanes::*;
+        const LANES: [Lanes; Elem::ALL.len()] = [Bit, I8, I16, I32, F64, U8, U16, I32, F64];
+        LANES[self as usize]
     }
 
     /// Undoes `lanes`, taking 32-bit integers for numbers.

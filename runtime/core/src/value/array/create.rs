@@ -1,11 +1,13 @@
 //! Making arrays.
 //!
 //! Most arrays are short lists, and making one is much of what a primitive on them costs. So a size that fits the
-//! small free lists is found with one comparison, and everything else is out of line.
+//! small free lists is found with a few instructions, and everything else is out of line.
 
 use std::slice;
 
-use super::{Array, MAX_COUNT, MAX_RANK, Object, head_size};
+use rasher_kernels::ColumnMut;
+
+use super::{Array, MAX_COUNT, MAX_RANK, Object, clear_tail, head_size};
 use crate::error::{Result, bail};
 use crate::value::heap::{self, Header, Kind};
 use crate::value::{Elem, Element, Value, layout};
@@ -49,15 +51,22 @@ impl Array {
 
     #[inline(never)]
     fn new_list(elem: Elem, count: usize) -> Result<Array> {
+        match small_size(elem, 1, count) {
+            // SAFETY: that is the size, and the elements are not values.
+            Some(size) if elem != Elem::Boxed => Ok(unsafe { Array::allocate_small(elem, 1, count, size) }),
+            _ => Array::new_other_list(elem, count),
+        }
+    }
+
+    #[inline(never)]
+    fn new_other_list(elem: Elem, count: usize) -> Result<Array> {
         Array::new_counted(elem, &[count], count)
     }
 
     #[inline]
     fn new_unit(elem: Elem) -> Array {
-        let unit = Array::allocate_small(elem, 0, 1);
         // SAFETY: the only element is in the last granule, and all-zero bits are the number 0.
-        unsafe { (*unit.raw()).count = 1 };
-        unit
+        unsafe { Array::allocate_small(elem, 0, 1, head_size(0) + size_of::<Granule>()) }
     }
 
     #[inline(never)]
@@ -72,16 +81,15 @@ impl Array {
 
     #[inline(always)]
     fn new_counted(elem: Elem, shape: &[usize], count: usize) -> Result<Array> {
-        let mut array = Array::allocate(elem, shape.len(), count)?;
-        array.write_shape(shape);
         // SAFETY: there is room for `count` elements, and all-zero bits are the number 0.
         unsafe {
-            (*array.raw()).count = count;
+            let mut array = Array::allocate(elem, shape.len(), count, count)?;
+            array.write_shape(shape);
             if elem == Elem::Boxed {
                 array.start().write_bytes(0, count * size_of::<Value>());
             }
+            Ok(array)
         }
-        Ok(array)
     }
 
     /// A new array of zeros or null characters.
@@ -108,12 +116,24 @@ impl Array {
         let array = Array::new(Elem::Bit, shape)?;
         let count = array.count();
         // SAFETY: the array is new, and bits take whole words.
-        let words = unsafe { slice::from_raw_parts_mut(array.start().cast(), count.div_ceil(64)) };
+        let words = unsafe { slice::from_raw_parts_mut(array.start().cast(), array.word_count()) };
         write(words);
-        if let Some(last) = words.last_mut() {
-            *last &= u64::MAX >> (count.wrapping_neg() % 64);
-        }
+        clear_tail(words, count);
         Ok(array)
+    }
+
+    /// A new array that is not boxed, for a kernel to `write`. It comes with what that gives.
+    #[inline(always)]
+    pub fn build_column<R>(elem: Elem, shape: &[usize], write: impl FnOnce(ColumnMut) -> R) -> Result<(Array, R)> {
+        assert!(elem != Elem::Boxed);
+        let array = Array::new(elem, shape)?;
+        // SAFETY: the array is new, and has this type.
+        let outcome = write(unsafe { ColumnMut::from_raw(elem.lanes(), array.start(), array.count()) });
+        if elem == Elem::Bit {
+            // SAFETY: likewise, and bits take whole words.
+            clear_tail(unsafe { slice::from_raw_parts_mut(array.start().cast(), array.word_count()) }, array.count());
+        }
+        Ok((array, outcome))
     }
 
     /// A new list of a plain type, whose bytes `write` sets. It gets `spare` more elements to leave anything in, so
@@ -149,84 +169,82 @@ impl Array {
     /// A list with so few elements that it comes from the free lists.
     #[inline(always)]
     pub fn small_list<T: Element>(count: usize, mut element: impl FnMut(usize) -> T) -> Array {
-        let list = Array::allocate_small(T::ELEM, 1, count);
-        let data = list.start().cast::<T>();
+        let size = small_size(T::ELEM, 1, count).expect("the list is small");
         // SAFETY: there is room for the elements, and the count includes them only once they are written.
         unsafe {
+            let list = Array::allocate_small(T::ELEM, 1, 0, size);
+            let data = list.start().cast::<T>();
             (0..count).for_each(|index| data.add(index).write(element(index)));
             (*list.raw()).count = count;
+            list
         }
-        list
     }
 
     /// An empty list that can grow to `capacity` elements in place.
     #[inline(always)]
     pub fn with_capacity(elem: Elem, capacity: usize) -> Result<Array> {
-        Array::allocate(elem, 1, capacity)
+        // SAFETY: it has no elements.
+        unsafe { Array::allocate(elem, 1, 0, capacity) }
     }
 
-    /// An array with room for `capacity` elements, a count of zero and an unwritten shape. The last word of bits is
-    /// zero.
+    /// An array of `count` elements with room for `capacity`. The last word that bits have room for is zero.
+    ///
+    /// # Safety
+    /// `count` must not exceed `capacity`. The shape and any values must be written before they are used.
     #[inline(always)]
-    fn allocate(elem: Elem, rank: usize, capacity: usize) -> Result<Array> {
-        if is_small(elem, rank, capacity) {
-            Ok(Array::allocate_small(elem, rank, capacity))
-        } else {
-            Array::allocate_large(elem, rank, capacity)
+    unsafe fn allocate(elem: Elem, rank: usize, count: usize, capacity: usize) -> Result<Array> {
+        if let Some(size) = small_size(elem, rank, capacity) {
+            // SAFETY: the caller's promise.
+            return Ok(unsafe { Array::allocate_small(elem, rank, count, size) });
         }
-    }
-
-    /// The data is whole granules, and the last is zero.
-    #[inline(always)]
-    pub(super) fn allocate_small(elem: Elem, rank: usize, capacity: usize) -> Array {
-        const GRANULE_BITS: usize = 8 * size_of::<Granule>();
-        assert!(is_small(elem, rank, capacity));
-        let granules = (capacity << elem.log_width()).div_ceil(GRANULE_BITS);
-        let size = head_size(rank) + granules * size_of::<Granule>();
-        // SAFETY: `is_small` bounds the size. Without data, the last granule is part of the head, which comes next.
-        unsafe {
-            std::hint::assert_unchecked(size <= heap::SMALL);
-            let object = heap::allocate(size);
-            object.byte_add(size).cast::<Granule>().sub(1).write(Granule::default());
-            Array::initialize(object, size, head_size(rank), elem, rank)
-        }
-    }
-
-    #[inline(never)]
-    fn allocate_large(elem: Elem, rank: usize, capacity: usize) -> Result<Array> {
         if capacity > MAX_COUNT {
             checked_count(&[capacity])?;
         }
-        let (start, words) =
-            (head_size(rank).next_multiple_of(heap::CACHE_LINE), (capacity * elem.width()).div_ceil(64));
+        let (start, words) = (head_size(rank).next_multiple_of(heap::CACHE_LINE), (capacity * elem.width() + 63) >> 6);
         let size = heap::rounded(start + words * 8);
         let object = heap::try_allocate(size)?;
-        // SAFETY: the allocation holds the head and the words.
+        // SAFETY: the allocation holds the head and the words. Without any, this is part of the head, which comes next.
         unsafe {
             if elem == Elem::Bit {
                 object.byte_add(start).cast::<u64>().add(words).sub(1).write(0);
             }
-            Ok(Array::initialize(object, size, start, elem, rank))
+            Ok(Array::initialize(object, size, start, elem, rank, count))
+        }
+    }
+
+    /// The data is whole granules, and the last is zero.
+    ///
+    /// # Safety
+    /// As for `allocate`, and `size` must be the `small_size` for the capacity.
+    #[inline(always)]
+    pub(super) unsafe fn allocate_small(elem: Elem, rank: usize, count: usize, size: usize) -> Array {
+        // SAFETY: the caller's promise. Without data, the last granule is part of the head, which comes next.
+        unsafe {
+            std::hint::assert_unchecked(size <= heap::SMALL);
+            let object = heap::allocate(size);
+            object.byte_add(size).cast::<Granule>().sub(1).write(Granule::default());
+            Array::initialize(object, size, head_size(rank), elem, rank, count)
         }
     }
 
     /// # Safety
     /// `object` must be a new allocation of `size` bytes, with room for the head before `start`.
     #[inline(always)]
-    unsafe fn initialize(object: *mut Header, size: usize, start: usize, elem: Elem, rank: usize) -> Array {
+    unsafe fn initialize(
+        object: *mut Header,
+        size: usize,
+        start: usize,
+        elem: Elem,
+        rank: usize,
+        count: usize,
+    ) -> Array {
         // SAFETY: the caller's promise. The assembly is empty, but the compiler must assume that it wrote the data,
         // which makes the bytes arbitrary instead of undefined.
         unsafe {
             let data = object.cast::<u8>().add(start);
             std::arch::asm!("/* {0} */", in(reg) data, options(nostack, preserves_flags));
             let header = Header::new(Kind::Array, elem as u8, rank as u8, 0);
-            object.cast::<Object>().write(Object {
-                header,
-                count: 0,
-                data,
-                extent: size as u64,
-                fill: layout::NOTHING,
-            });
+            object.cast::<Object>().write(Object { header, count, data, extent: size as u64, fill: layout::NOTHING });
             Array(Value::from_object(layout::ARRAY, object))
         }
     }
@@ -240,8 +258,10 @@ impl Array {
     }
 }
 
-/// Whether an array with room for `capacity` elements comes from the small free lists.
+/// The size of an array with room for `capacity` elements, if it comes from the small free lists.
 #[inline(always)]
-fn is_small(elem: Elem, rank: usize, capacity: usize) -> bool {
-    heap::SMALL.checked_sub(head_size(rank)).is_some_and(|room| capacity <= (room * 8) >> elem.log_width())
+pub(super) fn small_size(elem: Elem, rank: usize, capacity: usize) -> Option<usize> {
+    let bytes = capacity.wrapping_mul(elem.width()).wrapping_add(8 * size_of::<Granule>() - 1) / 8;
+    let size = head_size(rank) + bytes / size_of::<Granule>() * size_of::<Granule>();
+    (capacity <= 8 * heap::SMALL && size <= heap::SMALL).then_some(size)
 }

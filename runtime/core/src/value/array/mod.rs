@@ -60,9 +60,19 @@ fn head_size(rank: usize) -> usize {
     if rank > 1 { heap::rounded(size_of::<Object>() + rank * 8) } else { size_of::<Object>() }
 }
 
+/// Zeroes the bits past the first `count`, which end in the last word.
+#[inline(always)]
+fn clear_tail(words: &mut [u64], count: usize) {
+    if let Some(last) = words.last_mut() {
+        *last &= u64::MAX >> (count.wrapping_neg() % 64);
+    }
+}
+
 impl Array {
     #[inline(always)]
     fn raw(&self) -> *mut Object {
+        // SAFETY: an array is a heap value. Saying so spares the test when it is cloned or dropped.
+        unsafe { std::hint::assert_unchecked(self.0.is_heap()) };
         self.0.pointer()
     }
 
@@ -146,7 +156,7 @@ impl Array {
     pub fn bits(&self) -> Bits<'_> {
         assert!(self.elem() == Elem::Bit);
         // SAFETY: bits are stored in whole aligned words.
-        Bits { words: unsafe { self.units(self.count().div_ceil(64)) }, len: self.count() }
+        Bits { words: unsafe { self.units(self.word_count()) }, len: self.count() }
     }
 
     /// The words of a unique bit array. Call `clear_tail` after writing past the last bit.
@@ -154,15 +164,13 @@ impl Array {
     pub fn words_mut(&mut self) -> &mut [u64] {
         assert!(self.elem() == Elem::Bit);
         // SAFETY: as in `bits`.
-        unsafe { self.units_mut(self.count().div_ceil(64)) }
+        unsafe { self.units_mut(self.word_count()) }
     }
 
     #[inline]
     pub fn clear_tail(&mut self) {
-        let used = self.count() % 64;
-        if let (1.., Some(last)) = (used, self.words_mut().last_mut()) {
-            *last &= (1 << used) - 1;
-        }
+        let count = self.count();
+        clear_tail(self.words_mut(), count);
     }
 
     /// The data of an array that is not boxed. It is aligned for the element type.
@@ -183,7 +191,13 @@ impl Array {
 
     #[inline(always)]
     fn byte_count(&self) -> usize {
-        if self.elem() == Elem::Bit { self.count().div_ceil(64) * 8 } else { self.count() * self.elem().size() }
+        if self.elem() == Elem::Bit { self.word_count() * 8 } else { self.count() * self.elem().size() }
+    }
+
+    /// The words that the elements take as bits. A count is far from overflowing, which `div_ceil` cannot assume.
+    #[inline(always)]
+    fn word_count(&self) -> usize {
+        (self.count() + 63) >> 6
     }
 
     /// The address of the first element.

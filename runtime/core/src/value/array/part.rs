@@ -3,8 +3,8 @@
 use std::mem::ManuallyDrop;
 use std::slice;
 
-use rasher_kernels::bits;
 use rasher_kernels::structure::copy_front;
+use rasher_kernels::{bits, stay_scalar};
 
 use super::create::Granule;
 use super::{Array, Object, element_count, head_size};
@@ -16,6 +16,46 @@ use crate::value::{Elem, Value, layout};
 const MIN_VIEW_BYTES: usize = 256;
 /// Boxed elements are counted as they are copied, so this many are worth a view, if they are most of their source.
 const MIN_VIEW_VALUES: usize = 6;
+
+/// An array, with what copying short lists from it needs to know.
+#[derive(Clone, Copy)]
+pub struct Sublists<'a> {
+    array: &'a Array,
+    elem: Elem,
+    size: usize,
+    /// The data, if its type is plain.
+    bytes: Option<&'a [u8]>,
+}
+
+impl Sublists<'_> {
+    /// `part(start, &[count])` of the array.
+    #[inline(always)]
+    pub fn get(self, start: usize, count: usize) -> Result<Array> {
+        let bytes = count.wrapping_mul(self.size);
+        let Some(data) = self.bytes.filter(|_| count | bytes < MIN_VIEW_BYTES) else {
+            return self.array.other_sublist(start, count);
+        };
+        let rest = &data[start * self.size..];
+        let whole = heap::rounded(bytes);
+        // SAFETY: the list is small, and has whole granules for elements that are plain bytes.
+        let (list, out) = unsafe {
+            let list = Array::allocate_small(self.elem, 1, count, head_size(1) + whole);
+            let out = slice::from_raw_parts_mut(list.start(), whole);
+            (list, out)
+        };
+        match rest.get(..whole) {
+            Some(source) => {
+                let granules = bytemuck::cast_slice_mut::<u8, Granule>(out).iter_mut().zip(source.as_chunks().0);
+                for (out, granule) in granules {
+                    *out = *granule;
+                    stay_scalar();
+                }
+            }
+            None => _ = copy_front(out, &rest[..bytes]),
+        }
+        Ok(list)
+    }
+}
 
 impl Array {
     /// The elements from `start` on, in the given shape, with this array's fill. Shares the data if that pays.
@@ -29,39 +69,19 @@ impl Array {
 
     #[inline(never)]
     fn sublist(&self, start: usize, count: usize) -> Result<Array> {
-        match self.short_sublist(start, count) {
-            Some(list) => Ok(list),
-            None => self.other_sublist(start, count),
-        }
+        self.sublists().get(start, count)
     }
 
-    /// A copy of a few plain elements. It is for loops, which `part` would cost a call for each list.
+    /// For loops that may make many short lists from this array.
     #[inline(always)]
-    pub fn short_sublist(&self, start: usize, count: usize) -> Option<Array> {
-        let (elem, size) = (self.elem(), self.elem().size());
-        assert!(start <= self.count() && count <= self.count() - start);
-        if !elem.is_plain() || count * size >= MIN_VIEW_BYTES {
-            return None;
-        }
-        let (list, rest) = (Array::allocate_small(elem, 1, count), (self.count() - start) * size);
-        // SAFETY: the list has whole granules for `count` elements, and `rest` bytes of this array follow `start`.
-        unsafe {
-            (*list.raw()).count = count;
-            let (out, source) = (list.start(), self.start().add(start * size));
-            if count * size + size_of::<Granule>() > rest {
-                copy_front(slice::from_raw_parts_mut(out, count * size), slice::from_raw_parts(source, count * size));
-                return Some(list);
-            }
-            for at in (0..count * size).step_by(size_of::<Granule>()) {
-                out.add(at).cast::<Granule>().write(source.add(at).cast::<Granule>().read());
-                rasher_kernels::stay_scalar();
-            }
-        }
-        Some(list)
+    pub fn sublists(&self) -> Sublists<'_> {
+        let bytes = if self.elem().is_plain() { Some(self.bytes()) } else { None };
+        Sublists { array: self, elem: self.elem(), size: self.elem().size(), bytes }
     }
 
     #[inline(never)]
     fn other_sublist(&self, start: usize, count: usize) -> Result<Array> {
+        assert!(start <= self.count() && count <= self.count() - start);
         match self.try_slice::<Value>() {
             Some(values) if !self.is_worth_view(start, count) => {
                 Ok(Array::collect(count, values[start..start + count].iter().cloned())?.with_fill_of(self))
