@@ -25,16 +25,22 @@ use crate::formulas::Formulas;
 use crate::lower::Links;
 use crate::passes;
 use crate::stats::{Stats, Tally};
-use crate::target::{Stage, Store, Target};
+use crate::target::{Stage, Store, Target, Warmth};
 use crate::unit::Unit;
 
-/// The interpreted instructions in a loop that repay compiling it.
-const LOOP_WORK: u64 = 10_000;
-/// The further ones that repay compiling code that is large, or mostly calls the runtime.
-const LARGE_WORK: u64 = 2_000_000;
+/// The instructions that a routine or a loop runs before it is first considered. They take about as long as compiling
+/// a small unit.
+const FIRST_PATIENCE: i64 = 60_000;
+const HASTY_PATIENCE: i64 = 600;
+/// A loop is profiled for this many interpreted instructions before it is compiled.
+const PROFILED_LOOP_WORK: u64 = 8000;
 /// The interpreted instructions, or iterations, between looks at a compilation that is under way.
 const POLL_WORK: u64 = 2000;
-const POLL_ITERATIONS: u32 = 32;
+const POLL_ITERATIONS: u32 = 15;
+/// The instructions in an iteration of a model.
+const MODEL_WORK: u64 = 6;
+/// A target that has to be put off waits until it is this many times as hot.
+const BACKOFF: u64 = 3;
 /// How often a guess may fail before it is given up. The wait lets the profile catch up, and other exits show.
 const EXIT_LIMIT: u32 = 12;
 /// After this many compilations a target stops guessing.
@@ -46,6 +52,8 @@ const TIME_SHARE: u32 = 25;
 const BACKGROUND_DISCOUNT: u32 = 4;
 /// While this many jobs wait for Cranelift, nothing more is built. The code that is coming may make more needless.
 const MAX_QUEUED: usize = 1;
+/// The interpreted instructions until a target that found the queue full asks again.
+const QUEUED_WORK: u64 = 30_000;
 
 pub type Printer = Box<dyn Fn(&str)>;
 
@@ -56,6 +64,8 @@ type Queued = (Rc<Target>, Rc<Unit>, Receiver<Outcome>);
 pub struct Options {
     /// Compile everything at first sight.
     pub is_eager: bool,
+    /// Compile anything after only a little profiling, to test code that rests on a profile.
+    pub is_hasty: bool,
     /// Wait for each compilation, which makes a run repeatable.
     pub waits: bool,
     pub keeps_stats: bool,
@@ -98,7 +108,7 @@ impl Jit {
             Options { is_eager: true, .. } => 1,
             _ => EXIT_LIMIT,
         };
-        Target::new(routine, if self.options.is_eager { 0 } else { LOOP_WORK }, exit_limit)
+        Target::new(routine, self.patience() as u64, exit_limit)
     }
 
     /// Installs the code of finished jobs.
@@ -143,11 +153,22 @@ impl Jit {
     fn compile(&self, vm: &mut Vm, target: &Rc<Target>, root: Root) -> u64 {
         let (start, options) = (Instant::now(), &self.options);
         let allowance = FREE_TIME + (start - self.started) / TIME_SHARE;
-        let is_busy = self.spent.get() > allowance || self.queued.borrow().len() >= MAX_QUEUED;
+        let put_off = || {
+            let wait = target.heat.get().saturating_mul(BACKOFF - 1);
+            target.heat.set(target.heat.get().saturating_add(wait));
+            wait
+        };
+        let is_new = !options.is_eager && target.units.borrow().is_empty();
         match target.stage.get() {
             Stage::Refused => return u64::MAX,
-            Stage::Wanted if (!is_busy || options.waits) && vm.poll().is_ok() => {}
-            _ => return POLL_WORK,
+            Stage::Wanted if vm.poll().is_err() => return POLL_WORK,
+            Stage::Wanted if options.waits => {}
+            Stage::Wanted if self.spent.get() > allowance => {
+                return if is_new { put_off() } else { FIRST_PATIENCE as u64 };
+            }
+            Stage::Wanted if self.queued.borrow().len() >= MAX_QUEUED => return QUEUED_WORK,
+            Stage::Wanted => {}
+            Stage::Compiling | Stage::Settled => return POLL_WORK,
         }
         target
             .units
@@ -160,7 +181,7 @@ impl Jit {
         let settings = Settings {
             feedback: &feedback,
             is_wary: target.units.borrow().len() >= MAX_HOPEFUL,
-            is_thrifty: !options.is_eager && !target.was_deferred.get() && target.units.borrow().is_empty(),
+            heat: if is_new && !options.is_hasty { target.heat.get() } else { u64::MAX },
             trusts_profile: !options.is_eager,
             counter: tally
                 .as_ref()
@@ -172,8 +193,7 @@ impl Jit {
             Err(refusal) => {
                 self.spent.set(self.spent.get() + start.elapsed());
                 if matches!(refusal, Refusal::NotHotEnough) {
-                    target.was_deferred.set(true);
-                    return LARGE_WORK;
+                    return put_off();
                 }
                 self.refuse(target, || name(&root), refusal);
                 return u64::MAX;
@@ -201,6 +221,35 @@ impl Jit {
         self.collect_finished();
         POLL_WORK
     }
+
+    /// Counts the work that a loop has done since it was last offered, and compiles it when that is enough.
+    fn warm_loop(&self, vm: &mut Vm, target: &Rc<Target>, root: Root, length: Option<usize>) {
+        let mut warmth = target.warmth.get();
+        let work =
+            u64::from(POLL_ITERATIONS) * MODEL_WORK + if length.is_some() { 0 } else { vm.work() - warmth.offered_at };
+        warmth.left = length.unwrap_or(warmth.left.saturating_sub(POLL_ITERATIONS as usize + 1));
+        // What is sure to come repays compiling as well as what is past, so a long loop need not wait.
+        let ahead = work.saturating_mul((warmth.left / (POLL_ITERATIONS as usize + 1)) as u64);
+        if ahead > target.heat.get() {
+            target.heat.set(ahead);
+            warmth.wait = warmth.wait.min(PROFILED_LOOP_WORK);
+        }
+        let was_profiled = warmth.is_profiled || self.options.is_eager;
+        warmth.wait = warmth.wait.saturating_sub(if was_profiled {
+            work
+        } else {
+            work.min(warmth.wait.saturating_sub(PROFILED_LOOP_WORK))
+        });
+        if warmth.wait == 0 && was_profiled {
+            let wait = self.compile(vm, target, root);
+            warmth.wait = if target.units.borrow().is_empty() { wait } else { 0 };
+        }
+        warmth.is_profiled = warmth.wait <= PROFILED_LOOP_WORK;
+        if warmth.is_profiled && target.stage.get() == Stage::Wanted {
+            vm.profile_for(warmth.wait.min(work + POLL_WORK));
+        }
+        target.warmth.set(Warmth { offered_at: vm.work(), ..warmth });
+    }
 }
 
 /// How reports name a unit.
@@ -225,8 +274,12 @@ fn entry(unit: &Unit) -> Entry {
 }
 
 impl Compiler for Jit {
-    fn is_eager(&self) -> bool {
-        self.options.is_eager
+    fn patience(&self) -> i64 {
+        match self.options {
+            Options { is_eager: true, .. } => 0,
+            Options { is_hasty: true, .. } => HASTY_PATIENCE,
+            _ => FIRST_PATIENCE,
+        }
     }
 
     fn fusion_scale(&self) -> Scale {
@@ -253,21 +306,21 @@ impl Compiler for Jit {
         let target = Store::of(routine).own.get_or_init(|| self.new_target(Some(routine))).clone();
         let wait = self.compile(vm, &target, Root::Call { routine, callee, w, x });
         routine.entry.set(target.current.borrow().as_deref().map(entry));
-        routine.patience.set(wait.try_into().unwrap_or(i32::MAX));
+        routine.patience.set(if routine.entry.get().is_some() { 0 } else { wait.try_into().unwrap_or(i64::MAX) });
     }
 
-    fn hot_loop(&self, vm: &mut Vm, model: &Value, registers: &mut [Value]) -> Result<LoopOutcome> {
+    fn hot_loop(
+        &self,
+        vm: &mut Vm,
+        model: &Value,
+        registers: &mut [Value],
+        length: Option<usize>,
+    ) -> Result<LoopOutcome> {
         let operands = [0, 1].map(|operand| &registers[Model::INPUTS[operand].0 as usize]);
         let target = self.tacit.loop_target(model, operands, || self.new_target(None));
         if matches!(target.stage.get(), Stage::Wanted | Stage::Compiling) {
             self.collect_finished();
-            // Work between two runs of the loop is counted too, but each offer can add only so much.
-            let (patience, last) = target.patience.get();
-            let work = u64::from(POLL_ITERATIONS) + vm.work().saturating_sub(last).min(LOOP_WORK / 2);
-            let wait = patience
-                .checked_sub(work)
-                .unwrap_or_else(|| self.compile(vm, &target, Root::Loop { model, registers }));
-            target.patience.set((if target.units.borrow().is_empty() { wait } else { 0 }, vm.work()));
+            self.warm_loop(vm, &target, Root::Loop { model, registers }, length);
         }
         let Some(unit) = target.current.borrow().clone() else {
             return Ok(LoopOutcome::Declined(if target.stage.get() == Stage::Refused {

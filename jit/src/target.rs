@@ -35,6 +35,18 @@ pub enum Stage {
     Refused,
 }
 
+/// How near a loop is to being compiled.
+#[derive(Clone, Copy, Default)]
+pub struct Warmth {
+    /// The work to be done first.
+    pub wait: u64,
+    pub is_profiled: bool,
+    /// `Vm::work` when it was last offered.
+    pub offered_at: u64,
+    /// The iterations left in this run, if they are known.
+    pub left: usize,
+}
+
 #[derive(Default)]
 pub struct Target {
     pub stage: Cell<Stage>,
@@ -42,10 +54,9 @@ pub struct Target {
     /// Every unit so far. One that has been replaced may still be running.
     pub units: RefCell<Vec<Rc<Unit>>>,
     pub feedback: RefCell<Feedback>,
-    /// Whether it has been put off once, as too large for how hot it was.
-    pub was_deferred: Cell<bool>,
-    /// For a loop: the work still to be done before it is compiled, and `Vm::work` when it was last offered.
-    pub patience: Cell<(u64, u64)>,
+    /// The interpreted instructions that it has run, or is sure to, by the time that it is next looked at.
+    pub heat: Cell<u64>,
+    pub warmth: Cell<Warmth>,
     /// The routine whose entry this sets. It owns the target; a loop has none.
     routine: Option<*const Routine>,
     /// How often one guess may fail before the target is compiled again.
@@ -54,8 +65,9 @@ pub struct Target {
 
 impl Target {
     pub fn new(routine: Option<&Routine>, patience: u64, exit_limit: u32) -> Rc<Target> {
-        let (routine, patience) = (routine.map(std::ptr::from_ref), Cell::new((patience, u64::MAX)));
-        Rc::new(Target { routine, patience, exit_limit, ..Target::default() })
+        let (routine, warmth) =
+            (routine.map(std::ptr::from_ref), Warmth { wait: patience, ..Warmth::default() }.into());
+        Rc::new(Target { routine, heat: patience.into(), warmth, exit_limit, ..Target::default() })
     }
 
     pub fn is_loop(&self) -> bool {

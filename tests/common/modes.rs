@@ -9,8 +9,10 @@ pub enum Mode {
     Off,
     Auto,
     Always,
-    /// As `Auto`, with guards that fail at random.
-    AutoFailing,
+    /// As `Auto`, after only a little profiling.
+    Hasty,
+    /// As `Hasty`, with guards that fail at random.
+    HastyFailing,
     /// As `Always`, with guards that fail at random.
     AlwaysFailing,
     /// As `Auto`, with operations on even small arrays fused, on one thread.
@@ -20,14 +22,15 @@ pub enum Mode {
 }
 
 impl Mode {
-    pub const ALL: [Mode; 6] =
-        [Mode::Off, Mode::Auto, Mode::Always, Mode::AutoFailing, Mode::AlwaysFailing, Mode::Fused];
+    pub const ALL: [Mode; 7] =
+        [Mode::Off, Mode::Auto, Mode::Hasty, Mode::Always, Mode::HastyFailing, Mode::AlwaysFailing, Mode::Fused];
 
     #[cfg(feature = "jit")]
     pub fn options(self) -> rasher_jit::Options {
         rasher_jit::Options {
             is_eager: matches!(self, Mode::Always | Mode::AlwaysFailing),
-            fails_guards: matches!(self, Mode::AutoFailing | Mode::AlwaysFailing),
+            is_hasty: matches!(self, Mode::Hasty | Mode::HastyFailing),
+            fails_guards: matches!(self, Mode::HastyFailing | Mode::AlwaysFailing),
             fuses_all: matches!(self, Mode::Fused | Mode::FusedOnThreads),
             waits: true,
             ..Default::default()

@@ -43,9 +43,9 @@ use crate::symbol::{Constant, ObjectId, Roots, Snapshot, Sym};
 const FUEL: usize = 30_000;
 /// Cranelift's time grows faster than a function's size.
 const MAX_INSTRUCTIONS: usize = 8000;
-/// The limits when thrifty. Compiled code gains little over the interpreter where it calls the runtime.
-const THRIFTY_INSTRUCTIONS: usize = 1500;
-const THRIFTY_RUNTIME_CALLS: usize = 14;
+/// The heat that repays each instruction. A call to the runtime needs far more, as compiling gains nothing there.
+const INSTRUCTION_HEAT: usize = 150;
+const RUNTIME_CALL_HEAT: usize = 30_000;
 
 /// Where compiled code starts, with the values that are there now.
 pub enum Root<'a> {
@@ -66,8 +66,8 @@ pub struct Settings<'a> {
     pub feedback: &'a Feedback,
     /// Make no guesses.
     pub is_wary: bool,
-    /// Give up on code that would take long to compile for what it gains.
-    pub is_thrifty: bool,
+    /// The interpreted instructions that are at stake. Code that they would not repay is given up on.
+    pub heat: u64,
     /// Whether code that has not run can be assumed not to.
     pub trusts_profile: bool,
     /// The address of a count of runs.
@@ -78,7 +78,7 @@ pub struct Settings<'a> {
 #[derive(Clone, Copy, Debug)]
 pub enum Refusal {
     TooLarge,
-    /// It is too costly for `Settings::is_thrifty`.
+    /// It is too costly for its `Settings::heat`.
     NotHotEnough,
     /// It keeps its names at run time.
     DynamicScope,
@@ -220,9 +220,8 @@ impl Builder<'_> {
         if self.fuel == 0 || self.function.insts.len() > MAX_INSTRUCTIONS {
             return Err(Stop::Refused(Refusal::TooLarge));
         }
-        if self.settings.is_thrifty
-            && (self.function.insts.len() > THRIFTY_INSTRUCTIONS || self.runtime_calls > THRIFTY_RUNTIME_CALLS)
-        {
+        let cost = self.function.insts.len() * INSTRUCTION_HEAT + self.runtime_calls * RUNTIME_CALL_HEAT;
+        if cost as u64 > self.settings.heat {
             return Err(Stop::Refused(Refusal::NotHotEnough));
         }
         Ok(())

@@ -14,8 +14,8 @@ use crate::profile::{Kinds, Seen, Site};
 use crate::source::Source;
 use crate::value::Value;
 
-/// How many instructions a routine runs, counting those of its callees, before the compiler first hears of it.
-pub(crate) const FIRST_PATIENCE: i32 = 20_000;
+/// Profiling slows the interpreter by a third, so it is done only for the last of a routine's patience.
+pub const PROFILED_WORK: i64 = 6000;
 
 pub struct Instruction {
     pub(crate) quick: Quick,
@@ -35,8 +35,8 @@ pub struct Routine {
     pub(crate) ignores_x: bool,
     pub w: Seen,
     pub x: Seen,
-    /// Counts down as the interpreter works here. While it is above where it started, nothing is profiled.
-    pub patience: Cell<i32>,
+    /// Counts down the instructions until the compiler next hears of it. It is zero while there is an `entry`.
+    pub patience: Cell<i64>,
     pub fusion: Habit,
     /// Compiled code for the whole routine. The attachment keeps it alive.
     pub entry: Cell<Option<Entry>>,
@@ -46,7 +46,7 @@ pub struct Routine {
 }
 
 impl Routine {
-    fn new(routine: bytecode::Routine, constants: &[Value], needs_w: bool, is_eager: bool) -> Routine {
+    fn new(routine: bytecode::Routine, constants: &[Value], needs_w: bool, patience: i64) -> Routine {
         Routine {
             ignores_x: routine.code[0] == Op::Release { reg: Reg::X },
             code: routine
@@ -60,7 +60,7 @@ impl Routine {
             needs_w,
             w: Seen::default(),
             x: Seen::default(),
-            patience: Cell::new(if is_eager { 0 } else { FIRST_PATIENCE }),
+            patience: Cell::new(patience),
             fusion: Habit::default(),
             entry: Cell::new(None),
             attachment: RefCell::new(None),
@@ -119,14 +119,14 @@ impl Block {
         block: bytecode::Block,
         constants: Vec<Value>,
         source: Option<Rc<Source>>,
-        is_eager: bool,
+        patience: i64,
     ) -> Value {
         let bytecode::Block { role, takes_arguments, captures, entries, span, routines, .. } = block;
         let needs_w = |index| entries.iter().all(|[monadic, _]| *monadic != Some(index));
         let routines = routines
             .into_iter()
             .zip(0..)
-            .map(|(code, index)| Routine::new(code, &constants, needs_w(index), is_eager))
+            .map(|(code, index)| Routine::new(code, &constants, needs_w(index), patience))
             .collect();
         let constants = constants.into();
         Value::from_block(Block { role, takes_arguments, captures, constants, routines, entries, source, span })

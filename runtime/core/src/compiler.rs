@@ -23,15 +23,22 @@ pub enum LoopOutcome {
 }
 
 pub trait Compiler {
-    /// Whether to compile everything at first sight.
-    fn is_eager(&self) -> bool;
+    /// A new routine's `patience`. With none, everything is compiled at first sight.
+    fn patience(&self) -> i64;
 
     /// Tells that a routine is about to be called and its `patience` has run out. The compiler sets new patience,
     /// and may set the routine's entry.
     fn hot_call(&self, vm: &mut Vm, routine: &Routine, callee: &Value, w: &Value, x: &Value);
 
-    /// Offers a model's frame at the start of an iteration.
-    fn hot_loop(&self, vm: &mut Vm, model: &Value, registers: &mut [Value]) -> Result<LoopOutcome>;
+    /// Offers a model's frame at the start of an iteration. The first offer of each run has its `length`, which is
+    /// zero if that is not known.
+    fn hot_loop(
+        &self,
+        vm: &mut Vm,
+        model: &Value,
+        registers: &mut [Value],
+        length: Option<usize>,
+    ) -> Result<LoopOutcome>;
 
     fn fusion_scale(&self) -> Scale;
 

@@ -114,7 +114,7 @@ pub(crate) fn link(vm: &mut Vm, program: Program) -> Result<Value> {
                 Constant::Block(index) => blocks[index as usize].clone(),
             });
         }
-        blocks.push(Block::link(block, constants, Some(source.clone()), vm.is_eager()));
+        blocks.push(Block::link(block, constants, Some(source.clone()), vm.first_patience()));
     }
     Ok(blocks.pop().expect("a program is a block"))
 }

@@ -17,10 +17,16 @@ use crate::{Prim, Role, arith, format, modifiers, prims, stack};
 pub struct Vm {
     signal: Arc<Signal>,
     pub(crate) compiler: Option<Rc<dyn Compiler>>,
+    /// As `Compiler::patience`.
+    patience: Option<i64>,
     pub(crate) models: Models,
     pub(crate) fusion: Fusion,
-    /// A running count of interpreted instructions, from which routines work out their heat.
+    /// A running count of interpreted instructions, from which loops work out their heat.
     pub(crate) work: u64,
+    /// Until `work` passes this, every routine is profiled.
+    pub(crate) profiles_until: u64,
+    /// The length of a loop that has begun and not been offered yet, or zero if that is not known.
+    pub(crate) new_loop: Option<usize>,
     /// The errors whose `⎊` handlers are running, innermost last.
     pub(crate) handling: Vec<Error>,
     /// The error on its way through native code.
@@ -58,12 +64,17 @@ impl Vm {
 
     /// Gives hot code to `compiler` from now on.
     pub fn set_compiler(&mut self, compiler: Rc<dyn Compiler>) {
-        self.fusion.scale = compiler.fusion_scale();
+        (self.patience, self.fusion.scale) = (Some(compiler.patience()), compiler.fusion_scale());
         self.compiler = Some(compiler);
     }
 
     pub(crate) fn is_eager(&self) -> bool {
-        self.compiler.as_ref().is_some_and(|compiler| compiler.is_eager())
+        self.patience == Some(0)
+    }
+
+    /// The patience of a new routine.
+    pub(crate) fn first_patience(&self) -> i64 {
+        self.patience.unwrap_or(i64::MAX)
     }
 
     /// Runs `body` on the program stack. Code from outside must call functions within this.

@@ -208,7 +208,10 @@ impl Vm {
     pub(super) fn offer_loop(&mut self, frame: &mut Frame) -> Result<LoopOutcome> {
         self.poll()?;
         match self.compiler.clone() {
-            Some(compiler) => compiler.hot_loop(self, frame.block, frame.registers()),
+            Some(compiler) => {
+                let length = self.new_loop.take();
+                compiler.hot_loop(self, frame.block, frame.registers(), length)
+            }
             None => Ok(LoopOutcome::Declined(u32::MAX)),
         }
     }

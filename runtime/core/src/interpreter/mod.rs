@@ -19,7 +19,8 @@ use rasher_frontend::bytecode::{Mode, Reg};
 use smallvec::SmallVec;
 pub use unpack::{field, unpack};
 
-use crate::block::{Block, FIRST_PATIENCE, Routine};
+use crate::arith::pairing;
+use crate::block::{Block, PROFILED_WORK, Routine};
 use crate::error::{Error, Result};
 use crate::value::{Closure, Value};
 use crate::vm::Vm;
@@ -27,8 +28,8 @@ use crate::vm::Vm;
 /// Most frames have no more registers than this. Up to the larger size, they live on the native stack.
 const SMALL_FRAME: usize = 16;
 const MEDIUM_FRAME: usize = 32;
-/// One call uses up at most this much patience, so that a routine is compiled only if it is called repeatedly.
-const MAX_HEAT_PER_CALL: u64 = 4000;
+/// A routine that is being profiled has what it calls profiled too, for this many instructions.
+const PROFILED_CALLEES: u64 = 2000;
 /// A loop with fewer iterations could not repay looking for its compiled code.
 const MIN_MODEL_ITERATIONS: usize = 16;
 
@@ -52,14 +53,18 @@ impl Vm {
             return Err(no_routine(closure.block(), mode, w, x));
         };
         let w = if routine.needs_w { w } else { Value::NOTHING };
-        if self.compiler.is_none() {
+        let length = routine.code.len();
+        let patience = routine.patience.get() - length as i64;
+        self.work += length as u64;
+        if patience > PROFILED_WORK && self.work > self.profiles_until && !routine.fusion.defers() {
+            routine.patience.set(patience);
             self.interpret::<false>(routine, callee, closure, w, x)
         } else {
             self.enter_routine(routine, callee, closure, w, x)
         }
     }
 
-    /// Runs a routine's compiled code if it has any, or is about to.
+    /// Runs a routine in any other way than plainly in the interpreter.
     #[inline(never)]
     fn enter_routine(
         &mut self,
@@ -72,7 +77,9 @@ impl Vm {
         if routine.entry.get().is_none() {
             if routine.fusion.defers() {
                 return self.call_deferring(routine, callee, closure, w, x);
-            } else if routine.patience.get() <= 0 {
+            }
+            routine.patience.set(routine.patience.get() - routine.code.len() as i64);
+            if routine.patience.get() <= 0 {
                 self.offer(routine, callee, &w, &x);
             }
         }
@@ -83,24 +90,24 @@ impl Vm {
                 self.result_from_bits(result)
             };
         }
-        let start = self.work;
-        self.work += routine.code.len() as u64;
-        let result = if routine.patience.get() > FIRST_PATIENCE {
-            self.interpret::<false>(routine, callee, closure, w, x)
-        } else {
-            routine.w.note(&w);
-            routine.x.note(&x);
-            self.interpret::<true>(routine, callee, closure, w, x)
-        };
-        let heat = (self.work - start).min(MAX_HEAT_PER_CALL) as i32;
-        routine.patience.set(routine.patience.get().saturating_sub(heat));
-        result
+        if routine.patience.get() <= PROFILED_WORK {
+            self.profile_for(PROFILED_CALLEES);
+        }
+        routine.w.note(&w);
+        routine.x.note(&x);
+        self.interpret::<true>(routine, callee, closure, w, x)
+    }
+
+    /// Has every routine profiled for this many instructions from now.
+    pub fn profile_for(&mut self, work: u64) {
+        self.profiles_until = self.profiles_until.max(self.work + work);
     }
 
     #[cold]
     fn offer(&mut self, routine: &Routine, callee: &Value, w: &Value, x: &Value) {
-        if let Some(compiler) = self.compiler.clone() {
-            compiler.hot_call(self, routine, callee, w, x);
+        match self.compiler.clone() {
+            Some(compiler) => compiler.hot_call(self, routine, callee, w, x),
+            None => routine.patience.set(i64::MAX),
         }
     }
 
@@ -164,6 +171,7 @@ impl Vm {
         pc: usize,
     ) -> Result<Value> {
         let routine = &as_block(block).routines[routine];
+        self.profile_for(PROFILED_CALLEES);
         self.run_apart::<true>(&mut Frame::new(block, routine, callee, closure_of(callee), registers), pc)
     }
 
@@ -175,12 +183,19 @@ impl Vm {
 
     pub(crate) fn run_model(&mut self, model: Model, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
         let block = self.model(model, !w.is_nothing());
-        let routine = &as_block(&block).routines[0];
+        let (routine, count) = (&as_block(&block).routines[0], pairing::count);
+        self.new_loop = Some(match model {
+            Model::While => 0,
+            Model::Repeat => g.as_natural().unwrap_or(0),
+            Model::Rows => x.shape()[0],
+            Model::Table => count(&w).saturating_mul(count(&x)),
+            _ => count(&x),
+        });
         let mut registers = registers::<SMALL_FRAME>(w, x);
         for (register, operand) in Model::INPUTS.into_iter().zip([f, g]) {
             registers[register.0 as usize] = operand.clone();
         }
-        self.run_apart::<true>(&mut Frame::new(&block, routine, &Value::NOTHING, None, &mut registers), 0)
+        self.run_apart::<false>(&mut Frame::new(&block, routine, &Value::NOTHING, None, &mut registers), 0)
     }
 }
 

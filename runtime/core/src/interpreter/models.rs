@@ -116,7 +116,7 @@ fn build(model: Model, is_dyadic: bool) -> Value {
         entries: Default::default(),
         span: Span::default(),
     };
-    Block::link(block, vec![Value::NOTHING, 0.into(), 1.into()], None, false)
+    Block::link(block, vec![Value::NOTHING, 0.into(), 1.into()], None, i64::MAX)
 }
 
 /// The last read of a register, or an operand that is none.

@@ -199,8 +199,7 @@ impl Vm {
             // Ends an instruction that may have given a large array, with which fusion can start.
             macro_rules! watch {
                 () => {
-                    if PROFILE
-                        && !DEFERS
+                    if !DEFERS
                         && self.fusion.is_large(frame.register(quick.dst))
                         && let Some(result) = self.meet_large(frame, pc() + 1)
                     {
