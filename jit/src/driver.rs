@@ -178,10 +178,11 @@ impl Jit {
             .for_each(|unit| unit.report_failures(&mut target.feedback.borrow_mut()));
         let tally = (options.keeps_stats || options.dump.is_some()).then(|| Rc::new(Tally::named(name(&root))));
         let feedback = target.feedback.borrow();
+        let leverage = if let Root::Call { routine, .. } = root { routine.leverage() } else { 1 };
         let settings = Settings {
             feedback: &feedback,
             is_wary: target.units.borrow().len() >= MAX_HOPEFUL,
-            heat: if is_new && !options.is_hasty { target.heat.get() } else { u64::MAX },
+            heat: if is_new && !options.is_hasty { target.heat.get().saturating_mul(leverage) } else { u64::MAX },
             trusts_profile: !options.is_eager,
             counter: tally
                 .as_ref()

@@ -20,6 +20,8 @@ pub enum Helper {
     Primitive(Prim),
     /// (f, w, x)
     Call,
+    /// (f, w, x), where `f` is a system function.
+    Native,
     /// (f, g, w, x)
     Modifier(Prim),
     /// (f, g, w, x)
@@ -79,9 +81,13 @@ impl Helper {
             | Helper::Closure
             | Helper::Namespace
             | Helper::Variable(_) => Effect::Unique,
-            Helper::Call | Helper::Modifier(_) | Helper::Plain(_) | Helper::Modify | Helper::Amend | Helper::Under => {
-                Effect::Calls
-            }
+            Helper::Call
+            | Helper::Native
+            | Helper::Modifier(_)
+            | Helper::Plain(_)
+            | Helper::Modify
+            | Helper::Amend
+            | Helper::Under => Effect::Calls,
             Helper::Resize(_) | Helper::Put | Helper::PutVariable | Helper::AppendVariable => Effect::Stores,
             _ => Effect::Acts,
         }
@@ -102,6 +108,7 @@ impl Helper {
             | Helper::Collect
             | Helper::Finish { .. } => 2,
             Helper::Call
+            | Helper::Native
             | Helper::Choice
             | Helper::Row
             | Helper::Resize(_)
@@ -121,6 +128,9 @@ impl Helper {
         match (self, args) {
             (Helper::Primitive(prim), [w, x]) => call_primitive(prim, w.take(), x.take()),
             (Helper::Call, [f, w, x]) => vm.apply(f, w.take(), x.take()),
+            (Helper::Native, [f, w, x]) if let Some(native) = f.as_native() => {
+                native.call(vm, &[], w.take().present(), x.take())
+            }
             (Helper::Modifier(prim), [f, g, w, x]) => modifiers::call(vm, prim, f, g, w.take(), x.take()),
             (Helper::Plain(prim), [f, g, w, x]) => modifiers::plain(vm, prim, f, g, w.take(), x.take()),
             (Helper::Modify, [f, modifier, g]) => vm.modify(f.take(), modifier.take(), g.take()),
@@ -200,6 +210,7 @@ impl Helper {
         match self {
             Helper::Primitive(_) => trampoline!(Helper::Primitive(_)),
             Helper::Call => trampoline!(Helper::Call),
+            Helper::Native => trampoline!(Helper::Native),
             Helper::List => trampoline!(Helper::List),
             Helper::Field => trampoline!(Helper::Field),
             Helper::Closure => trampoline!(Helper::Closure),

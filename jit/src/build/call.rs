@@ -89,6 +89,9 @@ impl Builder<'_> {
         }
         match *f {
             _ if self.is_data(f) => Ok(f.clone()),
+            Sym::Const(native) if native.as_native().is_some_and(|native| native.role() == Role::Function) => {
+                Ok(self.helper(Helper::Native, &[f, w, x]))
+            }
             Sym::Val(value) if self.has_room() => self.call_unknown(value, w, x),
             _ => Ok(self.helper(Helper::Call, &[f, w, x])),
         }

@@ -17,6 +17,9 @@ use crate::value::Value;
 /// Profiling slows the interpreter by a third, so it is done only for the last of a routine's patience.
 pub const PROFILED_WORK: i64 = 6000;
 
+/// Callees that do much more than this times the work of their caller are too large to inline, or are loops.
+const MAX_LEVERAGE: u64 = 12;
+
 pub struct Instruction {
     pub(crate) quick: Quick,
     pub op: Op,
@@ -37,6 +40,8 @@ pub struct Routine {
     pub x: Seen,
     /// Counts down the instructions until the compiler next hears of it. It is zero while there is an `entry`.
     pub patience: Cell<i64>,
+    /// Of its profiled calls: how many, and the instructions that its callees ran.
+    callee_work: Cell<(u64, u64)>,
     pub fusion: Habit,
     /// Compiled code for the whole routine. The attachment keeps it alive.
     pub entry: Cell<Option<Entry>>,
@@ -61,12 +66,24 @@ impl Routine {
             w: Seen::default(),
             x: Seen::default(),
             patience: Cell::new(patience),
+            callee_work: Cell::default(),
             fusion: Habit::default(),
             entry: Cell::new(None),
             attachment: RefCell::new(None),
             callees: RefCell::default(),
             spans: routine.spans.into(),
         }
+    }
+
+    pub(crate) fn note_callee_work(&self, work: u64) {
+        let (calls, total) = self.callee_work.get();
+        self.callee_work.set((calls + 1, total + work.min(MAX_LEVERAGE * self.code.len() as u64)));
+    }
+
+    /// How many instructions compiling it would save for each of its own, if its callees were inlined.
+    pub fn leverage(&self) -> u64 {
+        let (calls, total) = self.callee_work.get();
+        1 + total / (calls * self.code.len() as u64).max(1)
     }
 
     /// The blocks of the closures that a site has called, or the names of the namespaces that it has read.

@@ -95,7 +95,10 @@ impl Vm {
         }
         routine.w.note(&w);
         routine.x.note(&x);
-        self.interpret::<true>(routine, callee, closure, w, x)
+        let start = self.work;
+        let result = self.interpret::<true>(routine, callee, closure, w, x);
+        routine.note_callee_work(self.work - start);
+        result
     }
 
     /// Has every routine profiled for this many instructions from now.

@@ -31,7 +31,7 @@ pub use cells::major_cell;
 pub(crate) use fill::padding;
 pub use fill::{fill_element, to_fill};
 pub use join::append;
-pub use matching::{depth, hash, matches};
+pub use matching::{depth, hash, matches, short_word};
 pub use ordering::compare;
 pub(crate) use reshape::constant;
 pub use take::drop_from;

@@ -12,12 +12,15 @@ use foldhash::quality::RandomState;
 
 use crate::error::{Result, bail};
 use crate::prims;
-use crate::value::{Array, Collector, Data, Elem, Value, heap, layout};
+use crate::value::{Array, Collector, Elem, Value, heap, layout};
 
 /// A map with fewer gaps than this keeps them, so that a small map is not rebuilt at every other deletion.
 const MIN_GAPS: usize = 16;
-/// The table has at least this many slots for each key, which keeps runs of full slots short.
-const SLOTS_PER_KEY: usize = 2;
+
+/// The table is at most two thirds full, which keeps runs of full slots short.
+fn slots_for(keys: usize) -> usize {
+    keys + keys / 2 + 1
+}
 
 /// Keys that match have equal digests. An atom that is not an object is its own digest, and the other digests use
 /// tags that no such atom has.
@@ -43,21 +46,32 @@ impl Digest {
         Digest(exact.unwrap_or_else(|| Digest::HASHED | prims::hash(key) & layout::PAYLOAD))
     }
 
+    #[inline(always)]
     fn of_short_list(list: &Array) -> Option<u64> {
-        let letter = |bits: u64, code: u32| (1..128).contains(&code).then(|| bits << 7 | u64::from(code));
-        let half = |index| Some(list.get(index).as_integer()?.wrapping_add(1 << 23)).filter(|half| half >> 24 == 0);
-        match list.data() {
-            Data::C8(text) => {
-                text.iter().try_fold(0, |bits, &code| letter(bits, code.into())).map(|bits| Digest::TEXT | bits)
-            }
-            _ if list.count() == 2 && list.get(0).is_number() => {
-                Some(Digest::PAIR | (half(0)? << 24 | half(1)?) as u64)
-            }
-            _ => list
-                .iter()
-                .try_fold(0, |bits, element| letter(bits, element.as_char()?))
-                .map(|bits| Digest::TEXT | bits),
+        match list.try_slice::<u8>() {
+            Some(text) => Digest::of_text(prims::short_word(text), text.len()),
+            None => Digest::of_other_list(list),
         }
+    }
+
+    fn of_other_list(list: &Array) -> Option<u64> {
+        let half = |index| Some(list.get(index).as_integer()?.wrapping_add(1 << 23)).filter(|half| half >> 24 == 0);
+        if list.count() == 2 && list.get(0).is_number() {
+            return Some(Digest::PAIR | (half(0)? << 24 | half(1)?) as u64);
+        }
+        let add = |word: u64, element: Value| Some(word << 8 | u64::from(u8::try_from(element.as_char()?).ok()?));
+        Digest::of_text(list.iter().try_rfold(0, add)?, list.count())
+    }
+
+    /// `word` has a byte for each character.
+    #[inline(always)]
+    fn of_text(word: u64, length: usize) -> Option<u64> {
+        const ONES: u64 = u64::MAX / 0xFF;
+        // Taking one from a null sets its top bit.
+        let is_plain = (word | word.wrapping_sub(ONES & ((1 << (8 * length)) - 1))) & (0x80 * ONES) == 0;
+        let pairs = word & 0x007F_007F_007F_007F | (word & 0x7F00_7F00_7F00_7F00) >> 1;
+        let quads = pairs & 0x0000_3FFF_0000_3FFF | (pairs & 0x3FFF_0000_3FFF_0000) >> 2;
+        is_plain.then_some(Digest::TEXT | quads & 0x0FFF_FFFF | quads >> 32 << 28)
     }
 
     fn is_exact(self) -> bool {
@@ -86,7 +100,7 @@ pub struct Map {
 
 /// Free slots for this many keys, and room for their positions.
 fn table(keys: usize) -> Result<(Vec<Slot>, Vec<u32>)> {
-    let length = (SLOTS_PER_KEY * keys).next_power_of_two();
+    let length = slots_for(keys).next_power_of_two();
     heap::check_available(length * (size_of::<Slot>() + size_of::<u32>()))?;
     let (mut slots, mut positions) = (Vec::<Slot>::new(), Vec::new());
     if u32::try_from(length).is_err()
@@ -142,13 +156,20 @@ impl Map {
     }
 
     /// Returns the value that the key had.
+    #[inline]
     pub fn set(&mut self, key: Value, value: Value) -> Result<Option<Value>> {
         let digest = Digest::of(&key);
-        let mut place = self.locate(&key, digest);
+        let place = self.locate(&key, digest);
         if self.slots[place].digest != Digest::FREE {
             return Ok(Some(std::mem::replace(&mut self.slots[place].value, value)));
         }
-        if SLOTS_PER_KEY * (self.count + 1) > self.slots.len() {
+        self.insert(key, value, digest, place).and(Ok(None))
+    }
+
+    /// Adds a key that would take the free slot at `place`.
+    #[inline(never)]
+    fn insert(&mut self, key: Value, value: Value, digest: Digest, mut place: usize) -> Result<()> {
+        if slots_for(self.count + 1) > self.slots.len() {
             self.move_to(table(self.count.max(3) + 1)?, |position| position);
             place = self.probe(digest, |_| false);
         }
@@ -163,7 +184,7 @@ impl Map {
         self.keys.set(length, key);
         (self.slots[place], self.positions[place]) = (Slot { digest, value }, length as u32);
         self.count += 1;
-        Ok(None)
+        Ok(())
     }
 
     /// Moves every slot to a free table, and renumbers its key.
