@@ -256,6 +256,9 @@ impl Builder<'_> {
     /// A modifier that runs over the elements of `x`. A primitive operand is left to the kernels unless `x` is short.
     fn iterate(&mut self, model: Model, f: &Sym, w: &Sym, x: &Sym) -> Flow<Option<Sym>> {
         let is_table = model == Model::Table && !w.is_nothing();
+        if self.is_data(f) && model == Model::Each && x.elements().is_none() && self.short_length(x).is_none() {
+            return Ok(None);
+        }
         let (x, unrolls) = if prim_of(f).is_some() {
             let items = if model == Model::Fold {
                 x.elements().map(<[Sym]>::to_vec).or_else(|| self.short_numbers(x))

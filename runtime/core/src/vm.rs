@@ -186,9 +186,9 @@ impl Vm {
     #[inline(always)]
     pub fn apply(&mut self, f: &Value, w: Value, x: Value) -> Result<Value> {
         match f.as_prim() {
+            _ if f.bits() >= layout::OBJECT => self.call_object(f, w, x),
             Some(prim) => call_primitive(prim, w, x),
-            None if f.is_number() => Ok(f.clone()),
-            None => self.call_object(f, w, x),
+            None => Ok(f.clone()),
         }
     }
 

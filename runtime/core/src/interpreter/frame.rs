@@ -10,12 +10,17 @@ use rasher_frontend::bytecode::{Operand, Reg, Source};
 use crate::block::{Block, Routine};
 use crate::value::{Closure, Value, Variable};
 
+const MOVE: u8 = Source::Move as u8;
+/// A row that starts at zero, so that an offset in it is an address.
+const ABSOLUTE: u8 = 8;
+
 /// An operand in the form that is quickest to read.
 #[derive(Clone, Copy)]
 pub(super) struct Place {
-    /// In bytes, into the row of `source`. The row of `InConstant` starts at zero, so there it is an address.
+    /// In bytes, into the row.
     offset: usize,
-    source: Source,
+    /// A `Source` as a number, or `ABSOLUTE`. Matching on a `Source` would jump through a table.
+    row: u8,
     /// Whether the entry there is a variable whose contents are wanted.
     is_indirect: bool,
     is_lasting: bool,
@@ -24,10 +29,10 @@ pub(super) struct Place {
 impl From<Operand> for Place {
     #[inline(always)]
     fn from(operand: Operand) -> Place {
-        let source = if operand.source() == Source::InConstant { Source::Constant } else { operand.source() };
-        let is_indirect = operand.tag() >= Source::InConstant as usize;
-        let is_lasting = operand.register().is_none() && !is_indirect;
-        Place { offset: operand.index() * size_of::<Value>(), source, is_indirect, is_lasting }
+        let row = operand.tag() as u8;
+        let is_indirect = row >= Source::InConstant as u8;
+        let is_lasting = row > Source::Copy as u8 && !is_indirect;
+        Place { offset: operand.index() * size_of::<Value>(), row, is_indirect, is_lasting }
     }
 }
 
@@ -37,7 +42,7 @@ impl Place {
         match constants.get(operand.index()).and_then(Value::as_variable) {
             Some(variable) if operand.source() == Source::InConstant => Place {
                 offset: variable.as_value().fields_address().expose_provenance(),
-                source: Source::InConstant,
+                row: ABSOLUTE,
                 is_indirect: false,
                 is_lasting: variable.class() == Variable::FIXED,
             },
@@ -49,8 +54,8 @@ impl Place {
 pub(super) struct Frame<'a> {
     pub block: &'a Value,
     pub routine: &'a Routine,
-    /// The row of values for each `Source`.
-    rows: [*const Value; 8],
+    /// The row of values for each `Source`, then the `ABSOLUTE` one.
+    rows: [*const Value; 9],
     registers: PhantomData<&'a mut [Value]>,
 }
 
@@ -80,8 +85,9 @@ impl<'a> Frame<'a> {
                 captures,
                 parts,
                 callee,
-                std::ptr::with_exposed_provenance(0),
+                constants,
                 captures,
+                std::ptr::with_exposed_provenance(0),
             ],
             registers: PhantomData,
         }
@@ -93,10 +99,10 @@ impl<'a> Frame<'a> {
 
     #[inline(always)]
     fn address(&self, operand: impl Into<Place>) -> *const Value {
-        let Place { source, is_indirect, offset, .. } = operand.into();
-        // SAFETY: the offset is within its row.
+        let Place { row, is_indirect, offset, .. } = operand.into();
+        // SAFETY: the row exists, and the offset is within it.
         unsafe {
-            let entry = self.rows[source as usize].wrapping_byte_add(offset);
+            let entry = self.rows.get_unchecked(usize::from(row)).wrapping_byte_add(offset);
             if is_indirect { (*entry).fields_address() } else { entry }
         }
     }
@@ -130,7 +136,7 @@ impl<'a> Frame<'a> {
         unsafe {
             match &*address {
                 value if !value.is_heap() => Value::from_bits(value.bits()),
-                _ if place.source == Source::Move => (*address.cast_mut()).take(),
+                _ if place.row == MOVE => (*address.cast_mut()).take(),
                 value => value.clone(),
             }
         }
@@ -139,7 +145,7 @@ impl<'a> Frame<'a> {
     /// Ends an instruction's use of an operand that it only looked at.
     #[inline(always)]
     pub fn release(&mut self, place: Place) {
-        if place.source == Source::Move {
+        if place.row == MOVE {
             drop(self.take(place));
         }
     }

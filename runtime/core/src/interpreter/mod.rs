@@ -50,9 +50,8 @@ impl Vm {
     #[inline(always)]
     fn enter_block(&mut self, callee: &Value, closure: &Closure, mode: Mode, w: Value, x: Value) -> Result<Value> {
         let Some(routine) = closure.block().routine(mode, !w.is_nothing()) else {
-            return Err(no_routine(closure.block(), mode, w, x));
+            return no_routine(closure.block(), mode, w, x);
         };
-        let w = if routine.needs_w { w } else { Value::NOTHING };
         let length = routine.code.len();
         let patience = routine.patience.get() - length as i64;
         self.work += length as u64;
@@ -74,6 +73,7 @@ impl Vm {
         w: Value,
         x: Value,
     ) -> Result<Value> {
+        let w = if routine.needs_w { w } else { Value::NOTHING };
         if routine.entry.get().is_none() {
             if routine.fusion.defers() {
                 return self.call_deferring(routine, callee, closure, w, x);
@@ -124,6 +124,7 @@ impl Vm {
         x: Value,
     ) -> Result<Value> {
         self.poll()?;
+        let w = if routine.needs_w { w } else { Value::NOTHING };
         if routine.registers > SMALL_FRAME {
             return self.interpret_large::<PROFILE>(routine, callee, closure, w, x);
         }
@@ -229,12 +230,13 @@ fn sized_registers(routine: &Routine, w: Value, x: Value) -> SmallVec<[Value; ME
 }
 
 #[cold]
-fn no_routine(block: &Block, mode: Mode, w: Value, _x: Value) -> Error {
+#[inline(never)]
+fn no_routine(block: &Block, mode: Mode, w: Value, _x: Value) -> Result<Value> {
     let arguments = if w.is_nothing() { "one argument" } else { "two arguments" };
-    Error::new(match mode {
+    Err(Error::new(match mode {
         Mode::Call => format!("This block has no body for a call with {arguments}"),
         Mode::Undo => format!("⁼: This block has no undo header for a call with {arguments}"),
         Mode::SwapUndo => format!("˜⁼: This block has no ˜⁼ header for a call with {arguments}"),
     })
-    .at(block.place())
+    .at(block.place()))
 }

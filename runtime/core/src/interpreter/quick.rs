@@ -22,9 +22,6 @@ use crate::vm::Vm;
 #[derive(Clone, Copy)]
 #[repr(u32)]
 enum Kind {
-    Move,
-    Release,
-    Load,
     Define,
     Below,
     Step,
@@ -32,9 +29,6 @@ enum Kind {
     Jump,
     Choose,
     Amend,
-    Closure,
-    CallModifier,
-    Modify,
     Train,
     Field,
     Match,
@@ -57,6 +51,12 @@ enum Kind {
     Primitive = 1 << 14,
     List = 1 << 15,
     Unpack = 1 << 16,
+    Move = 1 << 17,
+    Release = 1 << 18,
+    Load = 1 << 19,
+    Closure = 1 << 20,
+    CallModifier = 1 << 21,
+    Modify = 1 << 22,
 }
 
 impl Kind {
@@ -245,6 +245,32 @@ impl Vm {
                 continue;
             } else if kind.is([Kind::Return]) {
                 return Ok(frame.take(*x));
+            } else if kind.is([Kind::Move, Kind::Release, Kind::Load]) {
+                if kind.is([Kind::Release]) {
+                    *frame.register(quick.dst) = Value::NOTHING;
+                } else if kind.is([Kind::Move]) {
+                    let value = frame.take(*x);
+                    frame.set(quick.dst, value);
+                } else if let Some(value) = frame.variable(*w).get().present() {
+                    finish!(value);
+                } else {
+                    general!(Op::Load { .. });
+                }
+                continue;
+            } else if kind.is([Kind::List, Kind::Unpack, Kind::Closure, Kind::CallModifier, Kind::Modify]) {
+                if kind.is([Kind::List]) {
+                    general!(Op::List { .. });
+                } else if kind.is([Kind::Unpack]) {
+                    general!(Op::Unpack { .. });
+                } else if kind.is([Kind::CallModifier]) {
+                    general!(Op::CallModifier { .. });
+                    watch!();
+                } else if kind.is([Kind::Closure]) {
+                    general!(Op::Closure { .. });
+                } else {
+                    general!(Op::Modify { .. });
+                }
+                continue;
             } else if kind.is([Kind::Compare]) {
                 let mut pair = floats(frame);
                 if pair[0].is_nan() || pair[1].is_nan() {
@@ -284,12 +310,6 @@ impl Vm {
                     finish!(element);
                     continue;
                 }
-            } else if kind.is([Kind::List]) {
-                general!(Op::List { .. });
-                continue;
-            } else if kind.is([Kind::Unpack]) {
-                general!(Op::Unpack { .. });
-                continue;
             } else if !kind.is([Kind::Primitive]) {
                 let number = |frame: &Frame, operand: &Place| frame.get(*operand).as_number();
                 match kind {
@@ -306,24 +326,12 @@ impl Vm {
                         finish!(check!(self.primitive::<PROFILE>(quick.prim, frame.take(*w), frame.take(*x), site)));
                         watch!();
                     }
-                    Kind::Move => {
-                        let value = frame.take(*x);
-                        frame.set(quick.dst, value);
-                    }
-                    Kind::Release => *frame.register(quick.dst) = Value::NOTHING,
-                    Kind::Load if let Some(value) = frame.variable(*w).get().present() => finish!(value),
                     Kind::Define => {
                         let value = frame.take(*x);
                         frame.variable(*w).replace(value);
                     }
                     Kind::Choose => general!(Op::Choose { .. }),
                     Kind::Amend => general!(Op::Amend { .. }),
-                    Kind::Closure => general!(Op::Closure { .. }),
-                    Kind::CallModifier => {
-                        general!(Op::CallModifier { .. });
-                        watch!();
-                    }
-                    Kind::Modify => general!(Op::Modify { .. }),
                     Kind::Train => general!(Op::Train { .. }),
                     Kind::Field => general!(Op::Field { .. }),
                     Kind::Match => general!(Op::Match { .. }),

@@ -20,7 +20,7 @@ use crate::{Prim, inverse};
 #[inline(never)]
 pub(crate) fn fork(vm: &mut Vm, [f, g, h]: &[Value; 3], w: Value, x: Value) -> Result<Value> {
     vm.poll()?;
-    if f.is_number() {
+    if f.is_constant() {
         let right = vm.apply(h, w, x)?;
         return vm.apply(g, f.clone(), right);
     }
@@ -39,14 +39,14 @@ pub(crate) fn atop(vm: &mut Vm, f: &Value, g: &Value, w: Value, x: Value) -> Res
 #[inline(never)]
 pub(crate) fn before(vm: &mut Vm, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
     vm.poll()?;
-    let w = if f.is_number() { f.clone() } else { vm.apply(f, Value::NOTHING, left(w, &x))? };
+    let w = if f.is_constant() { f.clone() } else { vm.apply(f, Value::NOTHING, left(w, &x))? };
     vm.apply(g, w, x)
 }
 
 #[inline(never)]
 pub(crate) fn after(vm: &mut Vm, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
     vm.poll()?;
-    if g.is_number() {
+    if g.is_constant() {
         return vm.apply(f, if w.is_nothing() { x } else { w }, g.clone());
     }
     let w = left(w, &x);
@@ -92,11 +92,14 @@ pub fn call(vm: &mut Vm, prim: Prim, f: &Value, g: &Value, w: Value, x: Value) -
             }
         }
         _ => {
+            if f.as_prim().is_some() || f.is_constant() {
+                return plain(vm, prim, f, g, w, x);
+            }
             let count = |value: &Value| value.as_array().map_or(1, |array| array.count());
             let iterations =
                 if prim == Prim::Table { count(&w).saturating_mul(count(&x)) } else { count(&w).max(count(&x)) };
             match Model::of_loop(prim, !w.is_nothing() && !w.is_array(), !x.is_array()) {
-                Some(model) if f.as_prim().is_none() && vm.prefers_model(iterations) => vm.run_model(model, f, g, w, x),
+                Some(model) if vm.prefers_model(iterations) => vm.run_model(model, f, g, w, x),
                 _ => plain(vm, prim, f, g, w, x),
             }
         }

@@ -58,6 +58,15 @@ pub fn string<'a>(x: &'a Value, what: &str) -> Result<Cow<'a, str>> {
     {
         return Ok(text.into());
     }
+    let text = match array.data() {
+        Data::C8(points) => encoded(points),
+        Data::C16(points) => encoded(points),
+        Data::C32(points) => encoded(points),
+        _ => None,
+    };
+    if let Some(text) = text {
+        return Ok(text.into());
+    }
     let character = |element: Value| match element.as_char() {
         Some(point) => char::from_u32(point).ok_or_else(|| {
             Error::new(format_args!("{what} contains the surrogate U+{point:04X}, which UTF-8 cannot encode"))
@@ -65,6 +74,13 @@ pub fn string<'a>(x: &'a Value, what: &str) -> Result<Cow<'a, str>> {
         None => Err(Error::new(format_args!("{what} must be a string, but it contains {}", describe(&element)))),
     };
     array.iter().map(character).collect::<Result<String>>().map(Cow::from)
+}
+
+/// Code points in UTF-8, unless one is a surrogate.
+fn encoded<T: Copy + Into<u32>>(points: &[T]) -> Option<String> {
+    let mut text = String::with_capacity(points.len());
+    points.iter().try_for_each(|&point| char::from_u32(point.into()).map(|character| text.push(character)))?;
+    Some(text)
 }
 
 pub fn strings(x: &Value, what: &str) -> Result<Vec<String>> {

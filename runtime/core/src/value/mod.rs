@@ -232,7 +232,13 @@ impl Value {
     /// Whether calling the value just returns it.
     #[inline]
     pub fn is_data(&self) -> bool {
-        self.0 < layout::PRIM || self.is_array() || self.kind() == Some(Kind::Namespace)
+        self.is_constant() || self.kind() == Some(Kind::Namespace)
+    }
+
+    /// Whether it is a number, a character or an array: the data that the tag alone shows.
+    #[inline(always)]
+    pub fn is_constant(&self) -> bool {
+        self.0 < layout::PRIM || self.is_array()
     }
 
     /// The kind of the heap object, if the value is one.

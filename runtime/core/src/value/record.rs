@@ -10,7 +10,15 @@ use crate::block::Block;
 
 #[inline(always)]
 const fn size(fields: usize) -> usize {
-    heap::rounded(size_of::<Header>() + fields * size_of::<Value>())
+    let bytes = size_of::<Header>() + fields * size_of::<Value>();
+    // As a branch, this spares nearly every record the rounding of large sizes.
+    if bytes <= heap::SMALL { bytes.next_multiple_of(heap::rounded(1)) } else { large_size(bytes) }
+}
+
+#[cold]
+#[inline(never)]
+const fn large_size(bytes: usize) -> usize {
+    heap::rounded(bytes)
 }
 
 /// Makes a record whose field `i` is `field(i)`.
