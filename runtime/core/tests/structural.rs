@@ -11,7 +11,7 @@ use rasher_core::{Prim, format};
 use rasher_kernels::for_each_level;
 use rasher_kernels::testing::{LENGTHS, Random};
 
-const ROUNDS: usize = 60;
+const ROUNDS: usize = 100;
 const MAX_COUNT: usize = 2200;
 
 fn prim(glyph: char) -> Prim {
@@ -65,6 +65,11 @@ fn left_argument(random: &mut Random, glyph: char, elem: Elem, shape: &[usize]) 
     match (glyph, random.below(3)) {
         ('↑' | '↓' | '⌽' | '⊏' | '⊑', 0) => (signed + random.below(2 * length + 1) as i64).into(),
         ('↑' | '↓' | '⌽' | '⊑', _) => integers(random, &[shape.len()], -3, 7),
+        ('⊏', 2) if few == 3 => integers(random, &[length], 0, 2),
+        ('⊏', 2) if few == 9 => integers(random, &[300], signed, 2 * length),
+        ('⊔', 0) => integers(random, &[length], 0, 2),
+        ('⊐' | '⊒' | '∊' | '∾' | '»' | '«', 1) if few < 3 => array(random, elem, &[1]).get(0),
+        ('⥊', 0) => random.pick(&LENGTHS).into(),
         ('⊏', 1) => integers(random, &[few], signed, 2 * length),
         ('⊏', _) => integers(random, &[few, 2], 0, length.min(16)),
         ('/' | '↕', 0) => random.below(5).into(),
@@ -182,10 +187,11 @@ fn cells_at_once_agree_with_cells_in_turn() {
             return;
         }
         let w = left_argument(random, glyph, x.elem(), &x.shape()[frame..]);
+        let other = random.pick(&[Elem::I16, x.elem()]);
         let (f, w) = match random.below(4) {
             0 => (Derived::modifier2(w, Prim::Before, prim(glyph).into()), None),
             1 => (Derived::modifier2(Prim::Rotate.into(), Prim::Atop, prim(glyph).into()), None),
-            2 if "∾≍»«".contains(glyph) => (prim(glyph).into(), Some(array(random, Elem::I16, x.shape()).into())),
+            2 if "∾≍»«".contains(glyph) => (prim(glyph).into(), Some(array(random, other, x.shape()).into())),
             _ => (prim(glyph).into(), None),
         };
         let mut call = |f: Value| {

@@ -2,7 +2,7 @@
 
 use crate::arith::{self, Comparison};
 use crate::column::{Lane, truncate, with_lane};
-use crate::stream::{Stream, chunk_length, zip};
+use crate::stream::{SHORT_CHUNK, Stream, chunk_length, zip};
 use crate::structure::extremes;
 use crate::{Column, ColumnMut, Type, bits, dispatch};
 
@@ -14,6 +14,13 @@ pub fn copy(out: ColumnMut, to: usize, source: Column, from: usize, count: usize
         (Type::Bit, kind) => with_lane!(kind, T => {
             bits::unpack(source.words(), from, &mut out.lanes::<T>()[to..to + count])
         }, Bit => unreachable!()),
+        (_, Type::Bit) if count == out.len => {
+            let words = out.words();
+            pack_words(words, source.part(from, count));
+            if let Some(last) = words.last_mut() {
+                *last &= u64::MAX >> (count.wrapping_neg() % 64);
+            }
+        }
         (_, Type::Bit) => pack(out.words(), to, source.part(from, count)),
         (_, kind) => {
             let target = out.data.wrapping_add(to * kind.width() / 8);
@@ -23,19 +30,23 @@ pub fn copy(out: ColumnMut, to: usize, source: Column, from: usize, count: usize
     }
 }
 
+/// Packs into whole words, and may leave anything past the last bit.
+#[inline]
+fn pack_words(out: &mut [u64], source: Column) {
+    let zero = Stream { data: std::ptr::from_ref(&0u64).cast(), repeats: true };
+    let (kernel, words) = (arith::comparison(Comparison::NotEqual, source.kind), &mut out[..source.len.div_ceil(64)]);
+    // SAFETY: the kernel is for this type, and there is a bit for each element.
+    unsafe { (kernel.run)(Stream::list(source.data), zero, words.as_mut_ptr().cast(), source.len) };
+}
+
+#[inline(never)]
 fn pack(out: &mut [u64], to: usize, source: Column) {
-    let test = |words: &mut [u64], part: Column| {
-        let zero = Stream { data: std::ptr::from_ref(&0u64).cast(), repeats: true };
-        let (kernel, words) = (arith::comparison(Comparison::NotEqual, part.kind), &mut words[..part.len.div_ceil(64)]);
-        // SAFETY: the kernel is for this type, and there is a bit for each element.
-        unsafe { (kernel.run)(Stream::list(part.data), zero, words.as_mut_ptr().cast(), part.len) };
-    };
     // Kernels write whole words, so any others go by way of a block.
     let (direct, mut block) = (if to.is_multiple_of(64) { source.len / 64 * 64 } else { 0 }, [0; 16]);
-    test(&mut out[to / 64..], source.part(0, direct));
+    pack_words(&mut out[to / 64..], source.part(0, direct));
     for start in (direct..source.len).step_by(block.len() * 64) {
         let part = source.part(start, (source.len - start).min(block.len() * 64));
-        test(&mut block, part);
+        pack_words(&mut block, part);
         bits::copy(out, to + start, &block, 0, part.len);
     }
 }
@@ -83,21 +94,31 @@ pub fn range(x: Column) -> Option<(i32, i32)> {
     match x.kind {
         Type::F64 => {
             let x = x.lanes::<f64>();
-            dispatch!({
-                let (mut low, mut high, mut exact) = (i32::MAX, i32::MIN, true);
-                for &number in x {
-                    let integer = truncate(number);
-                    (low, high) = (low.min(integer), high.max(integer));
-                    exact &= f64::from(integer) == number;
-                }
-                exact.then_some((low, high))
-            })
+            dispatch!(if x.len() < SHORT_CHUNK { float_range::<1>(x) } else { float_range::<SHORT_CHUNK>(x) })
         }
         kind => with_lane!(kind, [I8 i8, I16 i16, I32 i32, U8 u8, U16 u16], T => {
             let x = x.lanes::<T>();
             extremes(x).map(|(low, high)| (low.cast(), high.cast()))
         }, _ => Some((0, 1))),
     }
+}
+
+/// The range of at least `N` floats, in that many lanes. The last chunk overlaps the one before.
+#[inline(always)]
+fn float_range<const N: usize>(x: &[f64]) -> Option<(i32, i32)> {
+    let (mut low, mut high, mut exact) = ([i32::MAX; N], [i32::MIN; N], true);
+    for step in 0..x.len().div_ceil(N) {
+        let chunk = &x[(step * N).min(x.len() - N)..][..N];
+        for lane in 0..N {
+            let integer = truncate(chunk[lane]);
+            (low[lane], high[lane]) = (low[lane].min(integer), high[lane].max(integer));
+            exact &= f64::from(integer) == chunk[lane];
+        }
+        if !exact {
+            return None;
+        }
+    }
+    Some((low.into_iter().fold(i32::MAX, i32::min), high.into_iter().fold(i32::MIN, i32::max)))
 }
 
 /// The greatest of `classify(low, high)` over the ranges of parts of `x`, or `widest` if some number is no 32-bit

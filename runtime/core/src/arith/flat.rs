@@ -7,7 +7,7 @@
 //! | `÷` by a power of two, `⋆2` | multiplication |
 //! | `\|` by one positive integer | a mask or a multiplication, into the type that holds the remainders |
 //! | `⌊⌈` of floats | into the narrowest integers that hold the results |
-//! | characters | as code points; bytes stay bytes while they can |
+//! | characters | as code points; they keep their width while they can |
 
 use std::sync::LazyLock;
 
@@ -189,12 +189,22 @@ fn comparison(prim: Prim) -> Option<Comparison> {
 /// As `choose_kernel`, where not both types are numbers.
 fn character_kernel(prim: Prim, left: Elem, right: Elem) -> Option<&'static Kernel> {
     let wide = usize::from(left.max(right) != Elem::C8 || left.min(right) > Elem::I8);
+    let is_short = left.max(right) == Elem::C16 && left.min(right) <= Elem::I16;
     Some(match prim {
+        Prim::Add if is_short => {
+            if left.is_char() {
+                &kernels::ADD_TO_SHORT_CODE
+            } else {
+                &kernels::ADD_SHORT_CODE
+            }
+        }
+        Prim::Subtract if is_short && left.is_char() => &kernels::SUBTRACT_FROM_SHORT_CODE,
         Prim::Add if left.is_char() && right.is_integer() => &kernels::ADD_TO_CODE[wide],
         Prim::Add if left.is_integer() && right.is_char() => &kernels::ADD_CODE[wide],
         Prim::Subtract if left.is_char() && right.is_integer() => &kernels::SUBTRACT_FROM_CODE[wide],
         _ if !left.is_char() || !right.is_char() => return None,
         Prim::Subtract if left.max(right) == Elem::C8 => &kernels::SUBTRACT_BYTES,
+        Prim::Subtract if left.max(right) == Elem::C16 => &kernels::SUBTRACT_SHORT_CODES,
         Prim::Subtract => &kernels::SUBTRACT[2],
         _ => kernels::comparison(comparison(prim)?, left.max(right).lanes()),
     })

@@ -131,9 +131,9 @@ pub fn table(prim: Prim, w: &Array, x: &Array) -> Option<Result<Array>> {
 }
 
 fn paired(prim: Prim, w: &Array, x: &Array, pairing: &Pairing) -> Option<Result<Array>> {
-    let (w, x) = (w.as_value(), x.as_value());
-    let types = flat::types(prim, w, x)?;
-    Some(flat::dyadic(prim, types, w.clone(), x.clone(), Some(pairing)).map(Value::into_array))
+    let [w, x] = [w, x].map(|side| Value::from(side.clone().narrowed_for(prims::cells::product(&pairing.shape))));
+    let types = flat::types(prim, &w, &x)?;
+    Some(flat::dyadic(prim, types, w, x, Some(pairing)).map(Value::into_array))
 }
 
 /// `⋆⁼`

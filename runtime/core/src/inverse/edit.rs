@@ -92,6 +92,9 @@ impl Edit {
         };
         let (count, length) = (indices.count(), x.count() / cell);
         let is_read_back = |indices: Array, from: &Array| -> Result<bool> {
+            if from.rank() == 1 && indices.rank() == 1 && new.rank() == 1 && cell == 1 {
+                return Ok(agree(&prims::select::select(indices.into(), from.clone().into())?, new.as_value()));
+            }
             let cells = from.clone().reshaped(&[from.count() / cell, cell])?;
             Ok(agree(&select_along(indices, &cells, 0)?.reshaped(new.shape())?.into(), new.as_value()))
         };
@@ -175,6 +178,9 @@ impl Place {
             Place::Indices { ref indices, cell } => match width(cell) {
                 Some(width) => {
                     kernels::scatter(exact_bytes_mut(target), exact_bytes(&new.converted(elem)?), width, valid(indices))
+                }
+                None if elem == Elem::Bit && cell == 1 => {
+                    bits::scatter(target.words_mut(), new.converted(elem)?.bits().words, count, valid(indices))
                 }
                 None => with_ints!(valid(indices), indices => {
                     indices.iter().for_each(|index| copy(target, index.position(count / cell), cell));

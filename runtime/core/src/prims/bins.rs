@@ -8,7 +8,7 @@ use rasher_kernels::order::{self as kernels, Key, float_key};
 use super::arguments::with_axis;
 use super::keys::Cells;
 use super::ordering::{Cell, Direction, compare_cells, compare_runs};
-use super::search::{frame_rank, naturals, through_bytes};
+use super::search::{frame_rank, naturals, through_few};
 use crate::error::{Result, bail};
 use crate::value::{Array, Data, Elem, MIN_NARROWED, Value};
 
@@ -40,13 +40,13 @@ pub fn bins(direction: Direction, w: Value, x: Value) -> Result<Value> {
     }
     let elem = w.elem().join(x.elem());
     if w.rank() == 1 && w.elem() == x.elem() && elem.size() == 1 && w.count() <= MAX_COMPARED_BYTES {
-        return through_bytes(&x, |bytes| bins(direction, w.clone().into(), bytes)).unwrap_or_else(|| {
+        return through_few(&x, |bytes| bins(direction, w.clone().into(), bytes)).unwrap_or_else(|| {
             let flip = if elem.is_char() { 0x80 } else { 0 } ^ direction.choose(0, u8::MAX);
             Ok(Array::build(shape, |out| kernels::bins_of_bytes(out, w.bytes(), x.bytes(), flip))?.into())
         });
     }
     if w.rank() == 1 && elem != Elem::Boxed && sought.count > 1 && sought.count * MAX_KEYS_PER_SEARCH >= w.count() {
-        return through_bytes(&x, |bytes| bins(direction, w.clone().into(), bytes))
+        return through_few(&x, |bytes| bins(direction, w.clone().into(), bytes))
             .unwrap_or_else(|| naturals(w.count() + 1, by_keys(direction, &w, &x, elem)?));
     }
     let mut out = Array::new(Elem::I32, shape)?;

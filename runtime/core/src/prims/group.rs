@@ -8,7 +8,9 @@ use smallvec::SmallVec;
 use super::arguments::{check_axes, integer, ints, is_nested, list, narrow_ints};
 use super::cells::{Shape, by_bytes, joined, like, picked, product, same_shape, suits_bytes};
 use super::properties::{all_indices, naturals_below};
+use super::replicate::filter;
 use super::select::select_along;
+use crate::Prim;
 use crate::error::{Result, bail};
 use crate::format::{self, describe};
 use crate::value::{Array, Elem, Fill, Value, element_count};
@@ -136,7 +138,17 @@ pub fn group_indices(x: Value) -> Result<Value> {
     Ok(group_named("⊔𝕩", x, &all_indices(&shape)?.with_fill(Fill::Like(0.into())))?.into())
 }
 
+/// A list split in two by a mask that has a one.
+fn partition(mask: &Array, x: &Array) -> Result<Array> {
+    let zeros = super::monadic(Prim::Span)(mask.clone().into())?.into_array().converted(Elem::Bit)?;
+    let mut groups = [filter(zeros.bits(), x.clone())?.into(), filter(mask.bits(), x.clone())?.into()];
+    Ok(Array::list(&mut groups).with_fill(Fill::Like(like(x, &[0])?.into())))
+}
+
 fn group_named(name: &str, w: Array, x: &Array) -> Result<Array> {
+    if w.elem() == Elem::Bit && (w.rank(), x.rank()) == (1, 1) && w.count() == x.count() && w.bits().count() > 0 {
+        return partition(&w, x);
+    }
     if !is_nested(&w) {
         let rank = w.rank();
         check_axes(name, rank, x)?;

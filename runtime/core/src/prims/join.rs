@@ -213,10 +213,13 @@ pub fn couple(w: Value, x: Value) -> Result<Value> {
     Ok(concatenate(&[w, x], &shape)?.into())
 }
 
-/// Two lists of one length as the columns of a table, if they have the same plain type.
+/// Two lists of one length as the columns of a table, if they have the same type and it is not boxed.
 pub fn as_columns(w: &Array, x: &Array) -> Option<Array> {
-    let elem = Some(x.elem()).filter(|&elem| elem == w.elem() && elem.is_plain())?;
-    let mut out = Array::new(elem, &[x.count(), 2]).ok()?;
+    let (elem, shape) = (Some(x.elem()).filter(|&elem| elem == w.elem() && elem != Elem::Boxed)?, [x.count(), 2]);
+    if elem == Elem::Bit {
+        return Array::build_bits(&shape, |out| kernels::bits::interleave(out, w.bits().words, x.bits().words)).ok();
+    }
+    let mut out = Array::new(elem, &shape).ok()?;
     kernels::interleave(out.bytes_mut(), w.bytes(), x.bytes(), elem.size()).then_some(out)
 }
 

@@ -10,7 +10,7 @@ use rasher_kernels::structure::{Stride, copy_rows};
 use super::cells::{exact_bytes, product};
 use super::matching::{hash_run, runs_match, short_word};
 use crate::error::{Result, bail};
-use crate::value::{Array, Elem, Value, heap};
+use crate::value::{Array, Elem, MIN_NARROWED, Value, heap};
 
 /// An array as a sequence of `count` cells of `size` elements.
 #[derive(Clone, Copy)]
@@ -93,7 +93,13 @@ pub(super) use with_key;
 /// Keys of one width for the cells of every argument. The cells all have the same size.
 #[inline]
 pub fn keys<const N: usize>(arguments: [Cells; N]) -> Result<[Keys; N]> {
-    let elem = arguments.iter().map(|cells| cells.array.elem()).reduce(Elem::join).unwrap_or(Elem::Boxed);
+    // Short lists are stored wide, which should not widen a long one.
+    let longest = arguments.iter().fold(0, |longest, cells| cells.array.count().max(longest));
+    let own_type = |Cells { array, .. }: &Cells| match array.count() {
+        ..MIN_NARROWED if longest >= 4 * MIN_NARROWED && array.elem() != Elem::Boxed => array.narrowest(),
+        _ => array.elem(),
+    };
+    let elem = arguments.iter().map(own_type).reduce(Elem::join).unwrap_or(Elem::Boxed);
     let (size, mut keys) = (arguments[0].size, [const { None }; N]);
     let elem = if elem == Elem::Bit && size < 8 { Elem::I8 } else { elem };
     if elem != Elem::Boxed && size.saturating_mul(elem.width()) <= 64 && size * elem.width() % 8 == 0 {

@@ -19,6 +19,12 @@ pub fn matches(w: &Value, x: &Value) -> bool {
     }
 }
 
+/// Whether comparing the values may mean comparing others that they hold, and so take any time at all.
+#[inline(always)]
+pub fn may_be_deep(w: &Value, x: &Value) -> bool {
+    w.is_heap() && x.is_heap() && w.as_array().is_none_or(|w| w.elem() == Elem::Boxed)
+}
+
 fn objects_match(w: &Value, x: &Value) -> bool {
     if let Some(w) = w.as_array() {
         // Most arrays that are compared are short strings, and most of those differ at once.
@@ -69,7 +75,7 @@ pub fn runs_match(w: &Array, w_start: usize, x: &Array, x_start: usize, count: u
         }
         (Data::F64(w), Data::F64(x)) if count >= MIN_VECTOR => {
             let same = |(w, x): (&[f64], &[f64])| dispatch!(w.iter().zip(x).fold(true, |all, (w, x)| all & (w == x)));
-            w[left].chunks(TILE).zip(x[right].chunks(TILE)).all(same)
+            w[w_start] == x[x_start] && w[left].chunks(TILE).zip(x[right].chunks(TILE)).all(same)
         }
         (Data::Bit(w), Data::Bit(x)) if count == w.len && count == x.len => w.words == x.words,
         _ if w.elem() == x.elem() && !matches!(w.elem(), Elem::Bit | Elem::F64) => bytes(w, left) == bytes(x, right),

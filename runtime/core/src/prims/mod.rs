@@ -57,6 +57,16 @@ pub fn dyadic(prim: Prim) -> Dyadic {
     DYADIC[prim as usize]
 }
 
+/// `w≡x`, which an interrupt can stop if it might take long.
+#[inline(always)]
+fn matches_or_stops(w: &Value, x: &Value) -> Result<bool> {
+    #[inline(never)]
+    fn deeply(w: &Value, x: &Value) -> Result<bool> {
+        interruptible(|| Ok(matches(w, x)))
+    }
+    if matching::may_be_deep(w, x) { deeply(w, x) } else { Ok(matches(w, x)) }
+}
+
 /// A table indexed by primitive, with `$other` for those not listed.
 macro_rules! table {
     ($type:ty, $other:expr; $($prim:ident => $function:expr,)*) => {{
@@ -134,8 +144,8 @@ static DYADIC: [Dyadic; Prim::ALL.len()] = table! {
     Equals => |w, x| arith::dyadic(Prim::Equals, w, x),
     LessEquals => |w, x| arith::dyadic(Prim::LessEquals, w, x),
     GreaterEquals => |w, x| arith::dyadic(Prim::GreaterEquals, w, x),
-    Match => |w, x| interruptible(|| Ok(matches(&w, &x).into())),
-    NotMatch => |w, x| interruptible(|| Ok((!matches(&w, &x)).into())),
+    Match => |w, x| Ok(matches_or_stops(&w, &x)?.into()),
+    NotMatch => |w, x| Ok((!matches_or_stops(&w, &x)?).into()),
     Left => |w, _| Ok(w),
     Right => |_, x| Ok(x),
     Reshape => reshape::reshape,

@@ -7,10 +7,13 @@ use super::cells::{Shape, advance};
 use super::fill::alike;
 use crate::error::{Cause, Result, bail};
 use crate::format::describe;
-use crate::value::{Array, Elem, Fill, MAX_RANK, Value};
+use crate::value::{Array, Elem, Fill, MAX_RANK, MIN_NARROWED, Value};
 
 /// `↕length`
 pub fn naturals_below(length: usize) -> Result<Array> {
+    if length < MIN_NARROWED {
+        return Ok(Array::small_list(length, |index| index as i32));
+    }
     let mut out = Array::new(index_type(length, length), &[length])?;
     match ints_mut(&mut out) {
         Some(out) => kernels::range(out),
@@ -24,11 +27,21 @@ pub fn all_indices(shape: &[usize]) -> Result<Array> {
     let mut out = Array::new(Elem::Boxed, shape)?;
     let mut index = Shape::from_elem(0, shape.len());
     let zeros = Array::from_naturals(&index)?;
-    for out in out.slice_mut::<Value>() {
-        let write = |out: &mut [i32]| out.iter_mut().zip(&index).for_each(|(out, &position)| *out = position as i32);
-        let fits = index.iter().all(|&position| position <= i32::MAX as usize);
-        *out = if fits { Array::build(&[index.len()], write) } else { Array::from_naturals(&index) }?.into();
-        advance(&mut index, shape);
+    let (indices, index) = (out.slice_mut::<Value>(), &mut index[..]);
+    match *shape {
+        [rows, columns @ (1..)] if i32::try_from(rows | columns).is_ok() => {
+            for (indices, row) in indices.chunks_mut(columns).zip(0..) {
+                for (out, column) in indices.iter_mut().zip(0..) {
+                    *out = Array::small_list::<i32>(2, |axis| [row, column][axis]).into();
+                }
+            }
+        }
+        _ => {
+            for out in indices {
+                *out = Array::from_naturals(index)?.into();
+                advance(index, shape);
+            }
+        }
     }
     Ok(out.with_fill(Fill::Like(zeros.into())))
 }

@@ -1,6 +1,7 @@
 //! The search functions other than Find. Cells become keys for the kernels, unless there are so few to look for that
-//! comparing them directly is faster. A long list of bytes is searched by selecting from the results for all 256.
+//! comparing them directly is faster. A long list of bits or bytes selects from the results for all of them.
 
+use rasher_kernels::bits;
 use rasher_kernels::order as kernels;
 use rasher_kernels::structure::{Ints, select};
 
@@ -8,9 +9,10 @@ use super::arguments::{index_type, with_axis};
 use super::cells::same_shape;
 use super::keys::{Cells, Keys, check_length, keys, with_key};
 use super::replicate::{filter, replicate_from};
+use super::select::{select_along, select_ints};
 use crate::error::{Result, bail};
 use crate::format::describe;
-use crate::value::{Array, Elem, Element, MIN_NARROWED, Value};
+use crate::value::{Array, Bits, Elem, Element, MIN_NARROWED, Value};
 
 /// Naturals below `limit` in a fitting type, from a kernel that writes them wide.
 #[inline]
@@ -35,6 +37,11 @@ fn own_keys(name: &str, x: Value) -> Result<(Keys, usize)> {
 }
 
 pub fn classify(x: Value) -> Result<Value> {
+    if let Some(list) = x.as_array().filter(|x| x.rank() == 1)
+        && let Some(classes) = through_few(list, |all| index_of(deduplicate(x.clone())?, all))
+    {
+        return classes;
+    }
     let ((keys, length), mut classes) = (own_keys("⊐𝕩", x)?, 0);
     let out =
         Array::build(&[length], |out| classes = with_key!(keys.width, K => kernels::classify(out, keys.slice::<K>())))?;
@@ -48,6 +55,15 @@ pub fn occurrence_count(x: Value) -> Result<Value> {
 }
 
 fn firsts(name: &str, x: Value) -> Result<Value> {
+    if let Some(list) = x.as_array().filter(|x| x.elem() == Elem::Bit && x.rank() == 1) {
+        let Bits { words, len } = list.bits();
+        let mark = |out: &mut [u64]| {
+            out.fill(0);
+            let firsts = [false, true].map(|bit| bits::position(words, len, bit));
+            firsts.into_iter().filter(|&at| at < len).for_each(|at| out[at / 64] |= 1 << (at % 64));
+        };
+        return Ok(Array::build_bits(&[len], mark)?.into());
+    }
     let (keys, length) = own_keys(name, x)?;
     Ok(Array::build_bits(&[length], |out| with_key!(keys.width, K => kernels::mark_firsts(out, keys.slice::<K>())))?
         .into())
@@ -78,12 +94,19 @@ pub fn frame_rank(name: &str, principal: &Array, sought: &Array) -> Result<usize
     Ok(frame)
 }
 
-/// `search(sought)`, for a function that treats each element alone, through its results for every possible byte.
-/// None if the array is not long enough for that to pay.
+/// `search(sought)`, for a function that treats each element alone, through its results for every possible bit or
+/// byte. None if the array is not long enough for that to pay.
 #[inline]
-pub fn through_bytes(sought: &Array, search: impl FnOnce(Value) -> Result<Value>) -> Option<Result<Value>> {
+pub fn through_few(sought: &Array, search: impl FnOnce(Value) -> Result<Value>) -> Option<Result<Value>> {
     /// The search for 256 bytes, and the setting up of a selection, take about as long as a search for this many.
     const MIN_LENGTH: usize = 1500;
+    const MIN_BITS: usize = 64;
+    if sought.elem() == Elem::Bit && sought.count() >= MIN_BITS {
+        let results = Array::build_bits(&[2], |out| out[0] = 0b10).and_then(|both| search(both.into()));
+        return Some(
+            results.and_then(|results| Ok(select_along(sought.clone(), &results.into_array().squeeze(), 0)?.into())),
+        );
+    }
     if sought.elem().width() != 8 || sought.count() < MIN_LENGTH {
         return None;
     }
@@ -93,8 +116,7 @@ pub fn through_bytes(sought: &Array, search: impl FnOnce(Value) -> Result<Value>
         // As signed indices, the upper half count from the end, which is where their results are.
         let results = search(bytes.into())?.into_array().squeeze();
         let indices = Ints::I8(bytemuck::cast_slice(sought.bytes()));
-        let selected =
-            super::select::select_ints(indices, &results, super::cells::Along::axis(&results, 0), sought.shape());
+        let selected = select_ints(indices, &results, super::cells::Along::axis(&results, 0), sought.shape());
         Ok(selected?.expect("every byte has a result").into())
     };
     Some(select())
@@ -153,6 +175,15 @@ fn search(name: &str, kind: Search, principal: &Array, sought: Value) -> Result<
             check_length(name, principal.count() + needles.count())?;
             search_elements(name, kind, principal, needles)
         }
+        None if principal.rank() == 1
+            && Keys::are_elements(principal.elem())
+            && principal.elem().join(Elem::of(&sought)) == principal.elem() =>
+        {
+            check_length(name, principal.count() + 1)?;
+            let mut unit = Array::new(principal.elem(), &[])?;
+            unit.set(0, sought);
+            search_keys(kind, &[], unit.elem().size(), principal.bytes(), unit.bytes())
+        }
         _ => search_cells(name, kind, principal, sought),
     }
 }
@@ -167,7 +198,7 @@ fn search_elements(name: &str, kind: Search, list: &Array, sought: &Array) -> Re
             let look_up = |out: &mut [i8]| assert!(select(bytemuck::cast_slice_mut(out), &table, 1, bytes));
             return Ok(Array::build(sought.shape(), look_up)?.into());
         }
-        if let Some(result) = through_bytes(sought, |bytes| search_cells(name, kind, list, bytes)) {
+        if let Some(result) = through_few(sought, |bytes| search_cells(name, kind, list, bytes)) {
             return result;
         }
     }
@@ -175,7 +206,6 @@ fn search_elements(name: &str, kind: Search, list: &Array, sought: &Array) -> Re
 }
 
 /// Searches for keys of `width` bytes, and gives results in this shape.
-#[inline(always)]
 fn search_keys(kind: Search, shape: &[usize], width: usize, haystack: &[u8], needles: &[u8]) -> Result<Value> {
     with_key!(width, K => {
         let (haystack, needles) = (bytemuck::cast_slice::<u8, K>(haystack), bytemuck::cast_slice::<u8, K>(needles));
@@ -214,8 +244,8 @@ fn search_cells(name: &str, kind: Search, principal: &Array, sought: Value) -> R
             return Ok(from_positions(&position)?.into());
         }
         if principal.rank() == 1
-            && (kind == Search::IndexOf || length > MAX_COMPARED)
-            && let Some(result) = through_bytes(&sought, |bytes| search_cells(name, kind, principal, bytes))
+            && (kind == Search::IndexOf || length > MAX_COMPARED || sought.elem() == Elem::Bit)
+            && let Some(result) = through_few(&sought, |bytes| search_cells(name, kind, principal, bytes))
         {
             return result;
         }

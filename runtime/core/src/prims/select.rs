@@ -23,7 +23,7 @@ pub fn first_cell(x: Value) -> Result<Value> {
 }
 
 pub fn select(w: Value, x: Value) -> Result<Value> {
-    let x = with_axis(NAME, '𝕩', x)?;
+    let x = with_axis(NAME, '𝕩', x)?.narrowed_for(w.as_array().map_or(1, Array::count));
     if (w.rank(), x.rank()) == (1, 1)
         && let Some(indices) = w.as_array().and_then(ints)
         && let Some(list) = select_list(indices, &x)?
@@ -90,6 +90,9 @@ pub fn cell_along(x: &Array, axis: usize, position: usize) -> Result<Array> {
 
 /// Selects along one axis, which the axes of `indices` replace.
 pub fn select_along(indices: Array, x: &Array, axis: usize) -> Result<Array> {
+    if indices.elem() == Elem::Bit && x.rank() == 1 && x.count() >= 2 && x.elem() != Elem::Boxed {
+        return select_by_bits(&indices, x);
+    }
     let (along, indices) = (Along::axis(x, axis), narrow_ints(indices)?);
     if x.rank() == 1
         && let Some(ints) = ints(&indices)
@@ -112,6 +115,19 @@ pub fn select_along(indices: Array, x: &Array, axis: usize) -> Result<Array> {
         indices.iter().filter_map(move |index| Some(row * along.length + position(NAME, &index, along.length).ok()?))
     };
     gather(x, along.cell, &shape, (0..along.rows).flat_map(positions))
+}
+
+/// Selects from a list of two or more elements that are not boxed.
+fn select_by_bits(indices: &Array, x: &Array) -> Result<Array> {
+    let words = indices.bits().words;
+    if x.elem() == Elem::Bit {
+        let [zero, one] = [0, 1].map(|index| u64::from(x.bits().get(index)).wrapping_neg());
+        let choose = |(out, word): (&mut u64, &u64)| *out = word & one | !word & zero;
+        return Array::build_bits(indices.shape(), |out| out.iter_mut().zip(words).for_each(choose));
+    }
+    let mut out = Array::new(x.elem(), indices.shape())?;
+    kernels::select_by_bits(out.bytes_mut(), x.bytes(), x.elem().size(), words);
+    Ok(out)
 }
 
 /// None if an index is out of range.

@@ -9,14 +9,17 @@ use rasher_kernels::order::{self as kernels, Digits, float_from_key, float_key};
 
 use super::arguments::with_axis;
 use super::cells::Along;
+use super::join::join_to;
 use super::keys::{Cells, check_length};
 use super::matching::short_word;
 pub use super::ordering::Direction;
 use super::ordering::{compare, compare_runs};
+use super::replicate::indices;
 use super::search::naturals;
 use super::select::select_along;
+use crate::Prim;
 use crate::error::Result;
-use crate::value::{Array, Data, Elem, Value};
+use crate::value::{Array, Data, Elem, MIN_NARROWED, Value};
 
 /// The bits to flip in an integer or character to make it an unsigned key for this direction.
 fn flip<T: Digits>(direction: Direction, elem: Elem) -> T {
@@ -82,6 +85,10 @@ pub fn grade(direction: Direction, x: Value) -> Result<Value> {
     let name = direction.choose("⍋𝕩", "⍒𝕩");
     let x = with_axis(name, '𝕩', x)?;
     check_length(name, x.length())?;
+    if x.elem() == Elem::Bit && x.rank() == 1 && x.count() >= MIN_NARROWED {
+        let (zeros, ones) = (indices(super::monadic(Prim::Span)(x.clone().into())?)?, indices(x.into())?);
+        return if direction == Direction::Up { join_to(zeros, ones) } else { join_to(ones, zeros) };
+    }
     naturals(x.length(), permutation(direction, &x)?)
 }
 

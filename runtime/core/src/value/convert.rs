@@ -25,9 +25,13 @@ impl Array {
         if value.is_heap() {
             return Array::build(&[], |out| out[0] = value).expect(FITS).with_fill(Fill::LikeFirst);
         }
-        let mut array = Array::new(Elem::of(&value), &[]).expect(FITS);
-        array.set(0, value);
-        array.with_fill(Fill::LikeFirst)
+        let elem = Elem::of(&value);
+        // The element is the low bytes of a word.
+        let word = if elem.is_integer() { wrapped(f64::from_bits(value.bits())) as u64 } else { value.bits() };
+        let unit = Array::new(elem, &[]).expect(FITS);
+        // SAFETY: the array is new, its data is at least a word, and the value owns nothing.
+        unsafe { unit.start().cast::<u64>().write(word) };
+        if elem == Elem::Boxed { unit.with_fill(Fill::LikeFirst) } else { unit }
     }
 
     /// A list, as `⟨⟩` makes it. Any objects are moved out of the slice.
@@ -216,6 +220,17 @@ impl Array {
             elem if elem == self.elem() => self,
             elem => self.copied(elem).unwrap_or(self),
         }
+    }
+
+    /// Short lists are stored wide. This narrows one that is to make `results` elements, if they are enough to repay it.
+    #[inline]
+    pub fn narrowed_for(self, results: usize) -> Array {
+        const MIN_RESULTS: usize = 256;
+        if self.elem() != Elem::I32 || self.count() >= MIN_NARROWED || results < MIN_RESULTS {
+            return self;
+        }
+        let elem = self.narrowest().max(Elem::I8);
+        self.clone().converted(elem).unwrap_or(self)
     }
 
     /// As `squeeze` for an array of numbers, except that a short one is made no narrower than `I32`.

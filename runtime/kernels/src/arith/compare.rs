@@ -166,7 +166,9 @@ unsafe fn pack_long<T: Lane, const TEST: u8>(simd: Simd, w: Stream, x: Stream, o
             (true, false) if TEST != EQUAL => each_half!(|index| w_single, chunk!(x, index)),
             _ => each_half!(|index| chunk!(w, index), chunk!(x, index)),
         }
-        halves.add(last).write(end >> (len.wrapping_neg() % 32));
+        // The last word is stored whole, because the caller is about to load it.
+        let end = u64::from(end >> (len.wrapping_neg() % 32));
+        out.add(last / 2).write(if last % 2 == 1 { end << 32 | u64::from(halves.add(last - 1).read()) } else { end });
     }
 }
 

@@ -296,6 +296,31 @@ pub static SUBTRACT_BYTES: Kernel = kernel!(|w: u8, x: u8| -> i8 {
 })
 .or(&SUBTRACT[1]);
 
+/// As `centered`, for 16 bits.
+#[inline(always)]
+fn centered_short(code: u16) -> i16 {
+    (code ^ 0x8000) as i16
+}
+
+/// The kernels for bytes again, for codes of 16 bits.
+pub static ADD_TO_SHORT_CODE: Kernel = kernel!(|w: u16, x: i16| -> u16 {
+    (w.wrapping_add_signed(x), centered_short(w).wrapping_add(x) == centered_short(w).saturating_add(x))
+})
+.or(&ADD_TO_CODE[1]);
+
+pub static ADD_SHORT_CODE: Kernel = exchanged!(ADD_TO_SHORT_CODE).or(&ADD_TO_CODE[1]);
+
+pub static SUBTRACT_FROM_SHORT_CODE: Kernel = kernel!(|w: u16, x: i16| -> u16 {
+    (w.wrapping_sub(x as u16), centered_short(w).wrapping_sub(x) == centered_short(w).saturating_sub(x))
+})
+.or(&SUBTRACT_FROM_CODE[1]);
+
+pub static SUBTRACT_SHORT_CODES: Kernel = kernel!(|w: u16, x: u16| -> i16 {
+    let (w, x) = (centered_short(w), centered_short(x));
+    (w.wrapping_sub(x), w.wrapping_sub(x) == w.saturating_sub(x))
+})
+.or(&SUBTRACT[2]);
+
 /// A kernel on whole words of bits.
 macro_rules! logic {
     (|$w:ident, $x:ident| $word:expr) => {

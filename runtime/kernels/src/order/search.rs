@@ -8,6 +8,7 @@ use std::cell::Cell;
 use super::hash::{MAX_UNHASHED, search};
 use super::scan;
 use crate::structure::batch::{in_batches, in_batches_reversed, loaded};
+use crate::structure::bits::each_one;
 use crate::structure::{extremes, look_up_bits};
 
 /// A key: equal ones have equal bits.
@@ -19,6 +20,8 @@ impl<K: bytemuck::Pod + Ord + From<i8> + Into<i64>> Key for K {}
 const MAX_COMPARED: usize = 8;
 /// Clearing this many entries of a table takes about as long as handling one key.
 const ENTRIES_PER_KEY: usize = 12;
+/// In a list of so many bytes, most are repeats, which it pays to skip a vector at a time.
+const MIN_SKIMMED: usize = 1024;
 /// A table with an entry for every 16-bit key is kept, and only the entries that a search will touch are cleared.
 const KEPT_ENTRIES: usize = 1 << 16;
 
@@ -167,22 +170,35 @@ fn renumber(firsts: &mut [i32]) -> usize {
     classes as usize
 }
 
+/// Calls `visit` with the position where each distinct byte first appears, in order.
+#[inline(always)]
+fn each_first_byte(bytes: &[u8], mut visit: impl FnMut(usize)) {
+    /// Blocks double up to this length, as new bytes grow rare.
+    const MAX_BLOCK: usize = 2048;
+    let (mut unseen, mut start, mut length, mut marks) = ([u64::MAX; 4], 0, 64, [0; MAX_BLOCK / 64]);
+    while start < bytes.len() && unseen != [0; 4] {
+        let block = &bytes[start..bytes.len().min(start + length)];
+        let marks = &mut marks[..block.len().div_ceil(64)];
+        look_up_bits(marks, &unseen, block);
+        each_one(marks, |at| {
+            if let Some(&byte) = block.get(at)
+                && unseen[usize::from(byte / 64)] >> (byte % 64) & 1 == 1
+            {
+                unseen[usize::from(byte / 64)] ^= 1 << (byte % 64);
+                visit(start + at);
+            }
+        });
+        (start, length) = (start + length, MAX_BLOCK.min(2 * length));
+    }
+}
+
 /// A prefix of `x` in which every one of its keys appears. Only a long list of bytes is made shorter.
 fn covering_prefix<K: Key>(x: &[K]) -> &[K] {
-    const BLOCK: usize = 1024;
-    if size_of::<K>() > 1 || x.len() < 4 * BLOCK {
+    if size_of::<K>() > 1 || x.len() < MIN_SKIMMED {
         return x;
     }
-    let (mut unseen, mut end) = ([u64::MAX; 4], 0);
-    for (index, block) in bytemuck::cast_slice::<K, u8>(x).chunks(BLOCK).enumerate() {
-        let fresh = &mut [0; BLOCK / 64][..block.len().div_ceil(64)];
-        look_up_bits(fresh, &unseen, block);
-        fresh[fresh.len() - 1] &= u64::MAX >> (block.len().wrapping_neg() % 64);
-        if fresh.iter().any(|&word| word != 0) {
-            unseen.iter_mut().zip(byte_set(block)).for_each(|(unseen, seen)| *unseen &= !seen);
-            end = index * BLOCK + block.len();
-        }
-    }
+    let mut end = 0;
+    each_first_byte(bytemuck::cast_slice(x), |at| end = at + 1);
     &x[..end]
 }
 
@@ -214,8 +230,10 @@ pub fn mark_firsts<K: Key>(out: &mut [u64], x: &[K]) {
             scan::equal_to_any(out, &[0], firsts)
         });
     };
-    let x = covering_prefix(x);
     out.fill(0);
+    if size_of::<K>() == 1 && x.len() >= MIN_SKIMMED {
+        return each_first_byte(bytemuck::cast_slice(x), |at| out[at / 64] |= 1 << (at % 64));
+    }
     span.with_table(1, &[x], |unseen| {
         for (out, x) in out.chunks_mut(BLOCK / 64).zip(x.chunks(BLOCK)) {
             if x.chunks(16).any(|keys| keys.iter().fold(0, |any, &key| any | unseen[span.place(key)]) != 0) {

@@ -3,7 +3,7 @@
 //! | Case | Method |
 //! |---|---|
 //! | sums of integers | eight 32-bit lanes in three steps, checked for overflow |
-//! | least or greatest | chunks that change nothing are filled; other integers go as sums do |
+//! | least or greatest | chunks that change nothing are filled; other integers go a vector at a time, in doubling steps |
 //! | floats and short rows | one at a time |
 //! | columns | strips of vectors |
 
@@ -87,7 +87,7 @@ fn extremes<T: Lane, C: Combine>(x: &[T], mut best: T, out: &mut [T]) {
             #[cfg(target_arch = "x86_64")]
             if simd >= Simd::Avx2 && T::TYPE != Type::F64 {
                 // SAFETY: the CPU has AVX2.
-                best = unsafe { avx2::scan::<T, T, C>(chunk, best.cast(), out) }.map_or(best, i32::cast);
+                best = unsafe { avx2::extremes::<T, C>(chunk, best, out) };
                 continue;
             }
             best = in_order::<T, T, C>(chunk, best, out);
@@ -101,9 +101,9 @@ mod avx2 {
     use std::arch::x86_64::*;
     use std::mem::transmute;
 
-    use super::{Add, Combine, Lane, Reducer, Type};
+    use super::{Combine, Lane, Reducer, Type};
 
-    /// As `scan`. Narrow elements need no check in each group, as long as the total is well within range.
+    /// As `block_sums`. Narrow elements need no check in each group, as long as the total is well within range.
     ///
     /// # Safety
     /// The CPU must have AVX2.
@@ -116,7 +116,7 @@ mod avx2 {
                 return None;
             }
             // SAFETY: the caller's promise.
-            total = unsafe { scan::<T, i32, Add>(block, total, out)? };
+            total = unsafe { block_sums(block, total, out)? };
         }
         Some(total)
     }
@@ -126,7 +126,7 @@ mod avx2 {
     /// # Safety
     /// The CPU must have AVX2.
     #[inline(always)]
-    pub unsafe fn scan<T: Lane, A: Lane, C: Combine>(x: &[T], initial: i32, out: &mut [A]) -> Option<i32> {
+    unsafe fn block_sums<T: Lane>(x: &[T], initial: i32, out: &mut [i32]) -> Option<i32> {
         // SAFETY: the caller's promise. Eight 32-bit integers are a vector.
         unsafe {
             let (mut carry, mut overflow) = (_mm256_set1_epi32(initial), _mm256_setzero_si256());
@@ -136,52 +136,77 @@ mod avx2 {
                     lanes[lane] = group[lane].cast();
                 }
                 let elements = transmute::<[i32; 8], __m256i>(lanes);
-                let within = prefixes::<C>(elements);
-                let results = combine::<C>(carry, within);
+                let within = prefix_sums(elements);
+                let results = _mm256_add_epi32(carry, within);
                 // Taking the carry from `within` keeps the slow permutation off the chain between groups.
-                carry = combine::<C>(carry, _mm256_permutevar8x32_epi32(within, _mm256_set1_epi32(7)));
-                if C::REDUCER == Reducer::Add && T::TYPE == Type::I32 {
+                carry = _mm256_add_epi32(carry, _mm256_permutevar8x32_epi32(within, _mm256_set1_epi32(7)));
+                if T::TYPE == Type::I32 {
                     let before = _mm256_sub_epi32(results, elements);
                     let flipped =
                         _mm256_and_si256(_mm256_xor_si256(results, before), _mm256_xor_si256(results, elements));
                     overflow = _mm256_or_si256(overflow, flipped);
                 }
-                let results = transmute::<__m256i, [i32; 8]>(results);
-                for lane in 0..8 {
-                    out[lane] = results[lane].cast();
-                }
+                *out = transmute::<__m256i, [i32; 8]>(results);
             }
             (_mm256_movemask_ps(_mm256_castsi256_ps(overflow)) == 0).then_some(_mm256_cvtsi256_si32(carry))
         }
     }
 
+    /// Scans integers for the least or greatest, in their own width. Returns the last result.
+    ///
+    /// # Safety
+    /// The CPU must have AVX2.
     #[inline(always)]
-    unsafe fn combine<C: Combine>(w: __m256i, x: __m256i) -> __m256i {
+    pub unsafe fn extremes<T: Lane, C: Combine>(x: &[T; 32], best: T, out: &mut [T; 32]) -> T {
+        // SAFETY: the caller's promise. There are as many vectors as an element has bytes.
+        unsafe {
+            let (size, places) = (
+                size_of::<T>(),
+                _mm256_broadcastsi128_si256(_mm_set_epi64x(0x0F0E_0D0C_0B0A_0908, 0x0706_0504_0302_0100)),
+            );
+            let last = _mm256_or_si256(places, _mm256_set1_epi8(16 - size as i8));
+            let mut carry = [best; 32].as_ptr().cast::<__m256i>().read_unaligned();
+            for index in 0..size {
+                let mut within = x.as_ptr().cast::<__m256i>().add(index).read_unaligned();
+                for distance in [1, 2, 4, 8] {
+                    if distance >= size {
+                        // A lane with nothing that far before it takes itself.
+                        let before = _mm256_sub_epi8(places, _mm256_set1_epi8(distance as i8));
+                        within = better::<T, C>(within, _mm256_shuffle_epi8(within, _mm256_min_epu8(before, places)));
+                    }
+                }
+                let ends = _mm256_shuffle_epi8(within, last);
+                within = better::<T, C>(within, _mm256_permute2x128_si256::<0x20>(within, ends));
+                out.as_mut_ptr().cast::<__m256i>().add(index).write_unaligned(better::<T, C>(carry, within));
+                carry = better::<T, C>(carry, better::<T, C>(ends, _mm256_permute2x128_si256::<0x01>(ends, ends)));
+            }
+            T::from_i32(_mm256_cvtsi256_si32(carry))
+        }
+    }
+
+    #[inline(always)]
+    unsafe fn better<T, C: Combine>(w: __m256i, x: __m256i) -> __m256i {
         // SAFETY: the caller has AVX2.
         unsafe {
-            match C::REDUCER {
-                Reducer::Minimum => _mm256_min_epi32(w, x),
-                Reducer::Maximum => _mm256_max_epi32(w, x),
-                _ => _mm256_add_epi32(w, x),
+            match (C::REDUCER, size_of::<T>()) {
+                (Reducer::Minimum, 1) => _mm256_min_epi8(w, x),
+                (Reducer::Minimum, 2) => _mm256_min_epi16(w, x),
+                (Reducer::Minimum, _) => _mm256_min_epi32(w, x),
+                (_, 1) => _mm256_max_epi8(w, x),
+                (_, 2) => _mm256_max_epi16(w, x),
+                _ => _mm256_max_epi32(w, x),
             }
         }
     }
 
-    /// Lanes with nothing to take in get zero for a sum, and otherwise themselves.
     #[inline(always)]
-    unsafe fn prefixes<C: Combine>(x: __m256i) -> __m256i {
+    unsafe fn prefix_sums(x: __m256i) -> __m256i {
         // SAFETY: the caller has AVX2.
         unsafe {
-            if C::REDUCER == Reducer::Add {
-                let x = _mm256_add_epi32(x, _mm256_slli_si256::<4>(x));
-                let x = _mm256_add_epi32(x, _mm256_slli_si256::<8>(x));
-                let ends = _mm256_shuffle_epi32::<0xFF>(x);
-                _mm256_add_epi32(x, _mm256_permute2x128_si256::<0x08>(ends, ends))
-            } else {
-                let x = combine::<C>(x, _mm256_shuffle_epi32::<0b10_10_00_00>(x));
-                let x = combine::<C>(x, _mm256_shuffle_epi32::<0b01_01_01_00>(x));
-                combine::<C>(x, _mm256_permutevar8x32_epi32(x, _mm256_setr_epi32(0, 1, 2, 3, 3, 3, 3, 3)))
-            }
+            let x = _mm256_add_epi32(x, _mm256_slli_si256::<4>(x));
+            let x = _mm256_add_epi32(x, _mm256_slli_si256::<8>(x));
+            let ends = _mm256_shuffle_epi32::<0xFF>(x);
+            _mm256_add_epi32(x, _mm256_permute2x128_si256::<0x08>(ends, ends))
         }
     }
 }

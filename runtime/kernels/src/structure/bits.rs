@@ -2,7 +2,7 @@
 //!
 //! Inputs have zeros past their last bit. Kernels that fill a whole output may leave anything there.
 
-use super::Stride;
+use super::{Int, Ints, Stride};
 use crate::bits::{fill, low_mask, window, write};
 use crate::{Simd, dispatch, stay_scalar};
 
@@ -192,10 +192,39 @@ pub fn repeat(out: &mut [u64], x: &[u64], length: usize, times: usize) {
     }
     let step = 64 / times;
     let starts = (0..step).fold(0, |starts, bit| starts | 1 << (bit * times));
+    if times.is_power_of_two() {
+        // Each step is a whole word.
+        return dispatch!(|simd| for (outs, &word) in out.chunks_mut(times).zip(x) {
+            for (index, out) in outs.iter_mut().enumerate() {
+                *out = deposit(simd, word >> (index * step), starts).wrapping_mul(low_mask(times));
+                stay_scalar();
+            }
+        });
+    }
     dispatch!(|simd| for at in (0..length).step_by(step) {
         let repeated = deposit(simd, window(x, at), starts).wrapping_mul(low_mask(times));
         write(out, at * times, step.min(length - at) * times, repeated);
     })
+}
+
+/// Alternates the bits of two lists.
+pub fn interleave(out: &mut [u64], w: &[u64], x: &[u64]) {
+    const EVEN: u64 = u64::MAX / 3;
+    let halves = bytemuck::cast_slice::<u64, u32>(w).iter().zip(bytemuck::cast_slice::<u64, u32>(x));
+    dispatch!(|simd| for (out, (&w, &x)) in out.iter_mut().zip(halves) {
+        *out = deposit(simd, w.into(), EVEN) | deposit(simd, x.into(), !EVEN);
+    })
+}
+
+/// Writes each bit of `x` to its index among the `length` of `out`, in order. The indices must be valid.
+pub fn scatter(out: &mut [u64], x: &[u64], length: usize, indices: Ints) {
+    with_ints!(indices, indices => dispatch!(for (indices, &(mut bits)) in indices.chunks(64).zip(x) {
+        for index in indices {
+            let at = index.position(length);
+            out[at / 64] = out[at / 64] & !(1 << (at % 64)) | (bits & 1) << (at % 64);
+            bits >>= 1;
+        }
+    }))
 }
 
 /// Transposes a table that starts at position `start` in both arrays.

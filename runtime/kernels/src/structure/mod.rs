@@ -51,7 +51,7 @@ pub(crate) use ints::extremes_by;
 pub use ints::{Int, Ints, IntsMut, extremes, range};
 pub use replicate::{SPARE_CELLS, compress, expand, indices, repeat, replicate, tally};
 pub use rows::{Stride, copy_front, copy_rows, cycle, reverse, reverse_list};
-pub use select::{look_up_bits, scatter, select, select_bits, select_columns};
+pub use select::{look_up_bits, scatter, select, select_bits, select_by_bits, select_columns};
 pub use transpose::{interleave, transpose};
 
 #[inline(always)]

@@ -346,15 +346,21 @@ fn repeat_wide(mut out: &mut [u8], x: &[u8], width: usize, counts: &mut dyn Iter
 /// Repeats each cell `times` times.
 pub fn repeat(out: &mut [u8], x: &[u8], width: usize, times: usize) {
     fn repeat<const N: usize>(out: &mut [[u8; N]], x: &[[u8; N]], times: usize) {
-        let ahead = 32 / N;
-        for (index, &cell) in x.iter().enumerate() {
-            match out.get_mut(index * times..index * times + ahead) {
-                Some(copies) if times <= ahead => copies.fill(cell),
-                _ => out[index * times..][..times].fill(cell),
+        const VECTOR: usize = 32;
+        let (out, run) = (out.as_flattened_mut(), N * times);
+        // Each run is stored as whole vectors, and the next overwrites the surplus.
+        let roomy = (out.len().saturating_sub(VECTOR) / run).min(x.len());
+        let start = out.as_mut_ptr();
+        dispatch!(for (index, cell) in x[..roomy].iter().enumerate() {
+            for at in (0..run.div_ceil(VECTOR)).map(|step| index * run + step * VECTOR) {
+                // SAFETY: there is a vector of room after each of these runs.
+                unsafe { start.add(at).cast::<[u64; VECTOR / 8]>().write_unaligned([tiled(cell); _]) };
+                stay_scalar();
             }
-        }
+        });
+        out[roomy * run..].chunks_mut(run).zip(&x[roomy..]).for_each(|(out, &cell)| cells_mut(out).fill(cell));
     }
-    if out.is_empty() || shuffle_rows(out, x, width, width, (0..times).map(|_| 0)) {
+    if out.is_empty() || width * times < 32 && shuffle_rows(out, x, width, width, (0..times).map(|_| 0)) {
         return;
     }
     by_width!(width, N => repeat::<N>(cells_mut(out), cells(x), times), _ => {

@@ -8,8 +8,8 @@ use super::shuffle::shuffle_rows;
 use super::{Int, Ints, cells, cells_mut};
 #[cfg(target_arch = "x86_64")]
 use super::{avx512, x86::*};
-use crate::bits::window;
-use crate::{Simd, dispatch};
+use crate::bits::{unpack_chunk, window};
+use crate::{Lane, Simd, dispatch};
 
 /// Whether all the indices are valid for `length` cells.
 #[inline]
@@ -190,6 +190,37 @@ unsafe fn look_up_avx2<const N: usize>(out: &mut [[u8; N]], table: &[u8; 128], s
     }
 }
 
+/// Selects from two cells of 1, 2, 4 or 8 bytes, by packed booleans.
+pub fn select_by_bits(out: &mut [u8], pair: &[u8], width: usize, indices: &[u64]) {
+    /// `T` has the width of a cell.
+    fn select<const N: usize, T: Lane>(out: &mut [[u8; N]], pair: [[u8; N]; 2], indices: &[u64]) {
+        dispatch!(|simd| {
+            // SAFETY: any bits are a `T`, and the sizes are the same.
+            let [zero, one] = unsafe { pair.as_ptr().cast::<[T; 2]>().read_unaligned() };
+            for (out, &half) in out.chunks_mut(32).zip(bytemuck::cast_slice::<u64, u32>(indices)) {
+                let mut lanes = unpack_chunk::<T>(simd, half);
+                lanes.iter_mut().for_each(|lane| *lane = if *lane == T::default() { zero } else { one });
+                // SAFETY: likewise.
+                let chunk = unsafe { lanes.as_ptr().cast::<[[u8; N]; 32]>().read() };
+                match out.first_chunk_mut() {
+                    Some(out) => *out = chunk,
+                    None => out.copy_from_slice(&chunk[..out.len()]),
+                }
+            }
+        })
+    }
+    fn both<const N: usize>(pair: &[u8]) -> [[u8; N]; 2] {
+        [cells(pair)[0], cells(pair)[1]]
+    }
+    match width {
+        1 => select::<1, i8>(cells_mut(out), both(pair), indices),
+        2 => select::<2, i16>(cells_mut(out), both(pair), indices),
+        4 => select::<4, i32>(cells_mut(out), both(pair), indices),
+        8 => select::<8, f64>(cells_mut(out), both(pair), indices),
+        _ => panic!("not an element"),
+    }
+}
+
 /// Selects from `length` packed booleans. False if an index is out of range.
 #[must_use]
 pub fn select_bits(out: &mut [u64], x: &[u64], length: usize, indices: Ints) -> bool {
@@ -244,11 +275,11 @@ unsafe fn look_up_bits_avx2(out: &mut [u64], table: &[u64; 4], bytes: &[u8]) {
         let mask = _mm256_shuffle_epi8(masks, _mm256_and_si256(chunk, nibble));
         _mm256_movemask_epi8(_mm256_cmpeq_epi8(_mm256_and_si256(holders, mask), mask)) as u32
     };
-    let (halves, last) = (bytemuck::cast_slice_mut::<u64, u32>(out), (bytes.len() - 1) / 32);
-    halves[last] = step(bytes.len() - 32) >> (bytes.len().wrapping_neg() % 32);
-    for (index, half) in halves[..last].iter_mut().enumerate() {
-        *half = step(index * 32);
+    let (last, end) = ((bytes.len() - 1) / 32, u64::from(step(bytes.len() - 32) >> (bytes.len().wrapping_neg() % 32)));
+    for (index, word) in out[..last / 2].iter_mut().enumerate() {
+        *word = u64::from(step(index * 64 + 32)) << 32 | u64::from(step(index * 64));
     }
+    out[last / 2] = if last % 2 == 1 { end << 32 | u64::from(step((last - 1) * 32)) } else { end };
 }
 
 /// The indices must be valid.

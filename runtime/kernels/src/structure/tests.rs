@@ -97,7 +97,7 @@ fn masks() {
 #[test]
 fn counts() {
     each_case(|random, x, width, length| {
-        let limit = random.pick(&[1, 3, 4, 9, 20, 40]);
+        let limit = random.pick(&[1, 2, 3, 4, 9, 20, 32, 40]);
         let counts: Vec<i32> = (0..length).map(|_| random.below(limit) as i32).collect();
         let expected = picked(x, width, (0..length).flat_map(|at| vec![at; counts[at] as usize]));
         each_type(&counts, |ints| {
@@ -159,12 +159,22 @@ fn lists() {
     each_case(|random, x, width, length| {
         if matches!(width, 1 | 2 | 4 | 8) {
             check(picked(x, width, (0..length).rev()), |out| reverse_list(out, x, width));
+            let choices = || (0..length).map(|at| x[at] & 1 != 0);
+            if length > 1 {
+                check(picked(x, width, choices().map(usize::from)), |out| {
+                    select_by_bits(out, x, width, &pack(choices()))
+                });
+            }
         }
         let (bit, new) = (|at: usize| x[at] & 1 != 0, random.below(2) == 1);
         if length > 0 {
             let (packed, period) = (pack((0..length).map(bit)), 1 + random.below(length.min(64)));
             check_bits([new].into_iter().chain((0..length - 1).map(bit)), |out| bits::shift_up(out, &packed, new));
             check_bits((1..length).map(bit).chain([new]), |out| bits::shift_down(out, &packed, length, new));
+            let pairs = (0..length).flat_map(|at| [bit(at), bit(length - 1 - at)]);
+            check_bits(pairs, |out| bits::interleave(out, &packed, &pack((0..length).rev().map(bit))));
+            let backwards: Vec<i32> = (0..length as i32).map(|at| -1 - at).collect();
+            check_bits((0..length).rev().map(bit), |out| bits::scatter(out, &packed, length, Ints::I32(&backwards)));
             let pattern = pack((0..period).map(bit))[0];
             check_bits((0..3 * length).map(|at| bit(at % period)), |out| bits::cycle(out, pattern, period));
         }
