@@ -5,10 +5,11 @@ use std::time::Instant;
 
 use rasher::{Bqn, Result, Value};
 
-const CALLS: u32 = 1_000_000;
-const ROUNDS: usize = 21;
+/// A round is short, so that on a busy machine most are not preempted.
+const CALLS: u32 = 10_000;
+const ROUNDS: usize = 1001;
 
-/// Prints the median time of a call. The first round also gets the function compiled.
+/// Prints the median time of a call. The first rounds also get the function compiled.
 fn measure(name: &str, mut call: impl FnMut(f64) -> Result<Value>) -> Result<()> {
     let mut round = || {
         let start = Instant::now();

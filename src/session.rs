@@ -115,20 +115,27 @@ impl Session {
     /// Runs `body` on the program stack, with the session's limits, where its trigger can stop it.
     #[inline]
     pub fn enter<T>(&mut self, body: impl FnOnce(&mut Vm) -> Result<T>) -> Result<T> {
+        // The arguments and the result stay here. Moving them through each layer would cost more than a call.
+        let (mut body, mut result) = (Some(body), None);
+        let outcome = self.enter_with(&mut |vm| result = body.take().map(|body| body(vm)));
+        match (result, outcome) {
+            (Some(Err(error)), _) | (_, Err(error)) => Err(error),
+            (result, Ok(())) => result.expect("the body has run"),
+        }
+    }
+
+    fn enter_with(&mut self, body: &mut dyn FnMut(&mut Vm)) -> Result<()> {
         if guard::is_sealed() {
             bail!("BQN cannot run within an output writer, or within the destructor of a host function");
         }
-        let Session { vm, threads, memory_limit, .. } = self;
         let is_nested = stack::is_entered();
         self.trigger.arm();
-        let result = stack::enter_kept(|| {
-            let run = || heap::with_limit(*memory_limit, || vm.enter(body));
-            threads::with_limit(*threads, || stack::with_room(*memory_limit, run))
-        });
+        let mut entry = (&mut *self, body);
+        let result = stack::enter_kept(|| Session::apply_limits(&mut entry));
         self.trigger.disarm();
         if is_nested {
             // Whatever called this session must poll for its own share of the stack again.
-            vm.enter(|_| ());
+            self.vm.enter(|_| ());
         }
         if heap::take_shortage() {
             self.shed();
@@ -136,8 +143,20 @@ impl Session {
         if self.command.owns_streams || self.world.is_flushed() {
             return result;
         }
-        let flushed = self.flush();
-        result.and_then(|result| flushed.map(|()| result))
+        result.and(self.flush())
+    }
+
+    #[inline]
+    fn apply_limits((session, body): &mut (&mut Session, &mut dyn FnMut(&mut Vm))) -> Result<()> {
+        let Session { vm, trigger, threads, memory_limit, .. } = session;
+        threads::with_limit(*threads, || {
+            stack::with_room(*memory_limit, || {
+                heap::with_limit(*memory_limit, || {
+                    trigger.watch(vm, body);
+                    Ok(())
+                })
+            })
+        })
     }
 
     /// Frees all that it can after a run has met the memory limit, so that the next one has room.

@@ -62,6 +62,7 @@ impl Bqn {
         self.call(f, Some(w.into().0), x.into().0)
     }
 
+    #[inline]
     fn call(&mut self, f: &Value, w: Option<Inner>, x: Inner) -> Result<Value> {
         public(self.session.enter(|vm| vm.call(&f.0, w, x)))
     }

@@ -4,9 +4,10 @@
 //! another. So all the `Vm`s of a thread share one signal, which stays raised while any trigger has fired.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::{Release, SeqCst};
+use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 use std::sync::atomic::{AtomicU8, AtomicUsize};
 
+use crate::stack;
 use crate::vm::{Interrupter, Vm};
 
 struct Alarm {
@@ -46,6 +47,17 @@ impl Trigger {
     #[inline]
     pub fn arm(&self) {
         self.state.store(ARMED, Release);
+    }
+
+    /// As `Vm::enter`, on the program stack and for a `Vm` from `new_vm`. If the thread last ran on the same stack,
+    /// it takes no atomic operation.
+    #[inline]
+    pub fn watch<T>(&self, vm: &mut Vm, body: impl FnOnce(&mut Vm) -> T) -> T {
+        let (limit, flag) = self.alarm.signal.words();
+        if limit.load(Relaxed) != stack::limit() {
+            vm.enter(|_| ());
+        }
+        rasher_kernels::interrupt::watch(flag, || body(vm))
     }
 
     /// Stops the run if the trigger is armed, and tells whether it is. It is safe in a signal handler.

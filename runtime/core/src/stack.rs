@@ -30,7 +30,7 @@ thread_local! {
     static LIMIT: Cell<usize> = const { Cell::new(0) };
     static IS_ON_KEPT: Cell<bool> = const { Cell::new(false) };
     /// Empty while the stack is in use.
-    static KEPT: Cell<Option<MmapMut>> = const { Cell::new(None) };
+    static KEPT: Cell<Option<Box<MmapMut>>> = const { Cell::new(None) };
 }
 
 /// Puts back the description of the stack.
@@ -91,6 +91,7 @@ pub fn deepen<T>(body: impl FnOnce() -> T) -> T {
 }
 
 /// Runs `body` on the program stack, making one if this thread is not already on it.
+#[inline]
 pub fn enter<T>(body: impl FnOnce() -> T) -> T {
     if is_entered() { body() } else { switch(STACK_SIZE, body) }
 }
@@ -107,18 +108,25 @@ pub fn enter_kept<T>(body: impl FnOnce() -> T) -> T {
     let _restore = Restore::current();
     LIMIT.set(stack.as_ptr().addr() + RED_ZONE);
     IS_ON_KEPT.set(true);
+    // Only pointers pass between the stacks: copying anything wider stalls on the stores that have just made it.
+    let (mut body, mut result, mut panic) = (Some(body), None, None);
+    let mut run = || {
+        if let Err(payload) = catch_unwind(AssertUnwindSafe(|| result = body.take().map(|body| body()))) {
+            panic = Some(payload);
+        }
+    };
     // SAFETY: the mapping is aligned and not in use, and no panic leaves the closure.
-    let outcome = unsafe { psm::on_stack(stack.as_mut_ptr(), STACK_SIZE, || catch_unwind(AssertUnwindSafe(body))) };
-    KEPT.set(Some(stack));
-    outcome.unwrap_or_else(|panic| resume_unwind(panic))
+    unsafe { psm::on_stack(stack.as_mut_ptr(), STACK_SIZE, &mut run) };
+    KEPT.with(|kept| kept.set(Some(stack)));
+    result.unwrap_or_else(|| resume_unwind(panic.expect("the body returned or panicked")))
 }
 
 #[cold]
-fn map() -> Option<MmapMut> {
+fn map() -> Option<Box<MmapMut>> {
     let mut stack = MmapOptions::new().len(STACK_SIZE).stack().map_anon().ok()?;
     heap::advise_huge_pages(stack.as_ptr().addr(), STACK_SIZE - SHALLOW);
     // SAFETY: the range is the start of the mapping, which nothing uses.
-    (unsafe { libc::mprotect(stack.as_mut_ptr().cast(), GUARD, libc::PROT_NONE) } == 0).then_some(stack)
+    (unsafe { libc::mprotect(stack.as_mut_ptr().cast(), GUARD, libc::PROT_NONE) } == 0).then(|| Box::new(stack))
 }
 
 /// Gives the kept stack back to the system, unless it is in use.

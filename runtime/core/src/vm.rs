@@ -45,6 +45,12 @@ struct Signal {
 pub struct Interrupter(Arc<Signal>);
 
 impl Interrupter {
+    /// The word that `poll` reads, and the flag that kernels watch.
+    #[inline]
+    pub(crate) fn words(&self) -> (&AtomicUsize, &AtomicBool) {
+        (&self.0.limit, &self.0.interrupted)
+    }
+
     /// Makes calls and loops fail with `Cause::Interrupted` until `Vm::clear_interrupt`.
     pub fn interrupt(&self) {
         self.0.interrupted.store(true, Ordering::SeqCst);
