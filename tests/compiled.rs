@@ -50,6 +50,7 @@ snapshots! {
     an_update_is_a_store: "loop" in "a←1e5⥊1e5 ⋄ {a 𝕩⌾(𝕩⊸⊑)↩ ⋄ 0}¨↕1e5 ⋄ a";
     dead_arithmetic_is_removed: "loop" in "{unused←𝕩×𝕩 ⋄ 𝕩+0.25}⍟1e5 0.1";
     a_kept_element_is_retained: "loop" in "a←⟨↕3,↕4⟩ ⋄ {old←⊑a ⋄ a 𝕩⌾⊑↩ ⋄ old}⍟1e5 \"a\"";
+    a_cast_costs_nothing: "loop" in "{8‿32•bit._cast ⟨3⟩ 8•bit._add 32‿8•bit._cast 𝕩 32•bit._mul ⟨9⟩}⍟1e4 1e5+↕99";
     bit_operations_fuse: "loop" in "{𝕩 32•bit._xor (𝕩 32•bit._mul ⟨9⟩) 32•bit._add ⟨1⟩}⍟1e4 1e5+↕99";
 }
 

@@ -46,7 +46,12 @@ pub fn svg(rows: &[Row]) -> String {
     }
     for tick in TICKS {
         svg += &text(x(tick), TOP - 12, "middle", &format!("{tick}×"));
-        svg += &format!("<path d='M{:.0} {}V{y}' stroke='{}'/>\n", x(tick), TOP - 6, if tick == 1.0 { "#444" } else { "#ddd" });
+        svg += &format!(
+            "<path d='M{:.0} {}V{y}' stroke='{}'/>\n",
+            x(tick),
+            TOP - 6,
+            if tick == 1.0 { "#444" } else { "#ddd" }
+        );
     }
     svg + &bars + "</svg>\n"
 }

@@ -111,7 +111,8 @@ fn run() -> Result<()> {
             rows.extend(measure(suite, &program, &options)?);
         }
         if let own @ [_, ..] = &rows[first..] {
-            let mean = |column: usize| own.iter().map(|row| row.speedups[column].ln() / own.len() as f64).sum::<f64>().exp();
+            let mean =
+                |column: usize| own.iter().map(|row| row.speedups[column].ln() / own.len() as f64).sum::<f64>().exp();
             println!("| **{suite}, geometric mean** | | | | **{:.1}** | **{:.1}** |", mean(0), mean(1));
         }
     }

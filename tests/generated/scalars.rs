@@ -56,6 +56,8 @@ const LISTS: &[&str] = &[
     "({p‿q←𝕩 ⋄ ⟨q,p $g q⟩}⍟$i ⟨$n,$n⟩)", "({𝕏 1}¨ {t←𝕩 ⋄ {t+↩𝕩}}¨ $l)",
     "(⟨$i,⌊$n⟩ 64‿32•bit._mul 7‿¯1e9)", "(⟨$i,3⟩ 8‿32‿16•bit._add 1‿¯300)", "(64•bit._not 64•bit._not ⟨0.5+$i⟩)", "(⟨0.5+$i⟩ 64‿8‿64•bit._sub ⟨0.3⟩)", "(8‿1‿8•bit._neg ⟨⌊$n⟩)",
     "(¯6↑16‿8‿16•bit._neg 8‿16‿8•bit._not bytes 16‿8•bit._mul $i‿1)", "(6↑8‿32‿64•bit._not (⟨0.5+$i⟩ 64•bit._mul floats) 64•bit._xor floats)", "(¯6↑1•bit._not 8‿1‿8•bit._not $i↓bytes)",
+    "(32‿16•bit._cast ⟨$i,⌊$n⟩)", "(⟨32‿'u',8‿'u'⟩•bit._cast ⟨⌊$n⟩)", "(⟨64,32‿'u'⟩•bit._cast ⟨0.5+$i⟩)", "(32‿64•bit._cast ⟨$i,1073741824⟩)", "(⟨8‿'u',16⟩•bit._cast 200‿3+$i)",
+    "(¯6↑8‿32•bit._cast 8•bit._neg 32‿8•bit._cast $i↓words)", "(¯6↑1‿8•bit._cast 1•bit._not 8‿1•bit._cast bytes)", "(6↑64‿16•bit._cast floats)", "(6↑8‿16•bit._cast $i↓bytes)",
     "(words 32•bit._xor (words 32•bit._mul ⟨$i⟩) 32•bit._sub 32•bit._not words)", "(bytes 8•bit._mul 8•bit._neg bytes 8•bit._or ⟨$i⟩)",
 ];
 const CHARS: &[&str] = &["($c+$i)", "($c-$n)", "($i⊑text)", "({$b ? $c ; $c})", "(⊑text $c⌾($i⊸⊑)↩)"];

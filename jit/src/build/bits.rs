@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use rasher_core::fusion::{Formula, Operation, Term, VectorOp};
-use rasher_core::system::bit::{BitOp, Widths};
+use rasher_core::system::bit::{BitOp, NumberType, Widths};
 use rasher_core::value::Elem;
 
 use super::{Builder, Flow};
@@ -82,6 +82,22 @@ impl Builder<'_> {
         }
         let op = VectorOp::Wrap(operation(op), width.max(8) as u8);
         self.bits_node(Some(op), [function, w, x], &bits, [width, widths.result], lanes).map(Some)
+    }
+
+    /// `operand•bit._cast x`, likewise.
+    pub(super) fn bit_cast(&mut self, function: &Sym, operand: &Sym, x: &Sym) -> Flow<Option<Sym>> {
+        let Some([from, to]) = operand.constant().and_then(NumberType::pair).filter(|_| self.may_guess(Reason::Domain))
+        else {
+            return Ok(None);
+        };
+        if let Some(count) = self.short_length(x) {
+            return self.cast_of_short_list(x, count, from, to);
+        } else if from.is_unsigned || to.is_unsigned || !self.has_lanes(x, from.width) {
+            return Ok(None);
+        }
+        let mut bits = Vec::new();
+        let lanes = vec![self.lanes(x, from.width, &mut bits)];
+        self.bits_node(None, [function, &Sym::NOTHING, x], &bits, [from.width, to.width], lanes).map(Some)
     }
 
     /// A node for a call, given the number of bits in each list, which must be whole units of some widths. The last

@@ -189,6 +189,7 @@ impl Builder<'_> {
             _ if let Some(block) = self.block_of(&g) => Some(self.call_block(block, function, w, x)?),
             _ => match intrinsic {
                 Some(Intrinsic::While) => Some(self.model(Model::While, [&f, &h, &Sym::NOTHING, w, x], false)?),
+                Some(Intrinsic::Cast) if w.is_nothing() => self.bit_cast(function, &f, x)?,
                 Some(Intrinsic::Bit(op)) => self.bit_operation(function, op, &f, w, x)?,
                 _ => None,
             },

@@ -2,7 +2,7 @@
 
 use rasher_core::fusion::Operation;
 use rasher_core::profile::SHORT;
-use rasher_core::system::bit::{BitOp, Widths};
+use rasher_core::system::bit::{BitOp, NumberType, Widths};
 use rasher_core::value::Array;
 
 use super::bits::operation;
@@ -14,8 +14,13 @@ use crate::symbol::{NodeKind, Sym};
 const WORD: Ty = Ty::Int(Range::ALL);
 
 /// Whether a list of this many bits can be read at a width, and the result is short.
-pub(super) fn is_short(bits: usize, width: u32) -> bool {
+fn is_short(bits: usize, width: u32) -> bool {
     bits.is_multiple_of(width as usize) && bits / width as usize <= SHORT
+}
+
+/// The low bits of a word, of which there are fewer than 64.
+fn mask(width: u32) -> i64 {
+    (1 << width) - 1
 }
 
 impl Builder<'_> {
@@ -58,6 +63,33 @@ impl Builder<'_> {
         self.list_of_words(&words, width, result).map(Some)
     }
 
+    pub(super) fn cast_of_short_list(
+        &mut self,
+        list: &Sym,
+        count: usize,
+        from: NumberType,
+        to: NumberType,
+    ) -> Flow<Option<Sym>> {
+        if !is_short(count * from.width as usize, to.width) {
+            return Ok(None);
+        }
+        let words = if from.is_unsigned {
+            let (items, naturals) = (self.short_numbers(list).unwrap_or_default(), Range::new(0, mask(from.width)));
+            items.iter().map(|item| self.integer_in(item, naturals, Reason::Domain)).collect::<Flow<Vec<Val>>>()?
+        } else {
+            self.words(list, from.width, from.width)?
+        };
+        if !to.is_unsigned {
+            return self.list_of_words(&words, from.width, to.width).map(Some);
+        }
+        let mut items = Vec::new();
+        for word in self.repack(&words, from.width, to.width) {
+            let item = self.with_constant(IntOp::And, word, mask(to.width), Ty::Int(Range::new(0, mask(to.width))));
+            items.push(self.symbol(item));
+        }
+        Ok(Some(self.node(NodeKind::List, items)))
+    }
+
     /// The bits of a short list whose elements have width `from`, in the low `to` bits of each of some integers.
     pub(super) fn words(&mut self, list: &Sym, from: u32, to: u32) -> Flow<Vec<Val>> {
         let words = match list.constant().and_then(|list| list.as_array()).and_then(Array::try_slice::<f64>) {
@@ -91,7 +123,7 @@ impl Builder<'_> {
     }
 
     /// The list with elements of width `to` that has the bits of some words.
-    pub(super) fn list_of_words(&mut self, words: &[Val], from: u32, to: u32) -> Flow<Sym> {
+    fn list_of_words(&mut self, words: &[Val], from: u32, to: u32) -> Flow<Sym> {
         let mut items = Vec::new();
         for word in self.repack(words, from, to) {
             let item = match to {
@@ -122,7 +154,7 @@ impl Builder<'_> {
                 packed.extend(pieces.map(|shift| self.shifted(IntOp::Quotient, word, shift)));
                 continue;
             }
-            let low = self.with_constant(IntOp::And, word, (1 << from) - 1, WORD);
+            let low = self.with_constant(IntOp::And, word, mask(from), WORD);
             let piece = self.shifted(IntOp::Multiply, low, start % to);
             match packed.last_mut().filter(|_| start % to > 0) {
                 Some(last) => *last = self.emit(Op::Int(IntOp::Or), &[*last, piece], WORD),

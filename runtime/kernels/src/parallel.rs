@@ -101,16 +101,45 @@ pub fn for_each(threads: usize, parts: usize, work: &(dyn Fn(usize) + Sync)) {
         let own = rayon::current_thread_index().filter(|_| std::thread::current().id() != caller).map_or(0, |n| n + 1);
         for stretch in (own..own + threads).map(|stretch| stretch % threads) {
             let claims = std::iter::repeat_with(|| cursors[stretch].0.fetch_add(1, Ordering::Relaxed));
-            claims.take_while(|&part| part < start(stretch + 1)).for_each(work);
+            for part in claims.take_while(|&part| part < start(stretch + 1)) {
+                if let Err(payload) = catch_unwind(AssertUnwindSafe(|| work(part))) {
+                    // An interrupt reaches only the caller, which must not wait for the rest of the loop.
+                    cursors.iter().for_each(|cursor| cursor.0.store(parts, Ordering::Relaxed));
+                    resume_unwind(payload);
+                }
+            }
         }
     });
 }
 
 /// As `for_each`, over the items of a list.
 pub fn for_each_item<T: Send>(threads: usize, items: impl IntoIterator<Item = T>, work: impl Fn(T) + Sync) {
+    if threads <= 1 {
+        return items.into_iter().for_each(work);
+    }
     let items: Vec<Mutex<Option<T>>> = items.into_iter().map(|item| Mutex::new(Some(item))).collect();
     let take = |index: usize| items[index].lock().unwrap_or_else(PoisonError::into_inner).take();
     for_each(threads, items.len(), &|index| take(index).into_iter().for_each(&work));
+}
+
+/// The threads to use for sorting or searching this many keys. For fewer, a second thread would wake too late.
+#[inline]
+pub fn threads_for_keys(keys: usize) -> usize {
+    const MIN_SHARED: usize = 1 << 17;
+    if keys < MIN_SHARED { 1 } else { crate::threads::limit().min(keys / (MIN_SHARED / 2)) }
+}
+
+/// Has `search` write a result for each of `keys`, in runs that can be interrupted and shared between threads.
+#[inline]
+pub fn search_in_runs<K: Sync>(out: &mut [i32], keys: &[K], search: impl Fn(&mut [i32], &[K]) + Sync) {
+    const RUN: usize = 1 << 14;
+    if keys.len() <= RUN {
+        return search(out, keys);
+    }
+    for_each_item(threads_for_keys(keys.len()), out.chunks_mut(RUN).zip(keys.chunks(RUN)), |(out, keys)| {
+        crate::interrupt::checkpoint();
+        search(out, keys)
+    })
 }
 
 #[cfg(test)]

@@ -87,7 +87,7 @@ impl Vm {
         Ok(Some(Arg::Node(self.fusion.node(shape, Expr::Mapped(value.clone().into_array(), map)))))
     }
 
-    pub(super) fn defer_kernel(&mut self, kernel: &'static Kernel, x: &mut Value) -> Result<Option<Value>> {
+    pub(crate) fn defer_kernel(&mut self, kernel: &'static Kernel, x: &mut Value) -> Result<Option<Value>> {
         self.defer_map(x, |x| (Function::Kernel(kernel), [Arg::Atom(0.into()), x]))
     }
 

@@ -10,6 +10,7 @@ use super::general::note_arguments;
 use crate::block::{Instruction, Routine};
 use crate::error::Result;
 use crate::fusion::{call_tacit, combine, is_combinator, is_deferred};
+use crate::system::math::kernel_of;
 use crate::value::{Closure, Intrinsic, Type, Value};
 use crate::vm::Vm;
 use crate::{Prim, Role};
@@ -98,6 +99,7 @@ impl Vm {
                 // A system function may read the clock, so the work that is written before it comes first.
                 if frame.get(f).as_native().is_some_and(|native| native.intrinsic().is_none())
                     && !is_deferred(frame.get(f))
+                    && kernel_of(frame.get(f)).is_none()
                 {
                     self.force(frame.registers())?;
                 }
@@ -165,6 +167,10 @@ impl Vm {
             {
                 return Ok(result);
             }
+        } else if let Some(kernel) = kernel_of(f).filter(|_| w.is_nothing())
+            && let Some(result) = self.defer_kernel(kernel, &mut x)?
+        {
+            return Ok(result);
         }
         self.force([&mut w, &mut x])?;
         self.apply(f, w, x)

@@ -4,6 +4,7 @@
 use std::cell::RefCell;
 
 use rasher_kernels::order::{self as kernels, Key, float_key};
+use rasher_kernels::parallel::search_in_runs;
 
 use super::arguments::with_axis;
 use super::keys::Cells;
@@ -109,14 +110,8 @@ fn in_order<T: PartialOrd>(direction: Direction, list: &[T]) -> bool {
 /// Bins of elements that the type `elem` holds.
 fn by_keys(direction: Direction, w: &Array, x: &Array, elem: Elem) -> Result<Array> {
     fn search<K: Key>(w: &Array, x: &Array) -> Result<Array> {
-        Array::build(x.shape(), |out| {
-            /// So many searches take a small fraction of a second, and repay any setting up.
-            const RUN: usize = 1 << 20;
-            for (out, x) in out.chunks_mut(RUN).zip(bytemuck::cast_slice(x.bytes()).chunks(RUN)) {
-                rasher_kernels::interrupt::checkpoint();
-                kernels::bins::<K>(out, bytemuck::cast_slice(w.bytes()), x);
-            }
-        })
+        let (w, keys) = (bytemuck::cast_slice(w.bytes()), bytemuck::cast_slice(x.bytes()));
+        Array::build(x.shape(), |out| search_in_runs(out, keys, |out, keys| kernels::bins::<K>(out, w, keys)))
     }
     let wide = if elem.is_char() { Elem::C32 } else { elem.max(Elem::I32) };
     let keys = |array: &Array| {

@@ -4,7 +4,7 @@
 
 use std::f64::consts;
 
-use rasher_kernels::arith::{COS, SIN};
+use rasher_kernels::arith::{COS, Kernel, SIN};
 use rasher_kernels::math::{self, ALL_INTEGERS, Double};
 use rasher_kernels::reduce::{EXACT_TERMS, Reducer, fold};
 
@@ -129,6 +129,14 @@ impl Native for &'static Function {
 /// The `y` for which `y f w` is `x`, if `f` is a function of this namespace that has one.
 pub(crate) fn undo_swapped(f: &Value, w: Value, x: Value) -> Option<Result<Value>> {
     Some(f.downcast::<&'static Function>()?.swapped_inverse.as_ref()?.call(Some(w), x))
+}
+
+/// The vector form of `f`, if it is a function of this namespace that has one.
+pub(crate) fn kernel_of(f: &Value) -> Option<&'static Kernel> {
+    match &f.downcast::<&'static Function>()?.definition {
+        Definition::Monadic(function) => function.kernel,
+        _ => None,
+    }
 }
 
 pub fn namespace() -> Value {

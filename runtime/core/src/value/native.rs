@@ -18,6 +18,8 @@ pub enum Intrinsic {
     While,
     /// An operation modifier of `•bit`.
     Bit(crate::system::bit::BitOp),
+    /// `•bit._cast`
+    Cast,
 }
 
 /// A function or modifier written in Rust. Two are equal only if they are one object.

@@ -8,11 +8,13 @@
 //! | more, and mostly distinct | splitting them by a hash into parts whose tables stay in cache |
 
 use std::hint::select_unpredictable;
+use std::sync::atomic::{AtomicI32, Ordering::Relaxed};
 
 use super::buckets::Buckets;
 use super::{Key, scan};
 use crate::dispatch;
 use crate::interrupt::checkpoint;
+use crate::parallel::{self, search_in_runs, threads_for_keys};
 use crate::structure::batch::{accumulate, distribute, in_batches, in_register};
 
 /// Comparing with this many keys costs no more than hashing one.
@@ -49,10 +51,11 @@ fn search_table<K: Key>(firsts: Option<&mut [i32]>, keys: &[K], found: &mut [i32
     if (1..=MAX_SLOTTED).contains(&keys.len()) {
         let slots = Slots::build(firsts, keys);
         if !sought.is_empty() {
-            slots.look_up(found, sought);
+            search_in_runs(found, sought, |found, sought| slots.look_up(found, sought));
         }
     } else {
-        Buckets::build(firsts, keys).look_up(found, sought, keys.len());
+        let buckets = Buckets::build(firsts, keys);
+        search_in_runs(found, sought, |found, sought| buckets.look_up(found, sought, keys.len()));
     }
 }
 
@@ -100,25 +103,35 @@ impl<K: Key> Parts<K> {
 #[inline(never)]
 fn search_parts<K: Key>(mut firsts: Option<&mut [i32]>, keys: &[K], found: &mut [i32], sought: &[K]) {
     let count = (keys.len() / PART).next_power_of_two().min(MAX_PARTS);
-    let (own, others) = (Parts::new(keys, count), Parts::new(sought, count));
+    let threads = threads_for_keys(keys.len() + sought.len());
+    let mut lists = [None, None];
+    let split = |(parts, list): (&mut Option<_>, _)| *parts = Some(Parts::new(list, count));
+    parallel::for_each_item(threads, lists.iter_mut().zip([keys, sought]), split);
+    let [own, others] = lists.map(|parts| parts.expect("both were split"));
     // Only repeats and matches are written out of order.
     firsts.iter_mut().for_each(|firsts| firsts.iter_mut().zip(0..).for_each(|(first, index)| *first = index));
     found.fill(keys.len() as i32);
-    let (mut part_firsts, mut part_found, mut chosen) = (Vec::new(), Vec::new(), Vec::new());
-    for ((keys, positions), (sought, places)) in own.iter().zip(others.iter()) {
+    let (firsts, found) = (firsts.map(shared), shared(found));
+    parallel::for_each_item(threads, own.iter().zip(others.iter()), |((keys, positions), (sought, places))| {
         checkpoint();
-        part_firsts.resize(keys.len(), 0);
-        part_found.resize(sought.len(), 0);
+        let (mut part_firsts, mut part_found, mut chosen) = (vec![0; keys.len()], vec![0; sought.len()], Vec::new());
         search_table(Some(&mut part_firsts), keys, &mut part_found, sought);
-        if let Some(firsts) = &mut firsts {
+        if let Some(firsts) = firsts {
             for &at in choose(&mut chosen, &part_firsts, |at, first| first != at) {
-                firsts[positions[at] as usize] = positions[part_firsts[at] as usize];
+                firsts[positions[at] as usize].store(positions[part_firsts[at] as usize], Relaxed);
             }
         }
         for &at in choose(&mut chosen, &part_found, |_, first| first < keys.len()) {
-            found[places[at] as usize] = positions[part_found[at] as usize];
+            found[places[at] as usize].store(positions[part_found[at] as usize], Relaxed);
         }
-    }
+    })
+}
+
+/// A list that several threads can write.
+fn shared(list: &mut [i32]) -> &[AtomicI32] {
+    const { assert!(align_of::<AtomicI32>() == align_of::<i32>()) };
+    // SAFETY: the two types have one layout, and the list stays borrowed.
+    unsafe { std::slice::from_raw_parts(list.as_mut_ptr().cast(), list.len()) }
 }
 
 /// The indices at which `test(index, position)` holds, found without branches.

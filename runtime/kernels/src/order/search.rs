@@ -12,9 +12,9 @@ use crate::structure::bits::each_one;
 use crate::structure::{extremes, look_up_bits};
 
 /// A key: equal ones have equal bits.
-pub trait Key: bytemuck::Pod + Ord + From<i8> + Into<i64> {}
+pub trait Key: bytemuck::Pod + Send + Sync + Ord + From<i8> + Into<i64> {}
 
-impl<K: bytemuck::Pod + Ord + From<i8> + Into<i64>> Key for K {}
+impl<K: bytemuck::Pod + Send + Sync + Ord + From<i8> + Into<i64>> Key for K {}
 
 /// Comparing with this many keys, a vector at a time, costs no more than a table does.
 const MAX_COMPARED: usize = 8;

@@ -10,11 +10,12 @@
 use super::network::{MAX_NETWORK, Network};
 use crate::dispatch;
 use crate::interrupt::checkpoint;
+use crate::parallel::{for_each_item, threads_for_keys};
 use crate::structure::batch::{BATCH, accumulate, distribute, in_batches, in_register, loaded};
 use crate::structure::extremes_by;
 
 /// An unsigned key.
-pub trait Digits: bytemuck::Pod + Ord + Into<u64> + std::ops::BitXor<Output = Self> {
+pub trait Digits: bytemuck::Pod + Send + Sync + Ord + Into<u64> + std::ops::BitXor<Output = Self> {
     fn truncate(value: u64) -> Self;
 }
 
@@ -38,6 +39,9 @@ const MIN_NETWORK: usize = 7;
 const KEYS_PER_PASS: usize = 40;
 /// With longer digits, the places being written no longer stay in cache.
 const MAX_DIGIT: u32 = 11;
+/// A list that does not fit in cache is first split by this many leading bits. More parts would be written to more pages at once
+/// than the CPU keeps translations for.
+const SPLIT_BITS: u32 = 6;
 const SIGN: u64 = 1 << 63;
 
 /// The key that orders floats as BQN does: negative zero as zero, and NaN last.
@@ -71,18 +75,40 @@ fn passes(length: usize, bits: u32) -> Option<u32> {
 /// Sorts by `bits` bits of `element - low`, from bit `shift` up. Higher bits must be the same in all. Elements that tie
 /// stay in their order, or else are put in order of their lower bits.
 fn radix_sort<T: Digits>(x: &mut [T], low: u64, shift: u32, bits: u32) {
-    match passes(x.len(), bits) {
-        None => x.sort_unstable(),
-        Some(_) => by_digits(x, &mut vec![T::zeroed(); x.len()], T::truncate(low), shift, bits),
+    if passes(x.len(), bits).is_none() {
+        return x.sort_unstable();
     }
+    let (spare, low) = (&mut vec![T::zeroed(); x.len()], T::truncate(low));
+    match threads_for_keys(x.len()) {
+        threads @ 2.. if bits > SPLIT_BITS => on_threads(threads, x, spare, low, shift, bits),
+        _ => by_digits(x, spare, low, shift, bits),
+    }
+}
+
+/// Each thread splits a stretch of the list. Then the pieces of each part are put together, and the parts are sorted.
+fn on_threads<T: Digits>(threads: usize, x: &mut [T], spare: &mut [T], low: T, shift: u32, bits: u32) {
+    fn cut<'a, T>(mut list: &'a mut [T], lengths: &[usize]) -> impl Iterator<Item = &'a mut [T]> {
+        lengths.iter().map(move |&length| list.split_off_mut(..length).expect("the lengths add up"))
+    }
+    let (stretch, rest) = (x.len().div_ceil(threads), bits - SPLIT_BITS);
+    // The pieces of a stretch start and end at these.
+    let mut bounds = vec![[0; (1 << SPLIT_BITS) + 1]; x.len().div_ceil(stretch)];
+    let stretches = spare.chunks_mut(stretch).zip(x.chunks(stretch)).zip(&mut bounds);
+    for_each_item(threads, stretches, |((out, x), bounds)| radix_pass(out, x, &mut bounds[1..], low, shift + rest));
+    let pieces = |part: usize| {
+        spare.chunks(stretch).zip(&bounds).map(move |(x, bounds)| &x[bounds[part] as usize..bounds[part + 1] as usize])
+    };
+    let lengths: Vec<usize> = (0..1 << SPLIT_BITS).map(|part| pieces(part).map(<[T]>::len).sum()).collect();
+    for_each_item(threads, cut(x, &lengths).enumerate(), |(part, mut out)| {
+        pieces(part).for_each(|piece| out.split_off_mut(..piece.len()).expect("it fits").copy_from_slice(piece))
+    });
+    let parts = cut(x, &lengths).zip(cut(spare, &lengths));
+    for_each_item(threads, parts, |(x, spare)| by_digits(x, spare, low, shift, rest));
 }
 
 fn by_digits<T: Digits>(x: &mut [T], spare: &mut [T], low: T, shift: u32, bits: u32) {
     /// A list and its spare of this many bytes each stay in the second-level cache.
     const CACHED_BYTES: usize = 192 << 10;
-    /// A longer list is first split by this many leading bits. More parts would be written to more pages at once
-    /// than the CPU keeps translations for.
-    const SPLIT_BITS: u32 = 6;
     let Some(passes) = passes(x.len(), bits) else { return x.sort_unstable() };
     if size_of_val(x) > CACHED_BYTES && bits > SPLIT_BITS {
         let (mut ends, mut start) = ([0; 1 << SPLIT_BITS], 0);

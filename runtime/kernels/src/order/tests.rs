@@ -1,10 +1,12 @@
 //! Each kernel against the standard library's sorts and maps.
 
 use std::collections::HashMap;
+use std::num::NonZeroUsize;
 
 use super::*;
 use crate::for_each_level;
 use crate::testing::{LENGTHS, Random};
+use crate::threads::with_limit;
 
 /// Long enough to outgrow the first hash table, and to be split before it is radix sorted.
 const LONG: usize = 50_000;
@@ -49,8 +51,7 @@ fn marks(length: usize, kernel: impl FnOnce(&mut [u64])) -> impl Iterator<Item =
     (0..length).map(move |at| out[at / 64] >> (at % 64) & 1 != 0)
 }
 
-#[test]
-fn sorting() {
+fn sort_and_grade(random: &mut Random, length: usize, bits: u32) {
     fn narrow<T: Digits>(words: &[u64], flip: u64) {
         let (mut x, flip): (Vec<T>, _) = (words.iter().map(|&word| T::truncate(word)).collect(), T::truncate(flip));
         let order = stable_order(&x.iter().map(|&x| x ^ flip).collect::<Vec<_>>());
@@ -59,17 +60,28 @@ fn sorting() {
         sort(&mut x, flip);
         assert!(x == sorted);
     }
-    each_case(|random, length, bits| {
-        let (mut words, flip) = (words(random, length, bits), random.pick(&[0, u64::MAX, 0x8000_8080]));
-        narrow::<u8>(&words, flip);
-        narrow::<u16>(&words, flip);
-        narrow::<u32>(&words, flip);
-        let order = stable_order(&words);
-        assert!(results(length, |out| grade_wide(out, &words)) == order);
-        let sorted: Vec<u64> = order.iter().map(|&at| words[at as usize]).collect();
-        sort_wide(&mut words);
-        assert!(words == sorted);
-    })
+    let (mut words, flip) = (words(random, length, bits), random.pick(&[0, u64::MAX, 0x8000_8080]));
+    narrow::<u8>(&words, flip);
+    narrow::<u16>(&words, flip);
+    narrow::<u32>(&words, flip);
+    let order = stable_order(&words);
+    assert!(results(length, |out| grade_wide(out, &words)) == order);
+    let sorted: Vec<u64> = order.iter().map(|&at| words[at as usize]).collect();
+    sort_wide(&mut words);
+    assert!(words == sorted);
+}
+
+#[test]
+fn sorting() {
+    each_case(sort_and_grade)
+}
+
+#[test]
+fn sorting_on_threads() {
+    let random = &mut Random::new(4);
+    for (threads, bits) in [(2, 20), (3, 32), (2, 64), (3, 64)] {
+        with_limit(NonZeroUsize::new(threads), || sort_and_grade(random, 200_003, bits));
+    }
 }
 
 #[test]
@@ -138,7 +150,12 @@ fn long_lists_of_distinct_keys_are_searched_in_parts() {
     let mut keys: Vec<i32> = (0..70_000).map(|_| random.word() as i32).collect();
     (0..80_000).for_each(|at| keys.push(if at % 2 == 0 { 7 } else { keys[random.below(70_000)] }));
     let sought: Vec<i32> = (0..20_000).map(|at| keys[at * 7] ^ (at as i32 & 1)).collect();
-    search(&keys, &sought);
+    for threads in [1, 3] {
+        with_limit(NonZeroUsize::new(threads), || {
+            search(&keys, &sought);
+            search(&sought, &keys);
+        });
+    }
 }
 
 #[test]
