@@ -6,11 +6,12 @@ use std::sync::Arc;
 
 use rasher_core::alarm::{self, Trigger};
 use rasher_core::error::{Result, bail};
+use rasher_core::sampler::Sampler;
 use rasher_core::scope::Scope;
 use rasher_core::source::Source;
 use rasher_core::stack;
 use rasher_core::system::{Dialect, Script, State, text};
-use rasher_core::value::{Value, cycles, heap};
+use rasher_core::value::{Symbol, Value, cycles, heap};
 use rasher_core::vm::Vm;
 use rasher_kernels::threads;
 
@@ -26,6 +27,8 @@ pub struct CommandOptions {
     pub keeps_jit_stats: bool,
     /// Receives the IR and the machine code of each compilation.
     pub jit_dump: Option<fn(&str)>,
+    /// Receives the lines of a map for Linux `perf`.
+    pub perf_map: Option<fn(&str)>,
 }
 
 /// An instance, in terms of the inner crates' types.
@@ -92,6 +95,7 @@ impl Session {
                 waits: is_eager || self.command.jit_dump.is_some(),
                 keeps_stats: self.command.keeps_jit_stats,
                 dump: self.command.jit_dump.map(|dump| Box::new(dump) as _),
+                perf_map: self.command.perf_map.map(|map| Box::new(map) as _),
                 ..Default::default()
             });
             self.vm.set_compiler(self.jit.insert(Rc::new(jit)).clone());
@@ -105,6 +109,32 @@ impl Session {
             return jit.report();
         }
         "The JIT is off.\n".into()
+    }
+
+    /// Whether anything is compiled.
+    pub fn has_jit(&self) -> bool {
+        #[cfg(feature = "jit")]
+        return self.jit.is_some();
+        #[cfg(not(feature = "jit"))]
+        false
+    }
+
+    /// Has all code keep the marks of a sampler from now on, or none. Compiled code is dropped, to be made anew.
+    ///
+    /// # Safety
+    /// No BQN code may be running on this thread.
+    pub unsafe fn set_sampler(&mut self, sampler: Option<Rc<Sampler>>) {
+        self.vm.set_sampler(sampler);
+        #[cfg(feature = "jit")]
+        if let Some(jit) = &self.jit {
+            // SAFETY: the caller's promise.
+            unsafe { jit.restart() };
+        }
+    }
+
+    /// What stops the run in progress.
+    pub fn trigger(&self) -> Arc<Trigger> {
+        self.trigger.clone()
     }
 
     /// The `Vm`, to give it a compiler of one's own.
@@ -163,7 +193,9 @@ impl Session {
     #[cold]
     fn shed(&mut self) {
         // A `Vm`'s models and a compiler's queue hold blocks, and so the variables of programs that have ended.
+        let sampler = self.vm.sampler().cloned();
         self.vm = alarm::new_vm();
+        self.vm.set_sampler(sampler);
         self.start_jit();
         stack::enter_kept(cycles::release_all);
     }
@@ -183,6 +215,12 @@ impl Session {
         self.run(None, || system::load_script(&world, path, text::strings(args.iter())?))
     }
 
+    /// Runs all of standard input as a script.
+    pub fn run_input(&mut self, args: &[impl AsRef<str>]) -> Result<Value> {
+        let world = self.world.clone();
+        self.run(None, || system::load_input(&world, text::strings(args.iter())?))
+    }
+
     /// Evaluates code in a scope of its own. `label` names it in errors.
     pub fn run_text(&mut self, label: &str, code: &str) -> Result<Value> {
         self.run(None, || Ok((Source { label: label.into(), text: code.into() }, State::default())))
@@ -190,8 +228,49 @@ impl Session {
 
     /// Evaluates code in the scope that all such calls share. `label` is its `•name`, and names it in errors.
     pub fn evaluate(&mut self, label: &str, code: &str) -> Result<Value> {
-        let state = State { name: label.into(), ..State::default() };
-        self.run(Some(self.scope.clone()), || Ok((Source { label: label.into(), text: code.into() }, state)))
+        self.evaluate_source(label, Source { label: label.into(), text: code.into() })
+    }
+
+    /// As `evaluate`, where the `•name` need not be the source's label.
+    pub fn evaluate_source(&mut self, name: &str, source: Source) -> Result<Value> {
+        self.run(Some(self.scope.clone()), || Ok((source, State { name: name.into(), ..State::default() })))
+    }
+
+    /// The text of the script at a path.
+    pub fn read_source(&self, path: &str) -> Result<Source> {
+        Ok(system::load_script(&self.world, path, Value::NOTHING)?.0)
+    }
+
+    /// The variables that `evaluate` has set, in no order.
+    pub fn variables(&self) -> Vec<(Symbol, Value)> {
+        let variable = |name| Some((name, self.scope.find(name)?.0.get().present()?));
+        self.scope.names().into_iter().filter_map(variable).collect()
+    }
+
+    /// Takes a name out of the scope of `evaluate`. Code that uses the variable keeps it, as it may rely on its
+    /// being set.
+    pub fn erase(&mut self, name: Symbol) {
+        let old = std::mem::replace(&mut self.scope, Scope::new(None));
+        for kept in old.names().into_iter().filter(|&kept| kept != name) {
+            old.find(kept).into_iter().for_each(|(variable, access)| self.scope.bind(kept, variable, access));
+        }
+    }
+
+    /// Has `•Import` run each script again.
+    pub fn clear_imports(&mut self) {
+        // The results of imports are all that a dialect gathers, so they are what clearing it drops.
+        let script = Script { dialect: self.dialect.clone(), state: State::default() };
+        script.trace(&mut |part| part.as_native().into_iter().for_each(|dialect| dialect.clear()));
+    }
+
+    /// In bytes.
+    pub fn memory_limit(&self) -> Option<usize> {
+        Some(self.memory_limit).filter(|&limit| limit != usize::MAX)
+    }
+
+    /// The standard streams, as programs use them.
+    pub fn terminal(&self) -> &Terminal {
+        &self.world.terminal
     }
 
     /// Writes a line to standard output, in order with the program's own.

@@ -15,6 +15,54 @@ fn what_follows_the_script_is_its_arguments() {
     let directory = Directory::new();
     directory.write("args.bqn", "•Out¨•args");
     assert_eq!(directory.shell("$BQN --jit off args.bqn one -p --jit 'x y'").output(), "one\n-p\n--jit\nx y\n");
+    for command in ["args.bqn", "-f args.bqn", "- < args.bqn"] {
+        for args in ["-- --help", "--version -- -", "-r -e"] {
+            let expected = args.replace(' ', "\n") + "\n";
+            assert_eq!(directory.shell(&format!("$BQN {command} {args}")).output(), expected);
+        }
+    }
+}
+
+#[test]
+fn o_prints_a_string_as_it_is() {
+    assert_eq!(
+        Directory::new().shell(r#"$BQN -o 'a←"x""y"' -o '⟨⟩' -p a -o •name"#).output(),
+        "x\"y\n\n\"x\"\"y\"\n(-o)\n"
+    );
+    Directory::new().shell("$BQN -o 1‿2").fails_with(&["-o", "must be a string"]);
+}
+
+#[test]
+fn a_program_can_come_from_standard_input() {
+    let directory = Directory::new();
+    assert_eq!(directory.shell("printf '•Out {\\r\\n•name}\\r\\n' | $BQN -").output(), "(stdin)\n");
+    directory.shell("printf '\\377' | $BQN -").fails_with(&["(stdin)", "UTF-8"]);
+}
+
+#[test]
+fn a_script_with_a_shebang_line_reads_a_pipe() {
+    let directory = Directory::new();
+    let write = r#"printf '#!%s\n•Out (⊑•args)∾•GetLine@' "$BQN" > greet; chmod +x greet"#;
+    assert_eq!(directory.shell(&format!("{write}; echo you | ./greet -hi")).output(), "-hiyou\n");
+}
+
+#[test]
+fn a_closed_pipe_ends_the_program_quietly() {
+    let directory = Directory::new();
+    assert_eq!(directory.shell("$BQN -e '•Show •_while_ 1 7' | head -n 1").output(), "7\n");
+    assert_eq!(directory.shell("yes 7 2> /dev/null | $BQN -s | head -n 1").output(), "7\n");
+}
+
+#[test]
+fn memory_is_limited_in_megabytes() {
+    assert_eq!(Directory::new().shell("$BQN -M 100 -p '≠⍋0.5+↕1e6'").output(), "1000000\n");
+    Directory::new().shell("$BQN -M 5 -p '≠⍋0.5+↕1e6'").fails_with(&["Out of memory"]);
+    assert_eq!(Directory::new().shell("$BQN -M lots -p 1").status, Some(2));
+}
+
+#[test]
+fn disable_jit_turns_the_compiler_off() {
+    assert_eq!(Directory::new().shell("$BQN --disable-jit --jit-stats -p 1 2>&1").output(), "1\nThe JIT is off.\n");
 }
 
 #[test]

@@ -18,12 +18,14 @@ use rasher_core::interpreter::{Model, closure_of};
 use rasher_core::value::Value;
 use rasher_core::vm::Vm;
 
-use crate::backend::{Backend, Job, Outcome};
+use crate::backend::{Backend, Code, Job, Outcome};
 use crate::build::{self, Refusal, Root, Settings};
 use crate::exit::RESUMED;
 use crate::formulas::Formulas;
 use crate::lower::Links;
+use crate::marks::{self, ExitCounters};
 use crate::passes;
+use crate::roster::Roster;
 use crate::stats::{Stats, Tally};
 use crate::target::{Stage, Store, Target, Warmth};
 use crate::unit::Unit;
@@ -71,6 +73,8 @@ pub struct Options {
     pub keeps_stats: bool,
     /// Receives the IR and the machine code of each unit.
     pub dump: Option<Printer>,
+    /// Receives a line of a map for Linux `perf` for each unit, before its code runs.
+    pub perf_map: Option<Printer>,
     /// Make guards fail now and then for no reason, to test exits.
     pub fails_guards: bool,
     /// Fuse operations on small arrays too, and compile every formula, to test them.
@@ -85,7 +89,8 @@ pub struct Jit {
     tacit: Store,
     formulas: Formulas,
     queued: RefCell<Vec<Queued>>,
-    started: Instant,
+    roster: Roster,
+    started: Cell<Instant>,
     spent: Cell<Duration>,
     /// The state of the generator behind `fails_guards`.
     noise: Box<Cell<u64>>,
@@ -93,13 +98,33 @@ pub struct Jit {
 
 impl Jit {
     pub fn new(options: Options) -> Jit {
-        let (backend, stats, tacit, formulas, queued, spent, noise) = Default::default();
-        Jit { options, backend, stats, tacit, formulas, queued, started: Instant::now(), spent, noise }
+        let (backend, stats, tacit, formulas, queued, roster, spent, noise) = Default::default();
+        Jit { options, backend, stats, tacit, formulas, queued, roster, started: Instant::now().into(), spent, noise }
     }
 
     /// What has been compiled, and why it was left, if `Options::keeps_stats` was set.
     pub fn report(&self) -> String {
         self.stats.borrow().report()
+    }
+
+    /// Frees all compiled code. What is hot is compiled again, with marks if the `Vm` then has a sampler.
+    ///
+    /// # Safety
+    /// No run may be in progress.
+    pub unsafe fn restart(&self) {
+        drop(self.queued.take());
+        // SAFETY: the caller's promise.
+        unsafe { self.roster.reset(self.patience()) };
+        self.started.set(Instant::now());
+        self.spent.take();
+    }
+
+    /// Passes on what was asked for about new code.
+    fn announce(&self, code: &Code, name: &str) {
+        self.options.dump.iter().for_each(|dump| dump(&code.listing));
+        if let Some(map) = &self.options.perf_map {
+            map(&format!("{:x} {:x} {name}\n", code.address().addr(), code.size()));
+        }
     }
 
     fn new_target(&self, routine: Option<&Routine>) -> Rc<Target> {
@@ -108,7 +133,9 @@ impl Jit {
             Options { is_eager: true, .. } => 1,
             _ => EXIT_LIMIT,
         };
-        Target::new(routine, self.patience() as u64, exit_limit)
+        let target = Target::new(routine, self.patience() as u64, exit_limit);
+        self.roster.add(&target, routine);
+        target
     }
 
     /// Installs the code of finished jobs.
@@ -130,8 +157,8 @@ impl Jit {
             if let Some(tally) = &unit.tally {
                 tally.bytes.set(code.size());
                 tally.times[1].set(code.time);
+                self.announce(&code, &tally.name);
             }
-            self.options.dump.iter().for_each(|dump| dump(&code.listing));
             self.spent.set(self.spent.get() + code.time / BACKGROUND_DISCOUNT);
             unit.code.get_or_init(|| code);
             target.stage.set(Stage::Settled);
@@ -152,11 +179,17 @@ impl Jit {
     /// wait before asking again.
     fn compile(&self, vm: &mut Vm, target: &Rc<Target>, root: Root) -> u64 {
         let (start, options) = (Instant::now(), &self.options);
-        let allowance = FREE_TIME + (start - self.started) / TIME_SHARE;
+        let allowance = FREE_TIME + (start - self.started.get()) / TIME_SHARE;
         let put_off = || {
             let wait = target.heat.get().saturating_mul(BACKOFF - 1);
             target.heat.set(target.heat.get().saturating_add(wait));
             wait
+        };
+        let sampler = vm.sampler().cloned();
+        let explain = |reason| {
+            if let Some(sampler) = &sampler {
+                marks::blocks(&root).into_iter().for_each(|block| sampler.note_refusal(block, reason));
+            }
         };
         let is_new = !options.is_eager && target.units.borrow().is_empty();
         match target.stage.get() {
@@ -164,6 +197,7 @@ impl Jit {
             Stage::Wanted if vm.poll().is_err() => return POLL_WORK,
             Stage::Wanted if options.waits => {}
             Stage::Wanted if self.spent.get() > allowance => {
+                explain(Some("the compiler had spent its share of the run on other code"));
                 return if is_new { put_off() } else { FIRST_PATIENCE as u64 };
             }
             Stage::Wanted if self.queued.borrow().len() >= MAX_QUEUED => return QUEUED_WORK,
@@ -176,7 +210,8 @@ impl Jit {
             .last()
             .into_iter()
             .for_each(|unit| unit.report_failures(&mut target.feedback.borrow_mut()));
-        let tally = (options.keeps_stats || options.dump.is_some()).then(|| Rc::new(Tally::named(name(&root))));
+        let is_named = options.keeps_stats || options.dump.is_some() || options.perf_map.is_some();
+        let tally = is_named.then(|| Rc::new(Tally::named(name(&root))));
         let feedback = target.feedback.borrow();
         let leverage = if let Root::Call { routine, .. } = root { routine.leverage() } else { 1 };
         let settings = Settings {
@@ -193,6 +228,7 @@ impl Jit {
             Ok(built) => built,
             Err(refusal) => {
                 self.spent.set(self.spent.get() + start.elapsed());
+                explain(Some(refusal.explanation()));
                 if matches!(refusal, Refusal::NotHotEnough) {
                     return put_off();
                 }
@@ -200,8 +236,14 @@ impl Jit {
                 return u64::MAX;
             }
         };
+        explain(None);
+        let sampled = sampler.as_ref().map(|sampler| (sampler, marks::origins(&function)));
         passes::optimize(&mut function, &feedback);
-        let unit = Rc::new(Unit::new(&function, snapshots, roots, tally, target));
+        let counters = sampled.map(|(sampler, origins)| {
+            marks::insert(&mut function, &origins, &snapshots, sampler);
+            ExitCounters::new(&function, &snapshots, &root, sampler)
+        });
+        let unit = Rc::new(Unit::new(&function, snapshots, roots, tally, counters, target));
         if let Some(tally) = &unit.tally {
             tally.operations.set(function.size());
             tally.times[0].set(start.elapsed());
@@ -294,7 +336,7 @@ impl Compiler for Jit {
             options.dump.iter().for_each(|dump| dump(&format!("== fused loop\n-- IR\n{function}")));
             let job = Job { function, links: Links::default(), wants_listing: options.dump.is_some() };
             let code = self.backend.submit(job, true).recv().ok()??;
-            options.dump.iter().for_each(|dump| dump(&code.listing));
+            self.announce(&code, "fused loop");
             if options.keeps_stats {
                 self.stats.borrow_mut().formulas.push(code.time);
             }

@@ -39,6 +39,30 @@ pub enum Reason {
     Error,
 }
 
+impl Reason {
+    /// What a profile says has happened.
+    pub fn explanation(self) -> &'static str {
+        match self {
+            Reason::Unreached => "it reached code that had not run when it was compiled",
+            Reason::Type => "a value changed its type",
+            Reason::NotInteger => "a number that had always been an integer was fractional, larger, or no number",
+            Reason::Overflow => "an integer grew too large to be exact",
+            Reason::Inexact => "a division that had always been exact left a remainder",
+            Reason::Domain => "an argument was outside the range that the fast code covers",
+            Reason::Index => "an index was negative or out of range",
+            Reason::ArrayType => "an array changed its rank or the type of its elements",
+            Reason::Length => "a short list changed its length",
+            Reason::Callee => "a different function was called",
+            Reason::Operand => "a number that is bound into a function changed",
+            Reason::Namespace => "a namespace had different fields",
+            Reason::Alias => "two variables or arrays that had been the same one were not",
+            Reason::Unusual => "a modifier got a kind of argument that is not compiled",
+            Reason::Hoisted => "a value that a loop relies on changed its type or range",
+            Reason::Error => "it raised an error, which only the interpreter does",
+        }
+    }
+}
+
 /// A place in the inlined code: a hash of the instructions on the way to it.
 pub type Path = u64;
 

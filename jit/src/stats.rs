@@ -41,6 +41,20 @@ pub struct Stats {
     pub refusals: Vec<(String, Refusal)>,
 }
 
+impl Refusal {
+    /// Why a profile says that a block was not compiled.
+    pub fn explanation(self) -> &'static str {
+        match self {
+            Refusal::TooLarge => "its block is too large to compile; split it into smaller functions",
+            Refusal::NotHotEnough => {
+                "its block is large or mostly calls primitives, and had not run enough to repay it"
+            }
+            Refusal::DynamicScope => "its block names •Eval, •ScopedEval, •Using or •ReBQN, or is within one that does",
+            Refusal::Backend => "this system does not allow machine code to be generated",
+        }
+    }
+}
+
 fn counts(counts: &BTreeMap<Reason, u64>) -> String {
     let entries: Vec<String> = counts.iter().map(|(reason, count)| format!("{reason:?} {count}")).collect();
     if entries.is_empty() { "none".into() } else { entries.join(", ") }

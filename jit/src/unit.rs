@@ -11,6 +11,7 @@ use crate::backend::Code;
 use crate::exit::Record;
 use crate::feedback::{Feedback, Guess, Reason};
 use crate::ir::{Exit, ExitKind, Function};
+use crate::marks::ExitCounters;
 use crate::stats::Tally;
 use crate::symbol::{Roots, Snapshot};
 use crate::target::Target;
@@ -21,6 +22,8 @@ pub struct Unit {
     pub snapshots: Vec<Snapshot>,
     pub roots: Roots,
     pub tally: Option<Rc<Tally>>,
+    /// Set if the code stores marks.
+    counters: Option<ExitCounters>,
     /// For each guess that has failed: how often, and by how many steps it missed.
     failures: RefCell<HashMap<Guess, (u32, u8)>>,
     target: Weak<Target>,
@@ -33,6 +36,7 @@ impl Unit {
         snapshots: Vec<Snapshot>,
         roots: Roots,
         tally: Option<Rc<Tally>>,
+        counters: Option<ExitCounters>,
         target: &Rc<Target>,
     ) -> Unit {
         let record = |exit: &Exit| Record {
@@ -47,7 +51,17 @@ impl Unit {
         };
         let (exits, is_loop, target) =
             (function.exits.iter().map(record).collect(), target.is_loop(), Rc::downgrade(target));
-        Unit { code: OnceCell::new(), exits, snapshots, roots, tally, failures: RefCell::default(), target, is_loop }
+        Unit {
+            code: OnceCell::new(),
+            exits,
+            snapshots,
+            roots,
+            tally,
+            counters,
+            failures: RefCell::default(),
+            target,
+            is_loop,
+        }
     }
 
     pub fn is_loop(&self) -> bool {
@@ -55,6 +69,7 @@ impl Unit {
     }
 
     pub fn note_exit(&self, guess: Guess, culprit: Option<&Value>) {
+        self.counters.iter().for_each(|counters| counters.note(guess));
         let (guess, steps) = match culprit.map(Kinds::of) {
             Some(Kinds::FLOAT) => (guess, 2),
             Some(kinds) if !kinds.is_only(Kinds::NUMBER) => (Guess { reason: Reason::Type, ..guess }, 1),

@@ -2,6 +2,7 @@
 
 use std::io::{self, Write};
 use std::num::NonZeroUsize;
+use std::path::PathBuf;
 
 use clap::{Arg, ArgAction, Command, ValueHint, value_parser};
 use clap_complete::Shell;
@@ -12,11 +13,39 @@ pub fn command() -> Command {
     };
     let flag = |name, help| Arg::new(name).long(name).help(help).action(ArgAction::SetTrue);
     Command::new("bqn")
-        .about("Runs BQN programs")
+        .about("Runs BQN programs. With nothing to run, it starts a REPL.")
         .version(env!("CARGO_PKG_VERSION"))
-        .arg_required_else_help(true)
+        .args_override_self(true)
         .arg(code("execute", 'e', "Run CODE"))
         .arg(code("print", 'p', "Run CODE and print its result"))
+        .arg(code("output", 'o', "Run CODE and print its result, a string, as plain text"))
+        .arg(
+            Arg::new("file")
+                .short('f')
+                .value_names(["FILE", "ARGS"])
+                .num_args(1..)
+                .allow_hyphen_values(true)
+                .value_hint(ValueHint::FilePath)
+                .help("Run the script FILE, with all that follows as its •args"),
+        )
+        .arg(Arg::new("repl").short('r').action(ArgAction::SetTrue).help("Start a REPL after running the rest"))
+        .arg(Arg::new("silent").short('s').action(ArgAction::SetTrue).help("As -r, with no prompt or line editing"))
+        .arg(
+            Arg::new("memory")
+                .short('M')
+                .value_name("MEGABYTES")
+                .value_parser(value_parser!(NonZeroUsize))
+                .help("Raise an error where values would take more memory than this"),
+        )
+        .arg(flag("profile", "Report the time that each line takes, on standard error"))
+        .arg(
+            Arg::new("flame-graph")
+                .long("flame-graph")
+                .value_name("SVG")
+                .value_parser(value_parser!(PathBuf))
+                .help("As --profile, and write a flame graph to the file SVG"),
+        )
+        .arg(flag("perf-map", "Name compiled code for Linux perf, in /tmp/perf-PID.map"))
         .arg(
             Arg::new("jit")
                 .long("jit")
@@ -25,6 +54,7 @@ pub fn command() -> Command {
                 .default_value("auto")
                 .help("Compile nothing, hot code, or everything as early as possible"),
         )
+        .arg(flag("disable-jit", "The same as --jit off"))
         .arg(flag("jit-stats", "Report what was compiled, and why compiled code was left, on standard error"))
         .arg(flag("jit-dump", "Print the IR and the machine code of each compilation on standard error"))
         .arg(
@@ -55,7 +85,7 @@ pub fn command() -> Command {
                 .num_args(1..)
                 .trailing_var_arg(true)
                 .value_hint(ValueHint::FilePath)
-                .help("A script to run, and its •args"),
+                .help("A script to run, or - for standard input, and its •args"),
         )
 }
 

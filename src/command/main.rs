@@ -1,43 +1,87 @@
 //! The `bqn` command.
 
 mod arguments;
+mod perf_map;
+mod profile;
+mod repl;
+mod units;
 
-use std::io::Write;
+use std::io::{ErrorKind, Write};
 use std::num::NonZeroUsize;
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::ArgMatches;
 use rasher::internal::{Cause, CommandOptions, Error, Result, Session, display};
 use rasher::{Bqn, JitMode};
+use rasher_core::bail;
+
+use crate::profile::{Profiler, flame};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-/// The code given with `-e` and `-p`, in order, each with whether to print its result.
-fn snippets(matches: &ArgMatches) -> Vec<(&str, bool)> {
-    let of = |name, prints| {
-        let indices = matches.indices_of(name).into_iter().flatten();
-        indices
-            .zip(matches.get_many::<String>(name).into_iter().flatten())
-            .map(move |(at, code)| (at, (&**code, prints)))
+/// The flags that take code, each with the `•name` of that code.
+const SNIPPETS: [(&str, &str); 3] = [("execute", "(-e)"), ("print", "(-p)"), ("output", "(-o)")];
+
+/// The code given with those flags, in order, each with its name.
+fn snippets(matches: &ArgMatches) -> Vec<(&str, &str)> {
+    let of = |(flag, name)| {
+        let indices = matches.indices_of(flag).into_iter().flatten();
+        indices.zip(matches.get_many::<String>(flag).into_iter().flatten()).map(move |(at, code)| (at, (name, &**code)))
     };
-    let mut snippets: Vec<_> = of("execute", false).chain(of("print", true)).collect();
+    let mut snippets: Vec<_> = SNIPPETS.into_iter().flat_map(of).collect();
     snippets.sort();
     snippets.into_iter().map(|(_, snippet)| snippet).collect()
 }
 
+fn run_snippet(session: &mut Session, name: &str, code: &str) -> Result<()> {
+    let result = session.evaluate(name, code)?;
+    let text = match name {
+        "(-p)" => session.enter(|_| display(&result))?,
+        "(-o)" => match result.as_array().filter(|array| array.rank() == 1).and_then(|list| list.to_text()) {
+            Some(text) => text,
+            None => bail!("-o: The result must be a string, but is {}", rasher_core::format::describe(&result)),
+        },
+        _ => return Ok(()),
+    };
+    session.print_line(&text)
+}
+
+/// Runs the code and the script that the arguments give.
+fn run_programs(session: &mut Session, matches: &ArgMatches) -> Result<()> {
+    snippets(matches).into_iter().try_for_each(|(name, code)| run_snippet(session, name, code))?;
+    let words: Vec<&String> = matches.get_many("file").or(matches.get_many("script")).into_iter().flatten().collect();
+    match words.split_first() {
+        Some((path, args)) if *path == "-" => session.run_input(args).map(drop),
+        Some((path, args)) => session.run_file(path, args).map(drop),
+        None => Ok(()),
+    }
+}
+
+/// As `run_programs`. The profile is reported however they end.
+fn profile_programs(session: &mut Session, matches: &ArgMatches) -> Result<()> {
+    let graph = matches.get_one::<PathBuf>("flame-graph");
+    graph.into_iter().try_for_each(|path| flame::check_destination(path))?;
+    let profiler = Profiler::start(session, profile::DEFAULT_RATE)?;
+    let result = run_programs(session, matches);
+    let profile = profiler.finish(session);
+    let flushed = session.flush();
+    warn(&profile.table());
+    result.and(flushed).and(graph.map_or(Ok(()), |path| flame::write(&profile, path)))
+}
+
 fn run(session: &mut Session, matches: &ArgMatches) -> Result<()> {
-    for (code, prints) in snippets(matches) {
-        let result = session.evaluate(if prints { "(-p)" } else { "(-e)" }, code)?;
-        if prints {
-            session.print_line(&display(&result)?)?;
+    let has_program = ["execute", "print", "output", "file", "script"].iter().any(|id| matches.contains_id(id));
+    match matches.get_flag("profile") || matches.contains_id("flame-graph") {
+        true if !has_program => {
+            bail!("There is no program to profile: give a script or code, or use )profile in the REPL")
         }
+        true => profile_programs(session, matches)?,
+        false => run_programs(session, matches)?,
     }
-    let words: Vec<String> = matches.get_many("script").into_iter().flatten().cloned().collect();
-    if let Some((path, args)) = words.split_first() {
-        session.run_file(path, args)?;
-    }
-    Ok(())
+    let is_silent = matches.get_flag("silent");
+    if !has_program || is_silent || matches.get_flag("repl") { repl::run(session, is_silent) } else { Ok(()) }
 }
 
 /// Reports why a run stopped, and gives the status to exit with.
@@ -54,6 +98,12 @@ fn warn(text: &str) {
     let _ = std::io::stderr().write_all(text.as_bytes());
 }
 
+/// An error that says what could not be done, and the system's reason.
+fn failure(action: impl std::fmt::Display, error: impl std::fmt::Display) -> Error {
+    let reason = error.to_string();
+    Error::new(format_args!("Cannot {action}: {}", reason.split(" (os error").next().unwrap_or(&reason)))
+}
+
 fn choice<'a>(matches: &'a ArgMatches, name: &str) -> &'a str {
     matches.get_one::<String>(name).map_or("", String::as_str)
 }
@@ -65,24 +115,29 @@ fn start(matches: &ArgMatches) -> Result<Session> {
         _ => {}
     }
     let jit = match choice(matches, "jit") {
+        _ if matches.get_flag("disable-jit") => JitMode::Off,
         "off" => JitMode::Off,
         "always" => JitMode::Always,
         _ => JitMode::Auto,
     };
-    let threads = matches.get_one("threads").copied().map_or(0, NonZeroUsize::get);
+    let number = |name| matches.get_one(name).copied().map(NonZeroUsize::get);
+    let memory = number("memory").map_or(usize::MAX, |megabytes| megabytes.saturating_mul(1 << 20));
     let options = CommandOptions {
         owns_streams: true,
         keeps_jit_stats: matches.get_flag("jit-stats"),
         jit_dump: matches.get_flag("jit-dump").then_some(warn),
+        perf_map: matches.get_flag("perf-map").then(perf_map::open).transpose()?,
     };
-    Session::start(Bqn::builder().jit(jit).threads(threads), options)
+    Session::start(Bqn::builder().jit(jit).threads(number("threads").unwrap_or(0)).memory_limit(memory), options)
 }
 
 fn main() -> ExitCode {
     let matches = arguments::command().get_matches();
     if let Some(what) = matches.get_one::<String>("generate") {
-        let failure = |error| report(Error::new(format_args!("Cannot write output: {error}")));
-        return arguments::generate(what).map_or_else(failure, |()| 0).into();
+        return match arguments::generate(what) {
+            Err(error) if error.kind() != ErrorKind::BrokenPipe => report(failure("write output", error)).into(),
+            _ => ExitCode::SUCCESS,
+        };
     }
     rasher_core::stack::enter(|| {
         let mut session = match start(&matches) {

@@ -15,8 +15,8 @@ use std::rc::Rc;
 
 use rasher_core::error::{Error, Result};
 use rasher_core::system::Registry;
-pub use script::load as load_script;
-pub use terminal::Terminal;
+pub use script::{load as load_script, load_input};
+pub use terminal::{Terminal, decode_line};
 
 /// What the system values of one session share.
 pub struct World {

@@ -43,6 +43,13 @@ pub fn load(world: &World, path: &str, args: Value) -> Result<(Source, State)> {
     Ok((Source { label: path.into(), text }, State { path: Some(directory.into()), name: name.into(), args }))
 }
 
+/// Reads a script from standard input.
+pub fn load_input(world: &World, args: Value) -> Result<(Source, State)> {
+    const NAME: &str = "(stdin)";
+    let text = encoding::decode_script(&world.terminal.read_to_end()?, NAME)?;
+    Ok((Source { label: NAME.into(), text }, State { path: None, name: NAME.into(), args }))
+}
+
 struct Import {
     world: Rc<World>,
     script: Script,

@@ -11,10 +11,10 @@ use std::os::fd::BorrowedFd;
 use std::rc::Rc;
 
 use rasher_core::error::{Cause, Result, bail};
-use rasher_core::format;
 use rasher_core::system::function::{self, ambivalent, monadic};
 use rasher_core::system::{Registry, argument, text};
 use rasher_core::value::{Array, Value};
+use rasher_core::{format, stack};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::io::Errno;
 use rustix::stdio::{stderr, stdin, stdout};
@@ -29,6 +29,7 @@ const BUFFER_SIZE: usize = 64 << 10;
 /// What a shell reports for a program that `SIGPIPE` ended.
 const CLOSED_PIPE_STATUS: i32 = 128 + libc::SIGPIPE;
 
+/// One session's standard streams.
 #[derive(Default)]
 pub struct Terminal {
     output: RefCell<Vec<u8>>,
@@ -37,10 +38,16 @@ pub struct Terminal {
     writers: Option<[Writer; 2]>,
     /// Whether C's own buffer may hold output, which is older than that in `output`.
     c_has_run: Cell<bool>,
+    /// Whether the last write ended within a line.
+    has_open_line: Cell<bool>,
     /// Set once the program has read from standard input.
     input: RefCell<Option<Input>>,
     /// The settings to go back to, while in raw mode.
     cooked: Cell<Option<Termios>>,
+    /// The byte that stands for the end of input, if the terminal driver has been told not to look for it.
+    pub end_of_input: Cell<Option<u8>>,
+    /// Whether that byte came right after the last that were read.
+    end_is_pending: Cell<bool>,
 }
 
 #[derive(Clone, Copy)]
@@ -96,14 +103,16 @@ impl Terminal {
     }
 
     fn write(&self, stream: Stream, bytes: &[u8]) -> Result<()> {
+        let Some(&last) = bytes.last() else { return Ok(()) };
+        self.has_open_line.set(last != b'\n');
         match (&self.writers, stream) {
-            _ if bytes.is_empty() => Ok(()),
             (Some(writers), _) => writers[stream as usize].write(bytes),
             (None, Stream::Output) => write(stdout(), bytes),
             (None, Stream::Error) => write(stderr(), bytes),
         }
     }
 
+    /// Writes to standard output.
     pub fn print(&self, parts: &[&[u8]]) -> Result<()> {
         for part in parts {
             if self.output.borrow().len() + part.len() > BUFFER_SIZE {
@@ -118,10 +127,17 @@ impl Terminal {
         if *self.is_unbuffered.get_or_init(|| stdout().is_terminal()) { self.drain() } else { Ok(()) }
     }
 
+    /// As `print`, with a line ending.
     pub fn print_line(&self, line: &[u8]) -> Result<()> {
         self.print(&[line, b"\n"])
     }
 
+    /// Whether output has been left in the middle of a line since this was last asked.
+    pub fn take_open_line(&self) -> bool {
+        self.has_open_line.take()
+    }
+
+    /// Writes to standard error, after all earlier output.
     pub fn print_error(&self, bytes: &[u8]) -> Result<()> {
         self.flush()?;
         self.write(Stream::Error, bytes)
@@ -137,11 +153,13 @@ impl Terminal {
         Ok(())
     }
 
+    /// Whether `flush` has nothing to do.
     #[inline]
     pub fn is_flushed(&self) -> bool {
         self.output.borrow().is_empty() && self.writers.iter().flatten().all(|writer| writer.is_flushed.get())
     }
 
+    /// Writes out all that is buffered.
     pub fn flush(&self) -> Result<()> {
         self.drain()?;
         self.writers.iter().flatten().try_for_each(Writer::flush)
@@ -163,10 +181,21 @@ impl Terminal {
     fn read_more(&self, input: &mut Input) -> Result<bool> {
         self.flush()?;
         input.bytes.drain(..std::mem::take(&mut input.used));
+        if self.end_is_pending.take() {
+            return Ok(false);
+        }
         rasher_core::value::heap::check_available(input.bytes.len() * size_of::<u32>())?;
         input.bytes.reserve(BUFFER_SIZE);
-        let read = || rustix::io::read(stdin(), rustix::buffer::spare_capacity(&mut input.bytes));
-        Ok(when_ready(stdin(), PollFlags::IN, read).attempt("read standard input")? > 0)
+        let read = || match stack::check_interrupt() {
+            Ok(()) => rustix::io::read(stdin(), rustix::buffer::spare_capacity(&mut input.bytes)).map(Ok),
+            Err(interrupted) => Ok(Err(interrupted)),
+        };
+        let count = when_ready(stdin(), PollFlags::IN, read).attempt("read standard input")??;
+        let is_ended = count > 0 && input.bytes.pop_if(|last| Some(*last) == self.end_of_input.get()).is_some();
+        if is_ended && count > 1 {
+            self.end_is_pending.set(true);
+        }
+        Ok(count > usize::from(is_ended))
     }
 
     /// The rest of standard input, if the program has begun to read it. Opening it again would miss what is buffered.
@@ -178,7 +207,16 @@ impl Terminal {
         Ok(Some(rest))
     }
 
-    fn read_line(&self) -> Result<Value> {
+    /// All that is left of standard input.
+    pub fn read_to_end(&self) -> Result<Vec<u8>> {
+        let mut input = self.input.borrow_mut();
+        let input = input.get_or_insert_default();
+        while self.read_more(input)? {}
+        Ok(std::mem::take(&mut input.bytes))
+    }
+
+    /// Gives the next line, without its ending, to `take`. There is none at the end of input.
+    pub fn read_line<T>(&self, take: impl FnOnce(&[u8]) -> T) -> Result<Option<T>> {
         let mut input = self.input.borrow_mut();
         let is_first = input.is_none();
         let input = input.get_or_insert_default();
@@ -195,11 +233,12 @@ impl Terminal {
         input.used += length;
         let line = &input.bytes[input.used - length..input.used];
         let line = line.strip_prefix(UTF8_MARK).filter(|_| is_first).unwrap_or(line);
-        match text::decode_utf8(line.strip_suffix(b"\r\n").or(line.strip_suffix(b"\n")).unwrap_or(line)) {
-            _ if length == 0 => Ok(Value::character(0)),
-            Ok(line) => text::string(line),
-            Err(_) => bail!("Standard input has a line that is not valid UTF-8: {}", String::from_utf8_lossy(line)),
-        }
+        Ok((length > 0).then(|| take(line.strip_suffix(b"\r\n").or(line.strip_suffix(b"\n")).unwrap_or(line))))
+    }
+
+    /// `•GetLine`
+    fn line_value(&self) -> Result<Value> {
+        self.read_line(|line| text::string(decode_line(line)?))?.unwrap_or(Ok(Value::character(0)))
     }
 
     /// The next character, or 0 at the end. A byte that starts no UTF-8 sequence stands for itself.
@@ -236,6 +275,12 @@ impl Terminal {
         }
         termios::tcsetattr(stdin(), OptionalActions::Now, &settings).attempt("set the terminal's mode")
     }
+}
+
+/// The text of a line of standard input.
+pub fn decode_line(line: &[u8]) -> Result<&str> {
+    text::decode_utf8(line)
+        .or_else(|_| bail!("Standard input has a line that is not valid UTF-8: {}", String::from_utf8_lossy(line)))
 }
 
 /// Repeats an operation that a signal cut short, or that found a non-blocking stream busy.
@@ -280,7 +325,7 @@ pub(super) fn register(registry: &mut Registry, world: &Rc<World>) {
     let functions: [(_, Action); 3] = [
         ("•Out", |terminal, x| terminal.print_line(printable(x)?.as_bytes()).map(|()| None)),
         ("•Err", |terminal, x| terminal.print_error((printable(x)? + "\n").as_bytes()).map(|()| None)),
-        ("•GetLine", |terminal, _| terminal.read_line().map(Some)),
+        ("•GetLine", |terminal, _| terminal.line_value().map(Some)),
     ];
     for (name, action) in functions {
         registry.worldly(name, world, move |name, world| bind(world, name, action));

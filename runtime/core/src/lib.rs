@@ -13,6 +13,7 @@ pub mod modifiers;
 pub mod prims;
 pub mod profile;
 pub mod program;
+pub mod sampler;
 pub mod scope;
 pub mod source;
 pub mod stack;

@@ -10,6 +10,7 @@ use crate::compiler::Compiler;
 use crate::error::{Cause, Error, Result, bail};
 use crate::fusion::Fusion;
 use crate::interpreter::Models;
+use crate::sampler::Sampler;
 use crate::value::{Derived, Form, Type, Value, layout};
 use crate::{Prim, Role, arith, format, modifiers, prims, stack};
 
@@ -25,6 +26,9 @@ pub struct Vm {
     pub(crate) work: u64,
     /// Until `work` passes this, every routine is profiled.
     pub(crate) profiles_until: u64,
+    /// Until `work` passes this, no call takes the shortest way in. It is `profiles_until` unless there is a sampler.
+    pub(crate) detours_until: u64,
+    pub(crate) sampler: Option<Rc<Sampler>>,
     /// The length of a loop that has begun and not been offered yet, or zero if that is not known.
     pub(crate) new_loop: Option<usize>,
     /// The errors whose `⎊` handlers are running, innermost last.

@@ -10,6 +10,7 @@ mod header;
 mod lines;
 mod liveness;
 mod loads;
+pub mod outline;
 mod parse;
 mod prim;
 mod reduce;

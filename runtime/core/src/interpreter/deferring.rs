@@ -63,7 +63,14 @@ impl Vm {
 
     #[inline(never)]
     fn run_deferring(&mut self, frame: &mut Frame, pc: usize, is_final: bool) -> Result<Value> {
-        let mut result = self.run::<true, true>(frame, pc)?;
+        match self.sampler {
+            Some(_) => self.activate(frame.block, |vm| vm.finish_deferring::<true>(frame, pc, is_final)),
+            None => self.finish_deferring::<false>(frame, pc, is_final),
+        }
+    }
+
+    fn finish_deferring<const SAMPLED: bool>(&mut self, frame: &mut Frame, pc: usize, is_final: bool) -> Result<Value> {
+        let mut result = self.run::<true, true, SAMPLED>(frame, pc)?;
         if is_final {
             self.force([&mut result]).map_err(|error| error.at(frame.block().place()))?;
         }

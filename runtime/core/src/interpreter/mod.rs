@@ -6,6 +6,7 @@ mod frame;
 mod general;
 pub mod models;
 mod quick;
+mod sampled;
 mod unpack;
 pub mod update;
 
@@ -55,9 +56,9 @@ impl Vm {
         let length = routine.code.len();
         let patience = routine.patience.get() - length as i64;
         self.work += length as u64;
-        if patience > PROFILED_WORK && self.work > self.profiles_until && !routine.fusion.defers() {
+        if patience > PROFILED_WORK && self.work > self.detours_until && !routine.fusion.defers() {
             routine.patience.set(patience);
-            self.interpret::<false>(routine, callee, closure, w, x)
+            self.interpret::<false, false>(routine, callee, closure, w, x)
         } else {
             self.enter_routine(routine, callee, closure, w, x)
         }
@@ -66,6 +67,21 @@ impl Vm {
     /// Runs a routine in any other way than plainly in the interpreter.
     #[inline(never)]
     fn enter_routine(
+        &mut self,
+        routine: &Routine,
+        callee: &Value,
+        closure: &Closure,
+        w: Value,
+        x: Value,
+    ) -> Result<Value> {
+        if self.sampler.is_some() {
+            return self.enter_sampled(routine, callee, closure, w, x);
+        }
+        self.enter_tier::<false>(routine, callee, closure, w, x)
+    }
+
+    #[inline(always)]
+    fn enter_tier<const SAMPLED: bool>(
         &mut self,
         routine: &Routine,
         callee: &Value,
@@ -85,10 +101,11 @@ impl Vm {
         }
         if let Some(entry) = routine.entry.get() {
             // SAFETY: the entry is code for this routine, which `callee` keeps alive.
-            return unsafe {
-                let result = entry(self, callee.bits(), w.into_bits(), x.into_bits());
-                self.result_from_bits(result)
+            let call = |vm: &mut Vm| unsafe {
+                let result = entry(vm, callee.bits(), w.into_bits(), x.into_bits());
+                vm.result_from_bits(result)
             };
+            return if SAMPLED { self.activate(closure.block_value(), call) } else { call(self) };
         }
         if routine.patience.get() <= PROFILED_WORK {
             self.profile_for(PROFILED_CALLEES);
@@ -96,7 +113,7 @@ impl Vm {
         routine.w.note(&w);
         routine.x.note(&x);
         let start = self.work;
-        let result = self.interpret::<true>(routine, callee, closure, w, x);
+        let result = self.interpret::<true, SAMPLED>(routine, callee, closure, w, x);
         routine.note_callee_work(self.work - start);
         result
     }
@@ -104,6 +121,7 @@ impl Vm {
     /// Has every routine profiled for this many instructions from now.
     pub fn profile_for(&mut self, work: u64) {
         self.profiles_until = self.profiles_until.max(self.work + work);
+        self.detours_until = self.detours_until.max(self.profiles_until);
     }
 
     #[cold]
@@ -115,7 +133,7 @@ impl Vm {
     }
 
     #[inline(never)]
-    fn interpret<const PROFILE: bool>(
+    fn interpret<const PROFILE: bool, const SAMPLED: bool>(
         &mut self,
         routine: &Routine,
         callee: &Value,
@@ -130,10 +148,9 @@ impl Vm {
         }
         let (x, pc) = if routine.ignores_x { (Value::NOTHING, 1) } else { (x, 0) };
         let mut registers = ManuallyDrop::new(registers::<SMALL_FRAME>(w, x));
-        let result = self.run::<PROFILE, false>(
-            &mut Frame::new(closure.block_value(), routine, callee, Some(closure), &mut *registers),
-            pc,
-        );
+        let frame = &mut Frame::new(closure.block_value(), routine, callee, Some(closure), &mut *registers);
+        let result =
+            if SAMPLED { self.run_sampled::<PROFILE>(frame, pc) } else { self.run::<PROFILE, false, false>(frame, pc) };
         if result.is_err() {
             drop(ManuallyDrop::into_inner(registers));
         }
@@ -159,7 +176,10 @@ impl Vm {
     /// The one copy of `run` for all but the most common way in.
     #[inline(never)]
     fn run_apart<const PROFILE: bool>(&mut self, frame: &mut Frame, pc: usize) -> Result<Value> {
-        self.run::<PROFILE, false>(frame, pc)
+        if self.sampler.is_some() {
+            return self.run_sampled::<PROFILE>(frame, pc);
+        }
+        self.run::<PROFILE, false, false>(frame, pc)
     }
 
     /// Goes on with a frame that compiled code has given up. `callee` is nothing in a model.

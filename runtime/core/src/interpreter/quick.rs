@@ -16,6 +16,7 @@ use crate::block::Instruction;
 use crate::compiler::LoopOutcome;
 use crate::error::Result;
 use crate::profile::Kinds;
+use crate::sampler::{Mark, Marker};
 use crate::value::{Value, layout};
 use crate::vm::Vm;
 
@@ -146,8 +147,9 @@ impl Quick {
 
 impl Vm {
     /// Runs a frame from the instruction at `pc`. With `DEFERS`, its registers and its result may be deferred.
+    /// With `SAMPLED`, it keeps the sampler's mark.
     #[inline(always)]
-    pub(super) fn run<const PROFILE: bool, const DEFERS: bool>(
+    pub(super) fn run<const PROFILE: bool, const DEFERS: bool, const SAMPLED: bool>(
         &mut self,
         frame: &mut Frame,
         pc: usize,
@@ -156,6 +158,8 @@ impl Vm {
         let mut next = code.wrapping_add(pc);
         // Iterations until a loop is next offered to the compiler.
         let mut countdown = 0;
+        let marker =
+            if SAMPLED { self.sampler.as_ref().expect("sampled code has a sampler").marker() } else { Marker::UNUSED };
         let (error, at) = loop {
             // SAFETY: labels are in range, and no path runs off the end of a routine.
             let instruction = unsafe { &*next };
@@ -164,6 +168,15 @@ impl Vm {
             let [w, x] = &quick.args;
             let pc = || (std::ptr::from_ref(instruction).addr() - code.addr()) / size_of_val(instruction);
 
+            macro_rules! mark {
+                ($is_in_kernel:expr) => {
+                    if SAMPLED {
+                        let mark = Mark::of(instruction);
+                        // SAFETY: the activation that this runs in holds the sampler.
+                        unsafe { marker.set(if $is_in_kernel { mark.in_kernel() } else { mark }) };
+                    }
+                };
+            }
             macro_rules! check {
                 ($result:expr) => {
                     match $result {
@@ -208,10 +221,14 @@ impl Vm {
                 };
             }
 
+            let (kind, site) = (quick.kind, &instruction.site);
+            // A deferred result is computed after the routine returns, and counts for the instruction that made it.
+            if !DEFERS || !kind.is([Kind::Return, Kind::Release]) {
+                mark!(DEFERS);
+            }
             if DEFERS && check!(self.step_deferring(frame, instruction)) {
                 continue;
             }
-            let (kind, site) = (quick.kind, &instruction.site);
             // Any value but a number reads as a NaN, so a result that is not one shows that both were numbers.
             let floats = |frame: &Frame| [frame.float(*w), frame.float(*x)];
             // A primitive that is not finished in this chain falls out of it.
@@ -240,6 +257,7 @@ impl Vm {
                 if PROFILE {
                     frame.routine.note_callee(site, f);
                 }
+                mark!(super::closure_of(f).is_none());
                 finish!(check!(self.apply(f, frame.take(*w), frame.take(*x))));
                 watch!();
                 continue;
@@ -263,6 +281,7 @@ impl Vm {
                 } else if kind.is([Kind::Unpack]) {
                     general!(Op::Unpack { .. });
                 } else if kind.is([Kind::CallModifier]) {
+                    mark!(true);
                     general!(Op::CallModifier { .. });
                     watch!();
                 } else if kind.is([Kind::Closure]) {
@@ -323,6 +342,7 @@ impl Vm {
                         frame.set_number(quick.dst, scalar::monadic(quick.prim, x))
                     }
                     Kind::Arithmetic | Kind::MonadicArithmetic => {
+                        mark!(true);
                         finish!(check!(self.primitive::<PROFILE>(quick.prim, frame.take(*w), frame.take(*x), site)));
                         watch!();
                     }
@@ -331,7 +351,10 @@ impl Vm {
                         frame.variable(*w).replace(value);
                     }
                     Kind::Choose => general!(Op::Choose { .. }),
-                    Kind::Amend => general!(Op::Amend { .. }),
+                    Kind::Amend => {
+                        mark!(true);
+                        general!(Op::Amend { .. })
+                    }
                     Kind::Train => general!(Op::Train { .. }),
                     Kind::Field => general!(Op::Field { .. }),
                     Kind::Match => general!(Op::Match { .. }),
@@ -350,10 +373,14 @@ impl Vm {
                         LoopOutcome::Resumed(pc) => (next, countdown) = (code.wrapping_add(pc), 1),
                         LoopOutcome::Finished(result) => return Ok(result),
                     },
-                    _ => general!(_),
+                    _ => {
+                        mark!(matches!(instruction.op, Op::Plain { .. } | Op::Under { .. } | Op::Resize { .. }));
+                        general!(_)
+                    }
                 }
                 continue;
             }
+            mark!(true);
             finish!(check!(self.primitive::<PROFILE>(quick.prim, frame.take(*w), frame.take(*x), site)));
             watch!();
         };

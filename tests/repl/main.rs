@@ -1,0 +1,9 @@
+//! The REPL, as people and editors use it.
+#![cfg(feature = "cli")]
+
+mod commands;
+#[path = "../common/mod.rs"]
+mod common;
+mod editors;
+mod terminal;
+mod typing;
