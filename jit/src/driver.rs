@@ -217,7 +217,11 @@ impl Jit {
         let settings = Settings {
             feedback: &feedback,
             is_wary: target.units.borrow().len() >= MAX_HOPEFUL,
-            heat: if is_new && !options.is_hasty { target.heat.get().saturating_mul(leverage) } else { u64::MAX },
+            heat: if options.is_eager || options.is_hasty {
+                u64::MAX
+            } else {
+                target.heat.get().saturating_mul(leverage)
+            },
             trusts_profile: !options.is_eager,
             counter: tally
                 .as_ref()
@@ -285,7 +289,8 @@ impl Jit {
         });
         if warmth.wait == 0 && was_profiled {
             let wait = self.compile(vm, target, root);
-            warmth.wait = if target.units.borrow().is_empty() { wait } else { 0 };
+            let is_replacing = target.stage.get() != Stage::Wanted && !target.units.borrow().is_empty();
+            warmth.wait = if is_replacing { 0 } else { wait };
         }
         warmth.is_profiled = warmth.wait <= PROFILED_LOOP_WORK;
         if warmth.is_profiled && target.stage.get() == Stage::Wanted {

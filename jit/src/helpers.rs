@@ -1,5 +1,7 @@
 //! What compiled code calls in the runtime. Each helper does what the interpreter does, by the same function.
 
+use std::mem::ManuallyDrop;
+
 use rasher_core::arith::scalar;
 use rasher_core::error::Result;
 use rasher_core::interpreter::{self, models, update};
@@ -208,16 +210,37 @@ impl Helper {
             }};
         }
         match self {
-            Helper::Primitive(_) => trampoline!(Helper::Primitive(_)),
-            Helper::Call => trampoline!(Helper::Call),
-            Helper::Native => trampoline!(Helper::Native),
             Helper::List => trampoline!(Helper::List),
-            Helper::Field => trampoline!(Helper::Field),
             Helper::Closure => trampoline!(Helper::Closure),
-            Helper::Resize(_) => trampoline!(Helper::Resize(_)),
-            Helper::Collect => trampoline!(Helper::Collect),
-            Helper::Finish { .. } => trampoline!(Helper::Finish { .. }),
             _ => trampoline!(_),
+        }
+    }
+
+    /// As `entry`, for the most frequent helpers with few arguments. It takes the `Vm`, the helper, and then those.
+    pub fn register_entry(self) -> Option<*const ()> {
+        macro_rules! entry {
+            ($helper:pat, $($arg:ident)*) => {{
+                unsafe extern "C" fn entry(vm: &mut Vm, bits: u64, $($arg: u64),*) -> u64 {
+                    // SAFETY: compiled code passes `Helper::to_bits` of the helper that chose this function, and values.
+                    unsafe {
+                        let helper @ $helper = Helper::from_bits(bits) else { std::hint::unreachable_unchecked() };
+                        let result = helper.run(vm, &mut *ManuallyDrop::new([$(Value::from_bits($arg)),*]));
+                        vm.result_to_bits(result)
+                    }
+                }
+                Some(entry as *const ())
+            }};
+        }
+        match self {
+            Helper::Primitive(_) => entry!(Helper::Primitive(_), w x),
+            Helper::Call => entry!(Helper::Call, f w x),
+            Helper::Native => entry!(Helper::Native, f w x),
+            Helper::Modifier(_) => entry!(Helper::Modifier(_), f g w x),
+            Helper::Field => entry!(Helper::Field, namespace name),
+            Helper::Resize(_) => entry!(Helper::Resize(_), target w x),
+            Helper::Collect => entry!(Helper::Collect, w x),
+            Helper::Finish { .. } => entry!(Helper::Finish { .. }, w x collector),
+            _ => None,
         }
     }
 
@@ -247,8 +270,7 @@ pub type Trampoline = unsafe extern "C" fn(vm: &mut Vm, args: *mut Value, count:
 /// Calls a block that has no compiled code yet. It has the signature of compiled code.
 pub unsafe extern "C" fn call_interpreted(vm: &mut Vm, f: u64, w: u64, x: u64) -> u64 {
     // SAFETY: compiled code lends `f`, and gives up `w` and `x`.
-    let (f, w, x) =
-        unsafe { (std::mem::ManuallyDrop::new(Value::from_bits(f)), Value::from_bits(w), Value::from_bits(x)) };
+    let (f, w, x) = unsafe { (ManuallyDrop::new(Value::from_bits(f)), Value::from_bits(w), Value::from_bits(x)) };
     let result = vm.apply(&f, w, x);
     vm.result_to_bits(result)
 }

@@ -1,6 +1,6 @@
 //! Our IR to Cranelift's: blocks, guards, exits and calls.
 //!
-//! Every function has the signature of `rasher_core::compiler::Entry`. Values that go to a helper or an exit pass
+//! Every function has the signature of `rasher_core::compiler::Entry`. Values that go to an exit or a rare helper pass
 //! through one buffer on the stack. Constants are made again at each use, which is cheaper than keeping them.
 
 mod array;
@@ -339,11 +339,14 @@ impl<'a> Lowering<'a> {
     }
 
     fn call_helper(&mut self, helper: Helper, args: &[clif::Value], inst: &Inst) -> clif::Value {
-        self.fill_buffer(args);
-        let buffer = self.buffer;
-        let row = self.ins().stack_addr(I64, buffer, 0);
-        let args = [self.params[0], row, self.word(args.len() as u64), self.word(helper.to_bits())];
-        let result = self.call(helper.entry() as *const (), &args, I64);
+        let (vm, bits, buffer) = (self.params[0], self.word(helper.to_bits()), self.buffer);
+        let result = if let Some(entry) = helper.register_entry() {
+            self.call(entry, &[&[vm, bits], args].concat(), I64)
+        } else {
+            self.fill_buffer(args);
+            let args = [vm, self.ins().stack_addr(I64, buffer, 0), self.word(args.len() as u64), bits];
+            self.call(helper.entry() as *const (), &args, I64)
+        };
         if helper.can_fail() {
             self.check_result(result, inst);
         }

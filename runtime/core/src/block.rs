@@ -15,7 +15,7 @@ use crate::source::Source;
 use crate::value::Value;
 
 /// Profiling slows the interpreter by a third, so it is done only for the last of a routine's patience.
-pub const PROFILED_WORK: i64 = 6000;
+pub const PROFILED_WORK: i64 = 4000;
 
 /// Callees that do much more than this times the work of their caller are too large to inline, or are loops.
 const MAX_LEVERAGE: u64 = 12;
@@ -54,10 +54,11 @@ impl Routine {
     fn new(routine: bytecode::Routine, constants: &[Value], needs_w: bool, patience: i64) -> Routine {
         Routine {
             ignores_x: routine.code[0] == Op::Release { reg: Reg::X },
-            code: routine
-                .code
-                .into_iter()
-                .map(|op| Instruction { quick: Quick::of(op, constants), op, site: Site::default() })
+            code: (routine.code.iter().enumerate())
+                .map(|(pc, &op)| {
+                    let quick = Quick::of(op, routine.code.get(pc + 1), constants);
+                    Instruction { quick, op, site: Site::default() }
+                })
                 .collect(),
             parts: routine.lists.iter().map(|_| Seen::default()).collect(),
             lists: routine.lists.into(),

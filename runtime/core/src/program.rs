@@ -59,7 +59,7 @@ pub(crate) fn link(vm: &mut Vm, program: Program) -> Result<Value> {
     let roles: Option<Vec<_>> =
         primitives.map(|list| list.iter().map(|(glyph, value)| (*glyph, role(value))).collect());
     let find = |name: &str| scope?.find(Symbol::new(name));
-    let access = |name: &str| Some(find(name)?.1);
+    let access = |name: &str| find(name).map(|(variable, access)| (access, !variable.get().is_nothing()));
     let options = Options { outer: scope.map(|_| &access as _), primitives: roles.as_deref() };
     let at = |span| Some(Place::new(&source, span));
     let compiled =

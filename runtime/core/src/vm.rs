@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 pub use rasher_frontend::bytecode::Mode;
 
 use crate::compiler::Compiler;
-use crate::error::{Cause, Error, Result, bail};
+use crate::error::{Cause, Error, Result};
 use crate::fusion::Fusion;
 use crate::interpreter::Models;
 use crate::sampler::Sampler;
@@ -253,9 +253,9 @@ impl Vm {
     /// Applies a modifier to its operands; `g` is nothing for a 1-modifier. An immediate modifier runs.
     pub fn modify(&mut self, f: Value, modifier: Value, g: Value) -> Result<Value> {
         let (form, needed) =
-            if g.is_nothing() { (Form::Modifier1, Type::Modifier1) } else { (Form::Modifier2, Type::Modifier2) };
-        if modifier.type_of() != needed {
-            bail!("Cannot use {} as {}", modifier.type_of().noun(), needed.noun());
+            if g.is_nothing() { (Form::Modifier1, Role::Modifier1) } else { (Form::Modifier2, Role::Modifier2) };
+        if !modifier.has_role(needed) {
+            return Err(not_a_modifier(&modifier, form));
         }
         let is_immediate = modifier.as_closure().is_some_and(|closure| !closure.block().takes_arguments());
         let derived = Derived::new(form, [f, modifier, g]).into();
@@ -289,6 +289,12 @@ fn pick(w: Value, x: Value) -> Result<Value> {
         _ if w.is_nothing() => prims::monadic(Prim::Pick)(x),
         _ => prims::dyadic(Prim::Pick)(w, x),
     }
+}
+
+#[cold]
+fn not_a_modifier(value: &Value, form: Form) -> Error {
+    let needed = if form == Form::Modifier1 { Type::Modifier1 } else { Type::Modifier2 };
+    Error::new(format_args!("Cannot use {} as {}", value.type_of().noun(), needed.noun()))
 }
 
 #[cold]

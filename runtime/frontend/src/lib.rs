@@ -53,7 +53,8 @@ pub enum Access {
     Modify,
 }
 
-pub type Lookup<'a> = &'a dyn Fn(&str) -> Option<Access>;
+/// Gives what may be done with a name, and whether it has a value yet. A variable never loses its value.
+pub type Lookup<'a> = &'a dyn Fn(&str) -> Option<(Access, bool)>;
 
 #[derive(Default)]
 pub struct Options<'a> {

@@ -31,7 +31,7 @@ pub struct Var {
     /// Whether an assignment to it is part of a larger expression, so that the time of a read matters.
     pub is_changed_midway: bool,
     is_captured: bool,
-    /// Whether a block that names it is made before its definition runs.
+    /// Whether a block that names it is made, or a program compiled, before its definition runs.
     is_named_early: bool,
     runs_once: bool,
     is_label: bool,
@@ -42,7 +42,7 @@ pub struct Var {
 impl Var {
     /// Whether its definition has run whenever it is read.
     pub fn is_always_set(&self) -> bool {
-        !self.is_named_early && self.outer.is_none()
+        !self.is_named_early
     }
 
     pub fn storage(&self) -> Storage {
@@ -336,9 +336,10 @@ impl Resolver<'_> {
             Binding::Var(var)
         } else if let Some(&var) = self.outer.get(&name) {
             Binding::Var(var)
-        } else if let Some(access) = self.options.outer.and_then(|lookup| lookup(spelling)) {
+        } else if let Some((access, is_set)) = self.options.outer.and_then(|lookup| lookup(spelling)) {
             let (outer, is_read_only) = (Some(Global::Outer(spelling.into())), access == Access::Read);
-            let var = self.new_var(Var { name: Some(name), outer, is_changed: true, is_read_only, ..Var::default() });
+            let var = Var { name: Some(name), outer, is_changed: true, is_read_only, ..Var::default() };
+            let var = self.new_var(Var { is_named_early: !is_set, ..var });
             self.outer.insert(name, var);
             Binding::Var(var)
         } else if let Some(level) = self.open.iter().rposition(|open| self.tree[open.body].is_open) {

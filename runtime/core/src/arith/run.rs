@@ -158,7 +158,12 @@ pub fn run(plan: Plan, w: impl Argument, x: impl Argument) -> Result<Value> {
             },
             Err(w) => {
                 let shape = x.shape().or(w.shape()).unwrap_or_default();
-                match Array::build_column(plan.result, shape, |out| apply(kernel, w.operand(), x.operand(), out, 0))? {
+                match Array::build_column(
+                    plan.result,
+                    shape,
+                    #[inline(always)]
+                    |out| apply(kernel, w.operand(), x.operand(), out, 0),
+                )? {
                     (out, done) if done < out.count() => return widen(plan, w.general(), x.general(), out, done),
                     (out, _) if plan.result == Elem::C32 => out,
                     (out, _) => return Ok(out.into()),

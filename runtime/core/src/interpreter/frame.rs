@@ -7,7 +7,7 @@ use std::marker::PhantomData;
 
 use rasher_frontend::bytecode::{Operand, Reg, Source};
 
-use crate::block::{Block, Routine};
+use crate::block::{Block, Instruction, Routine};
 use crate::value::{Closure, Value, Variable};
 
 const MOVE: u8 = Source::Move as u8;
@@ -95,6 +95,13 @@ impl<'a> Frame<'a> {
 
     pub fn block(&self) -> &'a Block {
         super::as_block(self.block)
+    }
+
+    /// The index of one of the routine's instructions. Inlined, it would be kept up to date at every step.
+    #[cold]
+    #[inline(never)]
+    pub fn position(&self, instruction: &Instruction) -> usize {
+        (std::ptr::from_ref(instruction).addr() - self.routine.code.as_ptr().addr()) / size_of::<Instruction>()
     }
 
     #[inline(always)]
@@ -186,7 +193,7 @@ impl<'a> Frame<'a> {
 
     /// An operand that a model knows to be a natural number.
     #[inline(always)]
-    pub fn natural(&self, operand: Operand) -> usize {
+    pub fn natural(&self, operand: impl Into<Place>) -> usize {
         self.get(operand).as_natural().expect("a model's counters are natural numbers")
     }
 }

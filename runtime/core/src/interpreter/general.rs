@@ -1,6 +1,6 @@
 //! Every instruction that `quick` does not finish, by its definition.
 
-use rasher_frontend::bytecode::{Label, List, Op, Reg};
+use rasher_frontend::bytecode::{Label, List, Op, Operand, Reg};
 use smallvec::SmallVec;
 
 use super::frame::Frame;
@@ -11,7 +11,7 @@ use crate::error::{Error, Result, bail};
 use crate::modifiers::{self, control};
 use crate::profile::{Kinds, Site};
 use crate::scope::{Access, Scope};
-use crate::value::{Array, Closure, Collector, Derived, Namespace, Symbol, Value, Variable, cycles};
+use crate::value::{Array, Closure, Namespace, Symbol, Value, Variable, cycles};
 use crate::vm::{Vm, call_primitive};
 use crate::{Prim, format, prims};
 
@@ -47,13 +47,6 @@ impl Vm {
             }
             Op::Expect { test, a, b, otherwise } => (models::holds(test, frame.get(a), frame.get(b)), otherwise),
             Op::Store { .. } => return Err(update::unset()),
-            Op::Push { collector, src } => {
-                let (value, register) = (frame.take(src), frame.register(collector));
-                let mut collector = Collector::from_value(register.take());
-                collector.push(value);
-                *register = collector.into_value();
-                return Ok(None);
-            }
             _ => {
                 let result = self.evaluate_op::<PROFILE>(frame, op, site)?;
                 self.finish::<PROFILE>(frame, instruction, result);
@@ -100,43 +93,26 @@ impl Vm {
                 let (block, captures) = (frame.take(block), &frame.routine.lists[captures.range()]);
                 Ok(Closure::new(&block, |index| frame.take(captures[index])).into())
             }
-            Op::Field { namespace, name, .. } => {
-                let namespace = frame.take(namespace);
-                if PROFILE && let Some(namespace) = namespace.as_namespace() {
-                    frame.routine.note_shape(site, namespace.name_value());
-                }
-                unpack::field(&namespace, Symbol::from_value(frame.get(name)))
-            }
             Op::Row { array, index, .. } => Ok(prims::major_cell(
                 frame.get(array).as_array().expect("models test for arrays"),
                 frame.natural(index),
             )?
             .into()),
-            Op::Element { array, index, .. } => {
-                Ok(frame.get(array).as_array().expect("models test for arrays").get(frame.natural(index)))
-            }
-            Op::CallModifier { prim, dst, f, g, w, x } => {
-                let (f, g, w, x) = (frame.take(f), frame.take(g), frame.take(w), frame.take(x));
+            Op::CallModifier { prim: Prim::Each, dst: Reg::DISCARD, f, w: Operand::NONE, x, .. } => {
+                let (f, x) = (frame.take(f), frame.take(x));
                 if PROFILE {
                     frame.routine.note_callee(site, &f);
                 }
-                if prim == Prim::Each && dst == Reg::DISCARD && w.is_nothing() && f.as_prim().is_none() {
-                    return self.for_each(&f, x);
+                match f.as_prim() {
+                    Some(_) => modifiers::call(self, Prim::Each, &f, &Value::NOTHING, Value::NOTHING, x),
+                    None => self.for_each(&f, x),
                 }
-                modifiers::call(self, prim, &f, &g, w, x)
             }
             Op::Plain { prim, f, g, w, x, .. } => {
                 let [f, g, w, x] = [f, g, w, x].map(|operand| frame.take(operand));
                 modifiers::plain(self, prim, &f, &g, w, x)
             }
             Op::List { items, .. } => Ok(list(frame, items).into()),
-            Op::Choose { index, choices, w, x, .. } => {
-                let f = control::choice(frame.take(index), &frame.take(choices))?;
-                if PROFILE {
-                    frame.routine.note_callee(site, &f);
-                }
-                self.apply(&f, frame.take(w), frame.take(x))
-            }
             Op::Amend { f, index, w, x, target, .. } => {
                 let (f, index, w, x) = (frame.take(f), frame.take(index), frame.take(w), frame.take(x));
                 update::amend(self, &f, index, w, x, frame.get(target).as_variable())
@@ -154,8 +130,6 @@ impl Vm {
             Op::Resize { prim, w, x, target, .. } => {
                 update::resize(prim, frame.take(w), frame.take(x), frame.variable(target))
             }
-            Op::Modify { f, modifier, g, .. } => self.modify(frame.take(f), frame.take(modifier), frame.take(g)),
-            Op::Train { f, g, h, .. } => Ok(Derived::train(frame.take(f), frame.take(g), frame.take(h))),
             Op::Variable { class, .. } => {
                 cycles::collect_if_due();
                 Ok(Variable::of_class(class, Value::NOTHING).into())

@@ -30,7 +30,7 @@ use crate::vm::Vm;
 const SMALL_FRAME: usize = 16;
 const MEDIUM_FRAME: usize = 32;
 /// A routine that is being profiled has what it calls profiled too, for this many instructions.
-const PROFILED_CALLEES: u64 = 2000;
+const PROFILED_CALLEES: u64 = 1000;
 /// A loop with fewer iterations could not repay looking for its compiled code.
 const MIN_MODEL_ITERATIONS: usize = 16;
 
@@ -142,11 +142,17 @@ impl Vm {
         x: Value,
     ) -> Result<Value> {
         self.poll()?;
-        let w = if routine.needs_w { w } else { Value::NOTHING };
+        let (mut w, mut x) = (w, x);
+        if w.is_heap() && !routine.needs_w {
+            w = Value::NOTHING;
+        }
         if routine.registers > SMALL_FRAME {
             return self.interpret_large::<PROFILE>(routine, callee, closure, w, x);
         }
-        let (x, pc) = if routine.ignores_x { (Value::NOTHING, 1) } else { (x, 0) };
+        if x.is_heap() && routine.ignores_x {
+            x = Value::NOTHING;
+        }
+        let pc = usize::from(routine.ignores_x);
         let mut registers = ManuallyDrop::new(registers::<SMALL_FRAME>(w, x));
         let frame = &mut Frame::new(closure.block_value(), routine, callee, Some(closure), &mut *registers);
         let result =

@@ -6,6 +6,8 @@
 //! The most frequent opcodes are single bits, which the loop tests in turn. A few conditional branches cost less
 //! than one jump through a table, by half or more on virtual machines.
 
+use std::cell::Cell;
+
 use rasher_frontend::bytecode::{Label, Op, Operand, Reg};
 
 use super::frame::{Frame, Place};
@@ -15,9 +17,10 @@ use crate::arith::scalar;
 use crate::block::Instruction;
 use crate::compiler::LoopOutcome;
 use crate::error::Result;
+use crate::modifiers::{self, control};
 use crate::profile::Kinds;
 use crate::sampler::{Mark, Marker};
-use crate::value::{Value, layout};
+use crate::value::{Collector, Derived, Value, layout};
 use crate::vm::Vm;
 
 #[derive(Clone, Copy)]
@@ -68,33 +71,41 @@ impl Kind {
     }
 }
 
-#[derive(Clone, Copy)]
 pub(crate) struct Quick {
     kind: Kind,
     prim: Prim,
+    /// Whether the next instruction returns this one's result.
+    is_last: bool,
     pub dst: Reg,
     /// `[w, x]`, or `[variable, source]`.
     args: [Place; 2],
-    /// The function of a call.
+    /// The function of a call, or the operands of a modifier.
     f: Place,
+    g: Place,
     /// A label; a step; or for a comparison, bits for whether it holds if `w` is equal, less or greater.
     number: i32,
+    /// Where a field was last found in a namespace.
+    slot: Cell<u32>,
 }
 
 impl Quick {
     /// `constants` are those of the instruction's block.
-    pub fn of(op: Op, constants: &[Value]) -> Quick {
+    pub fn of(op: Op, next: Option<&Op>, constants: &[Value]) -> Quick {
         const NONE: Operand = Operand::NONE;
         let dst = op.dst().unwrap_or(Reg::DISCARD);
         let place = |operand| Place::new(operand, constants);
         let plain = |kind, args: [Operand; 2]| Quick {
             kind,
             prim: Prim::Add,
+            is_last: matches!(next, Some(Op::Return { src }) if src.register() == Some(dst)),
             dst,
             args: args.map(place),
             f: place(NONE),
+            g: place(NONE),
             number: 0,
+            slot: Cell::new(0),
         };
+        let with = |kind, f, g, args| Quick { f: place(f), g: place(g), ..plain(kind, args) };
         let branch = |kind, args, label: Label| Quick { number: label.0 as i32, ..plain(kind, args) };
         match op {
             Op::Dyadic { prim, w, x, .. } => {
@@ -114,7 +125,7 @@ impl Quick {
                 Quick { prim, ..plain(Kind::MonadicArithmetic, [NONE, x]) }
             }
             Op::Monadic { prim, x, .. } => Quick { prim, ..plain(Kind::Primitive, [NONE, x]) },
-            Op::Call { f, w, x, .. } => Quick { f: place(f), ..plain(Kind::Call, [w, x]) },
+            Op::Call { f, w, x, .. } => with(Kind::Call, f, NONE, [w, x]),
             Op::Move { src, .. } => plain(Kind::Move, [NONE, src]),
             Op::Release { reg } => Quick { dst: reg, ..plain(Kind::Release, [NONE; 2]) },
             Op::Load { variable, .. } => plain(Kind::Load, [variable, NONE]),
@@ -130,20 +141,24 @@ impl Quick {
             Op::Return { src } => plain(Kind::Return, [NONE, src]),
             Op::List { .. } => plain(Kind::List, [NONE; 2]),
             Op::Unpack { .. } => plain(Kind::Unpack, [NONE; 2]),
-            Op::Choose { .. } => plain(Kind::Choose, [NONE; 2]),
+            Op::Choose { index, choices, w, x, .. } => with(Kind::Choose, index, choices, [w, x]),
             Op::Amend { .. } => plain(Kind::Amend, [NONE; 2]),
             Op::Closure { .. } => plain(Kind::Closure, [NONE; 2]),
-            Op::CallModifier { .. } => plain(Kind::CallModifier, [NONE; 2]),
-            Op::Modify { .. } => plain(Kind::Modify, [NONE; 2]),
-            Op::Train { .. } => plain(Kind::Train, [NONE; 2]),
-            Op::Field { .. } => plain(Kind::Field, [NONE; 2]),
+            Op::CallModifier { prim, f, g, w, x, .. } if (prim, dst, w) != (Prim::Each, Reg::DISCARD, NONE) => {
+                Quick { prim, ..with(Kind::CallModifier, f, g, [w, x]) }
+            }
+            Op::Modify { f, modifier, g, .. } => with(Kind::Modify, f, g, [NONE, modifier]),
+            Op::Train { f, g, h, .. } => with(Kind::Train, f, g, [NONE, h]),
+            Op::Field { namespace, name, .. } => plain(Kind::Field, [name, namespace]),
             Op::Match { .. } => plain(Kind::Match, [NONE; 2]),
-            Op::Element { .. } => plain(Kind::Element, [NONE; 2]),
-            Op::Push { .. } => plain(Kind::Push, [NONE; 2]),
+            Op::Element { array, index, .. } => plain(Kind::Element, [index, array]),
+            Op::Push { collector, src } => Quick { dst: collector, ..plain(Kind::Push, [NONE, src]) },
             _ => plain(Kind::General, [NONE; 2]),
         }
     }
 }
+
+static BOOLEANS: [f64; 2] = [0.0, 1.0];
 
 impl Vm {
     /// Runs a frame from the instruction at `pc`. With `DEFERS`, its registers and its result may be deferred.
@@ -166,7 +181,6 @@ impl Vm {
             next = next.wrapping_add(1);
             let quick = &instruction.quick;
             let [w, x] = &quick.args;
-            let pc = || (std::ptr::from_ref(instruction).addr() - code.addr()) / size_of_val(instruction);
 
             macro_rules! mark {
                 ($is_in_kernel:expr) => {
@@ -181,7 +195,7 @@ impl Vm {
                 ($result:expr) => {
                     match $result {
                         Ok(value) => value,
-                        Err(error) => break (error, pc()),
+                        Err(error) => break (error, instruction),
                     }
                 };
             }
@@ -209,15 +223,33 @@ impl Vm {
                 }};
             }
 
-            // Ends an instruction that may have given a large array, with which fusion can start.
-            macro_rules! watch {
-                () => {
-                    if !DEFERS
-                        && self.fusion.is_large(frame.register(quick.dst))
-                        && let Some(result) = self.meet_large(frame, pc() + 1)
-                    {
-                        return result;
+            // As `finish`, for a result that may be the routine's, or a large array with which fusion can start.
+            macro_rules! give {
+                ($result:expr) => {{
+                    let result = check!($result);
+                    if !DEFERS && self.fusion.is_large(&result) {
+                        finish!(result);
+                        if let Some(result) = self.meet_large(frame, frame.position(instruction) + 1) {
+                            return result;
+                        }
+                    } else if !PROFILE && quick.is_last {
+                        return Ok(result);
+                    } else {
+                        finish!(result)
                     }
+                }};
+            }
+            // Gives a name to an operand that running other code cannot take away.
+            macro_rules! hold {
+                ($name:ident = $place:expr) => {
+                    let held;
+                    let $name = match frame.lasting($place) {
+                        Some(value) => value,
+                        None => {
+                            held = frame.take($place);
+                            &held
+                        }
+                    };
                 };
             }
 
@@ -246,20 +278,12 @@ impl Vm {
                     continue;
                 }
             } else if kind.is([Kind::Call]) {
-                let held;
-                let f = match frame.lasting(quick.f) {
-                    Some(f) => f,
-                    None => {
-                        held = frame.take(quick.f);
-                        &held
-                    }
-                };
+                hold!(f = quick.f);
                 if PROFILE {
                     frame.routine.note_callee(site, f);
                 }
                 mark!(super::closure_of(f).is_none());
-                finish!(check!(self.apply(f, frame.take(*w), frame.take(*x))));
-                watch!();
+                give!(self.apply(f, frame.take(*w), frame.take(*x)));
                 continue;
             } else if kind.is([Kind::Return]) {
                 return Ok(frame.take(*x));
@@ -282,17 +306,23 @@ impl Vm {
                     general!(Op::Unpack { .. });
                 } else if kind.is([Kind::CallModifier]) {
                     mark!(true);
-                    general!(Op::CallModifier { .. });
-                    watch!();
+                    hold!(f = quick.f);
+                    hold!(g = quick.g);
+                    let (w, x) = (frame.take(*w), frame.take(*x));
+                    note_arguments::<PROFILE>(site, &w, &x);
+                    if PROFILE {
+                        frame.routine.note_callee(site, f);
+                    }
+                    give!(modifiers::call(self, quick.prim, f, g, w, x));
                 } else if kind.is([Kind::Closure]) {
                     general!(Op::Closure { .. });
                 } else {
-                    general!(Op::Modify { .. });
+                    finish!(check!(self.modify(frame.take(quick.f), frame.take(*x), frame.take(quick.g))));
                 }
                 continue;
             } else if kind.is([Kind::Compare]) {
                 let mut pair = floats(frame);
-                if pair[0].is_nan() || pair[1].is_nan() {
+                if (pair[0].is_nan() || pair[1].is_nan()) && frame.get(*w).as_char().is_some() {
                     let code_point = |operand: &Place| frame.get(*operand).as_char().map_or(f64::NAN, f64::from);
                     pair = [code_point(w), code_point(x)];
                     note_arguments::<PROFILE>(site, frame.get(*w), frame.get(*x));
@@ -302,7 +332,7 @@ impl Vm {
                     && !x.is_nan()
                 {
                     let order = u32::from(w < x) + 2 * u32::from(w > x);
-                    frame.set_number(quick.dst, [0.0, 1.0][quick.number as usize >> order & 1]);
+                    frame.set_number(quick.dst, BOOLEANS[quick.number as usize >> order & 1]);
                     continue;
                 }
             } else if kind.is([Kind::Store]) && frame.variable(*w).peek() != layout::NOTHING {
@@ -343,23 +373,43 @@ impl Vm {
                     }
                     Kind::Arithmetic | Kind::MonadicArithmetic => {
                         mark!(true);
-                        finish!(check!(self.primitive::<PROFILE>(quick.prim, frame.take(*w), frame.take(*x), site)));
-                        watch!();
+                        give!(self.primitive::<PROFILE>(quick.prim, frame.take(*w), frame.take(*x), site));
                     }
                     Kind::Define => {
                         let value = frame.take(*x);
                         frame.variable(*w).replace(value);
                     }
-                    Kind::Choose => general!(Op::Choose { .. }),
-                    Kind::Amend => {
-                        mark!(true);
-                        general!(Op::Amend { .. })
+                    Kind::Choose => {
+                        let f = check!(control::choice(frame.take(quick.f), frame.get(quick.g)));
+                        frame.release(quick.g);
+                        if PROFILE {
+                            frame.routine.note_callee(site, &f);
+                        }
+                        finish!(check!(self.apply(&f, frame.take(*w), frame.take(*x))));
                     }
-                    Kind::Train => general!(Op::Train { .. }),
-                    Kind::Field => general!(Op::Field { .. }),
+                    Kind::Amend => {
+mark!(true);
+general!(Op::Amend { .. })
+}
+                    Kind::Train => finish!(Derived::train(frame.take(quick.f), frame.take(quick.g), frame.take(*x))),
+                    Kind::Field => {
+                        if PROFILE && let Some(namespace) = frame.get(*x).as_namespace() {
+                            frame.routine.note_shape(site, namespace.name_value());
+                        }
+                        let field = check!(super::unpack::field_near(frame.get(*x), frame.get(*w), &quick.slot));
+                        frame.release(*x);
+                        finish!(field);
+                    }
                     Kind::Match => general!(Op::Match { .. }),
-                    Kind::Element => general!(Op::Element { .. }),
-                    Kind::Push => general!(Op::Push { .. }),
+                    Kind::Element => {
+                        finish!(frame.get(*x).as_array().expect("models test for arrays").get(frame.natural(*w)))
+                    }
+                    Kind::Push => {
+                        let (value, register) = (frame.take(*x), frame.register(quick.dst));
+                        let mut collector = Collector::from_value(register.take());
+                        collector.push(value);
+                        *register = collector.into_value();
+                    }
 
                     Kind::Below if frame.float(*w) < frame.float(*x) => {}
                     Kind::Below | Kind::Jump => next = code.wrapping_add(quick.number as usize),
@@ -381,10 +431,9 @@ impl Vm {
                 continue;
             }
             mark!(true);
-            finish!(check!(self.primitive::<PROFILE>(quick.prim, frame.take(*w), frame.take(*x), site)));
-            watch!();
+            give!(self.primitive::<PROFILE>(quick.prim, frame.take(*w), frame.take(*x), site));
         };
-        Err(error.at(frame.block().place_of(frame.routine, at)))
+        Err(error.at(frame.block().place_of(frame.routine, frame.position(at))))
     }
 }
 

@@ -1,5 +1,7 @@
 //! Taking lists, arrays and namespaces apart.
 
+use std::cell::Cell;
+
 use rasher_frontend::bytecode::Pattern;
 
 use crate::error::{Error, Result, bail};
@@ -14,6 +16,19 @@ pub fn field(namespace: &Value, name: Symbol) -> Result<Value> {
         Some(None) => bail!("The namespace has no field {name}"),
         None => bail!("Cannot read the field {name} of {}: it is not a namespace", format::describe(namespace)),
     }
+}
+
+/// As `field`, looking first in the slot where the field was last time.
+#[inline(always)]
+pub(super) fn field_near(namespace: &Value, name: &Value, slot: &Cell<u32>) -> Result<Value> {
+    #[inline(never)]
+    fn search(namespace: &Value, name: Symbol, slot: &Cell<u32>) -> Result<Value> {
+        slot.set(namespace.as_namespace().and_then(|namespace| namespace.position(name)).unwrap_or(0) as u32);
+        field(namespace, name)
+    }
+    let (name, position) = (Symbol::from_value(name), slot.get() as usize);
+    let guessed = namespace.as_namespace().filter(|namespace| namespace.has_at(position, name));
+    guessed.and_then(|namespace| namespace.at(position)).map_or_else(|| search(namespace, name, slot), Ok)
 }
 
 /// Gives `put` each of the `count` parts of a value, and tells whether the value fit the pattern. If it `must_fit`

@@ -20,8 +20,16 @@ fn is_flat(x: &Value) -> bool {
     x.as_array().is_none_or(|array| array.elem() != Elem::Boxed)
 }
 
+#[inline(always)]
 pub fn each(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
-    let Some(w) = w else { return each_monadic(vm, f, x) };
+    match w {
+        Some(w) => each_dyadic(vm, f, w, x),
+        None => each_monadic(vm, f, x),
+    }
+}
+
+#[inline(never)]
+fn each_dyadic(vm: &mut Vm, f: &Value, w: Value, x: Value) -> Result<Value> {
     let shape = pairing::agree("𝕨𝔽¨𝕩", &w, &x)?;
     let result = match f.as_prim() {
         Some(prim) if prim.is_dyadic_arithmetic() && is_flat(&w) && is_flat(&x) => {

@@ -35,7 +35,7 @@ pub fn identity(f: &Value) -> Option<f64> {
     }
 }
 
-#[inline]
+#[inline(never)]
 pub fn fold(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
     match x.as_array() {
         Some(list)
@@ -158,7 +158,7 @@ fn join(w: Option<&Value>, x: &Array) -> Option<Result<Value>> {
     })
 }
 
-#[inline]
+#[inline(never)]
 pub fn insert(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
     let fast = x.as_array().filter(|x| x.count() > 0).and_then(|x| match (&w, x.shape()) {
         (_, [_]) => fold_numbers(f, w.as_ref(), x).map(Array::unit),

@@ -67,6 +67,17 @@ pub fn call(vm: &mut Vm, prim: Prim, f: &Value, g: &Value, w: Value, x: Value) -
         Prim::Before => before(vm, f, g, w, x),
         Prim::After => after(vm, f, g, w, x),
         Prim::Atop => atop(vm, f, g, w, x),
+        Prim::Constant | Prim::Swap | Prim::Over | Prim::Valences | Prim::Choose | Prim::Repeat => {
+            combine(vm, prim, f, g, w, x)
+        }
+        _ if f.as_prim().is_some() => plain(vm, prim, f, g, w, x),
+        _ => iterate(vm, prim, f, g, w, x),
+    }
+}
+
+#[inline(never)]
+fn combine(vm: &mut Vm, prim: Prim, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
+    match prim {
         Prim::Constant => Ok(f.clone()),
         Prim::Swap => {
             let w = left(w, &x);
@@ -82,7 +93,7 @@ pub fn call(vm: &mut Vm, prim: Prim, f: &Value, g: &Value, w: Value, x: Value) -
             let index = vm.apply(f, w.clone(), x.clone())?;
             vm.apply(&control::choice(index, g)?, w, x)
         }
-        Prim::Repeat => {
+        _ => {
             let count = vm.apply(g, w.clone(), x.clone())?;
             match count.as_natural() {
                 Some(0) => Ok(x),
@@ -91,23 +102,37 @@ pub fn call(vm: &mut Vm, prim: Prim, f: &Value, g: &Value, w: Value, x: Value) -
                 _ => plain(vm, prim, f, &count, w, x),
             }
         }
-        _ => {
-            if f.as_prim().is_some() || f.is_constant() {
-                return plain(vm, prim, f, g, w, x);
-            }
-            let count = |value: &Value| value.as_array().map_or(1, |array| array.count());
-            let iterations =
-                if prim == Prim::Table { count(&w).saturating_mul(count(&x)) } else { count(&w).max(count(&x)) };
-            match Model::of_loop(prim, !w.is_nothing() && !w.is_array(), !x.is_array()) {
-                Some(model) if vm.prefers_model(iterations) => vm.run_model(model, f, g, w, x),
-                _ => plain(vm, prim, f, g, w, x),
-            }
-        }
     }
 }
 
+#[inline(never)]
+fn iterate(vm: &mut Vm, prim: Prim, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
+    let count = crate::arith::pairing::count;
+    let iterations = if prim == Prim::Table { count(&w).saturating_mul(count(&x)) } else { count(&w).max(count(&x)) };
+    if vm.prefers_model(iterations)
+        && !f.is_constant()
+        && let Some(model) = Model::of_loop(prim, !w.is_nothing() && !w.is_array(), !x.is_array())
+    {
+        return vm.run_model(model, f, g, w, x);
+    }
+    plain(vm, prim, f, g, w, x)
+}
+
 /// A modifier other than a combinator, by its plain definition. For Repeat, `g` is the count.
+#[inline(always)]
 pub fn plain(vm: &mut Vm, prim: Prim, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
+    // The most frequent are reached by a jump, with no frame on the way.
+    match prim {
+        Prim::Each => each::each(vm, f, w.present(), x),
+        Prim::Fold => fold::fold(vm, f, w.present(), x),
+        Prim::Insert => fold::insert(vm, f, w.present(), x),
+        Prim::Scan => scan::scan(vm, f, w.present(), x),
+        _ => other(vm, prim, f, g, w, x),
+    }
+}
+
+#[inline(never)]
+fn other(vm: &mut Vm, prim: Prim, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
     if matches!(prim, Prim::Cells | Prim::Rank)
         && let Some(result) = product::call(prim, f, g, &w, &x)
     {
@@ -115,11 +140,7 @@ pub fn plain(vm: &mut Vm, prim: Prim, f: &Value, g: &Value, w: Value, x: Value) 
     }
     let w = w.present();
     match prim {
-        Prim::Each => each::each(vm, f, w, x),
         Prim::Table => each::table(vm, f, w, x),
-        Prim::Fold => fold::fold(vm, f, w, x),
-        Prim::Insert => fold::insert(vm, f, w, x),
-        Prim::Scan => scan::scan(vm, f, w, x),
         Prim::Cells => rank::cells(vm, f, w, x),
         Prim::Rank => rank::rank(vm, f, g, w, x),
         Prim::Depth => rank::depth(vm, f, g, w, x),
@@ -127,6 +148,6 @@ pub fn plain(vm: &mut Vm, prim: Prim, f: &Value, g: &Value, w: Value, x: Value) 
         Prim::Under => inverse::under(vm, f, g, w, x),
         Prim::Repeat => control::repeat(vm, f, g, w, x),
         Prim::Catch => control::catch(vm, f, g, w, x),
-        _ => unreachable!("{prim} is a function or a combinator"),
+        _ => unreachable!("{prim} has a way of its own"),
     }
 }

@@ -172,7 +172,8 @@ pub fn short_word(bytes: &[u8]) -> u64 {
     if let (Some(&low), Some(&high)) = (bytes.first_chunk(), bytes.last_chunk()) {
         u64::from(u32::from_le_bytes(low)) | u64::from(u32::from_le_bytes(high)) << (8 * (length - 4))
     } else if length > 0 {
-        [0, length / 2, length - 1].into_iter().fold(0, |word, at| word | u64::from(bytes[at]) << (8 * at))
+        let placed = |at: usize| u64::from(bytes[at]) << (8 * at);
+        placed(0) | placed(length / 2) | placed(length - 1)
     } else {
         0
     }

@@ -7,6 +7,7 @@ use super::arguments::{amounts, check_axes, with_axis};
 use super::cells::{Along, by_bytes, copy_rows, gather, like, picked, same_shape, suits_bytes};
 use super::fill::{pad, shared_fill};
 use super::join::elem_of;
+use super::matching::short_word;
 use crate::error::{Result, bail};
 use crate::format;
 use crate::value::{Array, Elem, Value};
@@ -51,11 +52,24 @@ pub fn reverse_along(x: Array, axis: usize) -> Result<Array> {
 }
 
 pub fn rotate(w: Value, x: Value) -> Result<Value> {
-    rotate_by("𝕨⌽𝕩", 1, &w, x)
+    match x.as_array().zip(w.as_integer()) {
+        Some((list, amount)) if list.rank() == 1 && list.elem().is_plain() && (1..=8).contains(&list.bytes().len()) => {
+            rotate_word(list, amount).map(Value::from)
+        }
+        _ => rotate_by("𝕨⌽𝕩", 1, &w, x),
+    }
+}
+
+/// Rotates a list that fits a register, such as most words.
+#[inline(always)]
+fn rotate_word(list: &Array, amount: i64) -> Result<Array> {
+    let (word, elem, count) = (short_word(list.bytes()), list.elem(), list.count());
+    let (first, bits) = (amount.rem_euclid(count as i64) as usize * elem.width(), count * elem.width());
+    let rotated = word >> first | word.unbounded_shl((bits - first) as u32);
+    Array::build_plain(elem, count, 8 / elem.size(), |out| out[..8].copy_from_slice(&rotated.to_le_bytes()))
 }
 
 /// `(sign×w)⌽x`
-#[inline]
 pub fn rotate_by(name: &str, sign: i64, w: &Value, x: Value) -> Result<Value> {
     if let (Some(amount), 1..) = (w.as_integer(), x.rank()) {
         return Ok(rotate_along(x.into_array(), 0, sign * amount)?.into());

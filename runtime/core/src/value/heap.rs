@@ -79,7 +79,7 @@ impl Header {
 }
 
 /// Sizes up to this one are rounded to a `GRANULE`.
-pub(super) const SMALL: usize = 512;
+pub(super) const SMALL: usize = 1024;
 const GRANULE: usize = 16;
 /// Larger objects start on a cache line, so that vector loads do not straddle two.
 pub(super) const CACHE_LINE: usize = 64;
@@ -169,7 +169,7 @@ fn layout(size: usize) -> Layout {
 
 /// An object from a free list, if there is one.
 #[inline(always)]
-fn reuse(size: usize) -> Option<*mut Header> {
+pub(super) fn reuse(size: usize) -> Option<*mut Header> {
     FREE.with(|lists| {
         let list = lists.get(class(size)).filter(|list| size <= MEDIUM && !list.first.get().is_null())?;
         list.bytes.set(list.bytes.get() - size);
@@ -251,7 +251,7 @@ pub(super) unsafe fn deallocate(object: *mut Header, size: usize) {
 /// # Safety
 /// As for `deallocate`.
 #[inline(never)]
-unsafe fn give_back(object: *mut u8, size: usize) {
+unsafe extern "C" fn give_back(object: *mut u8, size: usize) {
     count_bytes(size, usize::wrapping_sub);
     // SAFETY: the caller's promise.
     unsafe { alloc::dealloc(object, layout(size)) }
@@ -294,6 +294,19 @@ impl Dead {
 /// The object's reference count must have just reached zero.
 #[inline(never)]
 pub unsafe extern "C" fn free(object: *mut Header) {
+    // SAFETY: the caller's promise. Most objects that die are small arrays that own nothing, which need no frame here.
+    unsafe {
+        match array::small_leaf_size(object) {
+            Some(size) => deallocate(object, size),
+            None => free_all(object),
+        }
+    }
+}
+
+/// # Safety
+/// As for `free`.
+#[inline(never)]
+unsafe extern "C" fn free_all(object: *mut Header) {
     let mut dead = Dead(object);
     while !dead.0.is_null() {
         let object = dead.0;

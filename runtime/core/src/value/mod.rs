@@ -229,6 +229,15 @@ impl Value {
         }
     }
 
+    /// Whether it is an operation with this role, which is not that of a subject.
+    #[inline(always)]
+    pub(crate) fn has_role(&self, role: Role) -> bool {
+        match self.header() {
+            Some(header) => !self.is_array() && header.rank == role as u8,
+            None => self.as_prim().is_some_and(|prim| prim.role() == role),
+        }
+    }
+
     /// Whether calling the value just returns it.
     #[inline]
     pub fn is_data(&self) -> bool {

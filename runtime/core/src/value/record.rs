@@ -247,10 +247,21 @@ impl Namespace {
         self.names().position(|own| own == name)
     }
 
+    #[inline(always)]
+    pub fn has_at(&self, position: usize, name: Symbol) -> bool {
+        self.name_value().as_array().and_then(|names| names.slice().get(position)) == Some(&(name.0 as i32))
+    }
+
     /// The field's current value, if the namespace has it.
     #[inline]
     pub fn get(&self, name: Symbol) -> Option<Value> {
-        let slot = &self.slots()[self.position(name)?];
+        self.at(self.position(name)?)
+    }
+
+    /// The current value in a slot, if it is set.
+    #[inline(always)]
+    pub fn at(&self, position: usize) -> Option<Value> {
+        let slot = &self.slots()[position];
         slot.as_variable().map_or_else(|| slot.clone(), Variable::get).present()
     }
 }

@@ -4,6 +4,8 @@
 
 mod bins;
 mod buckets;
+#[cfg(target_arch = "x86_64")]
+mod halving;
 mod hash;
 mod network;
 mod scan;

@@ -28,8 +28,10 @@ impl Network {
         let (start, mut length) = (self.0.as_mut_ptr().cast::<u32>(), 0);
         // SAFETY: there is room for so many keys and a vector more, and the slice has only what has been written.
         let padded = unsafe {
-            for key in keys.take(MAX_NETWORK) {
-                start.add(length).write(key);
+            for (place, key) in
+                std::slice::from_raw_parts_mut(start.cast::<MaybeUninit<u32>>(), MAX_NETWORK).iter_mut().zip(keys)
+            {
+                place.write(key);
                 length += 1;
             }
             start.add(length).cast::<[u32; LANES]>().write([u32::MAX; LANES]);

@@ -110,6 +110,11 @@ fn by_digits<T: Digits>(x: &mut [T], spare: &mut [T], low: T, shift: u32, bits: 
     /// A list and its spare of this many bytes each stay in the second-level cache.
     const CACHED_BYTES: usize = 192 << 10;
     let Some(passes) = passes(x.len(), bits) else { return x.sort_unstable() };
+    #[cfg(target_arch = "x86_64")]
+    if size_of::<T>() == 4 && passes > 2 && crate::Simd::current() == crate::Simd::Avx512 {
+        // SAFETY: the CPU has AVX-512.
+        return unsafe { super::halving::sort(bytemuck::cast_slice_mut(x), bytemuck::cast_slice_mut(spare)) };
+    }
     if size_of_val(x) > CACHED_BYTES && bits > SPLIT_BITS {
         let (mut ends, mut start) = ([0; 1 << SPLIT_BITS], 0);
         radix_pass(spare, x, &mut ends, low, shift + bits - SPLIT_BITS);

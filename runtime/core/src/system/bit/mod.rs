@@ -9,6 +9,7 @@ use rasher_kernels::arith::wrapping::{self, Bytes, Operation};
 use smallvec::SmallVec;
 
 use crate::Role;
+use crate::arith::pairing::count;
 use crate::error::{Result, bail};
 use crate::format::{self, describe};
 use crate::value::{Array, Elem, Intrinsic, Namespace, Native, Value};
@@ -37,6 +38,11 @@ impl BitOp {
 
     pub fn is_monadic(self) -> bool {
         matches!(self, BitOp::Not | BitOp::Neg)
+    }
+
+    /// The left argument with which a monadic operation is a dyadic one.
+    fn implied_left(self) -> u128 {
+        if self == BitOp::Not { u128::MAX } else { 0 }
     }
 
     /// Whether it works on single bits, so that its width does not change its results.
@@ -223,13 +229,25 @@ impl Input {
 impl Modifier {
     /// Whether the arguments are lists of one length, stored as integers of the operand's one width.
     #[inline(always)]
-    fn takes_as_they_are(self, operand: &Value, w: &Value, x: &Array) -> bool {
+    fn takes_as_they_are(self, operand: &Value, w: Option<&Value>, x: &Array) -> bool {
         let is_like_x = |w: &Array| (w.elem(), w.rank(), w.count()) == (x.elem(), 1, x.count());
         matches!(x.elem(), Elem::I8 | Elem::I16 | Elem::I32)
             && operand.bits() == Value::from(x.elem().width()).bits()
             && x.rank() == 1
-            && w.as_array().is_some_and(is_like_x)
-            && !self.op.is_monadic()
+            && w.is_none() == self.op.is_monadic()
+            && w.is_none_or(|w| w.as_array().is_some_and(is_like_x))
+    }
+
+    #[inline(always)]
+    fn on_list(self, mut x: Array) -> Result<Value> {
+        let (width, left) = (x.elem().width() as u32, Bytes::Repeated(self.op.implied_left()));
+        if x.is_unique() {
+            self.apply(width, &left, &Bytes::InPlace, &mut x);
+            return Ok(x.into());
+        }
+        let mut result = Array::new(x.elem(), &[x.count()])?;
+        self.apply(width, &left, &Bytes::List(x.bytes()), &mut result);
+        Ok(result.into())
     }
 
     #[inline(always)]
@@ -290,8 +308,7 @@ impl Modifier {
         }
         let x = encode(name, '𝕩', x, widths.right)?;
         let w = match (w, self.op) {
-            (None, BitOp::Not) => return Ok((Input::Single(u128::MAX), Input::Rows(x))),
-            (None, BitOp::Neg) => return Ok((Input::Single(0), Input::Rows(x))),
+            (None, BitOp::Not | BitOp::Neg) => return Ok((Input::Single(self.op.implied_left()), Input::Rows(x))),
             (None, _) => bail!("{name}: Needs a left argument"),
             (Some(_), BitOp::Not | BitOp::Neg) => bail!("{name}: Takes no left argument"),
             (Some(w), _) => encode(name, '𝕨', w, widths.left)?,
@@ -325,17 +342,12 @@ impl Native for Modifier {
     }
 
     fn call(&self, vm: &mut Vm, operands: &[&Value], w: Option<Value>, x: Value) -> Result<Value> {
-        vm.note_elements(
-            [w.as_ref(), Some(&x)]
-                .into_iter()
-                .flatten()
-                .filter_map(Value::as_array)
-                .map(Array::count)
-                .max()
-                .unwrap_or(0),
-        );
+        vm.note_elements(w.as_ref().map_or(0, count).max(count(&x)));
         match (w, x.try_array()) {
-            (Some(w), Ok(x)) if self.takes_as_they_are(operands[0], &w, &x) => self.on_lists(w.into_array(), x),
+            (w, Ok(x)) if self.takes_as_they_are(operands[0], w.as_ref(), &x) => match w {
+                Some(w) => self.on_lists(w.into_array(), x),
+                None => self.on_list(x),
+            },
             (w, x) => self.on_any(operands[0], w, x.map_or_else(|atom| atom, Value::from)),
         }
     }

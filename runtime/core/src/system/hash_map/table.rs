@@ -150,13 +150,13 @@ impl Map {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, key: &Value) -> Option<&Value> {
         Some(&self.slots[self.locate(key, Digest::of(key))].value).filter(|value| !value.is_nothing())
     }
 
     /// Returns the value that the key had.
-    #[inline]
+    #[inline(always)]
     pub fn set(&mut self, key: Value, value: Value) -> Result<Option<Value>> {
         let digest = Digest::of(&key);
         let place = self.locate(&key, digest);

@@ -51,11 +51,13 @@ impl Array {
 
     #[inline(never)]
     fn new_list(elem: Elem, count: usize) -> Result<Array> {
-        match small_size(elem, 1, count) {
+        if let Some(size) = small_size(elem, 1, count).filter(|_| elem != Elem::Boxed)
+            && let Some(object) = heap::reuse(size)
+        {
             // SAFETY: that is the size, and the elements are not values.
-            Some(size) if elem != Elem::Boxed => Ok(unsafe { Array::allocate_small(elem, 1, count, size) }),
-            _ => Array::new_other_list(elem, count),
+            return Ok(unsafe { Array::initialize_small(object, elem, 1, count, size) });
         }
+        Array::new_other_list(elem, count)
     }
 
     #[inline(never)]
@@ -218,10 +220,19 @@ impl Array {
     /// As for `allocate`, and `size` must be the `small_size` for the capacity.
     #[inline(always)]
     pub(super) unsafe fn allocate_small(elem: Elem, rank: usize, count: usize, size: usize) -> Array {
-        // SAFETY: the caller's promise. Without data, the last granule is part of the head, which comes next.
+        // SAFETY: the caller's promise.
         unsafe {
             std::hint::assert_unchecked(size <= heap::SMALL);
-            let object = heap::allocate(size);
+            Array::initialize_small(heap::allocate(size), elem, rank, count, size)
+        }
+    }
+
+    /// # Safety
+    /// As for `allocate_small`, and `object` must be a new allocation of that size.
+    #[inline(always)]
+    unsafe fn initialize_small(object: *mut Header, elem: Elem, rank: usize, count: usize, size: usize) -> Array {
+        // SAFETY: the caller's promise. Without data, the last granule is part of the head, which comes next.
+        unsafe {
             object.byte_add(size).cast::<Granule>().sub(1).write(Granule::default());
             Array::initialize(object, size, head_size(rank), elem, rank, count)
         }

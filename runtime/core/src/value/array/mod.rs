@@ -292,6 +292,20 @@ pub(super) unsafe fn each_field(object: *mut Header, mut visit: impl FnMut(&Valu
     }
 }
 
+/// The size of an object, if it is a small array that owns no other.
+///
+/// # Safety
+/// `object` must not have been deallocated.
+#[inline(always)]
+pub(super) unsafe fn small_leaf_size(object: *mut Header) -> Option<usize> {
+    // SAFETY: the caller's promise, and the header tells that it is an array.
+    unsafe {
+        let Header { kind, is_view, variant, .. } = *object;
+        let is_leaf = kind == heap::Kind::Array && !is_view && variant != Elem::Boxed as u8;
+        is_leaf.then(|| (*object.cast::<Object>()).extent as usize).filter(|&size| size <= heap::SMALL)
+    }
+}
+
 /// # Safety
 /// `object` must be a dead array.
 #[inline(always)]
@@ -299,9 +313,8 @@ pub(super) unsafe fn free(object: *mut Header, dead: &mut Dead) {
     // SAFETY: the caller's promise.
     unsafe {
         let Object { header, extent, .. } = &*object.cast::<Object>();
-        // Most arrays that die are small and own nothing.
-        if *extent <= heap::SMALL as u64 && !header.is_view && header.variant != Elem::Boxed as u8 {
-            return heap::deallocate(object, *extent as usize);
+        if let Some(size) = small_leaf_size(object) {
+            return heap::deallocate(object, size);
         }
         each_field(object, |field| dead.release(field));
         heap::deallocate(object, if header.is_view { head_size(header.rank.into()) } else { *extent as usize });
