@@ -214,14 +214,12 @@ impl Jit {
         let tally = is_named.then(|| Rc::new(Tally::named(name(&root))));
         let feedback = target.feedback.borrow();
         let leverage = if let Root::Call { routine, .. } = root { routine.leverage() } else { 1 };
+        // Code that keeps needing to be replaced has to repay all of its versions.
+        let earned = target.heat.get().saturating_mul(leverage) / target.units.borrow().len().max(1) as u64;
         let settings = Settings {
             feedback: &feedback,
             is_wary: target.units.borrow().len() >= MAX_HOPEFUL,
-            heat: if options.is_eager || options.is_hasty {
-                u64::MAX
-            } else {
-                target.heat.get().saturating_mul(leverage)
-            },
+            heat: if options.is_eager || options.is_hasty { u64::MAX } else { earned },
             trusts_profile: !options.is_eager,
             counter: tally
                 .as_ref()

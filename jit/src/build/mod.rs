@@ -46,6 +46,8 @@ const MAX_INSTRUCTIONS: usize = 8000;
 /// The heat that repays each instruction. A call to the runtime needs far more, as compiling gains nothing there.
 const INSTRUCTION_HEAT: usize = 150;
 const RUNTIME_CALL_HEAT: usize = 30_000;
+/// Code with more calls to the runtime than this is mostly glue between them, and each one more gains less.
+const FEW_RUNTIME_CALLS: usize = 12;
 
 /// Where compiled code starts, with the values that are there now.
 pub enum Root<'a> {
@@ -220,7 +222,8 @@ impl Builder<'_> {
         if self.fuel == 0 || self.function.insts.len() > MAX_INSTRUCTIONS {
             return Err(Stop::Refused(Refusal::TooLarge));
         }
-        let cost = self.function.insts.len() * INSTRUCTION_HEAT + self.runtime_calls * RUNTIME_CALL_HEAT;
+        let per_call = RUNTIME_CALL_HEAT * self.runtime_calls.max(FEW_RUNTIME_CALLS) / FEW_RUNTIME_CALLS;
+        let cost = self.function.insts.len() * INSTRUCTION_HEAT + self.runtime_calls * per_call;
         if cost as u64 > self.settings.heat {
             return Err(Stop::Refused(Refusal::NotHotEnough));
         }

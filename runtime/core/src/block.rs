@@ -9,7 +9,7 @@ use rasher_frontend::{Role, Span};
 use crate::compiler::{Attachment, Entry};
 use crate::error::Place;
 use crate::fusion::Habit;
-use crate::interpreter::Quick;
+use crate::interpreter::{Quick, Single};
 use crate::profile::{Kinds, Seen, Site};
 use crate::source::Source;
 use crate::value::Value;
@@ -36,6 +36,7 @@ pub struct Routine {
     pub needs_w: bool,
     /// Whether its first instruction releases `𝕩`, as in `{𝕊: …}`.
     pub(crate) ignores_x: bool,
+    pub(crate) single: Option<Single>,
     pub w: Seen,
     pub x: Seen,
     /// Counts down the instructions until the compiler next hears of it. It is zero while there is an `entry`.
@@ -54,11 +55,9 @@ impl Routine {
     fn new(routine: bytecode::Routine, constants: &[Value], needs_w: bool, patience: i64) -> Routine {
         Routine {
             ignores_x: routine.code[0] == Op::Release { reg: Reg::X },
+            single: Single::of(&routine.code, constants),
             code: (routine.code.iter().enumerate())
-                .map(|(pc, &op)| {
-                    let quick = Quick::of(op, routine.code.get(pc + 1), constants);
-                    Instruction { quick, op, site: Site::default() }
-                })
+                .map(|(pc, &op)| Instruction { quick: Quick::of(&routine, pc, constants), op, site: Site::default() })
                 .collect(),
             parts: routine.lists.iter().map(|_| Seen::default()).collect(),
             lists: routine.lists.into(),
@@ -140,13 +139,14 @@ impl Block {
         patience: i64,
     ) -> Value {
         let bytecode::Block { role, takes_arguments, captures, entries, span, routines, .. } = block;
+        // The routines point into this row, so it must not move again.
+        let constants: Box<[Value]> = constants.into();
         let needs_w = |index| entries.iter().all(|[monadic, _]| *monadic != Some(index));
         let routines = routines
             .into_iter()
             .zip(0..)
             .map(|(code, index)| Routine::new(code, &constants, needs_w(index), patience))
             .collect();
-        let constants = constants.into();
         Value::from_block(Block { role, takes_arguments, captures, constants, routines, entries, source, span })
     }
 

@@ -66,8 +66,12 @@ impl Pairing {
 
     /// Each element of `w` meets all of `x`.
     pub fn table(w: &[usize], x: &[usize]) -> Option<Pairing> {
-        let shape = joined(w, x)?;
-        let (rows, columns) = (product(w), product(x));
+        let (shape, rows, columns) = match (w, x) {
+            (&[rows], &[columns]) if element_count(&[rows, columns]).is_ok_and(|count| count > 0) => {
+                (Shape::from_slice(&[rows, columns]), rows, columns)
+            }
+            _ => (joined(w, x)?, product(w), product(x)),
+        };
         let runs = (columns > 1).then_some(Spread { run: columns, cell: columns, copies: 1 });
         Some(Pairing { shape, spreads: [runs, (rows > 1).then_some(Spread { run: 1, cell: columns, copies: rows })] })
     }

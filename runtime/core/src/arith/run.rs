@@ -3,7 +3,7 @@
 //! The result takes the place of a unique argument of its type. Where the kernel stops, the results so far are
 //! copied to a wider array, and the next kernel goes on from there.
 
-use rasher_kernels::arith::{Kernel, Operand, Spread, apply};
+use rasher_kernels::arith::{Kernel, Operand, Spread, apply, apply_over};
 
 use super::atom;
 use super::pairing::Pairing;
@@ -35,7 +35,12 @@ pub trait Argument: Sized {
     fn shape(&self) -> Option<&[usize]>;
 
     /// The array, if the result can take its place.
-    fn reuse(self, result: Elem) -> Result<Array, Self>;
+    fn spare(&self, result: Elem) -> Option<&Array>;
+
+    #[inline(always)]
+    fn reuse(self, result: Elem) -> Result<Array, Self> {
+        self.spare(result).cloned().ok_or(self)
+    }
 
     fn general<'a>(self) -> General<'a>
     where
@@ -57,8 +62,8 @@ impl Argument for Atom {
     }
 
     #[inline(always)]
-    fn reuse(self, _: Elem) -> Result<Array, Atom> {
-        Err(self)
+    fn spare(&self, _: Elem) -> Option<&Array> {
+        None
     }
 
     #[inline(always)]
@@ -79,8 +84,8 @@ impl Argument for Array {
     }
 
     #[inline(always)]
-    fn reuse(self, result: Elem) -> Result<Array, Array> {
-        if self.is_unique() && self.elem() == result { Ok(self) } else { Err(self) }
+    fn spare(&self, result: Elem) -> Option<&Array> {
+        (self.is_unique() && self.elem() == result).then_some(self)
     }
 
     #[inline(always)]
@@ -124,13 +129,8 @@ impl Argument for General<'_> {
     }
 
     #[inline(always)]
-    fn reuse(self, result: Elem) -> Result<Array, Self> {
-        match self.value.as_array() {
-            Some(array) if array.is_unique() && array.elem() == result && self.shape() == Some(array.shape()) => {
-                Ok(self.value.into_array())
-            }
-            _ => Err(self),
-        }
+    fn spare(&self, result: Elem) -> Option<&Array> {
+        self.value.as_array()?.spare(result).filter(|array| self.shape() == Some(array.shape()))
     }
 
     #[inline(always)]
@@ -145,6 +145,28 @@ impl Argument for General<'_> {
 /// At least one argument must know the shape.
 #[inline(always)]
 pub fn run(plan: Plan, w: impl Argument, x: impl Argument) -> Result<Value> {
+    let Plan { kernel, result, .. } = plan;
+    if !kernel.takes(w.operand(), x.operand()) || result.lanes() != kernel.result || result == Elem::C32 {
+        return run_converting(plan, w, x);
+    }
+    let mut out = match x.spare(result).or(w.spare(result)) {
+        Some(argument) => argument.clone(),
+        None => Array::new(result, x.shape().or(w.shape()).unwrap_or_default())?,
+    };
+    // SAFETY: the types were checked, and the result is new or has taken over from an argument that nothing else has.
+    let done = unsafe { apply_over(kernel, w.operand(), x.operand(), out.column()) };
+    if done < out.count() {
+        return widen(plan, w.general(), x.general(), out, done);
+    }
+    drop((w, x));
+    if result == Elem::Bit {
+        out.clear_tail();
+    }
+    Ok(out.into())
+}
+
+#[inline(never)]
+fn run_converting(plan: Plan, w: impl Argument, x: impl Argument) -> Result<Value> {
     let kernel = plan.kernel;
     let mut out = match x.reuse(plan.result) {
         Ok(mut out) => match apply(kernel, w.operand(), Operand::InPlace, out.column_mut(), 0) {

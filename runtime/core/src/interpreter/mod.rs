@@ -7,6 +7,7 @@ mod general;
 pub mod models;
 mod quick;
 mod sampled;
+mod single;
 mod unpack;
 pub mod update;
 
@@ -17,11 +18,13 @@ pub use models::Model;
 pub(crate) use models::Models;
 pub(crate) use quick::Quick;
 use rasher_frontend::bytecode::{Mode, Reg};
+pub(crate) use single::Single;
 use smallvec::SmallVec;
 pub use unpack::{field, unpack};
 
 use crate::arith::pairing;
 use crate::block::{Block, PROFILED_WORK, Routine};
+use crate::compiler::Entry;
 use crate::error::{Error, Result};
 use crate::value::{Closure, Value};
 use crate::vm::Vm;
@@ -58,9 +61,34 @@ impl Vm {
         self.work += length as u64;
         if patience > PROFILED_WORK && self.work > self.detours_until && !routine.fusion.defers() {
             routine.patience.set(patience);
-            self.interpret::<false, false>(routine, callee, closure, w, x)
+            match &routine.single {
+                Some(single) => self.call_single(single, routine, closure, w, x),
+                None => self.interpret::<false, false>(routine, callee, closure, w, x),
+            }
+        } else if let Some(entry) = routine.entry.get().filter(|_| self.sampler.is_none()) {
+            self.enter_compiled(entry, routine, callee, w, x)
         } else {
             self.enter_routine(routine, callee, closure, w, x)
+        }
+    }
+
+    /// `entry` is the code for `routine`, which `callee` runs.
+    #[inline(never)]
+    fn enter_compiled(
+        &mut self,
+        entry: Entry,
+        routine: &Routine,
+        callee: &Value,
+        mut w: Value,
+        x: Value,
+    ) -> Result<Value> {
+        if !routine.needs_w {
+            w = Value::NOTHING;
+        }
+        // SAFETY: `callee` keeps the code alive.
+        unsafe {
+            let result = entry(self, callee.bits(), w.into_bits(), x.into_bits());
+            self.result_from_bits(result)
         }
     }
 
@@ -100,11 +128,7 @@ impl Vm {
             }
         }
         if let Some(entry) = routine.entry.get() {
-            // SAFETY: the entry is code for this routine, which `callee` keeps alive.
-            let call = |vm: &mut Vm| unsafe {
-                let result = entry(vm, callee.bits(), w.into_bits(), x.into_bits());
-                vm.result_from_bits(result)
-            };
+            let call = |vm: &mut Vm| vm.enter_compiled(entry, routine, callee, w, x);
             return if SAMPLED { self.activate(closure.block_value(), call) } else { call(self) };
         }
         if routine.patience.get() <= PROFILED_WORK {

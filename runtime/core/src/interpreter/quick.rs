@@ -8,7 +8,7 @@
 
 use std::cell::Cell;
 
-use rasher_frontend::bytecode::{Label, Op, Operand, Reg};
+use rasher_frontend::bytecode::{self, Label, Op, Operand, Reg};
 
 use super::frame::{Frame, Place};
 use super::general::note_arguments;
@@ -89,15 +89,19 @@ pub(crate) struct Quick {
 }
 
 impl Quick {
-    /// `constants` are those of the instruction's block.
-    pub fn of(op: Op, next: Option<&Op>, constants: &[Value]) -> Quick {
+    /// For the instruction at `pc`. `constants` are those of the routine's block.
+    pub fn of(routine: &bytecode::Routine, pc: usize, constants: &[Value]) -> Quick {
+        let op = routine.code[pc];
         const NONE: Operand = Operand::NONE;
         let dst = op.dst().unwrap_or(Reg::DISCARD);
+        // A register that is copied and then overwritten has no other release.
+        let is_last = matches!(routine.code.get(pc + 1), Some(Op::Return { src }) if src.register() == Some(dst))
+            && !bytecode::operands(op, &routine.lists).contains(&dst.into());
         let place = |operand| Place::new(operand, constants);
         let plain = |kind, args: [Operand; 2]| Quick {
             kind,
             prim: Prim::Add,
-            is_last: matches!(next, Some(Op::Return { src }) if src.register() == Some(dst)),
+            is_last,
             dst,
             args: args.map(place),
             f: place(NONE),
@@ -287,6 +291,8 @@ impl Vm {
                 continue;
             } else if kind.is([Kind::Return]) {
                 return Ok(frame.take(*x));
+            } else if kind.is([Kind::Primitive]) {
+                // This is the end of the chain.
             } else if kind.is([Kind::Move, Kind::Release, Kind::Load]) {
                 if kind.is([Kind::Release]) {
                     *frame.register(quick.dst) = Value::NOTHING;
@@ -359,7 +365,7 @@ impl Vm {
                     finish!(element);
                     continue;
                 }
-            } else if !kind.is([Kind::Primitive]) {
+            } else {
                 let number = |frame: &Frame, operand: &Place| frame.get(*operand).as_number();
                 match kind {
                     Kind::Arithmetic if let Some((w, x)) = number(frame, w).zip(number(frame, x)) => {
@@ -388,9 +394,9 @@ impl Vm {
                         finish!(check!(self.apply(&f, frame.take(*w), frame.take(*x))));
                     }
                     Kind::Amend => {
-mark!(true);
-general!(Op::Amend { .. })
-}
+                        mark!(true);
+                        general!(Op::Amend { .. })
+                    }
                     Kind::Train => finish!(Derived::train(frame.take(quick.f), frame.take(quick.g), frame.take(*x))),
                     Kind::Field => {
                         if PROFILE && let Some(namespace) = frame.get(*x).as_namespace() {

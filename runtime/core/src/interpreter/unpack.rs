@@ -23,8 +23,11 @@ pub fn field(namespace: &Value, name: Symbol) -> Result<Value> {
 pub(super) fn field_near(namespace: &Value, name: &Value, slot: &Cell<u32>) -> Result<Value> {
     #[inline(never)]
     fn search(namespace: &Value, name: Symbol, slot: &Cell<u32>) -> Result<Value> {
-        slot.set(namespace.as_namespace().and_then(|namespace| namespace.position(name)).unwrap_or(0) as u32);
-        field(namespace, name)
+        let found = namespace.as_namespace().and_then(|namespace| {
+            slot.set(namespace.position(name)? as u32);
+            namespace.at(slot.get() as usize)
+        });
+        found.map_or_else(|| field(namespace, name), Ok)
     }
     let (name, position) = (Symbol::from_value(name), slot.get() as usize);
     let guessed = namespace.as_namespace().filter(|namespace| namespace.has_at(position, name));

@@ -77,6 +77,39 @@ pub fn apply(kernel: &Kernel, w: Operand, x: Operand, out: ColumnMut, start: usi
     apply_indirectly(kernel, &{ w }, &{ x }, out, start)
 }
 
+impl Kernel {
+    /// Whether it can read these operands as they are.
+    #[inline(always)]
+    pub fn takes(&self, w: Operand, x: Operand) -> bool {
+        let fits = |operand, kind| match operand {
+            Operand::List(list) => list.kind == kind,
+            _ => matches!(operand, Operand::Number(_)),
+        };
+        fits(w, self.left) && fits(x, self.right)
+    }
+}
+
+/// As `apply`, with nothing left to check.
+///
+/// # Safety
+/// The kernel `takes` the operands. `out` has its result type and may be written: it is apart from each list, or is
+/// that very list.
+#[inline(always)]
+pub unsafe fn apply_over(kernel: &Kernel, w: Operand, x: Operand, out: Column) -> usize {
+    #[inline(always)]
+    fn stream(operand: Operand, kind: Type, len: usize, word: &mut u64) -> Stream {
+        match operand {
+            Operand::List(list) if list.len == len => Stream::list(list.data),
+            Operand::Number(number) => repeated(number, kind, word),
+            _ => unreachable!("an operand is a number, or a list as long as the result"),
+        }
+    }
+    let (mut w_word, mut x_word) = (0, 0);
+    let (w, x) = (stream(w, kernel.left, out.len, &mut w_word), stream(x, kernel.right, out.len, &mut x_word));
+    // SAFETY: the caller's promise.
+    unsafe { run(kernel, w, x, out.data.cast_mut(), out.len) }
+}
+
 /// Short arguments in other types or layouts are written out whole, which spares them the work of dividing into pieces.
 #[inline(never)]
 fn apply_indirectly(kernel: &Kernel, w: &Operand, x: &Operand, out: ColumnMut, start: usize) -> usize {

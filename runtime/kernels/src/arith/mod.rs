@@ -8,7 +8,7 @@ mod compare;
 mod table;
 pub mod wrapping;
 
-pub use apply::{Operand, Spread, apply};
+pub use apply::{Operand, Spread, apply, apply_over};
 pub use compare::{Comparison, comparison};
 pub use table::*;
 

@@ -52,6 +52,9 @@ const SUM_BLOCK: usize = 1 << 15;
 
 #[inline(never)]
 fn sum<T: Lane>(mut x: &[T], mut total: f64) -> f64 {
+    if T::TYPE != Type::F64 && total == 0.0 && x.len() <= SUM_BLOCK {
+        return dispatch!(|simd| block_sum(simd, x)) as f64;
+    }
     if T::TYPE != Type::F64 && total == f64::from(truncate(total)) {
         while !x.is_empty() && total.abs() < ALL_INTEGERS {
             let (rest, block) = x.split_at(x.len().saturating_sub(SUM_BLOCK));

@@ -154,36 +154,16 @@ fn deposit(simd: Simd, mut word: u64, mask: u64) -> u64 {
 /// Keeps the bits of `x` where `mask` has ones.
 pub fn compress(out: &mut [u64], x: &[u64], mask: &[u64]) {
     dispatch!(|simd| {
-        let (mut index, mut filled, mut pending) = (0, 0, 0);
-        macro_rules! append {
-            ($out:expr, $bits:expr, $count:expr) => {
-                // The bits that a shift would lose come round to the bottom, and start the next word.
-                let turned = $bits.rotate_left(filled);
-                let spilled = turned & !(u64::MAX << filled);
-                pending |= turned ^ spilled;
-                *$out = pending;
-                filled += $count;
-                pending = std::hint::select_unpredictable(filled >= 64, spilled, pending);
-                (index, filled) = (index + usize::from(filled >= 64), filled % 64);
-            };
+        let (mut at, mut pending) = (0usize, 0);
+        for (&word, &mask) in x.iter().zip(mask) {
+            let (bits, end) = (extract(simd, word, mask), at + mask.count_ones() as usize);
+            let Some(out) = out.get_mut(at / 64) else { return };
+            *out = pending | bits << (at % 64);
+            // The bits that do not fit start the next word.
+            pending = std::hint::select_unpredictable(at ^ end >= 64, bits >> 1 >> (!at % 64), *out);
+            at = end;
         }
-        let mut done = 0;
-        for (words, masks) in x.as_chunks::<4>().0.iter().zip(mask.as_chunks::<4>().0) {
-            if index + 4 > out.len() {
-                break;
-            }
-            let packed = |at: usize| (extract(simd, words[at], masks[at]), masks[at].count_ones());
-            for (bits, count) in [packed(0), packed(1), packed(2), packed(3)] {
-                // SAFETY: each word moves on by at most one place.
-                append!(unsafe { out.get_unchecked_mut(index) }, bits, count);
-            }
-            done += 4;
-        }
-        for (&word, &mask) in x[done..].iter().zip(&mask[done..]) {
-            let Some(out) = out.get_mut(index) else { return };
-            append!(out, extract(simd, word, mask), mask.count_ones());
-        }
-        if let Some(out) = out.get_mut(index) {
+        if let Some(out) = out.get_mut(at / 64) {
             *out = pending;
         }
     })
