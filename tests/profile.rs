@@ -75,10 +75,10 @@ fn a_flame_graph_stacks_lines_on_their_callers() {
         let (directory, _) = profile(&format!("--jit {mode} --flame-graph out.svg"), FIBONACCI);
         let svg = directory.read("out.svg");
         let top = |label: &str| {
-            let bar = svg.split_once(&format!("<title>{label}")).unwrap_or_else(|| panic!("{svg}")).1;
+            let bar = svg.split_once(&format!("{label}\n")).unwrap_or_else(|| panic!("{svg}")).1;
             bar.split(" y=\"").nth(1).unwrap().split('"').next().unwrap().parse::<u32>().unwrap()
         };
-        let tops = ["all", "main.bqn:4", "main.bqn:1", "main.bqn:3", "main.bqn:2 Fib ← {𝕩&lt;2"].map(top);
+        let tops = ["all", "main.bqn:4", "main.bqn:1", "main.bqn:3", "&lt;2 ? 𝕩 ; (𝕊 𝕩-1)+𝕊 𝕩-2}  main.bqn:2"].map(top);
         assert!(tops.is_sorted_by(|below, above| below > above), "{svg}");
     }
 }

@@ -1,6 +1,7 @@
 //! The `bqn` command.
 
 mod arguments;
+mod interrupt;
 mod perf_map;
 mod profile;
 mod repl;
@@ -59,15 +60,16 @@ fn run_programs(session: &mut Session, matches: &ArgMatches) -> Result<()> {
     }
 }
 
-/// As `run_programs`. The profile is reported however they end.
+/// As `run_programs`. The profile is reported however they end, even by Ctrl-C.
 fn profile_programs(session: &mut Session, matches: &ArgMatches) -> Result<()> {
     let graph = matches.get_one::<PathBuf>("flame-graph");
     graph.into_iter().try_for_each(|path| flame::check_destination(path))?;
+    interrupt::install(session.trigger());
     let profiler = Profiler::start(session, profile::DEFAULT_RATE)?;
     let result = run_programs(session, matches);
     let profile = profiler.finish(session);
     let flushed = session.flush();
-    warn(&profile.table());
+    warn(&profile.report(&result));
     result.and(flushed).and(graph.map_or(Ok(()), |path| flame::write(&profile, path)))
 }
 
@@ -86,11 +88,13 @@ fn run(session: &mut Session, matches: &ArgMatches) -> Result<()> {
 
 /// Reports why a run stopped, and gives the status to exit with.
 fn report(error: Error) -> u8 {
-    if let Cause::Exit(status) = *error.cause() {
-        return status as u8;
-    }
-    warn(&error.report());
-    1
+    let (text, status) = match *error.cause() {
+        Cause::Exit(status) => return status as u8,
+        Cause::Interrupted => (interrupt::report(&error), interrupt::STATUS),
+        _ => (error.report(), 1),
+    };
+    warn(&text);
+    status
 }
 
 fn warn(text: &str) {

@@ -33,6 +33,11 @@ impl Terminal {
         terminal
     }
 
+    /// A terminal on which the command runs a program.
+    pub fn running(directory: &Directory, args: &[&str]) -> Terminal {
+        Terminal::start(directory, args, &[], true)
+    }
+
     /// A terminal as Emacs sets one up: it does not echo, and adds no carriage returns.
     pub fn dumb(directory: &Directory) -> Terminal {
         Terminal::start(directory, &[], &[("TERM", "dumb")], false)

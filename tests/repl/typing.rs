@@ -130,3 +130,13 @@ fn ctrl_c_stops_a_wait_and_drops_a_line() {
     terminal.response();
     assert_eq!(terminal.enter("2"), "2\n");
 }
+
+#[test]
+fn ctrl_c_ends_a_profiled_program_with_its_profile() {
+    let directory = Directory::new();
+    let mut terminal = Terminal::running(&directory, &["--profile", "-e", "•Out \"going\" ⋄ ⊢•_while_ 1 @"]);
+    terminal.until("going");
+    terminal.send(CTRL_C);
+    terminal.until("Profile: ");
+    assert_eq!(terminal.status(), Some(130));
+}

@@ -78,7 +78,7 @@ impl Bar {
         self.callees.sort_by_key(|callee| std::cmp::Reverse(callee.counts.total()));
         for callee in &mut self.callees {
             let line = &profile.lines[callee.line];
-            callee.draw(svg, profile, format!("{} {}", line.place, line.text).trim_end(), x, y - ROW);
+            callee.draw(svg, profile, format!("{}  {}", line.text, line.place).trim_start(), x, y - ROW);
             x += width_of(callee.counts.total());
         }
     }

@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 use std::fmt::Write;
 
+use rasher::internal::{Cause, Result};
 use rasher_core::sampler::Tier;
 
 use super::{Counts, Line, Profile};
@@ -19,8 +20,10 @@ const MANY_EXITS: u64 = 50;
 const FEW_SAMPLES: u64 = 20;
 
 impl Profile {
-    pub fn table(&self) -> String {
-        let mut text = format!("Profile: {}\n", self.summary());
+    pub fn report(&self, outcome: &Result<()>) -> String {
+        // The terminal has echoed `^C` if the run was interrupted.
+        let is_interrupted = outcome.as_ref().is_err_and(|error| matches!(error.cause(), Cause::Interrupted));
+        let mut text = format!("{}Profile: {}\n", if is_interrupted { "\n" } else { "" }, self.summary());
         let mut lines: Vec<&Line> = self.lines.iter().filter(|line| line.own.total() > 0).collect();
         lines.sort_by_key(|line| (Reverse(line.own.total()), &line.place));
         let (shown, rest) = lines.split_at(lines.len().min(MAX_ROWS));

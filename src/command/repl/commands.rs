@@ -228,7 +228,8 @@ impl Repl<'_> {
         if outcome.is_err() && profile.is_empty() {
             return outcome;
         }
-        outcome.and(self.session.terminal().print(&[profile.table().as_bytes()]))
+        let printed = self.session.terminal().print(&[profile.report(&outcome).as_bytes()]);
+        outcome.and(printed)
     }
 
     fn flame(&mut self, path: &str) -> Result<()> {

@@ -5,7 +5,6 @@ mod completion;
 mod editor;
 mod explain;
 mod help;
-mod interrupt;
 mod keyboard;
 mod lexer;
 mod plain;
@@ -22,7 +21,7 @@ use spelling::Spellings;
 use theme::Theme;
 
 use crate::profile::Profile;
-use crate::warn;
+use crate::{interrupt, warn};
 
 /// Editors wait for exactly this.
 const PROMPT: &str = "   ";
@@ -87,8 +86,7 @@ impl Repl<'_> {
         for error in [outcome, tidied].into_iter().filter_map(Result::err) {
             match error.cause() {
                 Cause::Exit(_) => return Err(error),
-                // The terminal has echoed `^C`.
-                Cause::Interrupted => warn(&format!("\n{}", error.report())),
+                Cause::Interrupted => warn(&interrupt::report(&error)),
                 _ => warn(&error.report()),
             }
         }
