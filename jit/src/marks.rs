@@ -7,26 +7,23 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 use rasher_core::block::{Block, Routine};
-use rasher_core::compiler::Entry;
 use rasher_core::interpreter::Model;
-use rasher_core::sampler::{Mark, Sampler, Site};
-use rasher_core::value::Value;
+use rasher_core::sampler::{self, Mark, Position, Sampler, Site};
+use rasher_core::value::{Value, layout};
+use rasher_frontend::bytecode::Op as Bytecode;
 
 use crate::build::Root;
 use crate::feedback::Guess;
-use crate::ir::{ExitKind, Function, Op, Terminator, Ty, Val};
+use crate::ir::{BlockId, ExitKind, Function, Inst, IntOp, Op, Range, Ty, Val};
 use crate::symbol::{FrameState, Snapshot};
 
 /// How deep into a loop's operands to look for its blocks.
 const MAX_DEPTH: usize = 4;
 
-/// A call through this entry goes by way of the interpreter, which saves the caller's mark.
-static NO_ENTRY: Option<Entry> = None;
-
 /// For each instruction of a function that has not been optimized, the snapshot that tells its place.
 pub fn origins(function: &Function) -> Vec<Option<u32>> {
     let mut last = None;
-    let origin = |inst: &crate::ir::Inst| {
+    let origin = |inst: &Inst| {
         last = inst.exit.map(|exit| function[exit].snapshot).or(last);
         last
     };
@@ -42,56 +39,132 @@ fn sites(snapshot: &Snapshot) -> impl DoubleEndedIterator<Item = Site> {
     snapshot.frames.iter().filter_map(|frame| Site::of(code(frame).0, code(frame).1, frame.pc))
 }
 
+/// Whether a snapshot is of a modifier's own loop, and not of what that calls.
+fn is_in_loop(snapshot: &Snapshot) -> bool {
+    let is_loop = |routine: &Routine| routine.code.iter().any(|line| matches!(line.op, Bytecode::Loop { .. }));
+    snapshot.frames.last().is_some_and(|frame| code(frame).0.is_model() && is_loop(code(frame).1))
+}
+
 /// Adds the stores to a function that has been optimized since `origins`.
+///
+/// A loop's mark is set as it starts. Its counting and stepping then go with the lines of its body, which spares a
+/// store in each iteration.
 pub fn insert(function: &mut Function, origins: &[Option<u32>], snapshots: &[Snapshot], sampler: &Sampler) {
     let mut by_lines = HashMap::default();
-    let mut mark_of = |snapshot: &Snapshot| {
-        let path: Vec<Site> = sites(snapshot).collect();
+    let mut mark_of = |path: Vec<Site>| {
         let line = |site: &Site| (site.block_key(), site.source.text[..site.at].rfind('\n'));
         *by_lines.entry(path.iter().map(line).collect::<Vec<_>>()).or_insert_with(|| sampler.compiled_mark(path))
     };
-    let marks: Vec<Mark> = snapshots.iter().map(&mut mark_of).collect();
-    let outermost = snapshots.first().map(|_| marks[0]).unwrap_or_else(|| sampler.compiled_mark(Vec::new()));
-    let variable = function.add(Op::Const(sampler.variable().as_value().bits()), &[], Ty::Ref, None);
+    let marks: Vec<Mark> = snapshots.iter().map(|snapshot| mark_of(sites(snapshot).collect())).collect();
+    let outermost = marks.first().copied().unwrap_or_else(|| mark_of(Vec::new()));
+    let entry_of = |frame: &FrameState| code(frame).1.entry.as_ptr().addr();
+    let own_entry = snapshots.first().and_then(|snapshot| snapshot.frames.first()).map(entry_of);
 
-    // The mark that is sure to be set at the start of each block.
-    let mut inherited: Vec<Option<Mark>> = vec![None; function.blocks.len()];
-    for id in function.block_ids() {
-        let mut current = inherited[id.0 as usize];
-        for value in std::mem::take(&mut function[id].insts) {
+    // For each block, the marks that its predecessors so far end with. A loop's header has one more to come.
+    let mut incoming: Vec<Vec<Option<Mark>>> = vec![Vec::new(); function.blocks.len()];
+    function.loops.iter().for_each(|each| incoming[each.header.0 as usize].push(None));
+    for block in function.block_ids() {
+        let marks_in = &incoming[block.0 as usize];
+        let current = marks_in.iter().copied().reduce(|a, b| a.filter(|_| a == b)).flatten();
+        let values = std::mem::take(&mut function[block].insts);
+        let mut writer = Writer { function, position: &sampler.position, block, current };
+        // What a kernel's mark gives way to, if nothing else has been set by the end of the block.
+        let mut after_kernel = None;
+        for value in values {
             // Reference counting has no origin, and stays with what it follows.
-            if let Some(&origin) = origins.get(value.0 as usize) {
-                let mark = origin.map_or(outermost, |snapshot| marks[snapshot as usize]);
-                let is_kernel = matches!(function[value].op, Op::Helper(_) | Op::VectorLoop(_));
-                let mark = if is_kernel { mark.in_kernel() } else { mark };
-                if current.replace(mark) != Some(mark) {
-                    let bits = function.add(Op::Const(mark.bits()), &[], Ty::Plain, None);
-                    let store =
-                        function.add(Op::Store { class: None, releases: false }, &[variable, bits], Ty::Void, None);
-                    function[id].insts.push(store);
+            let Some(&origin) = origins.get(value.0 as usize) else {
+                writer.push(value);
+                continue;
+            };
+            let mark = origin.map_or(outermost, |snapshot| marks[snapshot as usize]);
+            let is_stepping = origin.is_some_and(|snapshot| is_in_loop(&snapshots[snapshot as usize]));
+            match writer.function[value].op {
+                Op::Helper(_) | Op::VectorLoop(_) => {
+                    writer.mark(mark.in_kernel());
+                    after_kernel = Some(mark);
                 }
+                Op::CallBlock(entry) => {
+                    after_kernel = None;
+                    writer.call(value, mark, Some(entry) == own_entry);
+                    continue;
+                }
+                _ if after_kernel.take().is_some() || !is_stepping => writer.mark(mark),
+                _ => {}
             }
-            if route_call(function, value, snapshots) {
-                current = None;
-            }
-            function[id].insts.push(value);
+            writer.push(value);
         }
-        if let Terminator::Switch(_, targets) = &function[id].terminator {
-            targets.iter().for_each(|target| inherited[target.0 as usize] = current);
-        }
+        let begun = writer.function.loops.iter().find(|each| each.preheader == block);
+        let last = begun.map(|each| marks[writer.function[each.exit].snapshot as usize]).or(after_kernel);
+        last.into_iter().for_each(|mark| writer.mark(mark));
+        let current = writer.current;
+        function[block].terminator.successors().iter().for_each(|next| incoming[next.0 as usize].push(current));
     }
 }
 
-/// Has a call of a block save the caller's mark, unless the unit calls itself: a profile folds recursion anyway.
-/// Tells whether the instruction is a call that may leave another mark behind.
-fn route_call(function: &mut Function, value: Val, snapshots: &[Snapshot]) -> bool {
-    let (Op::CallBlock(entry), Some(exit)) = (&function[value].op, function[value].exit) else { return false };
-    let root = &snapshots[function[exit].snapshot as usize].frames[0];
-    let is_recursive = code(root).1.entry.as_ptr().addr() == *entry;
-    if !is_recursive {
-        function[value].op = Op::CallBlock((&raw const NO_ENTRY).expose_provenance());
+/// Fills a block with its instructions, and with those that keep the position.
+struct Writer<'a> {
+    function: &'a mut Function,
+    position: &'a Position,
+    block: BlockId,
+    /// The mark that is sure to be set here.
+    current: Option<Mark>,
+}
+
+const WORD: Ty = Ty::Int(Range::ALL);
+
+impl Writer<'_> {
+    fn push(&mut self, value: Val) {
+        self.function[self.block].insts.push(value);
     }
-    is_recursive
+
+    fn emit(&mut self, op: Op, args: &[Val], ty: Ty) -> Val {
+        let value = self.function.add(op, args, ty, None);
+        self.push(value);
+        value
+    }
+
+    fn word(&mut self, bits: usize) -> Val {
+        self.function.add(Op::Const(bits as u64), &[], WORD, None)
+    }
+
+    /// The variable that would have its contents at an address. Loads and stores touch nothing else of one.
+    fn variable_at<T>(&mut self, address: *mut T) -> Val {
+        self.word(address.expose_provenance() - layout::FIELDS as usize)
+    }
+
+    fn store(&mut self, variable: Val, word: Val) {
+        self.emit(Op::Store { class: None, releases: false }, &[variable, word], Ty::Void);
+    }
+
+    fn mark(&mut self, mark: Mark) {
+        if self.current.replace(mark) != Some(mark) {
+            let (variable, bits) = (self.variable_at(self.position.mark.as_ptr()), self.word(mark.bits() as usize));
+            self.store(variable, bits);
+        }
+    }
+
+    /// Keeps `mark` among the callers during a call, unless that is recursive: a profile folds recursion anyway.
+    fn call(&mut self, call: Val, mark: Mark, is_recursive: bool) {
+        self.mark(mark);
+        if is_recursive {
+            self.push(call);
+        } else {
+            let depth = self.variable_at(self.position.depth.as_ptr());
+            let callers = self.variable_at(self.position.callers.as_ptr().cast_mut());
+            let [step, room] = [1, sampler::MAX_DEPTH].map(|words| self.word(words * size_of::<u64>()));
+            let outer = self.emit(Op::Load(None), &[depth], WORD);
+            let offset = self.emit(Op::Int(IntOp::Minimum), &[outer, room], WORD);
+            let (slot, bits) =
+                (self.emit(Op::Int(IntOp::Add), &[callers, offset], WORD), self.word(mark.bits() as usize));
+            self.store(slot, bits);
+            let inner = self.emit(Op::Int(IntOp::Add), &[outer, step], WORD);
+            self.store(depth, inner);
+            self.push(call);
+            self.store(depth, outer);
+        }
+        self.current = None;
+        self.mark(mark);
+    }
 }
 
 /// The blocks that a unit is made for: the one that is called, or those in a loop's operands.
@@ -115,7 +188,7 @@ pub fn blocks(root: &Root) -> Vec<Site> {
     sites
 }
 
-/// Reports the failures of a unit's guesses to a sampler. It also keeps alive the variable that the unit stores to.
+/// Reports the failures of a unit's guesses to a sampler. It also keeps alive the words that the unit stores to.
 pub struct ExitCounters {
     sampler: Rc<Sampler>,
     counters: HashMap<Guess, usize>,

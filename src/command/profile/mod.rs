@@ -137,7 +137,7 @@ impl Profile {
         };
         let (mut lines, mut total, mut stacks) = (Lines::default(), Counts::default(), Vec::new());
         for stack in &recording.stacks {
-            let mut path = Vec::from_iter(stack.is_cut.then(|| lines.named("(outer calls)".into(), String::new())));
+            let mut path = Vec::new();
             for line in stack.sites.iter().map(|site| lines.of(site)) {
                 path.truncate(path.iter().position(|&outer| outer == line).unwrap_or(path.len()));
                 path.push(line);

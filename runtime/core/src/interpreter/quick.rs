@@ -19,7 +19,7 @@ use crate::compiler::LoopOutcome;
 use crate::error::Result;
 use crate::modifiers::{self, control};
 use crate::profile::Kinds;
-use crate::sampler::{Mark, Marker};
+use crate::sampler::Mark;
 use crate::value::{Collector, Derived, Value, layout};
 use crate::vm::Vm;
 
@@ -177,8 +177,7 @@ impl Vm {
         let mut next = code.wrapping_add(pc);
         // Iterations until a loop is next offered to the compiler.
         let mut countdown = 0;
-        let marker =
-            if SAMPLED { self.sampler.as_ref().expect("sampled code has a sampler").marker() } else { Marker::UNUSED };
+        let sampler = if SAMPLED { self.sampler.clone() } else { None };
         let (error, at) = loop {
             // SAFETY: labels are in range, and no path runs off the end of a routine.
             let instruction = unsafe { &*next };
@@ -188,10 +187,9 @@ impl Vm {
 
             macro_rules! mark {
                 ($is_in_kernel:expr) => {
-                    if SAMPLED {
+                    if SAMPLED && let Some(sampler) = &sampler {
                         let mark = Mark::of(instruction);
-                        // SAFETY: the activation that this runs in holds the sampler.
-                        unsafe { marker.set(if $is_in_kernel { mark.in_kernel() } else { mark }) };
+                        sampler.position.set(if $is_in_kernel { mark.in_kernel() } else { mark });
                     }
                 };
             }

@@ -1,16 +1,16 @@
 //! Finding where a run spends its time, by looking at it now and then.
 //!
-//! While a `Vm` has a sampler, running code keeps a *mark* up to date: one word that says where it is. A call saves
-//! its caller's mark in an `Activation`, so the marks of all the calls in progress form a list, which a timer's signal
-//! handler copies. The interpreter has separate instances of its loop that set marks, and the JIT compiles stores of
-//! them. Code that is not being sampled has neither.
+//! While a `Vm` has a sampler, running code keeps a *mark* up to date: one word that says where it is. A call pushes
+//! its caller's mark on a stack, which a timer's signal handler copies. The interpreter has separate instances of its
+//! loop that do so, and the JIT compiles the stores. Code that is not being sampled has neither.
 
 mod tree;
 
-use std::cell::{Cell, RefCell, UnsafeCell};
+use std::cell::{RefCell, UnsafeCell};
 use std::collections::BTreeMap;
 use std::rc::Rc;
-use std::sync::atomic::{Ordering, compiler_fence};
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::{AtomicU64, AtomicUsize, compiler_fence};
 
 use foldhash::HashMap;
 use tree::Tree;
@@ -19,10 +19,10 @@ use crate::Role;
 use crate::block::{Block, Instruction, Routine};
 use crate::error::Place;
 use crate::source::Source;
-use crate::value::{Value, Variable};
+use crate::value::Value;
 
-/// A sample has this many of the innermost calls.
-const MAX_DEPTH: usize = 256;
+/// A sample has this many of the outermost calls, and then the innermost.
+pub const MAX_DEPTH: usize = 256;
 
 /// What a line was doing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,17 +34,14 @@ pub enum Tier {
 }
 
 /// The address of an interpreted instruction, or the index of a path through compiled code, with flags in the low
-/// bits. Read as a value it is a tiny number, so a variable can hold it.
+/// bits.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-#[repr(transparent)]
 pub struct Mark(u64);
 
 impl Mark {
     const KERNEL: u64 = 1;
     const COMPILED: u64 = 2;
     const FLAG_BITS: u32 = 2;
-    /// Stands for the calls that are too far out to be in a sample.
-    const OMITTED: Mark = Mark(u64::MAX);
 
     #[inline(always)]
     pub(crate) fn of(instruction: &Instruction) -> Mark {
@@ -102,8 +99,6 @@ impl Site {
 pub struct Stack {
     /// Outermost first. It is empty if no BQN code was running.
     pub sites: Vec<Site>,
-    /// Whether there were calls further out.
-    pub is_cut: bool,
     pub tier: Tier,
     pub samples: u64,
 }
@@ -117,34 +112,34 @@ pub struct Recording {
     pub exits: Vec<(Site, &'static str, u64)>,
 }
 
-/// A call in progress. It lives on the native stack.
-struct Activation {
-    caller: *const Activation,
-    caller_mark: Mark,
-    was_sampled: Cell<bool>,
+/// Where the program is. The words are atomic only because a signal handler reads them.
+pub struct Position {
+    pub mark: AtomicU64,
+    /// Of the calls in progress, in bytes of `callers`. It may be past the end of that.
+    pub depth: AtomicUsize,
+    /// The mark that each call was made at. The last word takes those that there is no room for.
+    pub callers: [AtomicU64; MAX_DEPTH + 1],
 }
 
-/// Where the current mark is kept.
-#[derive(Clone, Copy)]
-pub(crate) struct Marker(*mut Mark);
-
-impl Marker {
-    /// For code that sets no marks.
-    pub const UNUSED: Marker = Marker(std::ptr::null_mut());
-
-    /// # Safety
-    /// The marker must be that of a sampler that is alive.
+impl Position {
     #[inline(always)]
-    pub unsafe fn set(self, mark: Mark) {
-        // SAFETY: the caller's promise. The write is volatile because only a signal handler may read it.
-        unsafe { self.0.write_volatile(mark) }
+    pub(crate) fn set(&self, mark: Mark) {
+        self.mark.store(mark.0, Relaxed);
+        // Otherwise a store that another follows could be dropped.
+        compiler_fence(SeqCst);
     }
 }
 
+impl Default for Position {
+    fn default() -> Position {
+        Position { mark: 0.into(), depth: 0.into(), callers: [const { AtomicU64::new(0) }; MAX_DEPTH + 1] }
+    }
+}
+
+#[derive(Default)]
 pub struct Sampler {
-    /// Holds the current mark. It is a variable because compiled code can store to one.
-    mark: Variable,
-    innermost: Cell<*const Activation>,
+    pub position: Position,
+    samples: AtomicU64,
     /// Only `sample` touches it, until `finish`.
     tree: UnsafeCell<Tree>,
     /// The blocks that samples refer to, with a routine of each, by the address of that routine's code.
@@ -155,57 +150,24 @@ pub struct Sampler {
     exits: RefCell<Vec<(Site, &'static str, u64)>>,
 }
 
-impl Default for Sampler {
-    fn default() -> Sampler {
-        let (tree, routines, paths, refusals, exits) = Default::default();
-        let (mark, innermost) = (Variable::new(0.0.into()), Cell::new(std::ptr::null()));
-        Sampler { mark, innermost, tree, routines, paths, refusals, exits }
-    }
-}
-
 impl Sampler {
-    /// What compiled code stores its marks to.
-    pub fn variable(&self) -> &Variable {
-        &self.mark
-    }
-
-    #[inline(always)]
-    pub(crate) fn marker(&self) -> Marker {
-        Marker(self.mark.as_value().fields_address().cast_mut().cast())
-    }
-
-    #[inline(always)]
-    fn mark(&self) -> Mark {
-        // SAFETY: the variable is alive, and has one word.
-        unsafe { self.marker().0.read_volatile() }
-    }
-
-    /// Runs a call of `block`, which may change the mark.
+    /// Runs a call of `block`, which may change the mark, and may fail without popping what it has pushed.
     #[inline(always)]
     pub(crate) fn within<T>(&self, block: &Value, body: impl FnOnce() -> T) -> T {
-        /// Ends the activation even if a host's panic passes through.
-        struct Linked<'a>(&'a Sampler, &'a Activation, &'a Value);
-        impl Drop for Linked<'_> {
-            #[inline(always)]
-            fn drop(&mut self) {
-                let Linked(sampler, activation, block) = *self;
-                // SAFETY: the sampler is borrowed.
-                unsafe { sampler.marker().set(activation.caller_mark) };
-                compiler_fence(Ordering::SeqCst);
-                sampler.innermost.set(activation.caller);
-                compiler_fence(Ordering::SeqCst);
-                if activation.was_sampled.get() {
-                    sampler.keep(block);
-                }
-            }
+        let Position { mark, depth, callers } = &self.position;
+        let (caller, outer, samples) = (mark.load(Relaxed), depth.load(Relaxed), self.samples.load(Relaxed));
+        callers[(outer / size_of::<u64>()).min(MAX_DEPTH)].store(caller, Relaxed);
+        compiler_fence(SeqCst);
+        depth.store(outer + size_of::<u64>(), Relaxed);
+        compiler_fence(SeqCst);
+        let result = body();
+        self.position.set(Mark(caller));
+        depth.store(outer, Relaxed);
+        compiler_fence(SeqCst);
+        if self.samples.load(Relaxed) != samples {
+            self.keep(block);
         }
-        let activation =
-            Activation { caller: self.innermost.get(), caller_mark: self.mark(), was_sampled: false.into() };
-        compiler_fence(Ordering::SeqCst);
-        self.innermost.set(&raw const activation);
-        compiler_fence(Ordering::SeqCst);
-        let _linked = Linked(self, &activation, block);
-        body()
+        result
     }
 
     /// Keeps a block alive, so that the addresses of its instructions stay theirs.
@@ -247,20 +209,12 @@ impl Sampler {
     /// # Safety
     /// It must run on the sampler's thread, and must not interrupt itself or `finish`.
     pub unsafe fn sample(&self) {
-        let (mut marks, mut depth) = ([Mark::OMITTED; MAX_DEPTH + 1], 0);
-        let (mut mark, mut next) = (self.mark(), self.innermost.get());
-        // SAFETY: an activation is in the list only while it is alive.
-        while let Some(activation) = unsafe { next.as_ref() } {
-            if depth == MAX_DEPTH {
-                depth += 1;
-                break;
-            }
-            activation.was_sampled.set(true);
-            (marks[depth], mark, next) = (mark, activation.caller_mark, activation.caller);
-            depth += 1;
-        }
+        let Position { mark, depth, callers } = &self.position;
+        let callers = &callers[..(depth.load(Relaxed) / size_of::<u64>()).min(MAX_DEPTH)];
+        self.samples.fetch_add(1, Relaxed);
         // SAFETY: the caller's promise.
-        unsafe { &mut *self.tree.get() }.add(&marks[..depth]);
+        let tree = unsafe { &mut *self.tree.get() };
+        tree.add(callers.iter().map(|caller| Mark(caller.load(Relaxed))), Mark(mark.load(Relaxed)));
     }
 
     /// Takes what has been recorded. No run may be in progress, and the calls of `sample` must have ended.
@@ -273,14 +227,14 @@ impl Sampler {
         };
         let stack = |(marks, samples): (Vec<Mark>, u64)| {
             let mut sites = Vec::new();
-            for &Mark(bits) in marks.iter().filter(|&&mark| mark != Mark::OMITTED) {
+            for &Mark(bits) in &marks {
                 match bits & Mark::COMPILED {
                     0 => sites.extend(instruction(bits as usize)),
                     _ => sites.extend_from_slice(&paths[(bits >> Mark::FLAG_BITS) as usize]),
                 }
             }
             let tier = marks.last().map_or(Tier::Interpreted, |mark| mark.tier());
-            Stack { sites, is_cut: marks.first() == Some(&Mark::OMITTED), tier, samples }
+            Stack { sites, tier, samples }
         };
         // SAFETY: `sample` does not interrupt this.
         let tree = std::mem::take(unsafe { &mut *self.tree.get() });

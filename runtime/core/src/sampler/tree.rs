@@ -29,11 +29,10 @@ impl Default for Tree {
 }
 
 impl Tree {
-    /// Counts a sample, whose innermost mark comes first. It never allocates.
-    pub fn add(&mut self, marks: &[Mark]) {
-        let cut = [marks.first().copied().unwrap_or_default(), Mark::OMITTED];
-        let marks = if marks.len() > 1 && self.0.len() > CAPACITY - RESERVE { &cut } else { marks };
-        let node = marks.iter().rev().fold(ROOT, |parent, &mark| self.child(parent, mark));
+    /// Counts a sample. It never allocates.
+    pub fn add(&mut self, callers: impl Iterator<Item = Mark>, innermost: Mark) {
+        let depth = if self.0.len() > CAPACITY - RESERVE { 0 } else { usize::MAX };
+        let node = callers.take(depth).chain([innermost]).fold(ROOT, |parent, mark| self.child(parent, mark));
         self.0[node as usize].samples += 1;
     }
 
