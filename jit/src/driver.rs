@@ -33,6 +33,8 @@ use crate::unit::Unit;
 /// The instructions that a routine or a loop runs before it is first considered. They take about as long as compiling
 /// a small unit.
 const FIRST_PATIENCE: i64 = 60_000;
+/// A routine, unlike a loop, still pays for each call once it is compiled. So it needs this much more heat.
+const ENTRY_HEAT: u64 = 250_000;
 const HASTY_PATIENCE: i64 = 600;
 /// A loop is profiled for this many interpreted instructions before it is compiled.
 const PROFILED_LOOP_WORK: u64 = 8000;
@@ -216,6 +218,7 @@ impl Jit {
         let leverage = if let Root::Call { routine, .. } = root { routine.leverage() } else { 1 };
         // Code that keeps needing to be replaced has to repay all of its versions.
         let earned = target.heat.get().saturating_mul(leverage) / target.units.borrow().len().max(1) as u64;
+        let earned = earned.saturating_sub(if let Root::Call { .. } = root { ENTRY_HEAT } else { 0 });
         let settings = Settings {
             feedback: &feedback,
             is_wary: target.units.borrow().len() >= MAX_HOPEFUL,

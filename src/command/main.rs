@@ -1,5 +1,6 @@
 //! The `bqn` command.
 
+mod allocator;
 mod arguments;
 mod interrupt;
 mod perf_map;
@@ -18,9 +19,6 @@ use rasher::{Bqn, JitMode};
 use rasher_core::bail;
 
 use crate::profile::{Profiler, flame};
-
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 /// The flags that take code, each with the `•name` of that code.
 const SNIPPETS: [(&str, &str); 3] = [("execute", "(-e)"), ("print", "(-p)"), ("output", "(-o)")];
@@ -143,6 +141,7 @@ fn main() -> ExitCode {
             _ => ExitCode::SUCCESS,
         };
     }
+    rasher_core::value::heap::when_large(allocator::start_sweeping);
     rasher_core::stack::enter(|| {
         let mut session = match start(&matches) {
             Ok(session) => session,

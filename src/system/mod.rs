@@ -13,6 +13,7 @@ use std::fmt::Display;
 use std::io;
 use std::rc::Rc;
 
+pub use encoding::decode_script;
 use rasher_core::error::{Error, Result};
 use rasher_core::system::Registry;
 pub use script::{load as load_script, load_input};

@@ -53,6 +53,9 @@ fn duration(x: &Value, what: &str) -> Result<Duration> {
 
 fn delay(vm: &mut Vm, x: &Value) -> Result<Value> {
     let (start, duration) = (Instant::now(), duration(x, "𝕩")?);
+    if duration >= POLL_INTERVAL {
+        rasher_core::stack::release_unused();
+    }
     while let Some(left) = duration.checked_sub(start.elapsed()) {
         vm.poll()?;
         thread::sleep(left.min(POLL_INTERVAL));

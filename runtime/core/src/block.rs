@@ -1,6 +1,7 @@
 //! A block of bytecode, linked to its constants, with its profile and its compiled code.
 
 use std::cell::{Cell, RefCell};
+use std::ptr::NonNull;
 use std::rc::Rc;
 
 use rasher_frontend::bytecode::{self, Mode, Op, Operand, Reg};
@@ -18,7 +19,7 @@ use crate::value::Value;
 pub const PROFILED_WORK: i64 = 4000;
 
 /// Callees that do much more than this times the work of their caller are too large to inline, or are loops.
-const MAX_LEVERAGE: u64 = 12;
+const MAX_LEVERAGE: u64 = 7;
 
 pub struct Instruction {
     pub(crate) quick: Quick,
@@ -26,26 +27,28 @@ pub struct Instruction {
     pub site: Site,
 }
 
+/// The fields that every call reads come first, so that they share a cache line.
+#[repr(C, align(64))]
 pub struct Routine {
     pub code: Box<[Instruction]>,
-    pub lists: Box<[Operand]>,
-    /// What `Op::Unpack` put in each register of `lists`.
-    pub parts: Box<[Seen]>,
+    /// Counts down the instructions until the compiler next hears of it. It is zero while there is an `entry`.
+    pub patience: Cell<i64>,
+    pub fusion: Habit,
     pub registers: usize,
+    /// Compiled code for the whole routine. The attachment keeps it alive.
+    pub entry: Cell<Option<Entry>>,
+    pub(crate) single: Option<Box<Single>>,
     /// False if it serves monadic calls, even if it also serves dyadic ones.
     pub needs_w: bool,
     /// Whether its first instruction releases `𝕩`, as in `{𝕊: …}`.
     pub(crate) ignores_x: bool,
-    pub(crate) single: Option<Single>,
+    pub lists: Box<[Operand]>,
+    /// What `Op::Unpack` put in each register of `lists`.
+    pub parts: Box<[Seen]>,
     pub w: Seen,
     pub x: Seen,
-    /// Counts down the instructions until the compiler next hears of it. It is zero while there is an `entry`.
-    pub patience: Cell<i64>,
     /// Of its profiled calls: how many, and the instructions that its callees ran.
     callee_work: Cell<(u64, u64)>,
-    pub fusion: Habit,
-    /// Compiled code for the whole routine. The attachment keeps it alive.
-    pub entry: Cell<Option<Entry>>,
     pub attachment: RefCell<Option<Rc<dyn Attachment>>>,
     callees: RefCell<Vec<Value>>,
     spans: Box<[Span]>,
@@ -55,7 +58,7 @@ impl Routine {
     fn new(routine: bytecode::Routine, constants: &[Value], needs_w: bool, patience: i64) -> Routine {
         Routine {
             ignores_x: routine.code[0] == Op::Release { reg: Reg::X },
-            single: Single::of(&routine.code, constants),
+            single: Single::of(&routine.code, constants).map(Box::new),
             code: (routine.code.iter().enumerate())
                 .map(|(pc, &op)| Instruction { quick: Quick::of(&routine, pc, constants), op, site: Site::default() })
                 .collect(),
@@ -125,6 +128,8 @@ pub struct Block {
     pub constants: Box<[Value]>,
     pub routines: Box<[Routine]>,
     entries: [[Option<u8>; 2]; 3],
+    /// The routines for `Mode::Call`, as pointers into `routines`.
+    calls: [Option<NonNull<Routine>>; 2],
     /// `None` for a model of a modifier.
     source: Option<Rc<Source>>,
     span: Span,
@@ -142,12 +147,13 @@ impl Block {
         // The routines point into this row, so it must not move again.
         let constants: Box<[Value]> = constants.into();
         let needs_w = |index| entries.iter().all(|[monadic, _]| *monadic != Some(index));
-        let routines = routines
+        let routines: Box<[Routine]> = routines
             .into_iter()
             .zip(0..)
             .map(|(code, index)| Routine::new(code, &constants, needs_w(index), patience))
             .collect();
-        Value::from_block(Block { role, takes_arguments, captures, constants, routines, entries, source, span })
+        let calls = entries[Mode::Call as usize].map(|index| Some(NonNull::from(&routines[usize::from(index?)])));
+        Value::from_block(Block { role, takes_arguments, captures, constants, routines, entries, calls, source, span })
     }
 
     pub fn role(&self) -> Role {
@@ -175,7 +181,11 @@ impl Block {
 
     #[inline(always)]
     pub fn routine(&self, mode: Mode, is_dyadic: bool) -> Option<&Routine> {
-        self.routines.get(self.routine_index(mode, is_dyadic)?)
+        match mode {
+            // SAFETY: the block owns its routines, which never move.
+            Mode::Call => self.calls[usize::from(is_dyadic)].map(|routine| unsafe { routine.as_ref() }),
+            _ => self.routines.get(self.routine_index(mode, is_dyadic)?),
+        }
     }
 
     /// The block's source text, braces included.

@@ -1,12 +1,14 @@
 //! Compiling source text, linking it to values, and running it.
 
+use std::cell::RefCell;
 use std::rc::Rc;
 
 use rasher_frontend::bytecode::{Constant, Global, Operand};
-use rasher_frontend::{Options, Role};
+use rasher_frontend::{Known, Options, Role};
 
 use crate::block::Block;
 use crate::error::{Error, Place, Result};
+use crate::interpreter::field;
 use crate::scope::Scope;
 use crate::source::Source;
 use crate::value::{Array, Closure, Derived, Namespace, Symbol, Type, Value, Variable, cycles};
@@ -15,8 +17,8 @@ use crate::vm::Vm;
 /// Source text, and the surroundings in which it runs.
 pub struct Program<'a> {
     pub source: Rc<Source>,
-    /// Gives the value of a system name, which is lowercase and has no underscores. It is asked once for each
-    /// name, before the program runs. For `eval`, `scopedeval`, `using` and `rebqn`, the program calls that value
+    /// Gives the value of a system name, which is lowercase and has no underscores. It gives each
+    /// value once, before the program runs. For `eval`, `scopedeval`, `using` and `rebqn`, the program calls that value
     /// on the enclosing `Scope` each time that it evaluates the name. A `•ReBQN` that is not called on the spot gets
     /// 0 instead.
     pub system: &'a mut dyn FnMut(&mut Vm, &str) -> Result<Value>,
@@ -48,6 +50,38 @@ impl Vm {
     }
 }
 
+/// The system values that a program names.
+struct SystemValues<'a> {
+    vm: &'a mut Vm,
+    make: &'a mut dyn FnMut(&mut Vm, &str) -> Result<Value>,
+    made: Vec<(String, Value)>,
+}
+
+impl SystemValues<'_> {
+    fn get(&mut self, name: &str) -> Result<Value> {
+        if let Some((_, value)) = self.made.iter().find(|(known, _)| known == name) {
+            return Ok(value.clone());
+        }
+        let value = (self.make)(self.vm, name)?;
+        self.made.push((name.into(), value.clone()));
+        Ok(value)
+    }
+
+    /// A name that fails here fails again when it is linked, where the error has its place.
+    fn known(&mut self, name: &str, field: Option<&str>) -> Option<Known> {
+        let mut value = self.get(name).ok()?;
+        if let Some(field) = field {
+            let namespace = value.as_namespace()?;
+            let slot = &namespace.slots()[namespace.position(Symbol::new(field))?];
+            value = slot.as_variable().is_none().then(|| slot.clone())?.present()?;
+        }
+        Some(match value.as_native().map(|native| native.role()) {
+            Some(role @ (Role::Modifier1 | Role::Modifier2)) => Known::Modifier(role),
+            _ => Known::Fixed,
+        })
+    }
+}
+
 /// Gives the program's own block.
 pub(crate) fn link(vm: &mut Vm, program: Program) -> Result<Value> {
     let Program { source, system, scope, redefine, primitives } = program;
@@ -60,7 +94,10 @@ pub(crate) fn link(vm: &mut Vm, program: Program) -> Result<Value> {
         primitives.map(|list| list.iter().map(|(glyph, value)| (*glyph, role(value))).collect());
     let find = |name: &str| scope?.find(Symbol::new(name));
     let access = |name: &str| find(name).map(|(variable, access)| (access, !variable.get().is_nothing()));
-    let options = Options { outer: scope.map(|_| &access as _), primitives: roles.as_deref() };
+    let patience = vm.first_patience();
+    let system = RefCell::new(SystemValues { vm, make: system, made: Vec::new() });
+    let known = |name: &str, field: Option<&str>| system.borrow_mut().known(name, field);
+    let options = Options { outer: scope.map(|_| &access as _), primitives: roles.as_deref(), system: Some(&known) };
     let at = |span| Some(Place::new(&source, span));
     let compiled =
         rasher_frontend::compile(&source.text, &options).map_err(|e| Error::new(e.message).at(at(e.span)))?;
@@ -80,7 +117,6 @@ pub(crate) fn link(vm: &mut Vm, program: Program) -> Result<Value> {
         }));
     }
 
-    let mut system_values: Vec<(String, Value)> = Vec::new();
     let mut blocks: Vec<Value> = Vec::new();
     for mut block in compiled.blocks {
         let mut constants: Vec<Value> = Vec::with_capacity(block.constants.len());
@@ -101,20 +137,20 @@ pub(crate) fn link(vm: &mut Vm, program: Program) -> Result<Value> {
                 Constant::Names(names) => {
                     Namespace::name_list(&names.iter().map(|name| Symbol::new(name)).collect::<Vec<_>>()).into()
                 }
-                Constant::System(name, span) => match system_values.iter().find(|(known, _)| *known == name) {
-                    Some((_, value)) => value.clone(),
-                    None => {
-                        let value = system(vm, &name).map_err(|error| error.at(at(span)))?;
-                        system_values.push((name, value.clone()));
-                        value
-                    }
-                },
+                Constant::System(name, span) => system.borrow_mut().get(&name).map_err(|error| error.at(at(span)))?,
+                Constant::SystemField(namespace, name) => field(&earlier(namespace), Symbol::new(&name))?,
+                Constant::SystemModified([f, modifier, Operand::NONE]) => {
+                    Derived::modifier1(earlier(f), earlier(modifier))
+                }
+                Constant::SystemModified([f, modifier, g]) => {
+                    Derived::modifier2(earlier(f), earlier(modifier), earlier(g))
+                }
                 Constant::Global(index) => globals[index as usize].clone(),
                 Constant::OuterScope => scope.map_or(Value::NOTHING, |scope| scope.as_value().clone()),
                 Constant::Block(index) => blocks[index as usize].clone(),
             });
         }
-        blocks.push(Block::link(block, constants, Some(source.clone()), vm.first_patience()));
+        blocks.push(Block::link(block, constants, Some(source.clone()), patience));
     }
     Ok(blocks.pop().expect("a program is a block"))
 }

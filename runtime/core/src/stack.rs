@@ -12,7 +12,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use memmap2::{MmapMut, MmapOptions};
 use rasher_kernels::interrupt;
 
-use crate::error::{Cause, Result, bail};
+use crate::error::{Cause, Error, Result};
 use crate::value::heap;
 
 /// Room for a few million nested calls. Pages are committed only when touched.
@@ -28,18 +28,21 @@ const GUARD: usize = 64 << 10;
 thread_local! {
     /// Zero on the host's own stack.
     static LIMIT: Cell<usize> = const { Cell::new(0) };
+    /// Where the stack starts.
+    static TOP: Cell<usize> = const { Cell::new(0) };
+    static HAS_OVERFLOWED: Cell<bool> = const { Cell::new(false) };
     static IS_ON_KEPT: Cell<bool> = const { Cell::new(false) };
     /// Empty while the stack is in use.
     static KEPT: Cell<Option<Box<MmapMut>>> = const { Cell::new(None) };
 }
 
 /// Puts back the description of the stack.
-struct Restore(usize, bool);
+struct Restore(usize, usize, bool);
 
 impl Restore {
     #[inline]
     fn current() -> Restore {
-        Restore(LIMIT.get(), IS_ON_KEPT.get())
+        Restore(LIMIT.get(), TOP.get(), IS_ON_KEPT.get())
     }
 }
 
@@ -47,7 +50,8 @@ impl Drop for Restore {
     #[inline]
     fn drop(&mut self) {
         LIMIT.set(self.0);
-        IS_ON_KEPT.set(self.1);
+        TOP.set(self.1);
+        IS_ON_KEPT.set(self.2);
     }
 }
 
@@ -68,9 +72,34 @@ pub fn limit() -> usize {
 #[inline(always)]
 pub fn check() -> Result<()> {
     if position() < limit() {
-        bail!("Stack overflow");
+        return Err(overflow());
     }
     check_interrupt()
+}
+
+#[cold]
+pub(crate) fn overflow() -> Error {
+    HAS_OVERFLOWED.set(true);
+    Error::new("Stack overflow")
+}
+
+/// Gives the pages that deeper calls have used back to the system.
+pub fn release_unused() {
+    let (start, end) = (limit().next_multiple_of(GUARD), position().saturating_sub(SHALLOW) & !(GUARD - 1));
+    // A host's callback may be running on a stack of its own.
+    if start < end && position() <= TOP.get() {
+        // SAFETY: the range is in the current stack, and far beyond its last frame.
+        unsafe { libc::madvise(std::ptr::without_provenance_mut(start), end - start, libc::MADV_DONTNEED) };
+    }
+}
+
+/// Calls `release_unused` once the stack has come back from an overflow.
+#[inline]
+pub(crate) fn recover() {
+    if HAS_OVERFLOWED.get() && TOP.get().wrapping_sub(position()) < SHALLOW {
+        HAS_OVERFLOWED.set(false);
+        release_unused();
+    }
 }
 
 #[inline(always)]
@@ -107,6 +136,7 @@ pub fn enter_kept<T>(body: impl FnOnce() -> T) -> T {
     };
     let _restore = Restore::current();
     LIMIT.set(stack.as_ptr().addr() + RED_ZONE);
+    TOP.set(stack.as_ptr().addr() + STACK_SIZE);
     IS_ON_KEPT.set(true);
     // Only pointers pass between the stacks: copying anything wider stalls on the stores that have just made it.
     let (mut body, mut result, mut panic) = (Some(body), None, None);
@@ -163,6 +193,7 @@ fn switch<T>(size: usize, body: impl FnOnce() -> T) -> T {
     let _restore = Restore::current();
     stacker::grow(size, || {
         LIMIT.set(position() - size + RED_ZONE);
+        TOP.set(position());
         IS_ON_KEPT.set(false);
         heap::advise_huge_pages(limit(), size.saturating_sub(SHALLOW));
         body()

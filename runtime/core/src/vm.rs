@@ -138,11 +138,7 @@ impl Vm {
     /// The error for a failed `poll`.
     #[cold]
     pub fn stop(&self) -> Error {
-        if self.signal.interrupted.load(Ordering::SeqCst) {
-            Cause::Interrupted.into()
-        } else {
-            Error::new("Stack overflow")
-        }
+        if self.signal.interrupted.load(Ordering::SeqCst) { Cause::Interrupted.into() } else { stack::overflow() }
     }
 
     /// The message of the error that the innermost running `⎊` handler caught.

@@ -495,6 +495,10 @@ pub enum Constant {
     Name(String),
     Names(Vec<String>),
     System(String, Span),
+    /// A field of a `System` constant that is `Known::Fixed`.
+    SystemField(Operand, String),
+    /// A system value that is a `Known::Modifier`, between its operands.
+    SystemModified([Operand; 3]),
     /// The shared variable for an entry of `Program::globals`.
     Global(u32),
     /// The scope object that the program was given.

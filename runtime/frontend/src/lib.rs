@@ -56,6 +56,18 @@ pub enum Access {
 /// Gives what may be done with a name, and whether it has a value yet. A variable never loses its value.
 pub type Lookup<'a> = &'a dyn Fn(&str) -> Option<(Access, bool)>;
 
+/// What the runtime can tell of a system value before the program runs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Known {
+    /// It exists, and never changes.
+    Fixed,
+    /// It is also a modifier with this role, and applying it to operands does nothing else.
+    Modifier(Role),
+}
+
+/// Takes a system name, and the name of a field in that value if one is meant.
+pub type SystemLookup<'a> = &'a dyn Fn(&str, Option<&str>) -> Option<Known>;
+
 #[derive(Default)]
 pub struct Options<'a> {
     /// Looks up a canonical name in the scope in which the program runs. With such a scope, the program's
@@ -63,13 +75,15 @@ pub struct Options<'a> {
     pub outer: Option<Lookup<'a>>,
     /// Glyphs that replace the primitives, with their roles.
     pub primitives: Option<&'a [(char, Role)]>,
+    /// With this, such phrases as `•math.Sin` and `32•bit._xor` are constants.
+    pub system: Option<SystemLookup<'a>>,
 }
 
 pub fn compile(source: &str, options: &Options) -> Result<bytecode::Program> {
     let tokens = token::scan(source, options.primitives)?;
     let tree = parse::parse(tokens)?;
     let bindings = resolve::resolve(&tree, options)?;
-    emit::emit(&tree, &bindings)
+    emit::emit(&tree, &bindings, options.system)
 }
 
 /// Runs a step of a recursion over the syntax tree, which is as deep as an expression is long.

@@ -15,7 +15,7 @@ use super::plan::{Choice, Item, Plan, plan};
 use crate::error::Result;
 use crate::value::{Array, Elem, Value};
 use crate::vm::{Vm, call_primitive};
-use crate::{Prim, stack};
+use crate::{Prim, arith, stack};
 
 /// A short cycle is written out to about this many bytes, so that most tiles find their elements in one piece.
 const CYCLE_BYTES: usize = 32 << 10;
@@ -50,6 +50,8 @@ pub(super) struct Job {
     has_begun: bool,
     /// As `Pipeline::weight`.
     weight: usize,
+    /// The function and arguments, if the job is nothing but a Table of them.
+    table: Option<(Prim, Array, Array)>,
 }
 
 /// The nodes of a graph, each after those that it depends on.
@@ -82,10 +84,23 @@ impl Vm {
     }
 }
 
+fn as_table(node: &Node) -> Option<(Prim, Array, Array)> {
+    let Expr::Apply(Function::Dyadic(prim), [Arg::Node(w), Arg::Node(x)]) = &*node.expr.borrow() else { return None };
+    match (&*w.expr.borrow(), &*x.expr.borrow()) {
+        (Expr::Mapped(w, Map::Runs(run)), Expr::Mapped(x, Map::Cycle))
+            if *run == x.count() && w.count() * run == node.count() =>
+        {
+            Some((*prim, w.clone(), x.clone()))
+        }
+        _ => None,
+    }
+}
+
 impl Job {
     /// The roots have one count. Unless they are `windowed`, their arrays are made.
     pub fn new(vm: &mut Vm, roots: Vec<Rc<Node>>, windowed: bool) -> Result<Job> {
         let (mut job, mut walk) = (Job { count: roots[0].count(), ..Job::default() }, Walk::default());
+        job.table = if let ([root], false) = (&roots[..], windowed) { as_table(root) } else { None };
         let items = roots.iter().map(|root| job.add(root, &mut walk)).collect::<Result<Vec<usize>>>()?;
         for (item, (node, uses)) in walk.nodes.into_iter().enumerate() {
             let is_wanted = match job.items[item] {
@@ -101,7 +116,7 @@ impl Job {
         (job.inputs, job.choices) = (job.arrays.len(), vec![None; job.items.len()]);
         job.weight = plan(&job.items, &job.arrays, &mut job.choices, Type::Bit).pipeline.weight();
         let made = job.items.iter().filter(|item| !matches!(item, Item::Read(_))).count();
-        vm.fusion.gains += u64::from(windowed || made > 1 || job.threads(vm, job.count) > 1);
+        vm.fusion.gains += u64::from(windowed || made > 1 && job.table.is_none() || job.threads(vm, job.count) > 1);
         Ok(job)
     }
 
@@ -166,6 +181,12 @@ impl Job {
 
     /// Gives a lone operation on real arrays to its primitive, and tells whether the job was one.
     fn run_alone(&mut self) -> Result<bool> {
+        if let (Some((prim, w, x)), [Output { node, .. }]) = (&self.table, &self.outputs[..])
+            && let Some(table) = arith::table(*prim, w, x)
+        {
+            node.expr.replace(Expr::Ready(table?.reshaped(&node.shape)?));
+            return Ok(true);
+        }
         let (Some((&Item::Apply(function, ref args), reads)), [output]) = (self.items.split_last(), &self.outputs[..])
         else {
             return Ok(false);

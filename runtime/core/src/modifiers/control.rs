@@ -66,6 +66,7 @@ fn iterate(vm: &mut Vm, f: &Value, count: i64, mut w: Option<Value>, mut x: Valu
 pub fn catch(vm: &mut Vm, f: &Value, g: &Value, w: Option<Value>, x: Value) -> Result<Value> {
     match vm.call(f, w.clone(), x.clone()) {
         Err(error) if error.is_catchable() => {
+            crate::stack::recover();
             vm.handling.push(error);
             let result = vm.call(g, w, x);
             vm.handling.pop();

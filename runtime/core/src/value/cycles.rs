@@ -139,6 +139,7 @@ impl Graph {
 #[cold]
 pub fn collect() {
     crate::prims::forget_sorted();
+    crate::stack::release_unused();
     let mut graph = Graph::default();
     for object in TRACKED.with_borrow(|tracked| tracked.to_vec()) {
         // SAFETY: tracked objects are alive, and the value is not dropped.

@@ -6,6 +6,7 @@
 //! Memory is counted only as it passes to and from the allocator, so a limit costs the free lists nothing.
 
 mod limit;
+mod machine;
 
 use std::alloc::{self, Layout};
 use std::cell::Cell;
@@ -14,8 +15,9 @@ use std::ptr::null_mut;
 use rasher_frontend::Role;
 
 pub use self::limit::{
-    check_available, limit, reserve_for_text, take_excess, take_shortage, with_limit, without_refusal,
+    check_available, limit, reserve_for_text, take_excess, take_shortage, when_large, with_limit, without_refusal,
 };
+pub use self::machine::machine_limit;
 use super::{Value, array, cycles, native, record};
 use crate::error::{Result, bail};
 

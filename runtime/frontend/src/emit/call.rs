@@ -5,7 +5,7 @@ use super::Emitter;
 use crate::ast::{ExprId, Node};
 use crate::bytecode::{Constant, Op, Operand};
 use crate::token::Literal;
-use crate::{Prim, Result, Span, recurse};
+use crate::{Known, Prim, Result, Role, Span, recurse};
 
 /// Beyond this depth, the parts of a function are built as values, which bounds the recursion here.
 const MAX_DEPTH: usize = 24;
@@ -46,13 +46,19 @@ impl Emitter<'_> {
                     Form::Modified(Box::new(self.part(Some(f), depth + 1)?), prim, Box::new(g))
                 } else {
                     let (g, modifier, f) = (self.materialize(g), self.value(modifier)?, self.value(f)?);
-                    Form::Value(self.result(span, |dst| Op::Modify { dst, f, modifier, g }))
+                    let role = if g == Operand::NONE { Role::Modifier1 } else { Role::Modifier2 };
+                    let is_constant = [f, g].iter().all(|&operand| self.constant_of(operand).is_some());
+                    Form::Value(if is_constant && self.known(modifier, None) == Some(Known::Modifier(role)) {
+                        self.constant(Constant::SystemModified([f, modifier, g]))
+                    } else {
+                        self.result(span, |dst| Op::Modify { dst, f, modifier, g })
+                    })
                 }
             }
             Node::Train { f, g, h } => {
                 let (h, g) = (self.part(Some(h), depth + 1)?, self.part(Some(g), depth + 1)?);
                 let f = match f {
-                    Some(f) if tree[f].role == crate::Role::Subject => {
+                    Some(f) if tree[f].role == Role::Subject => {
                         Function { form: Form::Value(self.expr(f)?), span: tree[f].span }
                     }
                     _ => self.part(f, depth + 1)?,
@@ -146,7 +152,7 @@ impl Emitter<'_> {
     fn call_value(&mut self, f: Operand, w: Operand, x: Operand, floor: u32, span: Span) -> Operand {
         match (self.constant_of(f), w) {
             (Some(Constant::Number(_) | Constant::Char(_) | Constant::String(_) | Constant::List(_)), _) => f,
-            (Some(&Constant::Prim(prim)), _) if prim.role() == crate::Role::Function => match (prim, w) {
+            (Some(&Constant::Prim(prim)), _) if prim.role() == Role::Function => match (prim, w) {
                 (Prim::Right, _) | (Prim::Left, Operand::NONE) => {
                     self.replacing(floor, span, |dst| Op::Move { dst, src: x })
                 }

@@ -5,7 +5,7 @@ use crate::ast::{ExprId, Node};
 use crate::bytecode::{Constant, Op, Operand};
 use crate::resolve::Binding;
 use crate::token::{Arrow, Literal, Special};
-use crate::{Prim, Result, Role, Span, recurse};
+use crate::{Known, Prim, Result, Role, Span, recurse};
 
 impl Emitter<'_> {
     /// An expression that must have a value.
@@ -58,7 +58,11 @@ impl Emitter<'_> {
                 self.replacing(floor, span, |dst| Op::Monadic { prim: Prim::Greater, dst, x })
             }
             Node::Field(namespace, name) => {
-                let (namespace, name) = (self.value(namespace)?, self.constant(Constant::Name(tree.name(name).into())));
+                let (namespace, name) = (self.value(namespace)?, tree.name(name));
+                if self.known(namespace, Some(name)).is_some() {
+                    return Ok(self.constant(Constant::SystemField(namespace, name.into())));
+                }
+                let name = self.constant(Constant::Name(name.into()));
                 self.replacing(floor, span, |dst| Op::Field { dst, namespace, name })
             }
             Node::Block(block) if tree[block].role == Role::Subject => self.immediate_block(block)?,
@@ -90,6 +94,15 @@ impl Emitter<'_> {
                 self.assign(target, value, false, floor)?
             }
         })
+    }
+
+    /// What is known of an operand, or of a field of it, if it comes from a system value.
+    pub(super) fn known(&self, operand: Operand, field: Option<&str>) -> Option<Known> {
+        match (self.constant_of(operand)?, field) {
+            (Constant::System(name, _), _) => self.system?(name, field),
+            (Constant::SystemField(namespace, name), None) => self.known(*namespace, Some(name)),
+            _ => None,
+        }
     }
 
     /// Emits an instruction whose result takes the place of the temporaries from `floor` up.

@@ -14,15 +14,15 @@ use crate::bytecode::{Block, Constant, Global, Label, List, Op, Operand, Program
 use crate::lines::{self, Line};
 use crate::resolve::{Bindings, Storage, VarId};
 use crate::token::Special;
-use crate::{Result, Span, liveness, loads};
+use crate::{Result, Span, SystemLookup, liveness, loads};
 
-pub fn emit(tree: &Tree, bindings: &Bindings) -> Result<Program> {
+pub fn emit(tree: &Tree, bindings: &Bindings, system: Option<SystemLookup>) -> Result<Program> {
     let program = Program { blocks: Vec::new(), globals: Vec::new() };
     let mut shared = Shared { program, blocks: HashMap::default(), globals: HashMap::default() };
     // The parser finishes inner blocks first, so each block's children are emitted before it.
     for id in (0..tree.blocks.len() as u32).map(BlockId) {
         if tree[id].role != crate::Role::Subject || id == tree.program() {
-            let block = Emitter::new(tree, bindings, &mut shared).block(id)?;
+            let block = Emitter::new(tree, bindings, system, &mut shared).block(id)?;
             shared.blocks.insert(id, shared.program.blocks.len() as u32);
             shared.program.blocks.push(block);
         }
@@ -52,6 +52,7 @@ struct Draft {
 struct Emitter<'a> {
     tree: &'a Tree,
     bindings: &'a Bindings,
+    system: Option<SystemLookup<'a>>,
     shared: &'a mut Shared,
     constants: Vec<Constant>,
     /// Where each variable is: its value for `Storage::Register`, and otherwise its shared variable.
@@ -64,9 +65,9 @@ struct Emitter<'a> {
 }
 
 impl<'a> Emitter<'a> {
-    fn new(tree: &'a Tree, bindings: &'a Bindings, shared: &'a mut Shared) -> Self {
+    fn new(tree: &'a Tree, bindings: &'a Bindings, system: Option<SystemLookup<'a>>, shared: &'a mut Shared) -> Self {
         let (constants, specials, (places, draft)) = (vec![Constant::Nothing], [Operand::NONE; 6], Default::default());
-        Emitter { tree, bindings, shared, constants, places, specials, changed_specials: &[], draft }
+        Emitter { tree, bindings, system, shared, constants, places, specials, changed_specials: &[], draft }
     }
 
     fn captures(&self, block: BlockId) -> &'a [VarId] {

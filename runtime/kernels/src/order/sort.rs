@@ -7,6 +7,8 @@
 //! Of 64-bit keys only the leading bits are radix sorted, and then each run that ties on
 //! those. Grade sorts keys that have their positions packed below them.
 
+use std::ops::RangeInclusive;
+
 use super::network::{MAX_NETWORK, Network};
 use crate::dispatch;
 use crate::interrupt::checkpoint;
@@ -198,6 +200,26 @@ fn write_counted<T: Digits>(out: &mut [T], counts: &[u32], flip: T, low: u64) {
     })
 }
 
+/// A counting sort that needs no allocation, for so few bytes that a count is a byte too. `keys` has them all.
+fn sort_few_bytes(x: &mut [u8], flip: u8, keys: RangeInclusive<u8>) {
+    /// Each key writes this many whatever its count.
+    const AHEAD: usize = 8;
+    let (mut counts, mut sorted, mut at) = ([0u8; 256], [0; 256 + AHEAD], 0u8);
+    in_batches(x, |_, byte| counts[usize::from(byte ^ flip)] += 1);
+    let (low, high) = (usize::from(*keys.start()), usize::from(*keys.end()));
+    let ones = u64::MAX / 0xFF;
+    let mut key = low as u64 * ones;
+    for &count in &counts[low..high + 1] {
+        let (place, copies) = (usize::from(at), (key ^ (u64::from(flip) * ones)).to_le_bytes());
+        sorted[place..place + AHEAD].copy_from_slice(&copies);
+        if usize::from(count) > AHEAD {
+            sorted[place..place + usize::from(count)].fill(copies[0]);
+        }
+        (at, key) = (at + count, key.wrapping_add(ones));
+    }
+    x.copy_from_slice(&sorted[..x.len()]);
+}
+
 /// Sorts keys of at most 32 bits.
 pub fn sort<T: Digits>(x: &mut [T], flip: T) {
     if x.len() < MIN_NETWORK {
@@ -207,7 +229,9 @@ pub fn sort<T: Digits>(x: &mut [T], flip: T) {
         return;
     }
     let (low, last) = if x.len() > MAX_COMPARED { extent(x, flip) } else { (0, u64::MAX) };
-    if last < x.len() as u64 / 2 || last < (1 << 16).min(2 * x.len() as u64) {
+    if size_of::<T>() == 1 && x.len() <= usize::from(u8::MAX) && last < 4 * x.len() as u64 {
+        sort_few_bytes(bytemuck::cast_slice_mut(x), flip.into() as u8, low as u8..=(low + last) as u8);
+    } else if last < x.len() as u64 / 2 || last < (1 << 16).min(2 * x.len() as u64) {
         // SAFETY: that is the extent of the keys.
         write_counted(x, &unsafe { count(x, flip, low, last) }, flip, low);
     } else if x.len() <= MAX_NETWORK {

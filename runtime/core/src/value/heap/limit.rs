@@ -6,7 +6,7 @@
 use std::cell::Cell;
 use std::sync::OnceLock;
 
-use super::{MEDIUM, held_bytes, trim};
+use super::{MEDIUM, held_bytes, machine_limit, trim};
 use crate::alarm::Trigger;
 use crate::error::{Cause, Error, Result, bail};
 use crate::value::cycles;
@@ -15,6 +15,16 @@ use crate::value::cycles;
 const GRACE: usize = 64 << 10;
 /// Every error brings new grace. Beyond twice the limit and this much more, `⎊` can no longer catch them.
 const MAX_OVERDRAFT: usize = 4 << 20;
+
+/// A heap that has been this large has enough to give back when it shrinks.
+const LARGE_HEAP: usize = 64 << 20;
+
+static WHEN_LARGE: OnceLock<fn()> = OnceLock::new();
+
+/// Has `notify` called whenever a large heap grows. Only the first that is given is kept.
+pub fn when_large(notify: fn()) {
+    WHEN_LARGE.get_or_init(|| notify);
+}
 
 thread_local! {
     static LIMIT: Cell<usize> = const { Cell::new(usize::MAX) };
@@ -68,7 +78,7 @@ pub fn reserve_for_text(length: usize) -> Result<()> {
     // Text is decoded to four bytes a character, and a list takes eight for an element and its separator.
     let largest = length.saturating_mul(8);
     check_available(largest)?;
-    if limit() != usize::MAX {
+    if limit() < machine_limit() {
         GRANTED.set(GRANTED.get().max(largest));
     }
     Ok(())
@@ -77,20 +87,11 @@ pub fn reserve_for_text(length: usize) -> Result<()> {
 /// Fails if `bytes` more are over the limit, or cannot fit in the machine. The system would promise the memory
 /// anyway, and kill the process when it is used.
 pub fn check_available(bytes: usize) -> Result<()> {
-    static PHYSICAL: OnceLock<usize> = OnceLock::new();
-    /// Any machine has this much, and asking costs a system call.
-    const SURELY_PRESENT: usize = 64 << 20;
     if bytes > GRANTED.get() && exceeds_limit(bytes) {
         note_shortage();
         bail!("Out of memory: {bytes} more bytes do not fit in the limit of {} bytes", limit());
     }
-    let total = bytes.saturating_add(held_bytes());
-    let physical = || {
-        // SAFETY: `sysconf` has no preconditions.
-        let (pages, page) = unsafe { (libc::sysconf(libc::_SC_PHYS_PAGES), libc::sysconf(libc::_SC_PAGESIZE)) };
-        usize::try_from(pages.saturating_mul(page)).unwrap_or(1 << 46)
-    };
-    if total > SURELY_PRESENT && total > *PHYSICAL.get_or_init(physical) {
+    if bytes.saturating_add(held_bytes()) > machine_limit() {
         bail!("Out of memory: {bytes} more bytes do not fit in this machine");
     }
     Ok(())
@@ -109,6 +110,11 @@ fn exceeds_limit(bytes: usize) -> bool {
 /// Stops the run if an allocation has taken it past the limit.
 #[inline]
 pub(super) fn note_growth() {
+    if held_bytes() > LARGE_HEAP
+        && let Some(notify) = WHEN_LARGE.get()
+    {
+        notify();
+    }
     if !exceeds_limit(0) {
         return STOPPED_AT.set(None);
     }
