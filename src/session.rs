@@ -180,8 +180,7 @@ impl Session {
     fn apply_limits((session, body): &mut (&mut Session, &mut dyn FnMut(&mut Vm))) -> Result<()> {
         let Session { vm, trigger, threads, memory_limit, .. } = session;
         threads::with_limit(*threads, || {
-            // By default the two share the machine's memory, of which the stack needs far less.
-            stack::with_room((heap::machine_limit() / 4).min(*memory_limit), || {
+            stack::with_room(*memory_limit, || {
                 heap::with_limit(heap::machine_limit().min(*memory_limit), || {
                     trigger.watch(vm, body);
                     Ok(())

@@ -82,3 +82,15 @@ fn a_write_that_runs_out_of_space_leaves_the_old_contents() {
     }
     assert_eq!(directory.shell("ls -A; cat single linked").output(), "link\nlinked\nsingle\noldold");
 }
+
+#[test]
+fn the_limits_of_a_shell_give_errors() {
+    let directory = Directory::new();
+    let fill = "{𝕊: a←⟨⟩ ⋄ {a∾↩<↕1e3 ⋄ 𝕩}•_while_ 1 0}⎊2 @";
+    let command = format!("ulimit -v 1000000; \"$BQN\" -p '⟨{{1+𝕊𝕩}}⎊1 0, {fill}, ↕⎊3 1e9⟩'");
+    assert_eq!(directory.shell(&command).output(), "⟨ 1 2 3 ⟩\n");
+    directory.write("f", "old");
+    let outcome = directory.shell("ulimit -f 1; \"$BQN\" -e '\"f\" •FChars 1e5⥊@'");
+    assert!(outcome.stderr.contains("File too large"), "{}", outcome.stderr);
+    assert_eq!((outcome.status, &*directory.read("f")), (Some(1), "old"));
+}

@@ -133,6 +133,13 @@ fn start(matches: &ArgMatches) -> Result<Session> {
     Session::start(Bqn::builder().jit(jit).threads(number("threads").unwrap_or(0)).memory_limit(memory), options)
 }
 
+/// Makes a write past `ulimit -f` an error. Unlike ignoring the signal, a handler is not passed on to children.
+fn survive_file_size_limit() {
+    extern "C" fn ignore(_: libc::c_int) {}
+    // SAFETY: the handler does nothing.
+    unsafe { libc::signal(libc::SIGXFSZ, ignore as *const () as libc::sighandler_t) };
+}
+
 fn main() -> ExitCode {
     let matches = arguments::command().get_matches();
     if let Some(what) = matches.get_one::<String>("generate") {
@@ -141,6 +148,7 @@ fn main() -> ExitCode {
             _ => ExitCode::SUCCESS,
         };
     }
+    survive_file_size_limit();
     rasher_core::value::heap::when_large(allocator::start_sweeping);
     rasher_core::stack::enter(|| {
         let mut session = match start(&matches) {

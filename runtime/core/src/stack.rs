@@ -16,7 +16,7 @@ use crate::error::{Cause, Error, Result};
 use crate::value::heap;
 
 /// Room for a few million nested calls. Pages are committed only when touched.
-const STACK_SIZE: usize = 1 << 30;
+const MAX_SIZE: usize = 1 << 30;
 /// What any code may use between two checks.
 const RED_ZONE: usize = 256 << 10;
 /// Below this depth, the stack takes huge pages: recursion that gets so far is likely to go much further.
@@ -122,7 +122,7 @@ pub fn deepen<T>(body: impl FnOnce() -> T) -> T {
 /// Runs `body` on the program stack, making one if this thread is not already on it.
 #[inline]
 pub fn enter<T>(body: impl FnOnce() -> T) -> T {
-    if is_entered() { body() } else { switch(STACK_SIZE, body) }
+    if is_entered() { body() } else { switch(full_size(), body) }
 }
 
 /// As `enter`, but the stack is kept for the next time.
@@ -136,7 +136,7 @@ pub fn enter_kept<T>(body: impl FnOnce() -> T) -> T {
     };
     let _restore = Restore::current();
     LIMIT.set(stack.as_ptr().addr() + RED_ZONE);
-    TOP.set(stack.as_ptr().addr() + STACK_SIZE);
+    TOP.set(stack.as_ptr().addr() + stack.len());
     IS_ON_KEPT.set(true);
     // Only pointers pass between the stacks: copying anything wider stalls on the stores that have just made it.
     let (mut body, mut result, mut panic) = (Some(body), None, None);
@@ -146,15 +146,20 @@ pub fn enter_kept<T>(body: impl FnOnce() -> T) -> T {
         }
     };
     // SAFETY: the mapping is aligned and not in use, and no panic leaves the closure.
-    unsafe { psm::on_stack(stack.as_mut_ptr(), STACK_SIZE, &mut run) };
+    unsafe { psm::on_stack(stack.as_mut_ptr(), stack.len(), &mut run) };
     KEPT.with(|kept| kept.set(Some(stack)));
     result.unwrap_or_else(|| resume_unwind(panic.expect("the body returned or panicked")))
 }
 
+/// Where memory is short, recursion must overflow before the system kills the process.
+fn full_size() -> usize {
+    (heap::machine_limit() / 4).clamp(SEGMENT, MAX_SIZE).next_multiple_of(GUARD)
+}
+
 #[cold]
 fn map() -> Option<Box<MmapMut>> {
-    let mut stack = MmapOptions::new().len(STACK_SIZE).stack().map_anon().ok()?;
-    heap::advise_huge_pages(stack.as_ptr().addr(), STACK_SIZE - SHALLOW);
+    let mut stack = MmapOptions::new().len(full_size()).stack().map_anon().ok()?;
+    heap::advise_huge_pages(stack.as_ptr().addr(), stack.len() - SHALLOW);
     // SAFETY: the range is the start of the mapping, which nothing uses.
     (unsafe { libc::mprotect(stack.as_mut_ptr().cast(), GUARD, libc::PROT_NONE) } == 0).then(|| Box::new(stack))
 }

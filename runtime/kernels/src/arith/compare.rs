@@ -1,4 +1,4 @@
-//! Comparison into packed bits, 32 pairs at a time.
+//! Comparison into packed bits, 32 pairs at a time, or with AVX-512 a word at a time.
 //!
 //! Integers need only two tests: the other comparisons exchange the arguments or invert the bits.
 
@@ -82,11 +82,100 @@ unsafe fn pack<T: Lane, const TEST: u8>(w: Stream, x: Stream, out: *mut u64, len
     // SAFETY: the caller's promise.
     dispatch!(|simd| unsafe {
         match len {
+            #[cfg(target_arch = "x86_64")]
+            _ if simd == Simd::Avx512 => pack_masked::<T, TEST>(w, x, out, len, invert),
             32.. => pack_long::<T, TEST>(simd, w, x, out, len, invert),
             1.. => out.write((pack_short::<T, TEST>(w, x, len) ^ invert).into()),
             0 => {}
         }
     })
+}
+
+/// # Safety
+/// As for `pack`, and the CPU must have AVX-512.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+unsafe fn pack_masked<T: Lane, const TEST: u8>(w: Stream, x: Stream, out: *mut u64, len: usize, invert: u32) {
+    use std::arch::x86_64::*;
+    if len == 0 {
+        return;
+    }
+    // SAFETY: the caller's promise. Whole vectors are within the streams, and the mask keeps the last one so.
+    unsafe {
+        let (lanes, invert) = (64 / size_of::<T>(), invert as i32 as u64);
+        let (w_single, x_single) = ([w.get::<T>(0); 64], [x.get::<T>(0); 64]);
+        let (w_single, x_single) =
+            (_mm512_loadu_si512(w_single.as_ptr().cast()), _mm512_loadu_si512(x_single.as_ptr().cast()));
+        macro_rules! word {
+            ($w:expr, $x:expr, $vectors:expr, |$stream:ident, $vector:ident| $load:expr) => {{
+                let mut bits = 0;
+                for $vector in 0..$vectors {
+                    let left = if $w {
+                        w_single
+                    } else {
+                        let $stream = w;
+                        $load
+                    };
+                    let right = if $x {
+                        x_single
+                    } else {
+                        let $stream = x;
+                        $load
+                    };
+                    bits |= test_lanes::<T, TEST>(left, right) << ($vector * lanes);
+                }
+                bits ^ invert
+            }};
+        }
+        macro_rules! whole_words {
+            ($w:expr, $x:expr) => {
+                for index in 0..len / 64 {
+                    let at = index * 64 * size_of::<T>();
+                    out.add(index).write(word!($w, $x, size_of::<T>(), |side, vector| {
+                        _mm512_loadu_si512(side.data.add(at + 64 * vector).cast())
+                    }));
+                    stay_scalar();
+                }
+            };
+        }
+        match (w.repeats, x.repeats) {
+            (false, false) => whole_words!(false, false),
+            (false, true) => whole_words!(false, true),
+            (true, _) => whole_words!(true, x.repeats),
+        }
+        let (at, rest) = (len / 64 * 64 * size_of::<T>(), len % 64 * size_of::<T>());
+        if rest > 0 {
+            out.add(len / 64).write(word!(w.repeats, x.repeats, (rest + 63) >> 6, |side, vector| {
+                let present = _bzhi_u64(u64::MAX, (rest - 64 * vector).min(64) as u32);
+                _mm512_maskz_loadu_epi8(present, side.data.add(at + 64 * vector).cast())
+            }));
+        }
+    }
+}
+
+/// # Safety
+/// The CPU must have AVX-512.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+unsafe fn test_lanes<T: Lane, const TEST: u8>(w: std::arch::x86_64::__m512i, x: std::arch::x86_64::__m512i) -> u64 {
+    use std::arch::x86_64::*;
+    // SAFETY: the caller's promise.
+    unsafe {
+        let (left, right) = (_mm512_castsi512_pd(w), _mm512_castsi512_pd(x));
+        match (T::TYPE, TEST) {
+            (Type::F64, EQUAL) => _mm512_cmp_pd_mask::<_CMP_EQ_OQ>(left, right).into(),
+            (Type::F64, LESS) => _mm512_cmp_pd_mask::<_CMP_LT_OQ>(left, right).into(),
+            (Type::F64, _) => _mm512_cmp_pd_mask::<_CMP_LE_OQ>(left, right).into(),
+            (Type::I8 | Type::U8, EQUAL) => _mm512_cmpeq_epi8_mask(w, x),
+            (Type::I16 | Type::U16, EQUAL) => _mm512_cmpeq_epi16_mask(w, x).into(),
+            (_, EQUAL) => _mm512_cmpeq_epi32_mask(w, x).into(),
+            (Type::I8, _) => _mm512_cmplt_epi8_mask(w, x),
+            (Type::U8, _) => _mm512_cmplt_epu8_mask(w, x),
+            (Type::I16, _) => _mm512_cmplt_epi16_mask(w, x).into(),
+            (Type::U16, _) => _mm512_cmplt_epu16_mask(w, x).into(),
+            _ => _mm512_cmplt_epi32_mask(w, x).into(),
+        }
+    }
 }
 
 /// # Safety
@@ -190,8 +279,7 @@ fn pack_chunk<T: Lane, const TEST: u8>(simd: Simd, w: [T; 32], x: [T; 32]) -> u3
         use std::mem::transmute;
         // SAFETY: the CPU has AVX2, and the flags are whole vectors.
         return unsafe {
-            // AVX-512 compares into mask registers, and the compiler finds that from the form for bytes.
-            match if simd == Simd::Avx2 { size_of::<T>() } else { 1 } {
+            match size_of::<T>() {
                 8 => {
                     let [a, b, c, d, e, f, g, h] = transmute::<[i64; 32], [__m256i; 8]>(flags::<T, TEST, _, _>(w, x));
                     let low = _mm256_packs_epi32(_mm256_packs_epi32(a, b), _mm256_packs_epi32(c, d));

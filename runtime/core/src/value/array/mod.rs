@@ -167,7 +167,7 @@ impl Array {
         unsafe { self.units_mut(self.word_count()) }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn clear_tail(&mut self) {
         let count = self.count();
         clear_tail(self.words_mut(), count);
