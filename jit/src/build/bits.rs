@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use rasher_core::fusion::{Formula, Operation, Term, VectorOp};
+use rasher_core::fusion::{Formula, Term, VectorOp};
 use rasher_core::system::bit::{BitOp, NumberType, Widths};
 use rasher_core::value::Elem;
 
@@ -21,18 +21,6 @@ const MAX_TERMS: usize = 24;
 /// The type of numbers with a width that `Widths` allows for elements.
 fn lane_type(width: u32) -> Elem {
     Elem::ALL.into_iter().find(|elem| elem.width() == width as usize).expect("the width was checked")
-}
-
-/// The dyadic operation that an operation is, given a constant left argument if it is monadic.
-pub(super) fn operation(op: BitOp) -> Operation {
-    match op {
-        BitOp::And => Operation::And,
-        BitOp::Or => Operation::Or,
-        BitOp::Not | BitOp::Xor => Operation::Xor,
-        BitOp::Add => Operation::Add,
-        BitOp::Neg | BitOp::Sub => Operation::Subtract,
-        BitOp::Mul => Operation::Multiply,
-    }
 }
 
 /// A vector loop as it is put together.
@@ -80,7 +68,7 @@ impl Builder<'_> {
                 _ => self.lanes(side, own, &mut bits),
             });
         }
-        let op = VectorOp::Wrap(operation(op), width.max(8) as u8);
+        let op = VectorOp::Wrap(op.operation(), width.max(8) as u8);
         self.bits_node(Some(op), [function, w, x], &bits, [width, widths.result], lanes).map(Some)
     }
 

@@ -5,7 +5,6 @@ use rasher_core::profile::SHORT;
 use rasher_core::system::bit::{BitOp, NumberType, Widths};
 use rasher_core::value::Array;
 
-use super::bits::operation;
 use super::{Builder, Flow};
 use crate::feedback::Reason;
 use crate::ir::{Cond, IntOp, Op, Range, Ty, Val};
@@ -44,7 +43,7 @@ impl Builder<'_> {
             _ => self.words(w.0, left, width)?,
         };
         let right = self.words(x.0, right, width)?;
-        let (op, is_bitwise) = match operation(op) {
+        let (op, is_bitwise) = match op.operation() {
             Operation::And => (IntOp::And, true),
             Operation::Or => (IntOp::Or, true),
             Operation::Xor => (IntOp::Xor, true),

@@ -1,7 +1,6 @@
 //! Modifiers as nodes. As with the primitives, `None` leaves a case to the plain definition.
 
 use rasher_kernels::arith::LOG;
-use rasher_kernels::arith::wrapping::Operation;
 
 use super::graph::{Arg, Expr, Function, count_of, deferred, is_deferred, is_numeric, node_of, shape_of};
 use crate::Prim;
@@ -206,14 +205,7 @@ impl Vm {
             _ => lanes(w)?,
         };
         let Some(args) = left.zip(lanes(x)?) else { return Ok(None) };
-        let operation = match op {
-            BitOp::And => Operation::And,
-            BitOp::Or => Operation::Or,
-            BitOp::Not | BitOp::Xor => Operation::Xor,
-            BitOp::Add => Operation::Add,
-            BitOp::Neg | BitOp::Sub => Operation::Subtract,
-            BitOp::Mul => Operation::Multiply,
-        };
+        let operation = op.operation();
         Ok(Some(self.fusion.defer(&shape, Expr::Apply(Function::Wrap(operation, elem), args.into()))))
     }
 }

@@ -1,5 +1,6 @@
 //! The profiling interpreter: how a routine is entered. `quick` runs the frequent instructions, and `general` the rest.
 
+mod decode;
 mod deferring;
 mod elementwise;
 mod frame;
@@ -13,10 +14,10 @@ pub mod update;
 
 use std::mem::ManuallyDrop;
 
+pub(crate) use decode::Quick;
 use frame::Frame;
 pub use models::Model;
 pub(crate) use models::Models;
-pub(crate) use quick::Quick;
 use rasher_frontend::bytecode::{Mode, Reg};
 pub(crate) use single::Single;
 use smallvec::SmallVec;

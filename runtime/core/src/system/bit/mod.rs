@@ -40,6 +40,19 @@ impl BitOp {
         matches!(self, BitOp::Not | BitOp::Neg)
     }
 
+    /// The dyadic operation that it is, given a constant left argument if it is monadic.
+    #[inline(always)]
+    pub fn operation(self) -> Operation {
+        match self {
+            BitOp::And => Operation::And,
+            BitOp::Or => Operation::Or,
+            BitOp::Not | BitOp::Xor => Operation::Xor,
+            BitOp::Add => Operation::Add,
+            BitOp::Neg | BitOp::Sub => Operation::Subtract,
+            BitOp::Mul => Operation::Multiply,
+        }
+    }
+
     /// The left argument with which a monadic operation is a dyadic one.
     fn implied_left(self) -> u128 {
         if self == BitOp::Not { u128::MAX } else { 0 }
@@ -268,16 +281,8 @@ impl Modifier {
 
     #[inline(always)]
     fn apply(self, width: u32, w: &Bytes, x: &Bytes, result: &mut Array) {
-        let operation = match self.op {
-            BitOp::And => Operation::And,
-            BitOp::Or => Operation::Or,
-            BitOp::Not | BitOp::Xor => Operation::Xor,
-            BitOp::Add => Operation::Add,
-            BitOp::Neg | BitOp::Sub => Operation::Subtract,
-            BitOp::Mul => Operation::Multiply,
-        };
         let bytes = byte_count(result);
-        wrapping::apply(operation, width.div_ceil(8) as usize, w, x, &mut result.bytes_mut()[..bytes]);
+        wrapping::apply(self.op.operation(), width.div_ceil(8) as usize, w, x, &mut result.bytes_mut()[..bytes]);
         if result.elem() == Elem::Bit {
             result.clear_tail();
         }
