@@ -50,6 +50,13 @@ fn compiled_time_goes_to_the_line_that_was_inlined() {
 
 #[cfg(feature = "jit")]
 #[test]
+fn compiled_arithmetic_on_floats_has_its_own_line() {
+    let (_, report) = profile("--profile", "Step ← {√1.5+√2.5+√3.5+√4.5+√𝕩×𝕩}\n{Step⍟1e6 𝕩}_busy 0.5");
+    assert_eq!(hottest(&report).0, "main.bqn:2", "{report}");
+}
+
+#[cfg(feature = "jit")]
+#[test]
 fn refusals_and_exits_are_explained() {
     let sum = "+𝕩".repeat(100);
     let (_, report) = profile("--profile --jit always", &format!("Slow ← {{•Eval ⋄ 𝕩{sum}}}\n{{Slow¨↕𝕩}}_busy 100"));

@@ -242,10 +242,9 @@ impl Jit {
             }
         };
         explain(None);
-        let sampled = sampler.as_ref().map(|sampler| (sampler, marks::origins(&function)));
         passes::optimize(&mut function, &feedback);
-        let counters = sampled.map(|(sampler, origins)| {
-            marks::insert(&mut function, &origins, &snapshots, sampler);
+        let counters = sampler.as_ref().map(|sampler| {
+            marks::insert(&mut function, &snapshots, sampler);
             ExitCounters::new(&function, &snapshots, &root, sampler)
         });
         let unit = Rc::new(Unit::new(&function, snapshots, roots, tally, counters, target));

@@ -1,7 +1,4 @@
 //! Makes compiled code tell a sampler where it is, by storing a mark whenever it comes to another line.
-//!
-//! An instruction's place is known from the snapshot of its exit. One that has no exit counts as part of the last
-//! before it that has.
 
 use std::rc::Rc;
 
@@ -14,21 +11,11 @@ use rasher_frontend::bytecode::Op as Bytecode;
 
 use crate::build::Root;
 use crate::feedback::Guess;
-use crate::ir::{BlockId, ExitKind, Function, Inst, IntOp, Op, Range, Ty, Val};
+use crate::ir::{BlockId, ExitKind, Function, IntOp, Op, Range, Ty, Val};
 use crate::symbol::{FrameState, Snapshot};
 
 /// How deep into a loop's operands to look for its blocks.
 const MAX_DEPTH: usize = 4;
-
-/// For each instruction of a function that has not been optimized, the snapshot that tells its place.
-pub fn origins(function: &Function) -> Vec<Option<u32>> {
-    let mut last = None;
-    let origin = |inst: &Inst| {
-        last = inst.exit.map(|exit| function[exit].snapshot).or(last);
-        last
-    };
-    function.insts.iter().map(origin).collect()
-}
 
 fn code(frame: &FrameState) -> (&Block, &Routine) {
     let block = frame.block.as_block().expect("frames run blocks");
@@ -45,18 +32,18 @@ fn is_in_loop(snapshot: &Snapshot) -> bool {
     snapshot.frames.last().is_some_and(|frame| code(frame).0.is_model() && is_loop(code(frame).1))
 }
 
-/// Adds the stores to a function that has been optimized since `origins`.
+/// Adds the stores to a function that has been optimized.
 ///
 /// A loop's mark is set as it starts. Its counting and stepping then go with the lines of its body, which spares a
 /// store in each iteration.
-pub fn insert(function: &mut Function, origins: &[Option<u32>], snapshots: &[Snapshot], sampler: &Sampler) {
+pub fn insert(function: &mut Function, snapshots: &[Snapshot], sampler: &Sampler) {
     let mut by_lines = HashMap::default();
-    let mut mark_of = |path: Vec<Site>| {
+    let mark_of = |snapshot: &Snapshot| {
+        let path: Vec<Site> = sites(snapshot).collect();
         let line = |site: &Site| (site.block_key(), site.source.text[..site.at].rfind('\n'));
         *by_lines.entry(path.iter().map(line).collect::<Vec<_>>()).or_insert_with(|| sampler.compiled_mark(path))
     };
-    let marks: Vec<Mark> = snapshots.iter().map(|snapshot| mark_of(sites(snapshot).collect())).collect();
-    let outermost = marks.first().copied().unwrap_or_else(|| mark_of(Vec::new()));
+    let marks: Vec<Mark> = snapshots.iter().map(mark_of).collect();
     let entry_of = |frame: &FrameState| code(frame).1.entry.as_ptr().addr();
     let own_entry = snapshots.first().and_then(|snapshot| snapshot.frames.first()).map(entry_of);
 
@@ -71,13 +58,13 @@ pub fn insert(function: &mut Function, origins: &[Option<u32>], snapshots: &[Sna
         // What a kernel's mark gives way to, if nothing else has been set by the end of the block.
         let mut after_kernel = None;
         for value in values {
-            // Reference counting has no origin, and stays with what it follows.
-            let Some(&origin) = origins.get(value.0 as usize) else {
+            // Arguments and reference counting have no origin, and stay with what they follow.
+            let Some(origin) = writer.function[value].origin else {
                 writer.push(value);
                 continue;
             };
-            let mark = origin.map_or(outermost, |snapshot| marks[snapshot as usize]);
-            let is_stepping = origin.is_some_and(|snapshot| is_in_loop(&snapshots[snapshot as usize]));
+            let mark = marks[origin as usize];
+            let is_stepping = is_in_loop(&snapshots[origin as usize]);
             match writer.function[value].op {
                 Op::Helper(_) | Op::VectorLoop(_) => {
                     writer.mark(mark.in_kernel());

@@ -65,6 +65,10 @@ impl Builder<'_> {
         }
         self.runtime_calls += usize::from(matches!(op, Op::Helper(_)));
         let value = self.function.add(op, args, ty, exit);
+        if self.vm.sampler().is_some() && !self.frames.is_empty() {
+            let place = exit.unwrap_or_else(|| self.exit(ExitKind::Error));
+            self.function[value].origin = Some(self.function[place].snapshot);
+        }
         self.function[self.block].insts.push(value);
         if is_shared {
             self.shared.entry(args[0]).or_default().push((value, self.block));

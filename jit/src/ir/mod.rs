@@ -123,6 +123,8 @@ pub struct Inst {
     pub ty: Ty,
     /// Where a guard goes when it fails, or another operation when it raises an error.
     pub exit: Option<ExitId>,
+    /// In code that is built for a sampler, the snapshot that tells where the operation is written.
+    pub origin: Option<u32>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -218,7 +220,7 @@ pub struct Function {
 
 impl Function {
     pub fn add(&mut self, op: Op, args: &[Val], ty: Ty, exit: Option<ExitId>) -> Val {
-        self.insts.push(Inst { op, args: args.into(), ty, exit });
+        self.insts.push(Inst { op, args: args.into(), ty, exit, origin: None });
         Val(self.insts.len() as u32 - 1)
     }
 
