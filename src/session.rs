@@ -258,9 +258,7 @@ impl Session {
 
     /// Has `•Import` run each script again.
     pub fn clear_imports(&mut self) {
-        // The results of imports are all that a dialect gathers, so they are what clearing it drops.
-        let script = Script { dialect: self.dialect.clone(), state: State::default() };
-        script.trace(&mut |part| part.as_native().into_iter().for_each(|dialect| dialect.clear()));
+        self.dialect.clear_imports();
     }
 
     /// In bytes.

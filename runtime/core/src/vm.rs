@@ -191,8 +191,10 @@ impl Vm {
     /// As `call`, with nothing for a missing `w`, and no poll for a primitive.
     #[inline(always)]
     pub fn apply(&mut self, f: &Value, w: Value, x: Value) -> Result<Value> {
+        if f.bits() >= layout::OBJECT {
+            return self.call_object(f, w, x);
+        }
         match f.as_prim() {
-            _ if f.bits() >= layout::OBJECT => self.call_object(f, w, x),
             Some(prim) => call_primitive(prim, w, x),
             None => Ok(f.clone()),
         }
@@ -201,6 +203,8 @@ impl Vm {
     /// Each way out of this function is a jump, so it needs no frame.
     #[inline(never)]
     fn call_object(&mut self, f: &Value, w: Value, x: Value) -> Result<Value> {
+        // SAFETY: `apply` has tested the tag.
+        unsafe { std::hint::assert_unchecked(f.is_heap()) };
         if let Some(closure) = f.as_closure().filter(|closure| closure.is_function()) {
             return self.call_closure(closure, w, x);
         }

@@ -42,6 +42,11 @@ struct Parts {
 }
 
 impl Dialect {
+    /// Has `•Import` run each script again.
+    pub fn clear_imports(&self) {
+        drop(self.parts().imports.take());
+    }
+
     /// Standard BQN, with all of a registry.
     pub fn new(registry: Registry) -> Dialect {
         let registry = Rc::new(registry);
