@@ -51,7 +51,7 @@ const EXIT_LIMIT: u32 = 12;
 const MAX_HOPEFUL: usize = 10;
 /// Compiling may take this long, and beyond that this fraction of the run. Time on the second thread counts for
 /// less, but it does count: the two may share a core.
-const FREE_TIME: Duration = Duration::from_millis(8);
+const FREE_TIME: Duration = Duration::from_millis(15);
 const TIME_SHARE: u32 = 25;
 const BACKGROUND_DISCOUNT: u32 = 4;
 /// While this many jobs wait for Cranelift, nothing more is built. The code that is coming may make more needless.
