@@ -1,6 +1,7 @@
 //! What compiled code calls in the runtime. Each helper does what the interpreter does, by the same function.
 
 use std::mem::ManuallyDrop;
+use std::sync::{Mutex, PoisonError};
 
 use rasher_core::arith::scalar;
 use rasher_core::error::Result;
@@ -194,12 +195,10 @@ impl Helper {
     pub fn entry(self) -> Trampoline {
         macro_rules! trampoline {
             ($helper:pat) => {{
-                unsafe extern "C" fn trampoline(vm: &mut Vm, args: *mut Value, count: usize, bits: u64) -> u64 {
-                    // SAFETY: compiled code passes `Helper::to_bits` of the helper that chose this function.
-                    let helper = unsafe { Helper::from_bits(bits) };
-                    // SAFETY: it also passes a row of values.
+                unsafe extern "C" fn trampoline(vm: &mut Vm, args: *mut Value, count: usize, helper: &Helper) -> u64 {
+                    // SAFETY: compiled code passes a row of values.
                     let args = unsafe { std::slice::from_raw_parts_mut(args, count) };
-                    let result = match helper {
+                    let result = match *helper {
                         $helper => helper.run(vm, args),
                         #[allow(unreachable_patterns)]
                         _ => unreachable!(),
@@ -220,10 +219,10 @@ impl Helper {
     pub fn register_entry(self) -> Option<*const ()> {
         macro_rules! entry {
             ($helper:pat, $($arg:ident)*) => {{
-                unsafe extern "C" fn entry(vm: &mut Vm, bits: u64, $($arg: u64),*) -> u64 {
-                    // SAFETY: compiled code passes `Helper::to_bits` of the helper that chose this function, and values.
+                unsafe extern "C" fn entry(vm: &mut Vm, helper: &Helper, $($arg: u64),*) -> u64 {
+                    // SAFETY: compiled code passes the helper that chose this function, and values.
                     unsafe {
-                        let helper @ $helper = Helper::from_bits(bits) else { std::hint::unreachable_unchecked() };
+                        let helper @ $helper = *helper else { std::hint::unreachable_unchecked() };
                         let result = helper.run(vm, &mut *ManuallyDrop::new([$(Value::from_bits($arg)),*]));
                         vm.result_to_bits(result)
                     }
@@ -244,28 +243,19 @@ impl Helper {
         }
     }
 
-    /// The helper as an immediate operand.
-    pub fn to_bits(self) -> u64 {
-        const { assert!(size_of::<Helper>() <= 8) };
-        let mut bits = 0u64;
-        // SAFETY: the helper fits. The assembly is empty, but makes any padding arbitrary instead of undefined.
-        unsafe {
-            (&raw mut bits).cast::<Helper>().write(self);
-            std::arch::asm!("/* {0} */", in(reg) &raw mut bits, options(nostack, preserves_flags));
-        }
-        bits
-    }
-
-    /// # Safety
-    /// `bits` must come from `to_bits`.
-    #[inline(always)]
-    unsafe fn from_bits(bits: u64) -> Helper {
-        // SAFETY: the caller's promise.
-        unsafe { (&raw const bits).cast::<Helper>().read() }
+    /// A copy that compiled code can point to. There are only a few hundred helpers.
+    pub fn interned(self) -> &'static Helper {
+        static COPIES: Mutex<Vec<&Helper>> = Mutex::new(Vec::new());
+        let mut copies = COPIES.lock().unwrap_or_else(PoisonError::into_inner);
+        copies.iter().copied().find(|&&copy| copy == self).unwrap_or_else(|| {
+            let copy = Box::leak(Box::new(self));
+            copies.push(copy);
+            copy
+        })
     }
 }
 
-pub type Trampoline = unsafe extern "C" fn(vm: &mut Vm, args: *mut Value, count: usize, helper: u64) -> u64;
+pub type Trampoline = unsafe extern "C" fn(vm: &mut Vm, args: *mut Value, count: usize, helper: &Helper) -> u64;
 
 /// Calls a block that has no compiled code yet. It has the signature of compiled code.
 pub unsafe extern "C" fn call_interpreted(vm: &mut Vm, f: u64, w: u64, x: u64) -> u64 {

@@ -339,12 +339,13 @@ impl<'a> Lowering<'a> {
     }
 
     fn call_helper(&mut self, helper: Helper, args: &[clif::Value], inst: &Inst) -> clif::Value {
-        let (vm, bits, buffer) = (self.params[0], self.word(helper.to_bits()), self.buffer);
+        let which = self.word(std::ptr::from_ref(helper.interned()).expose_provenance() as u64);
+        let (vm, buffer) = (self.params[0], self.buffer);
         let result = if let Some(entry) = helper.register_entry() {
-            self.call(entry, &[&[vm, bits], args].concat(), I64)
+            self.call(entry, &[&[vm, which], args].concat(), I64)
         } else {
             self.fill_buffer(args);
-            let args = [vm, self.ins().stack_addr(I64, buffer, 0), self.word(args.len() as u64), bits];
+            let args = [vm, self.ins().stack_addr(I64, buffer, 0), self.word(args.len() as u64), which];
             self.call(helper.entry() as *const (), &args, I64)
         };
         if helper.can_fail() {
