@@ -18,10 +18,11 @@ fn with_header() -> Directory {
 
 fn with_host() -> Directory {
     let (directory, test) = (with_header(), std::env::current_exe().unwrap());
-    // Cargo builds librasher.so beside the tests.
+    // Cargo builds librasher.so beside the tests. The old kind of path wins over the one that Cargo sets, which may
+    // lead to the library of an earlier `cargo build`.
     let libraries = test.parent().unwrap().display();
     directory.write("host.c", include_str!("host.c"));
-    let link = format!("-L'{libraries}' -Wl,-rpath,'{libraries}' -l:librasher.so -pthread");
+    let link = format!("-L'{libraries}' -Wl,--disable-new-dtags,-rpath,'{libraries}' -l:librasher.so -pthread");
     directory.shell(&format!("cc -std=c99 -Wall -Wextra -Werror -g -o host host.c {link}")).output();
     directory
 }
