@@ -164,7 +164,7 @@ impl Session {
         let result = stack::enter_kept(|| Session::apply_limits(&mut entry));
         self.trigger.disarm();
         if is_nested {
-            // Whatever called this session must poll for its own share of the stack again.
+            // The caller of a nested run must poll for its own share of the stack again.
             self.vm.enter(|_| ());
         }
         if heap::take_shortage() {

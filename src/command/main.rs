@@ -14,7 +14,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::ArgMatches;
-use rasher::internal::{Cause, CommandOptions, Error, Result, Session, display};
+use rasher::internal::{Cause, CommandOptions, Error, Result, Session, display, failure};
 use rasher::{Bqn, JitMode};
 use rasher_core::bail;
 
@@ -98,12 +98,6 @@ fn report(error: Error) -> u8 {
 fn warn(text: &str) {
     // There is nowhere left to report a failure of standard error.
     let _ = std::io::stderr().write_all(text.as_bytes());
-}
-
-/// An error that says what could not be done, and the system's reason.
-fn failure(action: impl std::fmt::Display, error: impl std::fmt::Display) -> Error {
-    let reason = error.to_string();
-    Error::new(format_args!("Cannot {action}: {}", reason.split(" (os error").next().unwrap_or(&reason)))
 }
 
 fn choice<'a>(matches: &'a ArgMatches, name: &str) -> &'a str {

@@ -69,12 +69,13 @@ trait Attempt<T> {
 
 impl<T, E: Into<io::Error>> Attempt<T> for std::result::Result<T, E> {
     fn attempt(self, action: impl Display) -> Result<T> {
-        self.map_err(|error| failure(&action, &error.into()))
+        self.map_err(|error| failure(&action as &dyn Display, error.into()))
     }
 }
 
+/// An error that says what could not be done, and the system's reason.
 #[cold]
-fn failure(action: &dyn Display, error: &io::Error) -> Error {
+pub fn failure(action: impl Display, error: impl Display) -> Error {
     let reason = error.to_string();
     Error::new(format_args!("Cannot {action}: {}", reason.split(" (os error").next().unwrap_or(&reason)))
 }

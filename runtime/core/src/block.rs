@@ -78,6 +78,17 @@ impl Routine {
         }
     }
 
+    /// Counts a call against its patience if that call needs no profile, compiler or fusion, and tells whether it did.
+    #[inline(always)]
+    pub(crate) fn count_plain_call(&self) -> bool {
+        let patience = self.patience.get() - self.code.len() as i64;
+        let is_plain = patience > PROFILED_WORK && !self.fusion.defers();
+        if is_plain {
+            self.patience.set(patience);
+        }
+        is_plain
+    }
+
     pub(crate) fn note_callee_work(&self, work: u64) {
         let (calls, total) = self.callee_work.get();
         self.callee_work.set((calls + 1, total + work.min(MAX_LEVERAGE * self.code.len() as u64)));

@@ -57,11 +57,8 @@ impl Vm {
         let Some(routine) = closure.block().routine(mode, !w.is_nothing()) else {
             return no_routine(closure.block(), mode, w, x);
         };
-        let length = routine.code.len();
-        let patience = routine.patience.get() - length as i64;
-        self.work += length as u64;
-        if patience > PROFILED_WORK && self.work > self.detours_until && !routine.fusion.defers() {
-            routine.patience.set(patience);
+        self.work += routine.code.len() as u64;
+        if self.work > self.detours_until && routine.count_plain_call() {
             match &routine.single {
                 Some(single) => self.call_single(single, routine, closure, w, x),
                 None => self.interpret::<false, false>(routine, callee, closure, w, x),

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::frame::Frame;
-use crate::block::{PROFILED_WORK, Routine};
+use crate::block::Routine;
 use crate::error::Result;
 use crate::sampler::Sampler;
 use crate::value::{Closure, Value};
@@ -38,9 +38,7 @@ impl Vm {
         w: Value,
         x: Value,
     ) -> Result<Value> {
-        let patience = routine.patience.get() - routine.code.len() as i64;
-        if patience > PROFILED_WORK && self.work > self.profiles_until && !routine.fusion.defers() {
-            routine.patience.set(patience);
+        if self.work > self.profiles_until && routine.count_plain_call() {
             self.interpret::<false, true>(routine, callee, closure, w, x)
         } else {
             self.enter_tier::<true>(routine, callee, closure, w, x)

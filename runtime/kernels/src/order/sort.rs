@@ -7,8 +7,6 @@
 //! Of 64-bit keys only the leading bits are radix sorted, and then each run that ties on
 //! those. Grade sorts keys that have their positions packed below them.
 
-use std::ops::RangeInclusive;
-
 use super::network::{MAX_NETWORK, Network};
 use crate::dispatch;
 use crate::interrupt::checkpoint;
@@ -41,8 +39,8 @@ const MIN_NETWORK: usize = 7;
 const KEYS_PER_PASS: usize = 40;
 /// With longer digits, the places being written no longer stay in cache.
 const MAX_DIGIT: u32 = 11;
-/// A list that does not fit in cache is first split by this many leading bits. More parts would be written to more pages at once
-/// than the CPU keeps translations for.
+/// A list that does not fit in cache is first split by this many leading bits. More parts would be written to more
+/// pages at once than the CPU keeps translations for.
 const SPLIT_BITS: u32 = 6;
 const SIGN: u64 = 1 << 63;
 
@@ -200,16 +198,16 @@ fn write_counted<T: Digits>(out: &mut [T], counts: &[u32], flip: T, low: u64) {
     })
 }
 
-/// A counting sort that needs no allocation, for so few bytes that a count is a byte too. `keys` has them all.
-fn sort_few_bytes(x: &mut [u8], flip: u8, keys: RangeInclusive<u8>) {
+/// A counting sort that needs no allocation, for so few bytes that a count is a byte too. The keys are from
+/// `low` to `low + last`.
+fn sort_few_bytes(x: &mut [u8], flip: u8, low: usize, last: usize) {
     /// Each key writes this many whatever its count.
     const AHEAD: usize = 8;
     let (mut counts, mut sorted, mut at) = ([0u8; 256], [0; 256 + AHEAD], 0u8);
     in_batches(x, |_, byte| counts[usize::from(byte ^ flip)] += 1);
-    let (low, high) = (usize::from(*keys.start()), usize::from(*keys.end()));
     let ones = u64::MAX / 0xFF;
     let mut key = low as u64 * ones;
-    for &count in &counts[low..high + 1] {
+    for &count in &counts[low..low + last + 1] {
         let (place, copies) = (usize::from(at), (key ^ (u64::from(flip) * ones)).to_le_bytes());
         sorted[place..place + AHEAD].copy_from_slice(&copies);
         if usize::from(count) > AHEAD {
@@ -230,7 +228,7 @@ pub fn sort<T: Digits>(x: &mut [T], flip: T) {
     }
     let (low, last) = if x.len() > MAX_COMPARED { extent(x, flip) } else { (0, u64::MAX) };
     if size_of::<T>() == 1 && x.len() <= usize::from(u8::MAX) && last < 4 * x.len() as u64 {
-        sort_few_bytes(bytemuck::cast_slice_mut(x), flip.into() as u8, low as u8..=(low + last) as u8);
+        sort_few_bytes(bytemuck::cast_slice_mut(x), flip.into() as u8, low as usize, last as usize);
     } else if last < x.len() as u64 / 2 || last < (1 << 16).min(2 * x.len() as u64) {
         // SAFETY: that is the extent of the keys.
         write_counted(x, &unsafe { count(x, flip, low, last) }, flip, low);
