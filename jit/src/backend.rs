@@ -14,6 +14,7 @@ use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::isa::{OwnedTargetIsa, TargetIsa};
 use cranelift_codegen::settings::{self, Configurable};
 use memmap2::{Mmap, MmapMut};
+use rasher_core::stack;
 
 use crate::ir::Function;
 use crate::lower::{self, Links};
@@ -59,7 +60,7 @@ impl Backend {
         // A failed send drops `reply`, which the receiver sees as a failed job.
         match if waits { &None } else { self.worker.get_or_init(spawn) } {
             Some(worker) => drop(worker.send((job, reply))),
-            None => drop(reply.send(compile(&job, &mut Context::new()))),
+            None => drop(reply.send(stack::with_ample(|| compile(&job, &mut Context::new())))),
         }
         receiver
     }

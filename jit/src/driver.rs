@@ -12,11 +12,11 @@ use std::time::{Duration, Instant};
 use rasher_core::block::Routine;
 use rasher_core::compiler::{Compiler, Entry, LoopOutcome};
 use rasher_core::error::Result;
-use rasher_core::format;
 use rasher_core::fusion::{Compiled, Formula, Scale};
 use rasher_core::interpreter::{Model, closure_of};
-use rasher_core::value::Value;
+use rasher_core::value::{Value, cycles};
 use rasher_core::vm::Vm;
+use rasher_core::{format, stack};
 
 use crate::backend::{Backend, Code, Job, Outcome};
 use crate::build::{self, Refusal, Root, Settings};
@@ -58,6 +58,9 @@ const BACKGROUND_DISCOUNT: u32 = 4;
 const MAX_QUEUED: usize = 1;
 /// The interpreted instructions until a target that found the queue full asks again.
 const QUEUED_WORK: u64 = 30_000;
+
+/// About what a unit keeps for each operation: its machine code, and its share of the exits.
+const BYTES_PER_OPERATION: usize = 256;
 
 pub type Printer = Box<dyn Fn(&str)>;
 
@@ -229,7 +232,7 @@ impl Jit {
                 .filter(|_| options.keeps_stats)
                 .map(|tally| tally.runs.as_ptr().expose_provenance()),
         };
-        let (mut function, snapshots, roots) = match build::build(vm, &root, settings) {
+        let (mut function, snapshots, roots) = match stack::with_ample(|| build::build(vm, &root, settings)) {
             Ok(built) => built,
             Err(refusal) => {
                 self.spent.set(self.spent.get() + start.elapsed());
@@ -254,6 +257,7 @@ impl Jit {
             options.dump.iter().for_each(|dump| dump(&format!("== {}\n-- IR\n{function}", tally.name)));
             self.stats.borrow_mut().units.push(tally.clone());
         }
+        cycles::note_code(function.size() * BYTES_PER_OPERATION);
         let links = Links {
             unit: Rc::as_ptr(&unit).expose_provenance(),
             limit: vm.limit_address(),
@@ -272,8 +276,8 @@ impl Jit {
     /// Counts the work that a loop has done since it was last offered, and compiles it when that is enough.
     fn warm_loop(&self, vm: &mut Vm, target: &Rc<Target>, root: Root, length: Option<usize>) {
         let mut warmth = target.warmth.get();
-        let work =
-            u64::from(POLL_ITERATIONS) * MODEL_WORK + if length.is_some() { 0 } else { vm.work() - warmth.offered_at };
+        let work = u64::from(POLL_ITERATIONS) * MODEL_WORK
+            + if length.is_some() { 0 } else { vm.work().saturating_sub(warmth.offered_at) };
         warmth.left = length.unwrap_or(warmth.left.saturating_sub(POLL_ITERATIONS as usize + 1));
         // What is sure to come repays compiling as well as what is past, so a long loop need not wait.
         let ahead = work.saturating_mul((warmth.left / (POLL_ITERATIONS as usize + 1)) as u64);

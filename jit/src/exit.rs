@@ -3,6 +3,7 @@
 use foldhash::HashMap;
 use rasher_core::block::{Block, Routine};
 use rasher_core::error::{Error, Result};
+use rasher_core::stack;
 use rasher_core::value::{Value, Variable, layout};
 use rasher_core::vm::Vm;
 use rasher_frontend::bytecode::Reg;
@@ -146,7 +147,7 @@ impl Rebuilder<'_> {
                 // The variable exists before its contents, which may refer to it.
                 let variable = Variable::of_class(class, Value::NOTHING);
                 self.objects.insert(id, variable.clone().into());
-                variable.replace(self.value(contents)?);
+                variable.replace(stack::deepen(|| self.value(contents))?);
                 variable.into()
             }
             (Sym::Node(node), _) => {

@@ -79,6 +79,26 @@ pub struct Node {
     pub id: ObjectId,
     pub kind: NodeKind,
     pub parts: Vec<Sym>,
+    /// The levels of nodes in it.
+    depth: usize,
+    /// The nodes that a join compares for it. One that is shared counts each time.
+    weight: usize,
+}
+
+impl Node {
+    pub fn new(id: ObjectId, kind: NodeKind, parts: Vec<Sym>) -> Node {
+        let nodes = || parts.iter().filter_map(|part| if let Sym::Node(node) = part { Some(node) } else { None });
+        let depth = 1 + nodes().map(|node| node.depth).max().unwrap_or(0);
+        let weight = 1 + if kind.is_joinable() { nodes().map(|node| node.weight).sum() } else { 0 };
+        Node { id, kind, parts, depth, weight }
+    }
+
+    /// Whether walking it could overflow the stack, or take exponential time.
+    pub fn is_unwieldy(&self) -> bool {
+        const MAX_DEPTH: usize = 100;
+        const MAX_WEIGHT: usize = 1000;
+        self.depth > MAX_DEPTH || self.weight > MAX_WEIGHT
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -115,6 +135,11 @@ impl NodeKind {
             NodeKind::Collector => (Helper::Collected, usize::MAX),
             NodeKind::Bits(..) => (Helper::Call, 3),
         }
+    }
+
+    /// Whether such objects stay virtual where paths join, with a parameter for each part in which they differ.
+    pub fn is_joinable(self) -> bool {
+        matches!(self, NodeKind::List | NodeKind::Pair | NodeKind::Derived(_) | NodeKind::Collector)
     }
 
     /// Whether an exit makes the object afresh even if it has been made. That is cheap, and lets the first die young.

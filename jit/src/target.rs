@@ -99,7 +99,8 @@ impl Target {
 #[derive(Default)]
 pub struct Store {
     pub own: OnceCell<Rc<Target>>,
-    loops: RefCell<HashMap<u64, Rc<Target>>>,
+    /// By the model, and a hash of the operands. Guards cover the operands, so those may collide.
+    loops: RefCell<HashMap<(u64, u64), Rc<Target>>>,
 }
 
 impl Attachment for Store {
@@ -123,12 +124,12 @@ impl Store {
     pub fn loop_target(&self, model: &Value, operands: [&Value; 2], new: impl FnOnce() -> Rc<Target>) -> Rc<Target> {
         let mut hasher = foldhash::fast::FixedState::default().build_hasher();
         let (mut first, mut budget) = (None, MAX_OUTLINED);
-        model.bits().hash(&mut hasher);
+
         operands.into_iter().for_each(|operand| outline(operand, &mut hasher, &mut first, &mut budget));
         let store = first.and_then(Value::as_block).map(|block| Store::of(&block.routines[0]));
         let mut loops = store.as_deref().unwrap_or(self).loops.borrow_mut();
         let evicted = (loops.len() > MAX_LOOPS).then(|| std::mem::take(&mut *loops));
-        let target = loops.entry(hasher.finish()).or_insert_with(new).clone();
+        let target = loops.entry((model.bits(), hasher.finish())).or_insert_with(new).clone();
         drop((loops, evicted));
         target
     }

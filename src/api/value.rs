@@ -119,7 +119,7 @@ impl Value {
     /// An array's fill element, if it has one.
     pub fn fill(&self) -> Option<Value> {
         let array = self.0.as_array()?;
-        stack::enter_kept(|| heap::without_refusal(|| prims::fill_element(array))).map(Value)
+        stack::enter_kept(|| heap::without_refusal(|| prims::fill_element(array).ok().flatten())).map(Value)
     }
 
     /// A primitive's glyph.

@@ -1,4 +1,4 @@
-//! Memory stays flat in a long run, and goes back to the system after a burst.
+//! Memory stays within its limit, stays flat in a long run, and goes back to the system after a burst.
 //!
 //! `SOAK_SECONDS=1200 cargo test --release --test soak -- --nocapture` is the long form.
 #![cfg(all(feature = "cli", target_os = "linux"))]
@@ -6,6 +6,8 @@
 use std::process::Command;
 
 const ROUNDS: usize = 150;
+/// Defines a function that gives one of the sizes of its own process, in KiB.
+const STATUS: &str = r#"Status ← {•ParseFloat ('0'⊸≤∧≤⟜'9')⊸/ ⊑(𝕩≡5⊸↑)¨⊸/ •FLines "/proc/self/status"}"#;
 
 fn numbers(args: &[&str]) -> Vec<usize> {
     let output = Command::new(env!("CARGO_BIN_EXE_bqn")).args(args).output().unwrap();
@@ -27,9 +29,53 @@ fn memory_is_flat_after_warm_up() {
 
 #[test]
 fn unused_memory_goes_back() {
-    let resident = r#"Resident ← {𝕊: •ParseFloat ('0'⊸≤∧≤⟜'9')⊸/ ⊑("VmRSS"≡5⊸↑)¨⊸/ •FLines "/proc/self/status"}"#;
+    let resident = &format!(r#"{STATUS} ⋄ Resident ← Status∘"VmRSS""#);
     let burst = "a←⌽0.5+↕5e7 ⋄ •Show Resident@ ⋄ a↩0 ⋄ {1+𝕊𝕩}⎊0 0";
     let wait = "{•Delay 0.1 ⋄ 𝕩+1}•_while_{(𝕩<300)∧1e5<Resident@} 0 ⋄ •Show Resident@";
     let [during, after] = numbers(&["-e", resident, "-e", burst, "-e", wait])[..] else { panic!("two lines") };
     assert!(during > 390_000 && after <= 100_000, "{during} KiB, then {after}");
+}
+
+/// Runs code, and gives what it prints and the most KiB that the process held.
+fn with_peak(flags: &[&str], code: &str) -> (Vec<usize>, usize) {
+    let mut printed = numbers(&[flags, &["-e", STATUS, "-p", code, "-p", r#"Status "VmHWM""#]].concat());
+    let peak = printed.pop().unwrap();
+    (printed, peak)
+}
+
+#[test]
+fn a_limit_stops_whatever_grows() {
+    for code in [
+        "↕2e3‿2e3",
+        "↕200‿200‿100",
+        "<˘4e6‿1⥊0",
+        "<˘4e6‿1‿1⥊0",
+        "(↕2e6)⊔2e6‿40⥊0",
+        "2↑<{⟨𝕩,0,𝕩⟩}⍟40 0",
+        "2↑⋈3e7⥊'a'",
+        "{𝕊: (↕1e5)•HashMap↕1e5}¨↕1e3",
+        "•Fmt 2e3‿2e3⥊0",
+    ] {
+        let (printed, peak) =
+            with_peak(&["-M", "50"], &format!("{{𝕊: {code} ⋄ 0}}⎊{{𝕊: ∨´\"Out of memory\"⍷•CurrentError@}} @"));
+        assert!(printed == [1] && peak < 120_000, "{code} printed {printed:?} in {peak} KiB");
+    }
+}
+
+#[test]
+fn a_searched_list_does_not_stay_in_the_way() {
+    assert_eq!(with_peak(&["-M", "50"], "{a←2e6/0.5‿𝕩 ⋄ a⍋3} 1 ⋄ ≠⌽1e7⥊300").0, [10_000_000]);
+}
+
+#[test]
+fn code_in_dead_cycles_is_freed() {
+    let code = r#"s←"F←{𝕩=0 ? 0 ; "∾(1e4⥊"1+")∾"F 𝕩-1} ⋄ F 1" ⋄ +´{𝕊: •BQN s}¨↕400"#;
+    let (printed, peak) = with_peak(&[], code);
+    assert!(printed == [2_000_000] && peak < 200_000, "{printed:?} in {peak} KiB");
+}
+
+#[test]
+fn looking_for_a_field_keeps_nothing() {
+    let (printed, peak) = with_peak(&[], r#"n←{a⇐1} ⋄ p←1e3⥊'a' ⋄ +´{n •ns.Has p∾•Repr 𝕩}¨↕1e5"#);
+    assert!(printed == [0] && peak < 80_000, "{printed:?} in {peak} KiB");
 }

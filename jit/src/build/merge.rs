@@ -24,11 +24,7 @@ pub(super) type Layout = BTreeMap<Slot, Shape>;
 /// The kind and parts of a symbol that can be rebuilt from parameters.
 fn structure(symbol: &Sym) -> Option<(NodeKind, Vec<Sym>)> {
     match symbol {
-        Sym::Node(node)
-            if matches!(node.kind, NodeKind::List | NodeKind::Pair | NodeKind::Derived(_) | NodeKind::Collector) =>
-        {
-            Some((node.kind, node.parts.clone()))
-        }
+        Sym::Node(node) if node.kind.is_joinable() => Some((node.kind, node.parts.clone())),
         Sym::Const(value) => {
             let list =
                 value.as_array().filter(|list| list.rank() == 1 && list.elem().is_number() && list.count() <= SHORT)?;

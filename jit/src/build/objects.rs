@@ -19,7 +19,11 @@ impl Builder<'_> {
     }
 
     pub(super) fn node(&mut self, kind: NodeKind, parts: Vec<Sym>) -> Sym {
-        Sym::Node(Rc::new(Node { id: self.new_object_id(), kind, parts }))
+        let node = Node::new(self.new_object_id(), kind, parts);
+        if node.is_unwieldy() {
+            self.fuel = 0;
+        }
+        Sym::Node(Rc::new(node))
     }
 
     /// The value of an object, if it has been made on this path.

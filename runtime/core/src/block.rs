@@ -13,7 +13,7 @@ use crate::fusion::Habit;
 use crate::interpreter::{Quick, Single};
 use crate::profile::{Kinds, Seen, Site};
 use crate::source::Source;
-use crate::value::Value;
+use crate::value::{Value, cycles};
 
 /// Profiling slows the interpreter by a third, so it is done only for the last of a routine's patience.
 pub const PROFILED_WORK: i64 = 4000;
@@ -163,6 +163,7 @@ impl Block {
             .zip(0..)
             .map(|(code, index)| Routine::new(code, &constants, needs_w(index), patience))
             .collect();
+        cycles::note_code(routines.iter().map(|routine| size_of_val(routine) + size_of_val(&*routine.code)).sum());
         let calls = entries[Mode::Call as usize].map(|index| Some(NonNull::from(&routines[usize::from(index?)])));
         Value::from_block(Block { role, takes_arguments, captures, constants, routines, entries, calls, source, span })
     }

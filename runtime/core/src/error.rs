@@ -71,7 +71,7 @@ impl Error {
     pub fn value(&self) -> Value {
         match self.cause() {
             Cause::Assertion(value) => value.clone(),
-            _ => heap::without_refusal(|| self.to_string().as_str().into()),
+            _ => self.to_string().as_str().into(),
         }
     }
 

@@ -11,7 +11,8 @@ use crate::error::{Error, Place, Result};
 use crate::interpreter::field;
 use crate::scope::Scope;
 use crate::source::Source;
-use crate::value::{Array, Closure, Derived, Namespace, Symbol, Type, Value, Variable, cycles};
+use crate::stack;
+use crate::value::{Array, Closure, Derived, Namespace, Symbol, Type, Value, Variable, cycles, heap};
 use crate::vm::Vm;
 
 /// Source text, and the surroundings in which it runs.
@@ -35,18 +36,17 @@ impl Vm {
         self.enter(|vm| {
             vm.poll()?;
             cycles::collect_if_due();
-            let main = link(vm, program)?;
-            vm.run_linked(&main)
+            // Text is decoded to four bytes a character, and a list takes eight for an element and its separator.
+            heap::check_available(program.source.text.len().saturating_mul(8))?;
+            cycles::note_code(program.source.text.len());
+            // The front end asks `stacker` how much room there is, and that knows nothing of the kept stack.
+            let main = if stack::is_on_kept() { stack::apart(|| link(vm, program)) } else { link(vm, program) }?;
+            // A program runs once, so it has no second call to fuse in.
+            if let Some(block) = main.as_block().filter(|_| !vm.is_eager()) {
+                block.routines[0].fusion.sight();
+            }
+            vm.call_closure(&Closure::new(&main, |_| Value::NOTHING), Value::NOTHING, Value::NOTHING)
         })
-    }
-
-    /// Runs what `link` gave.
-    pub(crate) fn run_linked(&mut self, main: &Value) -> Result<Value> {
-        // A program runs once, so it has no second call to fuse in.
-        if let Some(block) = main.as_block().filter(|_| !self.is_eager()) {
-            block.routines[0].fusion.sight();
-        }
-        self.call_closure(&Closure::new(main, |_| Value::NOTHING), Value::NOTHING, Value::NOTHING)
     }
 }
 
@@ -83,7 +83,7 @@ impl SystemValues<'_> {
 }
 
 /// Gives the program's own block.
-pub(crate) fn link(vm: &mut Vm, program: Program) -> Result<Value> {
+fn link(vm: &mut Vm, program: Program) -> Result<Value> {
     let Program { source, system, scope, redefine, primitives } = program;
     let role = |operation: &Value| match operation.type_of() {
         Type::Modifier1 => Role::Modifier1,
@@ -92,7 +92,7 @@ pub(crate) fn link(vm: &mut Vm, program: Program) -> Result<Value> {
     };
     let roles: Option<Vec<_>> =
         primitives.map(|list| list.iter().map(|(glyph, value)| (*glyph, role(value))).collect());
-    let find = |name: &str| scope?.find(Symbol::new(name));
+    let find = |name: &str| scope?.find(Symbol::existing(name)?);
     let access = |name: &str| find(name).map(|(variable, access)| (access, !variable.get().is_nothing()));
     let patience = vm.first_patience();
     let system = RefCell::new(SystemValues { vm, make: system, made: Vec::new() });

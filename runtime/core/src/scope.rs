@@ -7,7 +7,6 @@ pub use rasher_frontend::Access;
 
 use crate::error::{Result, bail};
 use crate::value::{Native, Symbol, Value, Variable};
-use crate::vm::Vm;
 
 /// A table of shared variables, within an optional parent. Programs never hold one.
 #[derive(Clone)]
@@ -75,10 +74,6 @@ impl Scope {
 impl Native for Table {
     fn name(&self) -> String {
         "(scope)".into()
-    }
-
-    fn call(&self, _: &mut Vm, _: &[&Value], _: Option<Value>, _: Value) -> Result<Value> {
-        bail!("A scope cannot be called")
     }
 
     fn trace(&self, visit: &mut dyn FnMut(&Value)) {

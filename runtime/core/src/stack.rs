@@ -119,6 +119,11 @@ pub fn deepen<T>(body: impl FnOnce() -> T) -> T {
     if position() < limit() { switch(SEGMENT, body) } else { body() }
 }
 
+/// As `deepen`, for code that makes no checks and may need megabytes. It must not poll a `Vm`.
+pub fn with_ample<T>(body: impl FnOnce() -> T) -> T {
+    if position() < limit() + SEGMENT { switch(SEGMENT, body) } else { body() }
+}
+
 /// Runs `body` on the program stack, making one if this thread is not already on it.
 #[inline]
 pub fn enter<T>(body: impl FnOnce() -> T) -> T {

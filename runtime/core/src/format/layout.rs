@@ -11,6 +11,7 @@ use super::{Text, is_text, number};
 use crate::Role;
 use crate::error::Result;
 use crate::stack;
+use crate::value::heap::Charge;
 use crate::value::{Array, Value};
 
 /// The columns and rows between a frame's edge and its contents.
@@ -40,6 +41,8 @@ pub(super) struct Frame {
 pub(super) struct Layout {
     pub text: Text,
     pub frames: Vec<Frame>,
+    /// For the cells of the frames.
+    charges: Vec<Charge>,
 }
 
 /// The number of blank lines above a row: one for each axis, but the last two, along which it starts a cell.
@@ -54,7 +57,7 @@ pub(super) fn gap_before(row: usize, shape: &[usize]) -> usize {
 
 impl Layout {
     pub fn new(text: Text) -> Layout {
-        Layout { text, frames: Vec::new() }
+        Layout { text, frames: Vec::new(), charges: Vec::new() }
     }
 
     pub fn size(&self, picture: &Picture) -> Point {
@@ -111,8 +114,10 @@ impl Layout {
         let is_list = array.rank() == 1;
         // A list of numbers is always one line, so it need not remember its elements.
         let keeps_cells = !(is_list && array.elem().is_number());
-        let mut cells = Vec::new();
         self.text.reserve(array.count())?;
+        let kept = if keeps_cells { array.count() } else { 0 };
+        let charge = Charge::new(kept * size_of::<(Point, Picture)>())?;
+        let mut cells = Vec::with_capacity(kept);
         self.text.push("⟨");
         for element in array.iter() {
             self.text.push(" ");
@@ -124,6 +129,7 @@ impl Layout {
             self.text.push(" ⟩");
             return Ok(Picture::Line(start..self.text.len()));
         }
+        self.charges.push(charge);
         let width = self.place_columns(array, &mut cells);
         let height = self.place_rows(array, &mut cells);
         self.frame(array, Point { x: width + MARGIN.x, y: height + MARGIN.y }, cells)

@@ -2,10 +2,12 @@
 
 use std::cell::Cell;
 
+use foldhash::HashMap;
 use rasher_frontend::bytecode::Pattern;
+use smallvec::SmallVec;
 
 use crate::error::{Error, Result, bail};
-use crate::value::{Namespace, Symbol, Value};
+use crate::value::{Array, Namespace, Symbol, Value};
 use crate::{format, prims};
 
 /// `namespace.name`
@@ -57,18 +59,33 @@ pub fn unpack(
             }
         }
         (_, _, Some(namespace)) if let Some(names) = names.as_array() => {
-            let names = || Namespace::symbols(names);
-            if !must_fit && names().any(|name| namespace.position(name).is_none()) {
+            let positions = positions(namespace, names);
+            if !must_fit && positions.contains(&None) {
                 return Ok(false);
             }
-            for (index, name) in names().enumerate() {
-                put(index, field(value, name)?);
+            for (index, (name, position)) in Namespace::symbols(names).zip(positions).enumerate() {
+                put(
+                    index,
+                    position.and_then(|position| namespace.at(position)).map_or_else(|| field(value, name), Ok)?,
+                );
             }
         }
         _ if must_fit => return Err(mismatch(pattern, count, value)),
         _ => return Ok(false),
     }
     Ok(true)
+}
+
+/// Where a namespace has each name of a `name_list`.
+#[inline]
+fn positions(namespace: &Namespace, names: &Array) -> SmallVec<[Option<usize>; 8]> {
+    /// Searching for more names in turn takes longer than making a table.
+    const MAX_SEARCHED: usize = 64;
+    if names.count() <= MAX_SEARCHED {
+        return Namespace::symbols(names).map(|name| namespace.position(name)).collect();
+    }
+    let table: HashMap<Symbol, usize> = namespace.names().zip(0..).collect();
+    Namespace::symbols(names).map(|name| table.get(&name).copied()).collect()
 }
 
 #[cold]

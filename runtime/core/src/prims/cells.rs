@@ -4,6 +4,7 @@ use rasher_kernels::structure::{self as kernels, Stride, bits};
 use smallvec::SmallVec;
 
 use crate::error::Result;
+use crate::stack;
 use crate::value::{Array, Elem, Fill, Value};
 
 /// A shape of up to this rank needs no allocation.
@@ -133,10 +134,12 @@ pub fn enclose_cells(x: &Array, frame: usize) -> Result<Array> {
     let (cells, lists) = (out.slice_mut::<Value>().iter_mut().enumerate(), x.sublists());
     if shape.len() == 1 {
         for (index, out) in cells {
+            stack::check_interrupt()?;
             *out = lists.get(index * cell, cell)?.into();
         }
     } else {
         for (index, out) in cells {
+            stack::check_interrupt()?;
             *out = x.part(index * cell, shape)?.into();
         }
     }

@@ -9,43 +9,46 @@ use crate::value::{Array, Elem, Element, Fill, Value};
 use crate::{stack, with_element};
 
 /// The fill element, if the array has one.
-pub fn fill_element(x: &Array) -> Option<Value> {
-    to_fill(x.fill_source()?)
+pub fn fill_element(x: &Array) -> Result<Option<Value>> {
+    x.fill_source().map_or(Ok(None), to_fill)
 }
 
 /// The value with its numbers made `0` and its characters `' '`. None if it holds anything else.
-pub fn to_fill(x: &Value) -> Option<Value> {
+fn to_fill(x: &Value) -> Result<Option<Value>> {
     let Some(array) = x.as_array() else {
-        return if x.is_number() { Some(0.into()) } else { x.as_char().map(|_| ' '.into()) };
+        return Ok(if x.is_number() { Some(0.into()) } else { x.as_char().map(|_| ' '.into()) });
     };
     let Some(elements) = array.try_slice::<Value>() else {
-        let mut out = Array::new(if array.elem().is_number() { Elem::Bit } else { Elem::C8 }, array.shape()).ok()?;
+        let mut out = Array::new(if array.elem().is_number() { Elem::Bit } else { Elem::C8 }, array.shape())?;
         out.bytes_mut().fill(if array.elem().is_number() { 0 } else { b' ' });
-        return Some(out.into());
+        return Ok(Some(out.into()));
     };
-    let mut out = like(array, array.shape()).ok()?;
+    let mut out = like(array, array.shape())?;
     let fills = out.slice_mut::<Value>();
     for (index, element) in elements.iter().enumerate() {
+        stack::check_interrupt()?;
         let repeats = index > 0 && element.bits() == elements[index - 1].bits();
-        fills[index] = if repeats { fills[index - 1].clone() } else { stack::deepen(|| to_fill(element))? };
+        let fill = if repeats { Some(fills[index - 1].clone()) } else { stack::deepen(|| to_fill(element))? };
+        let Some(fill) = fill else { return Ok(None) };
+        fills[index] = fill;
     }
-    Some(out.into())
+    Ok(Some(out.into()))
 }
 
 /// An array of this shape that holds only the fill of `x`, in the type of `x`.
 pub fn padding(x: &Array, shape: &[usize]) -> Result<Array> {
     let mut out = like(x, shape)?;
     let count = out.count();
-    pad(&mut out, x, Stride::new(0, 0), count, 1);
+    pad(&mut out, x, Stride::new(0, 0), count, 1)?;
     Ok(out)
 }
 
 /// Writes the fill of `x` over `rows` runs of `length` elements, in a unique array of the same type.
-pub fn pad(out: &mut Array, x: &Array, to: Stride, length: usize, rows: usize) {
+pub fn pad(out: &mut Array, x: &Array, to: Stride, length: usize, rows: usize) -> Result<()> {
     if length == 0 {
-        return;
+        return Ok(());
     }
-    let fill = if x.elem() == Elem::Boxed { fill_element(x) } else { x.fill_source().cloned() }.unwrap_or(0.into());
+    let fill = if x.elem() == Elem::Boxed { fill_element(x)? } else { x.fill_source().cloned() }.unwrap_or(0.into());
     with_element!(out.elem(), T => {
         let (out, fill) = (out.slice_mut::<T>(), T::from_value(&fill).expect("a type holds its own fill"));
         if length == 1 {
@@ -56,7 +59,8 @@ pub fn pad(out: &mut Array, x: &Array, to: Stride, length: usize, rows: usize) {
     }, Bit => {
         let out = out.words_mut();
         (0..rows).for_each(|row| bits::fill(out, to.at(row), length, false));
-    })
+    });
+    Ok(())
 }
 
 /// Whether two values give the same fill, as far as a glance can tell. The specification leaves a result's fill open

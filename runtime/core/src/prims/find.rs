@@ -10,7 +10,7 @@ use super::keys::{Cells, check_length, keys, with_key};
 use super::transpose::{strided, strides};
 use crate::error::{Result, bail};
 use crate::format::describe;
-use crate::value::{Array, Elem, Value};
+use crate::value::{Array, Elem, Value, heap};
 
 /// Up to this length, comparing vectors beats a step for each element even if everything matches.
 const MAX_COMPARED: usize = 64;
@@ -20,6 +20,8 @@ pub fn find(w: Value, x: Value) -> Result<Value> {
     let Some(frame) = x.rank().checked_sub(w.rank()) else {
         bail!("𝕨⍷𝕩: 𝕩 must have rank {} or more for this 𝕨, but it is {}", w.rank(), describe(x.as_value()));
     };
+    // A long pattern needs a table.
+    heap::check_available(w.shape().last().map_or(0, |&row| row.min(w.count()) * size_of::<usize>()))?;
     if let (Some(pattern @ [_, ..]), Some(text), 1, 1) = (w.try_slice::<u8>(), x.try_slice::<u8>(), w.rank(), x.rank())
         && let Some(spare) = text.len().checked_sub(pattern.len())
     {

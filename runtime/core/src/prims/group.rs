@@ -1,6 +1,7 @@
 //! Group and Group Indices. Groups whose cells are already adjacent are cut straight from the argument. Otherwise
 //! the cells are first put in order of their groups by counting. Several axes are grouped one after another.
 
+use rasher_kernels::interrupt;
 use rasher_kernels::order::MAX_LENGTH;
 use rasher_kernels::structure::{self as kernels, Ints};
 use smallvec::SmallVec;
@@ -10,10 +11,10 @@ use super::cells::{Shape, by_bytes, joined, like, picked, product, same_shape, s
 use super::properties::{all_indices, naturals_below};
 use super::replicate::filter;
 use super::select::select_along;
-use crate::Prim;
 use crate::error::{Result, bail};
 use crate::format::{self, describe};
 use crate::value::{Array, Elem, Fill, Value, element_count};
+use crate::{Prim, stack};
 
 /// The group of each cell along one axis, and the number of groups.
 struct Grouping {
@@ -63,7 +64,7 @@ impl Grouping {
         let (lists, is_list) = (x.sublists(), cell_shape.is_empty());
         let mut run = |key: usize, start: usize, length: usize| {
             let group = if is_list { lists.get(start, length) } else { cut(x, start, length) };
-            group.map(|group| groups[key] = group.into()).is_ok()
+            group.map(|group| groups[key] = group.into()).is_ok() && !interrupt::is_raised()
         };
         if kernels::group::each_run(self.keys(), &mut run) {
             groups.iter_mut().filter(|group| !group.is_array()).for_each(|group| *group = empty.clone());
@@ -118,6 +119,7 @@ fn set_groups(
 ) -> Result<()> {
     for (group, ends) in groups.iter_mut().zip(ends.slice::<i32>().windows(2)) {
         let (start, length) = (ends[0] as usize, (ends[1] - ends[0]) as usize);
+        stack::check_interrupt()?;
         *group = if length == 0 { empty.clone() } else { make(start, length)?.into() };
     }
     Ok(())
@@ -182,6 +184,7 @@ fn group_axes(groupings: &[Grouping], x: &Array, cell_shape: &[usize]) -> Result
         for (divided, group) in divided.slice_mut::<Value>().chunks_mut(grouping.groups).zip(groups.iter()) {
             let group = group.into_array();
             for (part, indices) in divided.iter_mut().zip(indices.iter()) {
+                stack::check_interrupt()?;
                 *part = select_along(indices.into_array(), &group, axis)?.into();
             }
         }

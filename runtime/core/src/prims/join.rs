@@ -253,7 +253,7 @@ pub fn merge(x: Value) -> Result<Value> {
         return Ok(x);
     };
     let Some(first) = pieces.first() else {
-        return match fill_element(array).map(Value::try_array) {
+        return match fill_element(array)?.map(Value::try_array) {
             Some(Ok(fill)) => Ok(like(&fill, &joined([array.shape(), fill.shape()]))?.into()),
             _ => Ok(x),
         };
@@ -287,7 +287,7 @@ pub fn join(x: Value) -> Result<Value> {
 }
 
 fn join_empty(x: &Array) -> Result<Array> {
-    match fill_element(x) {
+    match fill_element(x)? {
         Some(fill) if fill.rank() >= x.rank() => {
             let mut shape = joined([fill.shape()]);
             shape.iter_mut().zip(x.shape()).for_each(|(length, &blocks)| *length = length.saturating_mul(blocks));

@@ -28,8 +28,8 @@ pub(crate) mod transpose;
 
 pub(crate) use self::bins::forget_sorted;
 pub use cells::major_cell;
+pub use fill::fill_element;
 pub(crate) use fill::padding;
-pub use fill::{fill_element, to_fill};
 pub use join::append;
 pub use matching::{depth, hash, matches, short_word};
 pub use ordering::compare;

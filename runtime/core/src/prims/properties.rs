@@ -7,6 +7,7 @@ use super::cells::{Shape, advance};
 use super::fill::alike;
 use crate::error::{Cause, Result, bail};
 use crate::format::describe;
+use crate::stack;
 use crate::value::{Array, Elem, Fill, MAX_RANK, MIN_NARROWED, Value};
 
 /// `↕length`
@@ -32,12 +33,14 @@ pub fn all_indices(shape: &[usize]) -> Result<Array> {
         [rows, columns @ (1..)] if i32::try_from(rows | columns).is_ok() => {
             for (indices, row) in indices.chunks_mut(columns).zip(0..) {
                 for (out, column) in indices.iter_mut().zip(0..) {
+                    stack::check_interrupt()?;
                     *out = Array::small_list::<i32>(2, |axis| [row, column][axis]).into();
                 }
             }
         }
         _ => {
             for out in indices {
+                stack::check_interrupt()?;
                 *out = Array::from_naturals(index)?.into();
                 advance(index, shape);
             }

@@ -61,7 +61,7 @@ fn reshape_by_list(w: Value, x: Array) -> Result<Value> {
     let mut out = like(&x, &shape)?;
     let missing = out.count() - x.count();
     out.copy_from(0, &x, 0, x.count());
-    pad(&mut out, &x, Stride::new(x.count(), 0), missing, 1);
+    pad(&mut out, &x, Stride::new(x.count(), 0), missing, 1)?;
     Ok(out.into())
 }
 

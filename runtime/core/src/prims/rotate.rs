@@ -159,7 +159,7 @@ pub fn nudge_along(side: Side, x: Array, axis: usize) -> Result<Array> {
     }
     let (along, mut out) = (Along::axis(&x, axis), like(&x, x.shape())?);
     let gap = slide(&mut out, &x, side, along.row(), along.cell);
-    pad(&mut out, &x, gap, along.cell, along.rows);
+    pad(&mut out, &x, gap, along.cell, along.rows)?;
     Ok(out)
 }
 

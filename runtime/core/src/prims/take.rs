@@ -6,7 +6,8 @@ use super::arguments::{Amounts, amounts, with_axis};
 use super::cells::{Along, Shape, copy_rows, joined, like, product, with_length};
 use super::fill::pad;
 use crate::error::Result;
-use crate::value::{Array, Elem, Fill, Value, element_count};
+use crate::stack;
+use crate::value::{Array, Elem, Fill, Value, element_count, heap};
 
 /// The cells from `start` on along an axis, `length` of them.
 #[inline(always)]
@@ -120,7 +121,7 @@ fn extend(x: &Array, axis: usize, amount: i64) -> Result<Array> {
     if out.count() > 0 {
         let (old, new) = (along.row(), length * along.cell);
         let (kept, added) = if amount < 0 { (new - old, 0) } else { (0, old) };
-        pad(&mut out, x, Stride::new(added, new), new - old, along.rows);
+        pad(&mut out, x, Stride::new(added, new), new - old, along.rows)?;
         copy_rows(&mut out, Stride::new(kept, new), x, Stride::new(0, old), old, along.rows)?;
     }
     Ok(out)
@@ -171,10 +172,11 @@ pub fn suffixes(x: Value) -> Result<Value> {
 fn affixes(x: &Array, span: fn(usize, usize) -> (usize, usize)) -> Result<Value> {
     if x.elem() == Elem::Bit {
         // Bits are copied where other types are shared.
-        crate::value::heap::check_available(element_count(&[x.count(), x.length()])? / 16)?;
+        heap::check_available(element_count(&[x.count(), x.length()])? / 16)?;
     }
     let mut out = Array::new(Elem::Boxed, &[x.length() + 1])?;
     for (index, out) in out.slice_mut::<Value>().iter_mut().enumerate() {
+        stack::check_interrupt()?;
         let (start, length) = span(index, x.length());
         *out = slice(x, 0, start, length)?.into();
     }

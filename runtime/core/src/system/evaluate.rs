@@ -124,8 +124,9 @@ impl Evaluator {
         let namespace = argument::namespace(x, "𝕩")?;
         let scope = self.scope.as_ref().expect("•Using is bound to a scope");
         // Declare all before setting any, so that a clash changes nothing.
-        let declare = |name| Ok((scope.declare(name, false)?, namespace.get(name).unwrap_or(Value::NOTHING)));
-        for (variable, value) in namespace.names().map(declare).collect::<Result<Vec<_>>>()? {
+        let declare =
+            |(position, name)| Ok((scope.declare(name, false)?, namespace.at(position).unwrap_or(Value::NOTHING)));
+        for (variable, value) in namespace.names().enumerate().map(declare).collect::<Result<Vec<_>>>()? {
             variable.replace(value);
         }
         Ok(())
@@ -172,8 +173,9 @@ impl Evaluator {
         }
         for pair in argument::list(setting, "𝕩.scope")?.iter() {
             let [spelling, level] = argument::tuple(&pair, "Each element of 𝕩.scope")?;
-            let name = Symbol::new(&argument::string(&spelling, "A name in 𝕩.scope")?);
-            if allow(name, argument::choice(&level, "A setting in 𝕩.scope", &levels)?).is_none() {
+            let name = Symbol::existing(&argument::string(&spelling, "A name in 𝕩.scope")?);
+            let access = argument::choice(&level, "A setting in 𝕩.scope", &levels)?;
+            if name.and_then(|name| allow(name, access)).is_none() {
                 bail!("𝕩.scope names {}, which is not a variable where •ReBQN is called", describe(&spelling));
             }
         }

@@ -73,7 +73,7 @@ fn keys(x: Value) -> Result<Value> {
 fn field(w: &Value, x: &Value) -> Result<Option<Value>> {
     let namespace = argument::namespace(w, "𝕨")?;
     let spelling = x.as_array().and_then(Array::to_text).ok_or_else(|| invalid("𝕩", "a string", x))?;
-    Ok(namespace.get(Symbol::new(&spelling)))
+    Ok(Symbol::existing(&spelling).and_then(|name| namespace.get(name)))
 }
 
 fn get(w: Value, x: Value) -> Result<Value> {

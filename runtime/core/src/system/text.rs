@@ -3,8 +3,8 @@
 use super::argument::{self, invalid};
 use super::{Registry, function};
 use crate::error::{Error, Result, bail};
-use crate::format;
 use crate::value::{Array, Collector, Elem, Fill, Value, heap};
+use crate::{format, stack};
 
 pub(super) fn register(registry: &mut Registry) {
     // The specification reserves a left argument for options, and defines none.
@@ -28,6 +28,7 @@ pub fn string(text: &str) -> Result<Value> {
 pub fn strings<S: AsRef<str>>(strings: impl Iterator<Item = S> + Clone) -> Result<Value> {
     let mut list = Collector::new(strings.clone().count())?;
     for text in strings {
+        stack::check_interrupt()?;
         list.push(string(text.as_ref())?);
     }
     let list = list.finish_list();

@@ -1,14 +1,11 @@
-//! Making arrays from values, and moving elements between storage types.
+//! Moving elements between storage types, and finding the narrowest.
 
 use rasher_kernels::structure::{Ints, copy_front};
 use rasher_kernels::{Column, ColumnMut, bits, convert};
 
-use super::{Array, Data, Elem, Element, Fill, Value, layout};
+use super::{Array, Data, Elem, Element, Value, layout};
 use crate::error::Result;
 use crate::with_element;
-
-/// The message for an allocation whose contents are already in memory in another form.
-const FITS: &str = "an array no larger than its source fits in memory";
 
 const HOLDS: &str = "the element type was chosen to hold the value";
 
@@ -20,74 +17,6 @@ pub const MIN_NARROWED: usize = 16;
 const MIN_KERNEL: usize = 3;
 
 impl Array {
-    /// An array of rank 0, as `<` makes it.
-    pub fn unit(value: Value) -> Array {
-        if value.is_heap() {
-            return Array::build(&[], |out| out[0] = value).expect(FITS).with_fill(Fill::LikeFirst);
-        }
-        let elem = Elem::of(&value);
-        // The element is the low bytes of a word.
-        let word = if elem.is_integer() { wrapped(f64::from_bits(value.bits())) as u64 } else { value.bits() };
-        let unit = Array::new(elem, &[]).expect(FITS);
-        // SAFETY: the array is new, its data is at least a word, and the value owns nothing.
-        unsafe { unit.start().cast::<u64>().write(word) };
-        if elem == Elem::Boxed { unit.with_fill(Fill::LikeFirst) } else { unit }
-    }
-
-    /// A list, as `⟨⟩` makes it. Any objects are moved out of the slice.
-    #[inline(always)]
-    pub fn list(values: &mut [Value]) -> Array {
-        let (count, mut are_integers, mut are_numbers, mut has_object) = (values.len(), true, true, false);
-        if count < MIN_NARROWED {
-            for value in &*values {
-                let number = f64::from_bits(value.bits());
-                are_integers &= f64::from(wrapped(number)) == number;
-                are_numbers &= value.is_number();
-                has_object |= value.is_heap();
-            }
-            let number = |index: usize| f64::from_bits(values[index].bits());
-            if are_integers {
-                return Array::small_list(count, |index| wrapped(number(index)));
-            } else if are_numbers {
-                return Array::small_list(count, number);
-            } else if has_object {
-                return Array::small_list(count, |index| values[index].take());
-            }
-        }
-        Array::collected_list(values)
-    }
-
-    fn collected_list(values: &mut [Value]) -> Array {
-        let mut list = Collector::new(values.len()).expect(FITS);
-        values.iter_mut().for_each(|value| list.push(value.take()));
-        list.finish_list()
-    }
-
-    pub fn string(text: &str) -> Array {
-        let array = if text.is_ascii() {
-            Array::from_slice(text.as_bytes())
-        } else {
-            let write = |out: &mut [u32]| out.iter_mut().zip(text.chars()).for_each(|(out, c)| *out = c.into());
-            Array::build(&[text.chars().count()], write).map(Array::squeeze)
-        };
-        array.expect(FITS)
-    }
-
-    /// A list of these elements.
-    pub fn from_slice<T: Element>(elements: &[T]) -> Result<Array> {
-        Array::build(&[elements.len()], |out| out.clone_from_slice(elements))
-    }
-
-    /// A list of natural numbers, such as a shape.
-    pub fn from_naturals(naturals: &[usize]) -> Result<Array> {
-        if naturals.len() < MIN_NARROWED && naturals.iter().all(|&natural| i32::try_from(natural).is_ok()) {
-            return Ok(Array::small_list(naturals.len(), |index| naturals[index] as i32));
-        }
-        let mut list = Collector::new(naturals.len())?;
-        naturals.iter().for_each(|&natural| list.push(natural.into()));
-        Ok(list.finish_list())
-    }
-
     /// The text of a list of characters. Surrogates become U+FFFD.
     pub fn to_text(&self) -> Option<String> {
         let character = |value: Value| Some(char::from_u32(value.as_char()?).unwrap_or(char::REPLACEMENT_CHARACTER));
@@ -256,7 +185,7 @@ impl Array {
 /// The float as an integer, if it is a 32-bit one. The addition leaves it in the low bits.
 #[inline(always)]
 pub(crate) fn wrapped(float: f64) -> i32 {
-    (float + 1.5 * rasher_kernels::math::ALL_INTEGERS).to_bits() as i32
+    (float + rasher_kernels::math::ROUNDER).to_bits() as i32
 }
 
 fn unbox<T: Element>(out: &mut [T], values: &[Value]) {
@@ -265,14 +194,14 @@ fn unbox<T: Element>(out: &mut [T], values: &[Value]) {
 
 /// Whether `test` holds for every value. Blocks have no early exit, so that they run as vectors.
 #[inline(always)]
-fn all(values: &[Value], test: impl Fn(&Value) -> bool) -> bool {
+pub(super) fn all(values: &[Value], test: impl Fn(&Value) -> bool) -> bool {
     let (blocks, rest) = values.as_chunks::<16>();
     blocks.iter().all(|block| block.iter().fold(true, |all, value| all & test(value))) && rest.iter().all(test)
 }
 
 /// As `Value::is_number`, on 32 bits because baseline vectors cannot compare 64.
 #[inline(always)]
-fn is_number(value: &Value) -> bool {
+pub(super) fn is_number(value: &Value) -> bool {
     value.bits() >> 32 < layout::CHAR >> 32
 }
 
@@ -286,59 +215,5 @@ fn narrowest_of(values: &[Value]) -> Elem {
         Elem::of_code_point(values.iter().fold(0, |any, value| any | value.bits()) as u32)
     } else {
         Elem::Boxed
-    }
-}
-
-/// Gathers a known number of values into an array of a fitting type.
-#[repr(transparent)]
-pub struct Collector(Array);
-
-impl Collector {
-    #[inline]
-    pub fn new(count: usize) -> Result<Collector> {
-        Array::with_capacity(Elem::Boxed, count).map(Collector)
-    }
-
-    #[inline(always)]
-    pub fn push(&mut self, value: Value) {
-        self.0.push_boxed(value);
-    }
-
-    /// The values pushed so far.
-    #[inline]
-    pub fn values(&self) -> &[Value] {
-        self.0.slice()
-    }
-
-    /// The values as a list. Its fill is known only if they are all numbers, or all characters.
-    #[inline]
-    pub fn finish_list(self) -> Array {
-        let mut list = self.0;
-        match list.slice::<Value>() {
-            [first, ..] if first.is_heap() => list,
-            values if all(values, is_number) => {
-                list.reinterpret(Elem::F64);
-                list.narrowed()
-            }
-            [first, ..] if first.as_char().is_some() => list.squeeze(),
-            _ => list,
-        }
-    }
-
-    /// As `finish_list`, in a shape with that many elements.
-    #[inline]
-    pub fn finish(self, shape: &[usize]) -> Result<Array> {
-        let list = self.finish_list();
-        if shape.len() == 1 { Ok(list) } else { list.reshaped(shape) }
-    }
-
-    /// The collector as a value, to be kept in a register.
-    pub fn into_value(self) -> Value {
-        self.0.into()
-    }
-
-    /// Undoes `into_value`.
-    pub(crate) fn from_value(value: Value) -> Collector {
-        Collector(value.into_array())
     }
 }

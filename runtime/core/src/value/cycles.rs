@@ -13,7 +13,7 @@ use foldhash::HashMap;
 use super::heap::{self, Header, Kind};
 use super::{Elem, Value, array, layout, record};
 
-/// Collections wait for at least this many more tracked objects, or this many more bytes of large arrays.
+/// Collections wait for at least this many more tracked objects, or this many more bytes of large arrays and code.
 const MIN_OBJECTS: usize = 100_000;
 const MIN_BYTES: usize = 64 << 20;
 /// Visiting one reference costs about as much as producing this many bytes of array.
@@ -24,6 +24,8 @@ thread_local! {
     static TRACKED: RefCell<ManuallyDrop<Vec<*mut Header>>> = const { RefCell::new(ManuallyDrop::new(Vec::new())) };
     static NEXT_OBJECTS: Cell<usize> = const { Cell::new(MIN_OBJECTS) };
     static NEXT_BYTES: Cell<usize> = const { Cell::new(MIN_BYTES) };
+    /// The bytes of code made since the last collection.
+    static CODE_BYTES: Cell<usize> = const { Cell::new(0) };
     /// The bytes that the last collection left.
     static SURVIVING_BYTES: Cell<usize> = const { Cell::new(0) };
 }
@@ -55,10 +57,18 @@ pub fn tracked_count() -> usize {
     TRACKED.with_borrow(|tracked| tracked.len())
 }
 
+/// Hears of new source, bytecode or machine code. The heap does not count it, but a dead cycle may come to hold it.
+pub fn note_code(bytes: usize) {
+    CODE_BYTES.set(CODE_BYTES.get() + bytes);
+}
+
 /// Collects if the heap has grown enough to repay it. Call it where a cycle may be about to form.
 #[inline]
 pub fn collect_if_due() {
-    if tracked_count() > NEXT_OBJECTS.get() || heap::large_bytes() > NEXT_BYTES.get() || nears_limit() {
+    if tracked_count() > NEXT_OBJECTS.get()
+        || heap::large_bytes() + CODE_BYTES.get() > NEXT_BYTES.get()
+        || nears_limit()
+    {
         collect();
     }
 }
@@ -188,6 +198,7 @@ pub fn collect() {
         heap::trim();
     }
     SURVIVING_BYTES.set(heap::held_bytes());
+    CODE_BYTES.set(0);
     // The next collection waits for work in proportion to what it will have to visit again.
     NEXT_OBJECTS.set(tracked_count() + MIN_OBJECTS.max(2 * visits));
     NEXT_BYTES.set(heap::large_bytes() + MIN_BYTES.max(heap::large_bytes()).max(visits * BYTES_PER_VISIT));

@@ -13,6 +13,7 @@
 //! any bits; `Value::from(f64)` cleans a NaN on its way out.
 
 mod array;
+mod collect;
 mod convert;
 pub mod cycles;
 mod element;
@@ -24,8 +25,9 @@ mod symbol;
 use std::marker::PhantomData;
 
 pub use array::{Array, Fill, MAX_RANK, element_count};
+pub use collect::Collector;
+pub use convert::MIN_NARROWED;
 pub(crate) use convert::wrapped;
-pub use convert::{Collector, MIN_NARROWED};
 pub use element::{Bits, Data, Elem, Element};
 use heap::{Header, Kind};
 pub use native::{Intrinsic, Native};

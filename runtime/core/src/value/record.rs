@@ -4,6 +4,7 @@ use std::slice;
 
 use rasher_frontend::{Prim, Role};
 
+use super::collect::granted;
 use super::heap::{self, Dead, Header, Kind};
 use super::{Array, Symbol, Value, cycles, layout};
 use crate::block::Block;
@@ -208,7 +209,7 @@ impl Namespace {
     /// The form in which namespaces keep their names. Those from one body share it.
     pub fn name_list(names: &[Symbol]) -> Array {
         let indices: Vec<i32> = names.iter().map(|name| name.0 as i32).collect();
-        Array::from_slice(&indices).expect("the names are already in memory")
+        granted(|| Array::from_slice(&indices))
     }
 
     /// `slot(i)` gives the value or `Variable` for each name in a `name_list`.

@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use foldhash::HashMap;
+use rasher_frontend::canonical_name;
 
 use super::Value;
 
@@ -24,13 +25,18 @@ thread_local! {
 impl Symbol {
     /// The symbol for any spelling of a name.
     pub fn new(spelling: &str) -> Symbol {
-        let name: Rc<str> = spelling.replace('_', "").to_ascii_lowercase().into();
+        let name: Rc<str> = canonical_name(spelling).into();
         TABLE.with_borrow_mut(|Table { symbols, names }| {
             *symbols.entry(name).or_insert_with_key(|name| {
                 names.push(name.clone());
                 Symbol(names.len() as u32 - 1)
             })
         })
+    }
+
+    /// As `new`, for a name that is only looked for. Symbols are never freed, so it makes none.
+    pub fn existing(spelling: &str) -> Option<Symbol> {
+        TABLE.with_borrow(|table| table.symbols.get(&*canonical_name(spelling)).copied())
     }
 
     pub fn name(self) -> Rc<str> {

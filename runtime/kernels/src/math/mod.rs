@@ -21,7 +21,7 @@ use crate::dispatch;
 pub const ALL_INTEGERS: f64 = (1u64 << 52) as f64;
 
 /// Adding this to a number below 2⁵¹ rounds it to an integer, which is left in the low bits of the sum.
-pub(crate) const ROUNDER: f64 = 1.5 * ALL_INTEGERS;
+pub const ROUNDER: f64 = 1.5 * ALL_INTEGERS;
 
 /// `coefficients[0] + x×coefficients[1] + …`
 #[inline(always)]

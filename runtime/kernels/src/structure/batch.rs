@@ -78,10 +78,10 @@ pub unsafe fn distribute<T: Copy>(
     }
 }
 
-/// Replaces counts with the position where each bucket starts.
+/// Replaces counts with the position where each bucket starts, and gives their sum.
 #[inline(always)]
-pub fn accumulate(counts: &mut [u32]) {
-    counts.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
+pub fn accumulate(counts: &mut [u32]) -> u32 {
+    counts.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start))
 }
 
 /// Has the compiler work a number out as it is written. Otherwise a choice may become a branch, and addresses may be

@@ -21,9 +21,9 @@ pub fn distribute(out: &mut [u8], x: &[u8], width: usize, keys: Ints, ends: &mut
     }
     tally(ends, keys, -1);
     let ends = bytemuck::cast_slice_mut(ends);
-    batch::accumulate(ends);
+    assert!(batch::accumulate(ends) as usize == keys.len(), "every key has a group");
     with_ints!(keys, keys => by_width!(width, N in [1, 2, 4, 8, 16, 32] => {
-        // SAFETY: the keys have just been counted.
+        // SAFETY: every key has just been counted.
         unsafe { distribute::<N, _>(cells_mut(out), cells(x), keys, ends) }
     }, _ => {
         let put = |to: usize, from: usize, _| out[to * width..][..width].copy_from_slice(&x[from * width..][..width]);

@@ -42,6 +42,7 @@ pub fn transpose(out: &mut [u8], x: &[u8], width: usize, rows: usize, columns: u
 /// `T` is the integer of `N` bytes.
 #[inline(never)]
 fn transpose_cells<const N: usize, T: bytemuck::Pod>(out: &mut [[u8; N]], x: &[[u8; N]], rows: usize, columns: usize) {
+    assert!(x.len() == rows * columns && out.len() == x.len());
     if rows.min(columns) <= 4
         && let (Ok(out), Ok(x)) = (bytemuck::try_cast_slice_mut::<_, T>(out), bytemuck::try_cast_slice(x))
     {
@@ -66,7 +67,7 @@ fn transpose_cells<const N: usize, T: bytemuck::Pod>(out: &mut [[u8; N]], x: &[[
         // SAFETY: the table holds a block.
         return unsafe { by_small_blocks(out.as_flattened_mut(), x.as_flattened(), rows, columns) };
     }
-    assert!(x.len() == rows * columns && out.len() == x.len());
+
     for top in (0..rows).step_by(BAND) {
         for column in 0..columns {
             for row in top..rows.min(top + BAND) {

@@ -74,7 +74,7 @@ impl Method {
             (Operation::Set, w) => map.borrow_mut().set(function::left(w)?, x).map(|_| namespace.borrow().clone()),
             (_, w @ Some(_)) => function::no_left(w).map(|()| x),
             (Operation::Has, _) => Ok(map.borrow().get(&x).is_some().into()),
-            (Operation::Delete, _) => match map.borrow_mut().delete(&x)? {
+            (Operation::Delete, _) => match map.borrow_mut().delete(&x) {
                 true => Ok(namespace.borrow().clone()),
                 false => missing(&x),
             },

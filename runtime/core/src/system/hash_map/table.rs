@@ -3,8 +3,7 @@
 //! Lookups in a large map wait on memory, so each slot holds its value beside a digest of its key. For the usual
 //! keys the digest is the key itself, and a lookup touches nothing else. The table probes linearly.
 //!
-//! Deleting leaves a gap in the keys, and gaps are closed once they outnumber the rest. The keys are kept in an array
-//! so that their memory counts toward the next collection of cycles.
+//! Deleting leaves a gap in the keys, and gaps are closed once they outnumber the rest.
 
 use std::hash::BuildHasher;
 
@@ -88,37 +87,44 @@ struct Slot {
 const FREE: Slot = Slot { digest: Digest::FREE, value: Value::NOTHING };
 
 pub struct Map {
-    /// Its length is a power of two, and some slot is free.
-    slots: Vec<Slot>,
-    /// For each full slot, where its key is in `keys`.
-    positions: Vec<u32>,
+    table: Table,
     /// A gap holds nothing.
     keys: Array,
     count: usize,
     hasher: RandomState,
 }
 
-/// Free slots for this many keys, and room for their positions.
-fn table(keys: usize) -> Result<(Vec<Slot>, Vec<u32>)> {
-    let length = slots_for(keys).next_power_of_two();
-    heap::check_available(length * (size_of::<Slot>() + size_of::<u32>()))?;
-    let (mut slots, mut positions) = (Vec::<Slot>::new(), Vec::new());
-    if u32::try_from(length).is_err()
-        || slots.try_reserve_exact(length).is_err()
-        || positions.try_reserve_exact(length).is_err()
-    {
-        bail!("Out of memory: a map cannot hold {keys} keys");
+struct Table {
+    /// Its length is a power of two, and some slot is free.
+    slots: Vec<Slot>,
+    /// For each full slot, where its key is in `Map::keys`.
+    positions: Vec<u32>,
+    _charge: heap::Charge,
+}
+
+impl Table {
+    /// Free slots for this many keys.
+    fn new(keys: usize) -> Result<Table> {
+        let length = slots_for(keys).next_power_of_two();
+        let charge = heap::Charge::new(length * (size_of::<Slot>() + size_of::<u32>()))?;
+        let (mut slots, mut positions) = (Vec::<Slot>::new(), Vec::new());
+        if u32::try_from(length).is_err()
+            || slots.try_reserve_exact(length).is_err()
+            || positions.try_reserve_exact(length).is_err()
+        {
+            bail!("Out of memory: a map cannot hold {keys} keys");
+        }
+        heap::advise_huge_pages(slots.as_ptr().addr(), length * size_of::<Slot>());
+        slots.resize(length, FREE);
+        positions.resize(length, 0);
+        Ok(Table { slots, positions, _charge: charge })
     }
-    heap::advise_huge_pages(slots.as_ptr().addr(), length * size_of::<Slot>());
-    slots.resize(length, FREE);
-    positions.resize(length, 0);
-    Ok((slots, positions))
 }
 
 impl Map {
     pub fn new(capacity: usize) -> Result<Map> {
-        let ((slots, positions), keys) = (table(capacity)?, Array::with_capacity(Elem::Boxed, capacity)?);
-        Ok(Map { slots, positions, keys, count: 0, hasher: RandomState::default() })
+        let (table, keys) = (Table::new(capacity)?, Array::with_capacity(Elem::Boxed, capacity)?);
+        Ok(Map { table, keys, count: 0, hasher: RandomState::default() })
     }
 
     pub fn count(&self) -> usize {
@@ -134,9 +140,11 @@ impl Map {
     /// The first place, from where `digest` belongs, that is free or has that digest and passes `is_match`.
     #[inline(always)]
     fn probe(&self, digest: Digest, is_match: impl Fn(usize) -> bool) -> usize {
-        let mask = self.slots.len() - 1;
+        let mask = self.table.slots.len() - 1;
         let mut place = self.home(digest) & mask;
-        while self.slots[place].digest != Digest::FREE && !(self.slots[place].digest == digest && is_match(place)) {
+        while self.table.slots[place].digest != Digest::FREE
+            && !(self.table.slots[place].digest == digest && is_match(place))
+        {
             place = (place + 1) & mask;
         }
         place
@@ -146,13 +154,13 @@ impl Map {
     #[inline(always)]
     fn locate(&self, key: &Value, digest: Digest) -> usize {
         self.probe(digest, |place| {
-            digest.is_exact() || prims::matches(&self.keys.slice()[self.positions[place] as usize], key)
+            digest.is_exact() || prims::matches(&self.keys.slice()[self.table.positions[place] as usize], key)
         })
     }
 
     #[inline(always)]
     pub fn get(&self, key: &Value) -> Option<&Value> {
-        Some(&self.slots[self.locate(key, Digest::of(key))].value).filter(|value| !value.is_nothing())
+        Some(&self.table.slots[self.locate(key, Digest::of(key))].value).filter(|value| !value.is_nothing())
     }
 
     /// Returns the value that the key had.
@@ -160,8 +168,8 @@ impl Map {
     pub fn set(&mut self, key: Value, value: Value) -> Result<Option<Value>> {
         let digest = Digest::of(&key);
         let place = self.locate(&key, digest);
-        if self.slots[place].digest != Digest::FREE {
-            return Ok(Some(std::mem::replace(&mut self.slots[place].value, value)));
+        if self.table.slots[place].digest != Digest::FREE {
+            return Ok(Some(std::mem::replace(&mut self.table.slots[place].value, value)));
         }
         self.insert(key, value, digest, place).and(Ok(None))
     }
@@ -169,8 +177,8 @@ impl Map {
     /// Adds a key that would take the free slot at `place`.
     #[inline(never)]
     fn insert(&mut self, key: Value, value: Value, digest: Digest, mut place: usize) -> Result<()> {
-        if slots_for(self.count + 1) > self.slots.len() {
-            self.move_to(table(self.count.max(3) + 1)?, |position| position);
+        if slots_for(self.count + 1) > self.table.slots.len() {
+            self.move_to(Table::new(self.count.max(3) + 1)?, |position| position);
             place = self.probe(digest, |_| false);
         }
         let length = self.keys.count();
@@ -182,49 +190,49 @@ impl Map {
         }
         self.keys.set_length(length + 1);
         self.keys.set(length, key);
-        (self.slots[place], self.positions[place]) = (Slot { digest, value }, length as u32);
+        (self.table.slots[place], self.table.positions[place]) = (Slot { digest, value }, length as u32);
         self.count += 1;
         Ok(())
     }
 
     /// Moves every slot to a free table, and renumbers its key.
-    fn move_to(&mut self, (slots, positions): (Vec<Slot>, Vec<u32>), renumber: impl Fn(u32) -> u32) {
-        let old = std::mem::replace(&mut self.slots, slots)
-            .into_iter()
-            .zip(std::mem::replace(&mut self.positions, positions));
-        for (slot, position) in old.filter(|(slot, _)| slot.digest != Digest::FREE) {
+    fn move_to(&mut self, table: Table, renumber: impl Fn(u32) -> u32) {
+        let Table { slots, positions, .. } = std::mem::replace(&mut self.table, table);
+        for (slot, position) in slots.into_iter().zip(positions).filter(|(slot, _)| slot.digest != Digest::FREE) {
             let place = self.probe(slot.digest, |_| false);
-            (self.slots[place], self.positions[place]) = (slot, renumber(position));
+            (self.table.slots[place], self.table.positions[place]) = (slot, renumber(position));
         }
     }
 
     /// Tells whether the key was there.
-    pub fn delete(&mut self, key: &Value) -> Result<bool> {
+    pub fn delete(&mut self, key: &Value) -> bool {
         let mut hole = self.locate(key, Digest::of(key));
-        if std::mem::replace(&mut self.slots[hole], FREE).digest == Digest::FREE {
-            return Ok(false);
+        if std::mem::replace(&mut self.table.slots[hole], FREE).digest == Digest::FREE {
+            return false;
         }
-        self.keys.set(self.positions[hole] as usize, Value::NOTHING);
+        self.keys.set(self.table.positions[hole] as usize, Value::NOTHING);
         self.count -= 1;
         // Later slots of the run move back, unless that would put them before where they belong.
-        let mask = self.slots.len() - 1;
+        let mask = self.table.slots.len() - 1;
         let mut place = (hole + 1) & mask;
-        while self.slots[place].digest != Digest::FREE {
-            if place.wrapping_sub(self.home(self.slots[place].digest)) & mask >= place.wrapping_sub(hole) & mask {
-                self.slots.swap(hole, place);
-                self.positions.swap(hole, place);
+        while self.table.slots[place].digest != Digest::FREE {
+            if place.wrapping_sub(self.home(self.table.slots[place].digest)) & mask >= place.wrapping_sub(hole) & mask {
+                self.table.slots.swap(hole, place);
+                self.table.positions.swap(hole, place);
                 hole = place;
             }
             place = (place + 1) & mask;
         }
-        if self.keys.count() - self.count > self.count.max(MIN_GAPS) {
-            self.close_gaps()?;
+        // If memory is short, the gaps stay.
+        if self.keys.count() - self.count > self.count.max(MIN_GAPS)
+            && let Ok(table) = Table::new(self.count + 1)
+        {
+            self.close_gaps(table);
         }
-        Ok(true)
+        true
     }
 
-    fn close_gaps(&mut self) -> Result<()> {
-        let table = table(self.count + 1)?;
+    fn close_gaps(&mut self, table: Table) {
         let keys = self.keys.slice_mut::<Value>();
         let (mut moved_to, mut kept) = (vec![0; keys.len()], 0);
         for (position, place) in moved_to.iter_mut().enumerate() {
@@ -236,7 +244,6 @@ impl Map {
         }
         self.keys.set_length(kept);
         self.move_to(table, |position| moved_to[position as usize]);
-        Ok(())
     }
 
     /// A list of the values that are not nothing.
@@ -253,7 +260,8 @@ impl Map {
     pub fn values(&self) -> Result<Value> {
         let nothing = Value::NOTHING;
         let mut values = vec![&nothing; self.keys.count()];
-        for (slot, &position) in self.slots.iter().zip(&self.positions).filter(|(slot, _)| slot.digest != Digest::FREE)
+        for (slot, &position) in
+            self.table.slots.iter().zip(&self.table.positions).filter(|(slot, _)| slot.digest != Digest::FREE)
         {
             values[position as usize] = &slot.value;
         }
@@ -263,11 +271,11 @@ impl Map {
     /// As `Native::trace`.
     pub fn trace(&self, visit: &mut dyn FnMut(&Value)) {
         visit(self.keys.as_value());
-        self.slots.iter().for_each(|slot| visit(&slot.value));
+        self.table.slots.iter().for_each(|slot| visit(&slot.value));
     }
 
     pub fn clear(&mut self) {
-        self.slots.fill(FREE);
+        self.table.slots.fill(FREE);
         self.keys.set_length(0);
         self.count = 0;
     }

@@ -4,9 +4,10 @@
 //! and the run is stopped at its next poll.
 
 use std::cell::Cell;
+use std::marker::PhantomData;
 use std::sync::OnceLock;
 
-use super::{MEDIUM, held_bytes, machine_limit, trim};
+use super::{MEDIUM, count_bytes, held_bytes, machine_limit, trim};
 use crate::alarm::Trigger;
 use crate::error::{Cause, Error, Result, bail};
 use crate::value::cycles;
@@ -28,7 +29,7 @@ pub fn when_large(notify: fn()) {
 
 thread_local! {
     static LIMIT: Cell<usize> = const { Cell::new(usize::MAX) };
-    /// The largest request that is always granted.
+    /// The largest request that is never refused.
     static GRANTED: Cell<usize> = const { Cell::new(MEDIUM) };
     /// The fewest bytes held since the run was last stopped, if they have been over the limit all that time.
     static STOPPED_AT: Cell<Option<usize>> = const { Cell::new(None) };
@@ -73,21 +74,13 @@ pub fn without_refusal<T>(body: impl FnOnce() -> T) -> T {
     body()
 }
 
-/// Makes sure that the strings and lists written in a program of this length can be made, which cannot fail.
-pub fn reserve_for_text(length: usize) -> Result<()> {
-    // Text is decoded to four bytes a character, and a list takes eight for an element and its separator.
-    let largest = length.saturating_mul(8);
-    check_available(largest)?;
-    if limit() < machine_limit() {
-        GRANTED.set(GRANTED.get().max(largest));
-    }
-    Ok(())
-}
-
 /// Fails if `bytes` more are over the limit, or cannot fit in the machine. The system would promise the memory
 /// anyway, and kill the process when it is used.
 pub fn check_available(bytes: usize) -> Result<()> {
-    if bytes > GRANTED.get() && exceeds_limit(bytes) {
+    if bytes <= GRANTED.get() {
+        return Ok(());
+    }
+    if exceeds_limit(bytes) {
         note_shortage();
         bail!("Out of memory: {bytes} more bytes do not fit in the limit of {} bytes", limit());
     }
@@ -97,11 +90,30 @@ pub fn check_available(bytes: usize) -> Result<()> {
     Ok(())
 }
 
-/// Whether `bytes` more are over the limit even when the free lists have been emptied.
+/// Memory that an object holds outside the heap. It counts as the heap's for as long as this lives.
+pub struct Charge(usize, PhantomData<*const ()>);
+
+impl Charge {
+    pub fn new(bytes: usize) -> Result<Charge> {
+        check_available(bytes)?;
+        count_bytes(bytes, usize::wrapping_add);
+        note_growth();
+        Ok(Charge(bytes, PhantomData))
+    }
+}
+
+impl Drop for Charge {
+    fn drop(&mut self) {
+        count_bytes(self.0, usize::wrapping_sub);
+    }
+}
+
+/// Whether `bytes` more are over the limit even when all that is kept for speed has been freed.
 #[inline]
 fn exceeds_limit(bytes: usize) -> bool {
     let is_over = || held_bytes().saturating_add(bytes) > limit();
     is_over() && {
+        crate::prims::forget_sorted();
         trim();
         is_over()
     }
