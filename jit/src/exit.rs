@@ -1,7 +1,7 @@
 //! Leaving compiled code: rebuilding the frames that it stood in for, and finishing them in the interpreter.
 
 use foldhash::HashMap;
-use rasher_core::block::{Block, Routine};
+
 use rasher_core::error::{Error, Result};
 use rasher_core::stack;
 use rasher_core::value::{Value, Variable, layout};
@@ -67,13 +67,8 @@ pub unsafe extern "C" fn leave(vm: &mut Vm, unit: &Unit, exit: usize, saved: *co
     vm.result_to_bits(Err(traced(error, &snapshot.frames)))
 }
 
-fn code(frame: &FrameState) -> (&Block, &Routine) {
-    let block = frame.block.as_block().expect("frames run blocks");
-    (block, &block.routines[frame.routine])
-}
-
 fn traced(error: Error, frames: &[FrameState]) -> Error {
-    frames.iter().rev().fold(error, |error, frame| error.at(code(frame).0.place_of(code(frame).1, frame.pc)))
+    frames.iter().rev().fold(error, |error, frame| error.at(frame.block.code().place_of(frame.routine(), frame.pc)))
 }
 
 /// Finishes the frames from the innermost out. A loop's own frame goes back to `root` instead.
@@ -91,7 +86,7 @@ unsafe fn resume(
         let state = &snapshot.frames[frames.len()];
         let mut pc = state.pc;
         if let Some(result) = result.take() {
-            if let Some(dst) = code(state).1.code[pc].op.dst().filter(|&dst| dst != Reg::DISCARD) {
+            if let Some(dst) = state.routine().code[pc].op.dst().filter(|&dst| dst != Reg::DISCARD) {
                 registers[dst.0 as usize] = result;
             }
             pc += 1;
@@ -121,7 +116,7 @@ impl Rebuilder<'_> {
     fn frames(&mut self) -> Result<Vec<(Value, Vec<Value>)>> {
         let snapshot = self.snapshot;
         let frame = |state: &FrameState| {
-            let mut registers = vec![Value::NOTHING; code(state).1.registers];
+            let mut registers = vec![Value::NOTHING; state.routine().registers];
             for (index, symbol) in &state.registers {
                 registers[*index as usize] = self.value(symbol)?;
             }

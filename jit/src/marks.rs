@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use foldhash::HashMap;
-use rasher_core::block::{Block, Routine};
+use rasher_core::block::Routine;
 use rasher_core::interpreter::Model;
 use rasher_core::sampler::{self, Mark, Position, Sampler, Site};
 use rasher_core::value::{Value, layout};
@@ -17,19 +17,14 @@ use crate::symbol::{FrameState, Snapshot};
 /// How deep into a loop's operands to look for its blocks.
 const MAX_DEPTH: usize = 4;
 
-fn code(frame: &FrameState) -> (&Block, &Routine) {
-    let block = frame.block.as_block().expect("frames run blocks");
-    (block, &block.routines[frame.routine])
-}
-
 fn sites(snapshot: &Snapshot) -> impl DoubleEndedIterator<Item = Site> {
-    snapshot.frames.iter().filter_map(|frame| Site::of(code(frame).0, code(frame).1, frame.pc))
+    snapshot.frames.iter().filter_map(|frame| Site::of(frame.block.code(), frame.routine(), frame.pc))
 }
 
 /// Whether a snapshot is of a modifier's own loop, and not of what that calls.
 fn is_in_loop(snapshot: &Snapshot) -> bool {
     let is_loop = |routine: &Routine| routine.code.iter().any(|line| matches!(line.op, Bytecode::Loop { .. }));
-    snapshot.frames.last().is_some_and(|frame| code(frame).0.is_model() && is_loop(code(frame).1))
+    snapshot.frames.last().is_some_and(|frame| frame.block.code().is_model() && is_loop(frame.routine()))
 }
 
 /// Adds the stores to a function that has been optimized.
@@ -44,7 +39,7 @@ pub fn insert(function: &mut Function, snapshots: &[Snapshot], sampler: &Sampler
         *by_lines.entry(path.iter().map(line).collect::<Vec<_>>()).or_insert_with(|| sampler.compiled_mark(path))
     };
     let marks: Vec<Mark> = snapshots.iter().map(mark_of).collect();
-    let entry_of = |frame: &FrameState| code(frame).1.entry.as_ptr().addr();
+    let entry_of = |frame: &FrameState| frame.routine().entry.as_ptr().addr();
     let own_entry = snapshots.first().and_then(|snapshot| snapshot.frames.first()).map(entry_of);
 
     // For each block, the marks that its predecessors so far end with. A loop's header has one more to come.

@@ -6,6 +6,7 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 use rasher_core::Prim;
+use rasher_core::block::{Block, Routine};
 use rasher_core::fusion::VectorOp;
 use rasher_core::value::{Elem, Form, Value};
 
@@ -43,6 +44,11 @@ impl Constant {
         let value = ManuallyDrop::new(value.into());
         assert!(!value.is_heap());
         Constant(value.bits())
+    }
+
+    /// The block that this is known to be.
+    pub fn code(&self) -> &Block {
+        self.as_block().expect("it is a block")
     }
 
     /// A constant for a value that this one holds in a field that never changes.
@@ -212,6 +218,12 @@ pub struct FrameState {
     pub callee: Sym,
     /// The registers that hold something. Empty for an error, which needs only the places.
     pub registers: Vec<(u32, Sym)>,
+}
+
+impl FrameState {
+    pub fn routine(&self) -> &Routine {
+        &self.block.code().routines[self.routine]
+    }
 }
 
 /// What a virtual object has become.

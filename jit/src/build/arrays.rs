@@ -77,7 +77,7 @@ impl Builder<'_> {
     pub(super) fn count(&mut self, array: &Sym) -> Val {
         let count = match (array, array.elements()) {
             (_, Some(items)) => Sym::plain(items.len()),
-            (Sym::Const(value), _) => Sym::plain(value.as_array().map_or(1, |array| array.count())),
+            (Sym::Const(value), _) => Sym::plain(value.count()),
             (Sym::Node(node), _) if node.kind == NodeKind::Unit => Sym::plain(1),
             (Sym::Node(node), _) => node.parts[if node.kind == NodeKind::Range { 1 } else { 3 }].clone(),
             _ => {

@@ -46,7 +46,7 @@ impl Builder<'_> {
     }
 
     pub(super) fn push_block_frame(&mut self, block: Constant, index: usize, callee: Sym, w: Sym, x: Sym) {
-        let routine = &block.as_block().expect("frames run blocks").routines[index];
+        let routine = &block.code().routines[index];
         self.push_frame(block, index, callee);
         let arguments =
             [(Reg::X, x, routine.x.get()), (Reg::W, if routine.needs_w { w } else { Sym::NOTHING }, routine.w.get())];
@@ -152,7 +152,7 @@ impl Builder<'_> {
 
     /// Calls a closure of `block`, or a function derived from one.
     fn call_block(&mut self, block: Constant, callee: &Sym, w: &Sym, x: &Sym) -> Flow<Sym> {
-        let code = block.as_block().expect("closures hold blocks");
+        let code = block.code();
         let Some(index) = code.routine_index(Mode::Call, !w.is_nothing()) else { return self.leave(Reason::Error) };
         let routine = &code.routines[index];
         if self.settings.trusts_profile && !routine.x.get().has_values() && self.may_guess(Reason::Unreached) {

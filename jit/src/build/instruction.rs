@@ -21,7 +21,7 @@ const RETURNED: usize = usize::MAX;
 const MAX_VIRTUAL: usize = 32;
 
 fn routine_of(block: &Constant, index: usize) -> &Routine {
-    &block.as_block().expect("frames run blocks").routines[index]
+    &block.code().routines[index]
 }
 
 /// Whether one way of the current branch only returns a constant number, as the base case of a recursion does.
@@ -31,7 +31,7 @@ fn ends_at_once(frame: &Frame, routine: &Routine, passes: bool) -> bool {
         .iter()
         .map(|instruction| instruction.op)
         .find(|op| !matches!(op, Bytecode::Release { .. }));
-    let constants = &frame.block.as_block().expect("frames run blocks").constants;
+    let constants = &frame.block.code().constants;
     matches!(first, Some(Bytecode::Return { src }) if src.source() == Source::Constant && constants[src.index()].is_number())
 }
 
@@ -120,9 +120,7 @@ impl Builder<'_> {
             }
             Source::Callee => return frame.callee.clone(),
             Source::Constant => {
-                return Sym::Const(
-                    frame.block.field(&frame.block.as_block().expect("frames run blocks").constants[index]),
-                );
+                return Sym::Const(frame.block.field(&frame.block.code().constants[index]));
             }
             Source::Part => parts.expect("a modifier's callee is derived")[index].clone(),
             _ => match parts.as_ref().map_or(&frame.callee, |parts| &parts[1]) {

@@ -16,13 +16,6 @@ pub fn window(words: &[u64], start: usize) -> u64 {
     ((u128::from(high) << 64 | u128::from(low)) >> (start % 64)) as u64
 }
 
-/// Writes the lowest `count` bits, at least one, from `start` on. They must not cross into another word.
-#[inline(always)]
-fn merge(words: &mut [u64], start: usize, bits: u64, count: usize) {
-    let (word, mask) = (&mut words[start / 64], low_mask(count) << (start % 64));
-    *word = *word & !mask | bits << (start % 64) & mask;
-}
-
 /// Replaces 1 to 64 bits from position `at`.
 #[inline(always)]
 pub(crate) fn write(words: &mut [u64], at: usize, count: usize, bits: u64) {
@@ -33,52 +26,45 @@ pub(crate) fn write(words: &mut [u64], at: usize, count: usize, bits: u64) {
     }
 }
 
-/// How many of `count` bits from `start` on come before the first whole word, and how many whole words follow.
-#[inline(always)]
-fn split(start: usize, count: usize) -> (usize, usize) {
-    let head = (start.wrapping_neg() % 64).min(count);
-    (head, (count - head) / 64)
-}
-
 /// Copies `count` bits from `from` on to `to`. Other bits of `out` stay as they are.
 #[inline]
 pub fn copy(out: &mut [u64], to: usize, source: &[u64], from: usize, count: usize) {
     match count {
         0 => {}
         1..=64 => write(out, to, count, window(source, from)),
-        _ => copy_long(out, to, source, from, count),
+        _ => copy_by_vectors(out, to, source, from, count),
     }
 }
 
-fn copy_long(out: &mut [u64], to: usize, source: &[u64], from: usize, count: usize) {
-    let (head, whole) = split(to, count);
-    if head > 0 {
-        merge(out, to, window(source, from), head);
-    }
-    if whole > 0 {
-        let (first, shift) = ((from + head) / 64, (from + head) % 64);
-        let (out, low) = (&mut out[to.div_ceil(64)..][..whole], &source[first..][..whole]);
-        if shift == 0 {
-            out.copy_from_slice(low);
-        } else {
-            let high = &source[first + 1..][..whole];
-            dispatch!(for ((out, low), high) in out.iter_mut().zip(low).zip(high) {
-                *out = low >> shift | high << (64 - shift);
-            });
+#[inline(never)]
+fn copy_by_vectors(out: &mut [u64], to: usize, source: &[u64], from: usize, count: usize) {
+    dispatch!(copy_long(out, to, source, from, count))
+}
+
+/// Copies more than 64 bits: the first and last 64 wherever they fall, and whole words between.
+#[inline(always)]
+pub(crate) fn copy_long(out: &mut [u64], to: usize, x: &[u64], from: usize, length: usize) {
+    let head = 64 - to % 64;
+    write(out, to, head, window(x, from));
+    write(out, to + length - 64, 64, window(x, from + length - 64));
+    let (out, x, shift) =
+        (&mut out[(to + head) / 64..(to + length) / 64], &x[(from + head) / 64..], (from + head) % 64);
+    if shift == 0 {
+        out.copy_from_slice(&x[..out.len()]);
+    } else {
+        for ((out, low), high) in out.iter_mut().zip(x).zip(&x[1..]) {
+            *out = low >> shift | high << (64 - shift);
         }
-    }
-    let done = head + whole * 64;
-    if done < count {
-        merge(out, to + done, window(source, from + done), count - done);
     }
 }
 
 /// Sets `count` bits from `start` on to `value`.
 #[inline]
 pub fn fill(out: &mut [u64], start: usize, count: usize, value: bool) {
-    let ((head, whole), word) = (split(start, count), if value { u64::MAX } else { 0 });
+    let head = (start.wrapping_neg() % 64).min(count);
+    let (whole, word) = ((count - head) / 64, if value { u64::MAX } else { 0 });
     if head > 0 {
-        merge(out, start, word, head);
+        write(out, start, head, word);
     }
     if whole > 0 {
         // With a constant word, this is the C library's fill, which is tuned for each CPU.
@@ -87,7 +73,7 @@ pub fn fill(out: &mut [u64], start: usize, count: usize, value: bool) {
     }
     let done = head + whole * 64;
     if done < count {
-        merge(out, start + done, word, count - done);
+        write(out, start + done, count - done, word);
     }
 }
 

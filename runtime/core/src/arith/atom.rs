@@ -42,7 +42,7 @@ pub fn dyadic(prim: Prim, w: &Value, x: &Value) -> Result<Value> {
 
 /// A number, or a character's code point.
 #[inline(always)]
-pub fn code(atom: &Value) -> Option<f64> {
+fn code(atom: &Value) -> Option<f64> {
     atom.as_number().or(atom.as_char().map(f64::from))
 }
 

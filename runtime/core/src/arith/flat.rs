@@ -1,20 +1,10 @@
-//! Arithmetic on arrays that are not boxed: choosing a kernel, and running it.
-//!
-//! | Case | Kernel |
-//! |---|---|
-//! | `+-×⌊⌈` and comparisons | in the narrowest type that holds both arguments, going on in a wider one at an overflow |
-//! | logic and comparisons on bits | whole words |
-//! | `÷` by a power of two, `⋆2` | multiplication |
-//! | `\|` by one positive integer | a mask or a multiplication, into the type that holds the remainders |
-//! | `⌊⌈` of floats | into the narrowest integers that hold the results |
-//! | characters | as code points; they keep their width while they can |
-
-use std::sync::LazyLock;
+//! Arithmetic on arrays that are not boxed: bringing the arguments to a kernel of `choice`.
 
 use rasher_kernels::Type as Lanes;
-use rasher_kernels::arith::{self as kernels, Comparison, Kernel, by_type};
+use rasher_kernels::arith::{self as kernels, Kernel};
 
-use super::pairing::{self, Pairing};
+use super::choice::{self, Modulus, is_power_of_two, kernel_for};
+use super::pairing::Pairing;
 use super::run::{Atom, General, Plan, run};
 use crate::Prim;
 use crate::error::Result;
@@ -25,8 +15,7 @@ const MIN_NARROWED_REMAINDERS: usize = 256;
 
 /// Types that hold the two arguments, if `dyadic` takes them. It does not take those that can only give an error.
 pub fn types(prim: Prim, w: &Value, x: &Value) -> Option<(Elem, Elem)> {
-    let elem = |value: &Value| value.as_array().map_or_else(|| Elem::of(value), Array::elem);
-    match (elem(w), elem(x)) {
+    match (w.elem(), x.elem()) {
         (left, right) if left.is_number() && right.is_number() => Some((left, right)),
         (Elem::Boxed, _) | (_, Elem::Boxed) => None,
         (left, right) => character_types(prim, (left, right), w, x),
@@ -49,24 +38,15 @@ fn character_types(prim: Prim, types: (Elem, Elem), w: &Value, x: &Value) -> Opt
 
 /// For the functions that are not a dyadic one with a constant.
 pub fn monadic(prim: Prim, x: Array) -> Result<Value> {
-    let elem = x.elem();
-    let rounded = |x: &Array| match x.slice::<f64>().first() {
-        // The first result is a better guess than the narrowest type.
+    // The first result is a better guess than the narrowest type.
+    let rounded = || match x.slice::<f64>().first() {
         Some(&first) if x.count() >= MIN_NARROWED => Lanes::of_range(first as i64, first as i64),
         _ => Lanes::I32,
     };
-    let kernel = match prim {
-        Prim::Add => return Ok(x.into()),
-        Prim::Minimum | Prim::Maximum if elem.is_integer() => return Ok(x.into()),
-        Prim::Multiply | Prim::Modulus if elem == Elem::Bit => return Ok(x.into()),
-        Prim::Multiply => by_type(&kernels::SIGN, elem.lanes()),
-        Prim::Modulus => by_type(&kernels::ABSOLUTE, elem.lanes()),
-        Prim::Minimum => by_type(&kernels::FLOOR, rounded(&x)),
-        Prim::Maximum => by_type(&kernels::CEILING, rounded(&x)),
-        Prim::Power => &kernels::EXP,
-        _ => &kernels::SQUARE_ROOT,
-    };
-    map(kernel, x)
+    match choice::monadic(prim, x.elem(), rounded) {
+        Some(kernel) => map(kernel, x),
+        None => Ok(x.into()),
+    }
 }
 
 /// Runs a kernel for a function of one argument.
@@ -97,22 +77,6 @@ pub fn atom_type(prim: Prim, atom: &Value, other: Elem) -> Elem {
     }
 }
 
-const TYPES: usize = Elem::ALL.len();
-/// Arithmetic comes before the other primitives, and ends with this one.
-const FUNCTIONS: usize = Prim::GreaterEquals as usize + 1;
-
-/// What `choose_kernel` gives for each function and pair of types.
-static KERNELS: LazyLock<[[[Option<&Kernel>; TYPES]; TYPES]; FUNCTIONS]> = LazyLock::new(|| {
-    use std::array::from_fn;
-    from_fn(|prim| from_fn(|w| from_fn(|x| choose_kernel(Prim::ALL[prim], Elem::ALL[w], Elem::ALL[x]))))
-});
-
-/// The kernel that needs nothing but the arguments as they are, if there is one for these types.
-#[inline(always)]
-pub fn kernel_for(prim: Prim, left: Elem, right: Elem) -> Option<&'static Kernel> {
-    KERNELS.get(prim as usize)?[left as usize][right as usize]
-}
-
 /// The kernel to start with on two arrays. Products of narrow integers overflow so often that short arrays, for which a
 /// second try would cost more than the wider result, do not try them.
 #[inline(always)]
@@ -136,78 +100,7 @@ pub fn modulus_of(mut w: Value, x: Array) -> Result<Value> {
 /// Whether this is a division that is better done as a multiplication.
 #[inline(always)]
 pub fn is_scaling(prim: Prim, w: &Value, x: &Value) -> bool {
-    prim == Prim::Divide && x.as_number().is_some_and(is_power_of_two) && pairing::count(w) >= MIN_NARROWED
-}
-
-#[inline(never)]
-fn choose_kernel(prim: Prim, left: Elem, right: Elem) -> Option<&'static Kernel> {
-    let both = left.max(right);
-    if both == Elem::Boxed {
-        return None;
-    } else if !both.is_number() {
-        return character_kernel(prim, left, right);
-    }
-    let (lanes, bits) = (both.lanes(), both == Elem::Bit);
-    let (left_bits, right_bits) = (left == Elem::Bit, right == Elem::Bit);
-    let (mixed, side) = (both == Elem::F64 && left.min(right) == Elem::I32, usize::from(right == Elem::I32));
-    Some(match prim {
-        Prim::Add if left_bits => by_type(&kernels::BITS_PLUS, lanes),
-        Prim::Add if right_bits => by_type(&kernels::PLUS_BITS, lanes),
-        Prim::Add if mixed => &kernels::ADD_MIXED[side],
-        Prim::Add => by_type(&kernels::ADD, lanes),
-        Prim::Subtract if mixed => &kernels::SUBTRACT_MIXED[side],
-        Prim::Subtract => by_type(&kernels::SUBTRACT, lanes),
-        Prim::Multiply | Prim::And | Prim::Minimum if bits => &kernels::BIT_AND,
-        Prim::Multiply | Prim::And if left_bits => by_type(&kernels::BITS_TIMES, lanes),
-        Prim::Multiply | Prim::And if right_bits => by_type(&kernels::TIMES_BITS, lanes),
-        Prim::Multiply | Prim::And if mixed => &kernels::MULTIPLY_MIXED[side],
-        Prim::Multiply | Prim::And => by_type(&kernels::MULTIPLY, lanes),
-        Prim::Or | Prim::Maximum if bits => &kernels::BIT_OR,
-        Prim::Minimum => by_type(&kernels::MINIMUM, lanes),
-        Prim::Maximum => by_type(&kernels::MAXIMUM, lanes),
-        Prim::Or => by_type(&kernels::OR, lanes),
-        Prim::Divide if left == Elem::I32 => &kernels::DIVIDE_MIXED[0],
-        Prim::Divide if right == Elem::I32 => &kernels::DIVIDE_MIXED[1],
-        Prim::Divide => &kernels::DIVIDE,
-        _ => kernels::comparison(comparison(prim)?, lanes),
-    })
-}
-
-#[inline(always)]
-fn comparison(prim: Prim) -> Option<Comparison> {
-    match prim {
-        Prim::Equals => Some(Comparison::Equal),
-        Prim::NotEquals => Some(Comparison::NotEqual),
-        Prim::Less => Some(Comparison::Less),
-        Prim::LessEquals => Some(Comparison::LessOrEqual),
-        Prim::Greater => Some(Comparison::Greater),
-        Prim::GreaterEquals => Some(Comparison::GreaterOrEqual),
-        _ => None,
-    }
-}
-
-/// As `choose_kernel`, where not both types are numbers.
-fn character_kernel(prim: Prim, left: Elem, right: Elem) -> Option<&'static Kernel> {
-    let wide = usize::from(left.max(right) != Elem::C8 || left.min(right) > Elem::I8);
-    let is_short = left.max(right) == Elem::C16 && left.min(right) <= Elem::I16;
-    Some(match prim {
-        Prim::Add if is_short => {
-            if left.is_char() {
-                &kernels::ADD_TO_SHORT_CODE
-            } else {
-                &kernels::ADD_SHORT_CODE
-            }
-        }
-        Prim::Subtract if is_short && left.is_char() => &kernels::SUBTRACT_FROM_SHORT_CODE,
-        Prim::Add if left.is_char() && right.is_integer() => &kernels::ADD_TO_CODE[wide],
-        Prim::Add if left.is_integer() && right.is_char() => &kernels::ADD_CODE[wide],
-        Prim::Subtract if left.is_char() && right.is_integer() => &kernels::SUBTRACT_FROM_CODE[wide],
-        _ if !left.is_char() || !right.is_char() => return None,
-        Prim::Subtract if left.max(right) == Elem::C8 => &kernels::SUBTRACT_BYTES,
-        Prim::Subtract if left.max(right) == Elem::C16 => &kernels::SUBTRACT_SHORT_CODES,
-        Prim::Subtract => &kernels::SUBTRACT[2],
-        _ => kernels::comparison(comparison(prim)?, left.max(right).lanes()),
-    })
+    prim == Prim::Divide && x.as_number().is_some_and(is_power_of_two) && w.count() >= MIN_NARROWED
 }
 
 /// `w prim x`, for arguments with these `types`. Without a pairing, they have one shape, or one of them is an atom.
@@ -225,7 +118,7 @@ pub fn dyadic(prim: Prim, types: (Elem, Elem), mut w: Value, x: Value, pairing: 
         (_, Prim::Power, Some(2.0)) => return super::dyadic(Prim::Multiply, w.clone(), w),
         (_, Prim::Power, Some(0.5)) => return map(&kernels::HALF_POWER, w.into_array()),
         (_, Prim::Power, _) => Plan::new(prim, &kernels::POWER),
-        (_, Prim::Modulus, _) => modulus(&mut w, types, pairing::count(&x)),
+        (_, Prim::Modulus, _) => modulus(&mut w, types, x.count()),
         _ => return composite(prim, types, w, x, pairing),
     };
     if w.is_array() {
@@ -251,29 +144,14 @@ fn constant(prim: Prim, numbers_left: bool, shape: &[usize]) -> Result<Value> {
     Ok(Array::build_bits(shape, |words| words.fill(if holds { u64::MAX } else { 0 }))?.into())
 }
 
-/// Multiplying by the reciprocal of such a number gives just what dividing by it would.
-#[inline(always)]
-fn is_power_of_two(x: f64) -> bool {
-    x.to_bits() << 12 == 0 && x.is_normal()
-}
-
 /// The plan for `w|x`, where `x` has `count` elements. It may change `w` to suit the kernel.
 #[inline(always)]
 fn modulus(w: &mut Value, (left, right): (Elem, Elem), count: usize) -> Plan {
-    let plan = |kernel| Plan::new(Prim::Modulus, kernel);
-    let Some(divisor @ 1..=0x7FFF_FFFF) = w.as_integer() else {
-        return plan(if left.is_integer() { &kernels::INTEGER_MODULUS } else { &kernels::MODULUS });
-    };
-    let remainders = Elem::of_range(0, divisor - 1);
-    let kernel = match right.max(remainders).max(Elem::I8) {
-        Elem::F64 => return plan(if divisor == 1 { &kernels::FRACTION } else { &kernels::INTEGER_MODULUS }),
-        both if divisor.count_ones() == 1 => {
-            *w = (divisor - 1).into();
-            &kernels::MASK[both as usize - 1]
-        }
-        Elem::I8 | Elem::I16 => &kernels::SHORT_CONSTANT_MODULUS,
-        _ => &kernels::CONSTANT_MODULUS,
-    };
-    let least = if remainders == Elem::Bit { MIN_NARROWED } else { MIN_NARROWED_REMAINDERS };
-    if count < least { plan(kernel) } else { Plan { result: remainders, ..plan(kernel) } }
+    let Modulus { kernel, mask, remainders } = choice::modulus(w.as_integer(), left, right);
+    if let Some(mask) = mask {
+        *w = mask.into();
+    }
+    let plan = Plan::new(Prim::Modulus, kernel);
+    let repays = |&elem: &Elem| count >= if elem == Elem::Bit { MIN_NARROWED } else { MIN_NARROWED_REMAINDERS };
+    Plan { result: remainders.filter(repays).unwrap_or(plan.result), ..plan }
 }

@@ -1,9 +1,10 @@
 //! Pervasive arithmetic, logic and comparison.
 //!
 //! The definition is `scalar` for numbers, `atom` for other atoms, and `nested` for arrays. Where no argument is
-//! boxed, `flat` chooses a kernel that gives the same results and `run` runs it, unless the lists are `short`.
+//! boxed, `flat` takes a kernel with the same results from `choice` and `run` runs it, unless the lists are `short`.
 
 mod atom;
+pub(crate) mod choice;
 mod flat;
 mod nested;
 pub mod numeric;
@@ -65,7 +66,7 @@ pub fn dyadic(prim: Prim, w: Value, x: Value) -> Result<Value> {
 
 #[inline(never)]
 fn array_with_array(prim: Prim, w: Array, x: Array) -> Result<Value> {
-    match flat::kernel_for(prim, w.elem(), x.elem()) {
+    match choice::kernel_for(prim, w.elem(), x.elem()) {
         Some(kernel) if pairing::same_shape(&w, &x) => {
             run(Plan::new(prim, flat::first_kernel(prim, kernel, x.count())), w, x)
         }
@@ -75,7 +76,7 @@ fn array_with_array(prim: Prim, w: Array, x: Array) -> Result<Value> {
 
 #[inline(never)]
 fn array_with_atom(prim: Prim, w: Array, x: Value) -> Result<Value> {
-    match flat::kernel_for(prim, w.elem(), atom_type(prim, &x, w.elem())) {
+    match choice::kernel_for(prim, w.elem(), atom_type(prim, &x, w.elem())) {
         Some(kernel) if !flat::is_scaling(prim, w.as_value(), &x) => run(Plan::new(prim, kernel), w, Atom(x)),
         _ => general(prim, w.into(), x),
     }
@@ -84,7 +85,7 @@ fn array_with_atom(prim: Prim, w: Array, x: Value) -> Result<Value> {
 #[inline(never)]
 fn atom_with_array(prim: Prim, w: Value, x: Array) -> Result<Value> {
     let is_not = prim == Prim::Subtract && x.elem() == Elem::Bit && w.as_bool() == Some(true);
-    match flat::kernel_for(if is_not { Prim::NotEquals } else { prim }, atom_type(prim, &w, x.elem()), x.elem()) {
+    match choice::kernel_for(if is_not { Prim::NotEquals } else { prim }, atom_type(prim, &w, x.elem()), x.elem()) {
         Some(kernel) => run(Plan::new(prim, kernel), Atom(w), x),
         None if prim == Prim::Modulus && w.is_number() && x.elem().is_number() => flat::modulus_of(w, x),
         None => general(prim, w, x.into()),
@@ -124,7 +125,7 @@ pub fn table(prim: Prim, w: &Array, x: &Array) -> Option<Result<Array>> {
     if w.elem() == Elem::Bit && w.count() >= MIN_SELECTED_ROWS && x.elem().is_number() && x.count() > 0 {
         // The result must be possible before the two rows are worth making.
         heap::check_available(w.count().saturating_mul(x.count()) / 8).ok()?;
-        let rows = table(prim, &Array::build_bits(&[2], |words| words[0] = 0b10).ok()?, x)?.ok()?;
+        let rows = table(prim, &prims::properties::booleans().ok()?, x)?.ok()?;
         return Some(prims::dyadic(Prim::Select)(w.clone().into(), rows.into()).map(Value::into_array));
     }
     paired(prim, w, x, &Pairing::table(w.shape(), x.shape())?)

@@ -102,12 +102,6 @@ impl Elements {
     }
 }
 
-/// The number of elements; one for an atom.
-#[inline]
-pub fn count(x: &Value) -> usize {
-    x.as_array().map_or(1, Array::count)
-}
-
 /// `f` of each element, in index order.
 #[inline]
 pub fn map(mut x: Value, mut f: impl FnMut(Value) -> Result<Value>) -> Result<Array> {
@@ -119,12 +113,12 @@ pub fn map(mut x: Value, mut f: impl FnMut(Value) -> Result<Value>) -> Result<Ar
         }
         return Ok(Collector::from_value(x).finish_list());
     }
-    let mut results = Collector::new(count(&x))?;
+    let mut results = Collector::new(x.count())?;
     if let Some(elements) = x.as_array().filter(|x| !x.is_unique()).and_then(Array::try_slice::<Value>) {
         elements.iter().try_for_each(|element| f(element.clone()).map(|result| results.push(result)))?;
         return results.finish(x.shape());
     }
-    let (count, mut x) = (count(&x), Elements::new(x, true));
+    let (count, mut x) = (x.count(), Elements::new(x, true));
     for index in 0..count {
         results.push(f(x.get(index))?);
     }
@@ -134,7 +128,7 @@ pub fn map(mut x: Value, mut f: impl FnMut(Value) -> Result<Value>) -> Result<Ar
 /// `f` of each pair of elements, in index order. The shapes must `agree`.
 #[inline]
 pub fn zip(w: Value, x: Value, mut f: impl FnMut(Value, Value) -> Result<Value>) -> Result<Array> {
-    let (w_count, x_count, w_leads) = (count(&w), count(&x), w.rank() > x.rank());
+    let (w_count, x_count, w_leads) = (w.count(), x.count(), w.rank() > x.rank());
     let (total, runs) = if w_leads { (w_count, x_count) } else { (x_count, w_count) };
     let run = if total == runs { 1 } else { total / runs };
     let (mut w, mut x) = (Elements::new(w, w_count == total), Elements::new(x, x_count == total));

@@ -53,7 +53,7 @@ pub struct Atom(pub Value);
 impl Argument for Atom {
     #[inline(always)]
     fn operand(&self) -> Operand<'_> {
-        Operand::Number(self.0.as_char().map_or(f64::from_bits(self.0.bits()), f64::from))
+        Operand::Number(self.0.lane())
     }
 
     #[inline(always)]
@@ -119,7 +119,7 @@ impl Argument for General<'_> {
         match (self.value.as_array(), self.spread) {
             (Some(array), Some((_, Some(spread)))) => Operand::Spread(array.column(), spread),
             (Some(array), _) => Operand::List(array.column()),
-            (None, _) => Operand::Number(atom::code(&self.value).unwrap_or_default()),
+            (None, _) => Operand::Number(self.value.lane()),
         }
     }
 

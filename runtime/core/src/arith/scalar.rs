@@ -85,8 +85,3 @@ pub fn modulus(w: f64, x: f64) -> f64 {
         _ => math::modulus(w, x),
     }
 }
-
-/// `w⋆⁼x`
-pub fn log_base(w: f64, x: f64) -> f64 {
-    divide(log(x), log(w))
-}

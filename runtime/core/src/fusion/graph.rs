@@ -13,13 +13,12 @@ use smallvec::SmallVec;
 
 use super::Fusion;
 use crate::Prim;
+use crate::prims::cells::Shape;
 use crate::value::{Array, Elem, Native, Value};
 
 /// A larger graph is run before it grows. The bound on arrays limits the memory that dead ones hold meanwhile.
 const MAX_NODES: u64 = 160;
 const MAX_SOURCES: usize = 12;
-
-pub(super) type Shape = SmallVec<[usize; 4]>;
 
 #[derive(Clone, Copy)]
 pub(super) enum Function {

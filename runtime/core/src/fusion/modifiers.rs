@@ -8,19 +8,13 @@ use crate::arith::pairing::{Elements, Pairing};
 use crate::error::Result;
 use crate::inverse::{atop, bound_left};
 use crate::modifiers::product;
-use crate::modifiers::rank::levels;
+use crate::modifiers::rank::{frame_rank, levels};
 use crate::system::bit::{BitOp, Widths};
 use crate::value::{Array, Elem, Value};
 use crate::vm::Vm;
 
 /// A fold over more elements is left to a loop that can be compiled.
 const MAX_UNROLLED: usize = 64;
-
-/// The number of axes above the cells that `⎉` takes for this rank.
-fn frame(value: &Value, rank: i64) -> usize {
-    let (own, amount) = (shape_of(value).len(), rank.unsigned_abs() as usize);
-    if rank < 0 { own.min(amount) } else { own.saturating_sub(amount) }
-}
 
 /// Whether a function is a Fold or Insert that cannot fail on cells of numbers of this rank that are not empty.
 fn is_reduction(f: &Value, rank: usize) -> bool {
@@ -134,7 +128,8 @@ impl Vm {
 
     /// `w F⎉ranks x`
     fn defer_cells(&mut self, f: &Value, w: &mut Value, x: &mut Value, ranks: [i64; 2]) -> Result<Option<Value>> {
-        let frames @ [w_frame, x_frame] = [frame(w, ranks[0]), frame(x, ranks[1])];
+        let frames @ [w_frame, x_frame] =
+            [frame_rank(shape_of(w).len(), ranks[0]), frame_rank(shape_of(x).len(), ranks[1])];
         if x_frame == 0 && shape_of(x).len() > 1 && product::dot(f).is_some() {
             return Ok(None);
         }

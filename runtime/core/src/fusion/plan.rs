@@ -4,12 +4,13 @@
 //! its operation is planned again with the next wider one.
 
 use rasher_kernels::Type;
-use rasher_kernels::arith::{self as kernels, Comparison, Kernel, by_type};
+use rasher_kernels::arith::{HALF_POWER, Kernel, POWER};
 use rasher_kernels::pipeline::{Arg as Input, Id, Map, Pipeline, VectorOp};
 
 use super::graph::{Arg, Function};
 use crate::Prim;
-use crate::value::{Array, Elem};
+use crate::arith::choice::{self, Modulus};
+use crate::value::{Array, Elem, Value, exact_integer};
 
 /// A node of a job. It refers to arrays and to earlier items by position.
 pub(super) enum Item {
@@ -33,19 +34,15 @@ pub(super) struct Plan {
 
 /// An argument, with the narrowest type known to hold it.
 #[derive(Clone, Copy)]
-struct Typed(Input, Type);
+struct Typed(Input, Elem);
 
 impl Typed {
-    fn number(number: f64) -> Typed {
-        Typed(Input::Number(number), Elem::of(&number.into()).lanes())
+    fn atom(atom: &Value) -> Typed {
+        Typed(Input::Number(atom.lane()), Elem::of(atom))
     }
 
     fn constant(self) -> Option<f64> {
         if let Input::Number(number) = self.0 { Some(number) } else { None }
-    }
-
-    fn is_packed(self) -> bool {
-        matches!(self, Typed(Input::Step(_), Type::Bit))
     }
 }
 
@@ -68,11 +65,10 @@ pub(super) fn plan(items: &[Item], arrays: &[Array], choices: &mut [Choice], nar
             Item::Range => pipeline.count(),
             Item::Apply(function, args) => {
                 let [w, x] = args.each_ref().map(|arg| match arg {
-                    &Arg::Node(item) => Typed(Input::Step(plan.results[item]), pipeline.kind(plan.results[item])),
-                    Arg::Atom(atom) => {
-                        let number = atom.as_char().map_or(f64::from_bits(atom.bits()), f64::from);
-                        Typed(Input::Number(number), Elem::of(atom).lanes())
+                    &Arg::Node(item) => {
+                        Typed(Input::Step(plan.results[item]), Elem::of_lanes(pipeline.kind(plan.results[item])))
                     }
+                    Arg::Atom(atom) => Typed::atom(atom),
                 });
                 let method = match *function {
                     Function::Monadic(prim) => monadic(prim, x),
@@ -101,76 +97,55 @@ pub(super) fn plan(items: &[Item], arrays: &[Array], choices: &mut [Choice], nar
     plan
 }
 
-fn monadic(prim: Prim, Typed(x, kind): Typed) -> Method {
-    let kernel = match (prim, kind, x) {
-        (Prim::Minimum | Prim::Maximum, Type::Bit | Type::I8 | Type::I16 | Type::I32, Input::Step(id))
-        | (Prim::Multiply | Prim::Modulus, Type::Bit, Input::Step(id)) => return Method::Same(id),
-        (Prim::Modulus, Type::F64, _) => {
-            return Method::Kernel(by_type(&kernels::ABSOLUTE, kind), Some(VectorOp::Absolute), [x, x]);
+fn monadic(prim: Prim, x: Typed) -> Method {
+    match (choice::monadic(prim, x.1, || Type::I8), x.0) {
+        (None, Input::Step(id)) => Method::Same(id),
+        (None, _) => unreachable!("a function of a number is not deferred"),
+        (Some(kernel), x) if prim == Prim::Modulus && kernel.right == Type::F64 => {
+            Method::Kernel(kernel, Some(VectorOp::Absolute), [x, x])
         }
-        (Prim::Modulus, ..) => by_type(&kernels::ABSOLUTE, kind),
-        (Prim::Multiply, ..) => by_type(&kernels::SIGN, kind),
-        (Prim::Minimum, ..) => by_type(&kernels::FLOOR, Type::I8),
-        (Prim::Maximum, ..) => by_type(&kernels::CEILING, Type::I8),
-        (Prim::Power, ..) => &kernels::EXP,
-        _ => &kernels::SQUARE_ROOT,
-    };
-    Method::Kernel(kernel, None, [Input::Number(0.0), x])
+        (Some(kernel), x) => Method::Kernel(kernel, None, [Input::Number(0.0), x]),
+    }
 }
 
 fn dyadic(prim: Prim, w: Typed, x: Typed) -> Method {
-    let kind = std::cmp::max_by_key(w.1, x.1, |kind| kind.width());
-    let (args, is_logic, is_float) = ([w.0, x.0], kind == Type::Bit, kind == Type::F64);
-    let simple = |table, op| Method::Kernel(by_type(table, kind), is_float.then_some(op), args);
-    let is_power_of_two = |number: f64| number.to_bits() << 12 == 0 && number.is_normal();
-    let kernel = match (prim, x.constant()) {
-        (Prim::Multiply | Prim::And | Prim::Minimum, _) if is_logic => &kernels::BIT_AND,
-        (Prim::Or | Prim::Maximum, _) if is_logic => &kernels::BIT_OR,
-        (Prim::Subtract, _) if is_logic && w.constant() == Some(1.0) => return dyadic(Prim::NotEquals, w, x),
-        (Prim::Add | Prim::Multiply, _) if x.is_packed() && !w.is_packed() && !is_float => return dyadic(prim, x, w),
-        (Prim::Add, _) if w.is_packed() && !is_float => by_type(&kernels::BITS_PLUS, kind),
-        (Prim::Multiply, _) if w.is_packed() && !is_float => by_type(&kernels::BITS_TIMES, kind),
-        (Prim::Add, _) => return simple(&kernels::ADD, VectorOp::Add),
-        (Prim::Subtract, _) => return simple(&kernels::SUBTRACT, VectorOp::Subtract),
-        (Prim::Multiply | Prim::And, _) => return simple(&kernels::MULTIPLY, VectorOp::Multiply),
-        (Prim::Minimum, _) => return simple(&kernels::MINIMUM, VectorOp::Minimum),
-        (Prim::Maximum, _) => return simple(&kernels::MAXIMUM, VectorOp::Maximum),
-        (Prim::Or, _) => by_type(&kernels::OR, kind),
-        (Prim::Divide, Some(divisor)) if is_power_of_two(divisor) => {
-            return dyadic(Prim::Multiply, w, Typed::number(1.0 / divisor));
+    let both = Elem::of_lanes(std::cmp::max_by_key(w.1, x.1, |elem| elem.width()).lanes());
+    match (prim, x.constant()) {
+        (Prim::Subtract, _) if both == Elem::Bit && w.constant() == Some(1.0) => dyadic(Prim::NotEquals, w, x),
+        (Prim::Divide, Some(divisor)) if choice::is_power_of_two(divisor) => {
+            dyadic(Prim::Multiply, w, Typed::atom(&(1.0 / divisor).into()))
         }
-        (Prim::Divide, _) => &kernels::DIVIDE,
-        (Prim::Power, Some(2.0)) => return dyadic(Prim::Multiply, w, w),
-        (Prim::Power, Some(0.5)) => return Method::Kernel(&kernels::HALF_POWER, None, [x.0, w.0]),
-        (Prim::Power, _) => &kernels::POWER,
-        (Prim::Modulus, _) => return modulus(w, x),
-        (Prim::Equals, _) => kernels::comparison(Comparison::Equal, kind),
-        (Prim::NotEquals, _) => kernels::comparison(Comparison::NotEqual, kind),
-        (Prim::Less, _) => kernels::comparison(Comparison::Less, kind),
-        (Prim::LessEquals, _) => kernels::comparison(Comparison::LessOrEqual, kind),
-        (Prim::Greater, _) => kernels::comparison(Comparison::Greater, kind),
-        (Prim::GreaterEquals, _) => kernels::comparison(Comparison::GreaterOrEqual, kind),
-        _ => unreachable!("{prim} is not in a graph"),
-    };
-    Method::Kernel(kernel, None, args)
+        (Prim::Power, Some(2.0)) => dyadic(Prim::Multiply, w, w),
+        (Prim::Power, Some(0.5)) => Method::Kernel(&HALF_POWER, None, [x.0, w.0]),
+        (Prim::Power, _) => Method::Kernel(&POWER, None, [w.0, x.0]),
+        (Prim::Modulus, _) => modulus(w, x),
+        _ => {
+            // Floats meet only floats, so that they can be in a formula. Bits that are added stay packed on one side.
+            let elem = |side: Typed| match (side, both) {
+                (Typed(Input::Step(_), Elem::Bit), _) if both != Elem::F64 => Elem::Bit,
+                (_, Elem::Bit) if prim == Prim::Add => Elem::I8,
+                _ => both,
+            };
+            let kernel = choice::kernel_for(prim, elem(w), elem(x)).expect("a graph has only what cannot fail");
+            Method::Kernel(kernel, vector_op(prim).filter(|_| both == Elem::F64), [w.0, x.0])
+        }
+    }
+}
+
+/// What a function of two floats is in a formula.
+fn vector_op(prim: Prim) -> Option<VectorOp> {
+    match prim {
+        Prim::Add => Some(VectorOp::Add),
+        Prim::Subtract => Some(VectorOp::Subtract),
+        Prim::Multiply | Prim::And => Some(VectorOp::Multiply),
+        Prim::Minimum => Some(VectorOp::Minimum),
+        Prim::Maximum => Some(VectorOp::Maximum),
+        _ => None,
+    }
 }
 
 fn modulus(w: Typed, x: Typed) -> Method {
-    let (args, divisor) = ([w.0, x.0], w.constant().filter(|_| w.1 <= Type::I32).map_or(0, |divisor| divisor as i64));
-    if divisor < 1 || x.1 == Type::F64 {
-        let kernel = match divisor {
-            1 => &kernels::FRACTION,
-            _ if w.1 == Type::F64 => &kernels::MODULUS,
-            _ => &kernels::INTEGER_MODULUS,
-        };
-        return Method::Kernel(kernel, None, args);
-    }
-    let remainders = Type::of_range(0, divisor - 1);
-    match x.1.max(w.1).max(Type::I8) {
-        kind if divisor.count_ones() == 1 => {
-            Method::Narrowed(&kernels::MASK[kind as usize - 1], [Input::Number((divisor - 1) as f64), x.0], remainders)
-        }
-        Type::I32 => Method::Narrowed(&kernels::CONSTANT_MODULUS, args, remainders),
-        _ => Method::Narrowed(&kernels::SHORT_CONSTANT_MODULUS, args, remainders),
-    }
+    let Modulus { kernel, mask, remainders } = choice::modulus(w.constant().and_then(exact_integer), w.1, x.1);
+    let args = [mask.map_or(w.0, |mask| Input::Number(mask as f64)), x.0];
+    remainders.map_or(Method::Kernel(kernel, None, args), |elem| Method::Narrowed(kernel, args, elem.lanes()))
 }

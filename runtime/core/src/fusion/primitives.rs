@@ -6,10 +6,11 @@ use foldhash::HashMap;
 use rasher_kernels::arith::{Kernel, Spread};
 use rasher_kernels::pipeline::{Edge, Map};
 
-use super::graph::{Arg, Expr, Function, Node, Shape, count_of, deferred, is_deferred, is_numeric, node_of, shape_of};
+use super::graph::{Arg, Expr, Function, Node, count_of, deferred, is_deferred, is_numeric, node_of, shape_of};
 use crate::Prim;
 use crate::arith::pairing::Pairing;
 use crate::error::Result;
+use crate::prims::cells::Shape;
 use crate::value::{Array, Elem, Value, element_count, heap};
 use crate::vm::{Vm, call_primitive};
 

@@ -5,10 +5,11 @@
 
 use std::ops::Range;
 
-use super::graph::{Arg, Expr, Shape, is_deferred, is_numeric, node_of, shape_of};
+use super::graph::{Arg, Expr, is_deferred, is_numeric, node_of, shape_of};
 use super::job::Job;
 use crate::error::Result;
-use crate::value::{Array, Value};
+use crate::prims::cells::Shape;
+use crate::value::{Array, Elem, Value};
 use crate::vm::{Vm, call_primitive};
 use crate::{Prim, modifiers};
 
@@ -107,7 +108,7 @@ impl Vm {
 
     pub(super) fn can_filter(&self, mask: &Value, x: &Value) -> bool {
         let is_boolean = node_of(mask).is_some_and(|node| node.is_boolean)
-            || !is_deferred(mask) && mask.as_array().is_some_and(|mask| mask.elem() == crate::value::Elem::Bit);
+            || !is_deferred(mask) && mask.as_array().is_some_and(|mask| mask.elem() == Elem::Bit);
         is_boolean && is_pending(x) && is_numeric(x) && shape_of(x).len() == 1 && shape_of(mask) == shape_of(x)
     }
 

@@ -159,7 +159,7 @@ impl Vm {
                 }
             }
             Op::Fail { message } => Err(Error::new(frame.take(message).into_array().to_text().unwrap_or_default())),
-            Op::Count { array, .. } => Ok(frame.get(array).as_array().map_or(1, Array::count).into()),
+            Op::Count { array, .. } => Ok(frame.get(array).count().into()),
             Op::Collect { w, x, .. } => models::collect(frame.get(w), frame.get(x)),
             Op::Finish { keeps_fill, collector, w, x, .. } => {
                 models::finish(frame.take(collector), frame.get(w), frame.get(x), keeps_fill)

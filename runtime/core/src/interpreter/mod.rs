@@ -23,7 +23,6 @@ pub(crate) use single::Single;
 use smallvec::SmallVec;
 pub use unpack::{field, unpack};
 
-use crate::arith::pairing;
 use crate::block::{Block, PROFILED_WORK, Routine};
 use crate::compiler::Entry;
 use crate::error::{Error, Result};
@@ -235,13 +234,13 @@ impl Vm {
 
     pub(crate) fn run_model(&mut self, model: Model, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
         let block = self.model(model, !w.is_nothing());
-        let (routine, count) = (&as_block(&block).routines[0], pairing::count);
+        let routine = &as_block(&block).routines[0];
         self.new_loop = Some(match model {
             Model::While => 0,
             Model::Repeat => g.as_natural().unwrap_or(0),
             Model::Rows => x.shape()[0],
-            Model::Table => count(&w).saturating_mul(count(&x)),
-            _ => count(&x),
+            Model::Table => w.count().saturating_mul(x.count()),
+            _ => x.count(),
         });
         let mut registers = registers::<SMALL_FRAME>(w, x);
         for (register, operand) in Model::INPUTS.into_iter().zip([f, g]) {

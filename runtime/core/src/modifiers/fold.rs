@@ -10,14 +10,13 @@
 
 use rasher_kernels::bits;
 use rasher_kernels::reduce::{Axis, Reducer, boolean, fold as kernels};
-use smallvec::SmallVec;
 
 use super::reducer;
 use crate::arith::pairing::Elements;
 use crate::arith::{self, scalar};
 use crate::error::{Result, bail};
 use crate::format::{self, describe};
-use crate::prims::cells::{product, without_axis};
+use crate::prims::cells::{Shape, product, without_axis};
 use crate::value::{Array, Bits, Data, Elem, Value};
 use crate::vm::Vm;
 use crate::{Prim, prims};
@@ -201,7 +200,7 @@ fn insert_cells(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Va
 
 /// `∾˝x` for an array of rank 2 or more.
 fn join_cells(x: &Array) -> Result<Value> {
-    let mut shape = SmallVec::<[usize; 4]>::from_slice(x.cell_shape());
+    let mut shape = Shape::from_slice(x.cell_shape());
     shape[0] = shape[0].saturating_mul(x.length());
     Ok(x.part(0, &shape)?.into())
 }

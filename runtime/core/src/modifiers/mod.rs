@@ -6,6 +6,7 @@ pub mod fold;
 pub(crate) mod product;
 pub mod rank;
 mod reducer;
+mod results;
 pub mod scan;
 
 use crate::error::Result;
@@ -107,8 +108,7 @@ fn combine(vm: &mut Vm, prim: Prim, f: &Value, g: &Value, w: Value, x: Value) ->
 
 #[inline(never)]
 fn iterate(vm: &mut Vm, prim: Prim, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
-    let count = crate::arith::pairing::count;
-    let iterations = if prim == Prim::Table { count(&w).saturating_mul(count(&x)) } else { count(&w).max(count(&x)) };
+    let iterations = if prim == Prim::Table { w.count().saturating_mul(x.count()) } else { w.count().max(x.count()) };
     if vm.prefers_model(iterations)
         && !f.is_constant()
         && let Some(model) = Model::of_loop(prim, !w.is_nothing() && !w.is_array(), !x.is_array())

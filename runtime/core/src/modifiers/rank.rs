@@ -4,16 +4,23 @@
 //! on each, and results that are simple arrays go straight into the merged result.
 
 use super::each::each;
+use super::results::Results;
 use super::{fold, scan};
-use crate::error::{Error, Result, bail};
+use crate::error::{Result, bail};
 use crate::format::{self, describe};
 use crate::interpreter::Model;
 use crate::inverse::{atop, bound_left, constant};
 use crate::prims::cells::{joined, product, same_shape};
-use crate::prims::{self, framed, join};
-use crate::value::{Array, Collector, Derived, Elem, Value, element_count};
+use crate::prims::{self, framed};
+use crate::value::{Array, Derived, Elem, Value, element_count};
 use crate::vm::Vm;
 use crate::{Prim, arith, stack};
+
+/// How many of an argument's `axes` are above its cells of this rank. A negative rank is that many fewer than `axes`.
+pub(crate) fn frame_rank(axes: usize, rank: i64) -> usize {
+    let amount = rank.unsigned_abs() as usize;
+    if rank < 0 { axes.min(amount) } else { axes.saturating_sub(amount) }
+}
 
 /// An argument, and the number of its leading axes that are mapped over.
 #[derive(Clone, Copy)]
@@ -23,10 +30,8 @@ struct Framed<'a> {
 }
 
 impl<'a> Framed<'a> {
-    /// For cells of rank `rank`, or of that much less than the argument's if it is negative.
     fn new(value: &'a Value, rank: i64) -> Framed<'a> {
-        let (own, amount) = (value.rank(), rank.unsigned_abs() as usize);
-        Framed { value, frame: if rank < 0 { own.min(amount) } else { own.saturating_sub(amount) } }
+        Framed { value, frame: frame_rank(value.rank(), rank) }
     }
 
     fn frame_shape(self) -> &'a [usize] {
@@ -69,7 +74,7 @@ pub fn rank(vm: &mut Vm, f: &Value, g: &Value, w: Option<Value>, x: Value) -> Re
 
 /// The ranks or depths for `𝕨` and `𝕩`, from the result of a right operand. Infinities saturate.
 pub(crate) fn levels(name: &str, given: &Value, is_dyadic: bool) -> Result<[i64; 2]> {
-    let count = given.as_array().map_or(1, Array::count);
+    let count = given.count();
     if given.rank() > 1 || !(1..=3).contains(&count) {
         bail!("{name}: 𝔾 must give a number or a list of 1 to 3 numbers, but it gave {}", describe(given));
     }
@@ -220,64 +225,6 @@ pub(crate) fn is_pure(f: &Value) -> bool {
         Some((Prim::Constant, ..)) => true,
         Some((Prim::Choose, f, g)) => is_pure(f) && g.as_array().and_then(Array::try_slice).is_none_or(all_pure),
         _ => all_pure(derived.parts()),
-    }
-}
-
-/// The results so far.
-enum Results {
-    Empty,
-    /// They are merged at the end.
-    Collected(Collector),
-    /// They are already cells of this array.
-    Merged(Array),
-    /// Their shapes differ. The remaining calls are still made, for their effects.
-    Mismatched(Error),
-}
-
-impl Results {
-    #[inline]
-    fn push(&mut self, name: &str, frame: &[usize], index: usize, result: Value) -> Result<()> {
-        let shape = match self {
-            Results::Empty => {
-                *self = match result.as_array() {
-                    Some(cell) if cell.elem() != Elem::Boxed && cell.rank() > 0 => {
-                        Results::Merged(Array::new(cell.elem(), &joined([frame, cell.shape()]))?)
-                    }
-                    _ => Results::Collected(Collector::new(product(frame))?),
-                };
-                result.shape()
-            }
-            Results::Collected(results) => results.values()[0].shape(),
-            Results::Merged(out) => &out.shape()[frame.len()..],
-            Results::Mismatched(_) => return Ok(()),
-        };
-        if !same_shape(shape, result.shape()) {
-            let (first, other) = (format::shape(shape), format::shape(result.shape()));
-            let message = format!("{name}: 𝔽 must give results of one shape, but it gave {first} and {other}");
-            *self = Results::Mismatched(Error::new(message));
-        }
-        match (self, result.as_array()) {
-            (Results::Collected(results), _) => results.push(result),
-            (Results::Merged(out), Some(cell)) if cell.count() > 0 => {
-                let (elem, at) = (join::fitting(out, &result), index * cell.count());
-                if elem != out.elem() {
-                    let narrow = std::mem::replace(out, Array::new(elem, out.shape())?);
-                    out.copy_from(0, &narrow, 0, at);
-                }
-                out.copy_from(at, cell, 0, cell.count());
-            }
-            _ => {}
-        }
-        Ok(())
-    }
-
-    fn finish(self, frame: &[usize]) -> Result<Value> {
-        match self {
-            Results::Empty => Ok(Array::new(Elem::Boxed, frame)?.into()),
-            Results::Collected(results) => join::merge(results.finish(frame)?.into()),
-            Results::Merged(out) => Ok(out.into()),
-            Results::Mismatched(error) => Err(error),
-        }
     }
 }
 

@@ -14,6 +14,7 @@ use crate::arith::pairing::Elements;
 use crate::arith::scalar;
 use crate::error::{Result, bail};
 use crate::format::{self, describe};
+use crate::prims::cells::Shape;
 use crate::value::{Array, Collector, Elem, MIN_NARROWED, Value};
 use crate::vm::Vm;
 use crate::{Prim, prims};
@@ -52,7 +53,7 @@ fn scan_cells(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Valu
 #[inline(never)]
 fn scan_elements(vm: &mut Vm, f: &Value, w: Option<Value>, x: Array) -> Result<Array> {
     let (count, width, fill) = (x.count(), x.count() / x.length(), x.inherited_fill());
-    let shape = smallvec::SmallVec::<[usize; 4]>::from_slice(x.shape());
+    let shape = Shape::from_slice(x.shape());
     let (mut w, mut x) = (w.map(|w| Elements::new(w, true)), Elements::new(x.into(), true));
     let mut results = Collector::new(count)?;
     for index in 0..width {

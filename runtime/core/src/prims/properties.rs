@@ -23,6 +23,11 @@ pub fn naturals_below(length: usize) -> Result<Array> {
     Ok(out)
 }
 
+/// `↕2`, as bits.
+pub fn booleans() -> Result<Array> {
+    Array::build_bits(&[2], |words| words[0] = 0b10)
+}
+
 /// `↕shape`
 pub fn all_indices(shape: &[usize]) -> Result<Array> {
     let mut out = Array::new(Elem::Boxed, shape)?;

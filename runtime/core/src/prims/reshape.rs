@@ -43,12 +43,11 @@ pub fn reshape(w: Value, x: Value) -> Result<Value> {
 
 /// An array that holds only one number or character.
 pub fn constant(atom: &Value, shape: &[usize]) -> Result<Array> {
-    let number = atom.as_char().map_or(f64::from_bits(atom.bits()), f64::from);
     if let Some(bit) = atom.as_bool() {
         return Array::build_bits(shape, |out| out.fill(u64::from(bit).wrapping_neg()));
     }
     let mut out = Array::new(Elem::of(atom), shape)?;
-    convert::fill(out.column_mut(), number);
+    convert::fill(out.column_mut(), atom.lane());
     Ok(out)
 }
 

@@ -6,7 +6,7 @@ use rasher_kernels::structure::{self as kernels, Stride, bits, copy_front};
 use super::arguments::{amounts, check_axes, with_axis};
 use super::cells::{Along, by_bytes, copy_rows, gather, like, picked, same_shape, suits_bytes};
 use super::fill::{pad, shared_fill};
-use super::join::elem_of;
+
 use super::matching::short_word;
 use crate::error::{Result, bail};
 use crate::format;
@@ -188,7 +188,7 @@ pub fn shift_along(side: Side, w: Value, w_frame: usize, x: Array, axis: usize) 
         return Ok(x);
     }
     let (row, count) = (along.row(), given.min(along.row()));
-    let mut out = Array::new(x.elem().join(elem_of(&w)), x.shape())?;
+    let mut out = Array::new(x.elem().join(w.elem()), x.shape())?;
     if out.elem() == Elem::Boxed {
         out.set_fill(shared_fill(x.as_value(), std::slice::from_ref(&w)));
     }

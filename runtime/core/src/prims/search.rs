@@ -102,7 +102,7 @@ pub fn through_few(sought: &Array, search: impl FnOnce(Value) -> Result<Value>) 
     const MIN_LENGTH: usize = 1500;
     const MIN_BITS: usize = 64;
     if sought.elem() == Elem::Bit && sought.count() >= MIN_BITS {
-        let results = Array::build_bits(&[2], |out| out[0] = 0b10).and_then(|both| search(both.into()));
+        let results = super::properties::booleans().and_then(|both| search(both.into()));
         return Some(
             results.and_then(|results| Ok(select_along(sought.clone(), &results.into_array().squeeze(), 0)?.into())),
         );

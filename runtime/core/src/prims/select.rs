@@ -23,7 +23,7 @@ pub fn first_cell(x: Value) -> Result<Value> {
 }
 
 pub fn select(w: Value, x: Value) -> Result<Value> {
-    let x = with_axis(NAME, '𝕩', x)?.narrowed_for(w.as_array().map_or(1, Array::count));
+    let x = with_axis(NAME, '𝕩', x)?.narrowed_for(w.count());
     if (w.rank(), x.rank()) == (1, 1)
         && let Some(indices) = w.as_array().and_then(ints)
         && let Some(list) = select_list(indices, &x)?
@@ -142,7 +142,7 @@ pub fn select_ints(indices: Ints, x: &Array, along: Along, shape: &[usize]) -> R
         by_bytes(x, cell, shape, |out, x, width| {
             *valid = kernels::select_columns(out, x, width, length, indices, rows)
         })?
-    } else if !in_range(indices, length) {
+    } else if !indices.are_indices(length) {
         return Ok(None);
     } else {
         with_ints!(indices, indices => {
@@ -151,10 +151,4 @@ pub fn select_ints(indices: Ints, x: &Array, along: Along, shape: &[usize]) -> R
         })?
     };
     Ok(valid.then_some(out))
-}
-
-#[inline]
-pub fn in_range(indices: Ints, length: usize) -> bool {
-    let (low, high) = indices.bounds();
-    indices.is_empty() || low >= -(length as isize) && high < length as isize
 }

@@ -163,7 +163,7 @@ fn list_keys(values: &[Value]) -> Option<(Vec<u64>, bool)> {
     for value in values {
         let count = value.as_array().map_or(Some(1), |list| (list.rank() == 1).then_some(list.count()))?;
         if count > 0 {
-            let own = super::join::elem_of(value);
+            let own = value.elem();
             elem = Some(elem.map_or(own, |elem: Elem| elem.join(own)));
         }
         (longest, all_lists) = (longest.max(count), all_lists && value.is_array());

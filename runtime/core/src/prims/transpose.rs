@@ -87,11 +87,11 @@ pub fn transpose_from(x: Array, axis: usize) -> Result<Array> {
     if axis + 1 >= x.rank() {
         return Ok(x);
     }
-    let moved = |items: &[usize]| joined([&items[..axis], &items[axis + 1..], &items[axis..=axis]]);
-    if x.count() > 0 {
-        return transpose_tables(&x, x.shape()[axis], product(&x.shape()[axis + 1..]), 1, &moved(x.shape()));
+    let shape = joined([&x.shape()[..axis], &x.shape()[axis + 1..], &x.shape()[axis..=axis]]);
+    if x.count() == 0 {
+        return like(&x, &shape);
     }
-    strided(&x, &moved(x.shape()), &moved(&strides(x.shape())))
+    transpose_tables(&x, x.shape()[axis], product(&x.shape()[axis + 1..]), 1, &shape)
 }
 
 /// The result axis for each axis of `x`, from a left argument that gives the first few.

@@ -6,7 +6,7 @@ use super::argument::{self, invalid};
 use super::function::{self, ambivalent, dyadic, monadic};
 use super::{Registry, text};
 use crate::error::{Result, bail};
-use crate::value::{Array, Elem, Form, Symbol, Type, Value, cycles};
+use crate::value::{Array, Form, Symbol, Type, Value, cycles};
 use crate::vm::Vm;
 use crate::{format, prims};
 
@@ -82,14 +82,13 @@ fn get(w: Value, x: Value) -> Result<Value> {
 }
 
 fn internal() -> Value {
-    let elem = |x: &Value| x.as_array().map_or_else(|| Elem::of(x), Array::elem);
     let collect = |_| {
         cycles::collect();
         Ok(1.into())
     };
     let functions = [
         monadic("•internal.Squeeze", |x| Ok(x.try_array().map_or_else(|atom| atom, |array| array.squeeze().into()))),
-        monadic("•internal.ElType", move |x| Ok((elem(&x) as i32).into())),
+        monadic("•internal.ElType", |x| Ok((x.elem() as i32).into())),
         monadic("•internal.Type", |x| Ok(storage(&x).into())),
         monadic("•internal.Keep", Ok),
         monadic("•internal.GC", collect),
@@ -105,7 +104,7 @@ fn storage(x: &Value) -> &'static str {
     }
     let is_block = usize::from(x.as_closure().is_some());
     match x.type_of() {
-        Type::Array => ARRAYS[x.as_array().map_or(Elem::Boxed, Array::elem) as usize],
+        Type::Array => ARRAYS[x.elem() as usize],
         Type::Number => "tagged f64",
         Type::Character => "tagged c32",
         Type::Function => ["funBI", "funBl"][is_block],

@@ -216,6 +216,24 @@ impl Value {
         self.as_array().map_or(0, Array::rank)
     }
 
+    /// The number of elements; one for an atom.
+    #[inline]
+    pub fn count(&self) -> usize {
+        self.as_array().map_or(1, Array::count)
+    }
+
+    /// The type of an array's elements, or the narrowest for an atom.
+    #[inline]
+    pub fn elem(&self) -> Elem {
+        self.as_array().map_or_else(|| Elem::of(self), Array::elem)
+    }
+
+    /// A number or a character, as kernels read it.
+    #[inline(always)]
+    pub(crate) fn lane(&self) -> f64 {
+        self.as_char().map_or(f64::from_bits(self.0), f64::from)
+    }
+
     pub fn type_of(&self) -> Type {
         let of_role = |role| match role {
             Role::Modifier1 => Type::Modifier1,

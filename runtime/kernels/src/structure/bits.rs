@@ -3,7 +3,7 @@
 //! Inputs have zeros past their last bit. Kernels that fill a whole output may leave anything there.
 
 use super::{Int, Ints, Stride};
-use crate::bits::{fill, low_mask, window, write};
+use crate::bits::{copy_long, fill, low_mask, window, write};
 use crate::{Simd, dispatch, stay_scalar};
 
 /// The number of ones.
@@ -52,23 +52,6 @@ pub fn copy_rows(out: &mut [u64], to: Stride, x: &[u64], from: Stride, length: u
             }
         }
     })
-}
-
-/// Copies more than 64 bits: the first and last 64 wherever they fall, and whole words between.
-#[inline(always)]
-fn copy_long(out: &mut [u64], to: usize, x: &[u64], from: usize, length: usize) {
-    let head = 64 - to % 64;
-    write(out, to, head, window(x, from));
-    write(out, to + length - 64, 64, window(x, from + length - 64));
-    let (out, x, shift) =
-        (&mut out[(to + head) / 64..(to + length) / 64], &x[(from + head) / 64..], (from + head) % 64);
-    if shift == 0 {
-        out.copy_from_slice(&x[..out.len()]);
-    } else {
-        for ((out, low), high) in out.iter_mut().zip(x).zip(&x[1..]) {
-            *out = low >> shift | high << (64 - shift);
-        }
-    }
 }
 
 /// Keeps in `out` only the ones that are also in `x`, read from position `from` on.

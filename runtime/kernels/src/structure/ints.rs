@@ -88,6 +88,12 @@ impl Ints<'_> {
         with_ints!(self, ints => bounds(ints))
     }
 
+    /// Whether all are valid indices for `length` cells.
+    #[inline]
+    pub fn are_indices(self, length: usize) -> bool {
+        with_ints!(self, ints => are_valid(ints, length))
+    }
+
     /// The sum, if none is negative.
     pub fn total(self) -> Option<usize> {
         let (total, union) = self.total_and_union();
@@ -168,4 +174,11 @@ pub fn range(out: IntsMut) {
         })
     }
     with_ints_mut!(out, out => range(out))
+}
+
+/// Whether all the indices are valid for `length` cells.
+#[inline]
+pub(crate) fn are_valid<I: Int>(indices: &[I], length: usize) -> bool {
+    let (low, high) = bounds(indices);
+    indices.is_empty() || low >= -(length as isize) && high < length as isize
 }

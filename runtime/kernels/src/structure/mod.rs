@@ -37,6 +37,7 @@ pub(crate) mod batch;
 pub mod bits;
 pub mod group;
 mod ints;
+mod mask;
 mod replicate;
 mod rows;
 mod select;
@@ -49,7 +50,8 @@ pub(crate) mod x86;
 
 pub(crate) use ints::extremes_by;
 pub use ints::{Int, Ints, IntsMut, extremes, range};
-pub use replicate::{SPARE_CELLS, compress, expand, indices, repeat, replicate, tally};
+pub use mask::{SPARE_CELLS, compress, expand, indices};
+pub use replicate::{repeat, replicate, tally};
 pub use rows::{Stride, copy_front, copy_rows, cycle, reverse, reverse_list};
 pub use select::{look_up_bits, scatter, select, select_bits, select_by_bits, select_columns};
 pub use transpose::{interleave, transpose};

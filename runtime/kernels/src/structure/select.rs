@@ -3,20 +3,13 @@
 //! Byte indices that span a small range look up a table held in registers. Short rows are shuffled.
 
 use super::batch::{BATCH, loaded};
-use super::ints::bounds;
+use super::ints::{are_valid, bounds};
 use super::shuffle::shuffle_rows;
 use super::{Int, Ints, cells, cells_mut};
 #[cfg(target_arch = "x86_64")]
 use super::{avx512, x86::*};
 use crate::bits::{unpack_chunk, window};
 use crate::{Lane, Simd, dispatch};
-
-/// Whether all the indices are valid for `length` cells.
-#[inline]
-fn are_valid<I: Int>(indices: &[I], length: usize) -> bool {
-    let (low, high) = bounds(indices);
-    indices.is_empty() || low >= -(length as isize) && high < length as isize
-}
 
 /// Selects from a list of cells of 1, 2, 4 or 8 bytes. False if an index is out of range.
 #[must_use]

@@ -6,12 +6,12 @@
 mod cast;
 
 use rasher_kernels::arith::wrapping::{self, Bytes, Operation};
-use smallvec::SmallVec;
 
 use crate::Role;
-use crate::arith::pairing::count;
+
 use crate::error::{Result, bail};
 use crate::format::{self, describe};
+use crate::prims::cells::joined;
 use crate::value::{Array, Elem, Intrinsic, Namespace, Native, Value};
 use crate::vm::Vm;
 
@@ -165,9 +165,7 @@ fn result_like(name: &str, x: &Array, elem: Elem) -> Result<Array> {
     if !bits.is_multiple_of(elem.width()) {
         bail!("{name}: A row of {bits} bits cannot be split into results of {}", elem.width());
     }
-    let mut shape = SmallVec::<[usize; 4]>::from_slice(leading);
-    shape.push(bits / elem.width());
-    Array::new(elem, &shape)
+    Array::new(elem, &joined([leading, &[bits / elem.width()]]))
 }
 
 /// The bytes that have elements in them.
@@ -347,7 +345,7 @@ impl Native for Modifier {
     }
 
     fn call(&self, vm: &mut Vm, operands: &[&Value], w: Option<Value>, x: Value) -> Result<Value> {
-        vm.note_elements(w.as_ref().map_or(0, count).max(count(&x)));
+        vm.note_elements(w.as_ref().map_or(0, Value::count).max(x.count()));
         match (w, x.try_array()) {
             (w, Ok(x)) if self.takes_as_they_are(operands[0], w.as_ref(), &x) => match w {
                 Some(w) => self.on_lists(w.into_array(), x),

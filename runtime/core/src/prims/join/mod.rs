@@ -1,24 +1,16 @@
 //! Join To, Couple, Merge and Join. Joining to a unique array extends it in place, and leaves room when it has to
 //! move, so that a list built a piece at a time takes linear time.
 
+mod blocks;
+
 use rasher_kernels::structure::{self as kernels, Stride, copy_front};
 
-use super::cells::{Shape, advance, copy_rows, exact_bytes, joined, like, product, same_shape, with_length};
+use self::blocks::join_blocks;
+use super::cells::{Shape, copy_rows, exact_bytes, joined, like, product, same_shape, with_length};
 use super::fill::{fill_element, shared_fill};
 use crate::error::{Result, bail};
 use crate::format::{self, describe};
 use crate::value::{Array, Elem, Value};
-
-/// The type of an array's elements, or the narrowest for an atom.
-#[inline]
-pub fn elem_of(x: &Value) -> Elem {
-    x.as_array().map_or_else(|| Elem::of(x), Array::elem)
-}
-
-#[inline]
-fn count_of(x: &Value) -> usize {
-    x.as_array().map_or(1, Array::count)
-}
 
 /// The storage types of some pieces: a bit for each that holds elements, and `ATOMS` if there are any.
 #[derive(Clone, Copy, Default)]
@@ -46,7 +38,7 @@ impl Types {
     #[inline]
     fn holding(self, pieces: &[Value], shape: &[usize]) -> Result<Array> {
         let elem = match self.0 & !Types::ATOMS {
-            0 => elem_of(&pieces[0]),
+            0 => pieces[0].elem(),
             types => Elem::ALL[types.trailing_zeros() as usize].join(Elem::ALL[types.ilog2() as usize]),
         };
         let mut out = Array::new(elem, shape)?;
@@ -79,7 +71,7 @@ fn put(out: &mut Array, at: usize, piece: &Value) -> usize {
         Some(piece) => out.copy_from(at, piece, 0, piece.count()),
         None => out.set(at, piece.clone()),
     }
-    count_of(piece)
+    piece.count()
 }
 
 #[inline]
@@ -126,7 +118,7 @@ pub fn join_to(mut w: Value, x: Value) -> Result<Value> {
 #[inline(always)]
 fn cells_to_append(w: &Value, x: &Value) -> Option<usize> {
     let w = w.as_array().filter(|w| w.is_unique() && w.rank() > 0 && w.count() > 0)?;
-    let added = if w.rank() == 1 && x.rank() <= 1 { count_of(x) } else { cells_in(x.shape(), w.cell_shape())? };
+    let added = if w.rank() == 1 && x.rank() <= 1 { x.count() } else { cells_in(x.shape(), w.cell_shape())? };
     (added <= w.length()).then_some(added)
 }
 
@@ -142,7 +134,7 @@ pub fn append(target: &mut Value, x: Value) -> Result<()> {
 #[inline(never)]
 fn join_anew(target: &mut Value, x: Value) -> Result<()> {
     if target.rank().max(x.rank()) == 1 {
-        let count = count_of(target) + count_of(&x);
+        let count = target.count() + x.count();
         *target = concatenate(&[target.clone(), x], &[count])?.into();
         return Ok(());
     }
@@ -163,7 +155,7 @@ fn join_anew(target: &mut Value, x: Value) -> Result<()> {
 fn extend(w: &mut Array, added: usize, x: Value) -> Result<()> {
     let (count, length) = (w.count(), w.length() + added);
     let elem = if added == 0 { w.elem() } else { fitting(w, &x) };
-    if elem != w.elem() || count + count_of(&x) > w.capacity() {
+    if elem != w.elem() || count + x.count() > w.capacity() {
         move_to_room(w, elem, length)?;
     }
     w.set_length(length);
@@ -194,7 +186,7 @@ fn move_to_room(w: &mut Array, elem: Elem, length: usize) -> Result<()> {
 /// A type for the elements of `target` and `x`, which is wider than that of `target` only if it has to be.
 #[inline]
 pub fn fitting(target: &Array, x: &Value) -> Elem {
-    match (target.elem().join(elem_of(x)), x.as_array()) {
+    match (target.elem().join(x.elem()), x.as_array()) {
         (elem, Some(x)) if elem != target.elem() && x.count() > 0 => target.elem().join(x.narrowest()),
         (_, Some(_)) => target.elem(),
         (elem, None) => elem,
@@ -324,62 +316,4 @@ fn join_list(pieces: &[Value]) -> Result<Array> {
         length = length.saturating_add(cells);
     }
     concatenate(pieces, &joined([&[length], cell]))
-}
-
-/// One position along an axis of the argument to Join.
-#[derive(Clone, Copy)]
-struct Band {
-    start: usize,
-    /// None if the elements there leave the axis out, which makes the band one cell thick.
-    length: Option<usize>,
-}
-
-/// The bands along each axis, read from the elements on the edges through the first, and the shape of the result.
-fn bands(pieces: &[Value], shape: &[usize]) -> Option<(Vec<Vec<Band>>, Shape)> {
-    let (mut axes, mut result, mut own_axis) = (Vec::new(), Shape::new(), 0);
-    for (axis, &length) in shape.iter().enumerate() {
-        let edge = || pieces.iter().step_by(product(&shape[axis + 1..])).take(length);
-        let (rank, mut start) = (edge().map(Value::rank).max()?, 0usize);
-        let band = |piece: &Value| {
-            let length = if piece.rank() == rank { Some(*piece.shape().get(own_axis)?) } else { None };
-            let band = Band { start, length };
-            start = start.saturating_add(length.unwrap_or(1));
-            Some(band)
-        };
-        axes.push(edge().map(band).collect::<Option<Vec<_>>>()?);
-        result.push(start);
-        own_axis += usize::from(pieces[0].rank() == rank);
-    }
-    result.extend_from_slice(&pieces[0].shape()[own_axis..]);
-    Some((axes, result))
-}
-
-/// Join of an array of rank 2 or more.
-fn join_blocks(pieces: &[Value], shape: &[usize]) -> Result<Array> {
-    let Some((axes, result)) = bands(pieces, shape) else {
-        bail!("∾𝕩: The elements do not have enough axes to be joined along {}", shape.len());
-    };
-    let (mut out, mut index) = (Types::of(pieces).holding(pieces, &result)?, Shape::from_elem(0, shape.len()));
-    let (last, trailing) = (shape.len() - 1, &result[shape.len()..]);
-    for piece in pieces {
-        let bands = || axes.iter().zip(&index).map(|(bands, &position)| bands[position]);
-        let expected: Shape = bands().filter_map(|band| band.length).chain(trailing.iter().copied()).collect();
-        if !same_shape(piece.shape(), &expected) {
-            let (expected, found) = (format::shape(&expected), format::shape(piece.shape()));
-            bail!("∾𝕩: An element must have shape {expected} to fit the others, but it has shape {found}");
-        }
-        if count_of(piece) > 0 {
-            let block: Shape = bands().map(|band| band.length.unwrap_or(1)).collect();
-            let (piece, cell) = (piece.clone().into_array(), product(trailing));
-            let (mut within, run) = (Shape::from_elem(0, shape.len()), block[last] * cell);
-            for from in (0..piece.count()).step_by(run) {
-                let corner = bands().zip(&within).map(|(band, offset)| band.start + offset);
-                let to = corner.zip(&result).fold(0, |at, (position, length)| at * length + position);
-                out.copy_from(to * cell, &piece, from, run);
-                advance(&mut within[..last], &block[..last]);
-            }
-        }
-        advance(&mut index, shape);
-    }
-    Ok(out)
 }
