@@ -53,7 +53,7 @@ fn a_limit_stops_whatever_grows() {
         "(↕2e6)⊔2e6‿40⥊0",
         "2↑<{⟨𝕩,0,𝕩⟩}⍟40 0",
         "2↑⋈3e7⥊'a'",
-        "{𝕊: (↕1e5)•HashMap↕1e5}¨↕1e3",
+        "≠{𝕊: (↕1e5)•HashMap↕1e5}¨↕1e3",
         "•Fmt 2e3‿2e3⥊0",
     ] {
         let (printed, peak) =
@@ -78,4 +78,18 @@ fn code_in_dead_cycles_is_freed() {
 fn looking_for_a_field_keeps_nothing() {
     let (printed, peak) = with_peak(&[], r#"n←{a⇐1} ⋄ p←1e3⥊'a' ⋄ +´{n •ns.Has p∾•Repr 𝕩}¨↕1e5"#);
     assert!(printed == [0] && peak < 80_000, "{printed:?} in {peak} KiB");
+}
+
+#[test]
+fn searches_and_sorts_that_need_no_room_ask_for_none() {
+    for (code, expected) in [
+        ("⊑(1e7⥊\"ab\")⊐'c'", 10_000_000),
+        ("⊑(4e6⥊1e6‿2e6)⊐5‿6", 4_000_000),
+        ("+´(4e6⥊1e6‿2e6)∊↕100", 0),
+        ("≠⍷1e7⥊\"ab\"", 2),
+        ("≠∧1e7⥊300‿2", 10_000_000),
+        ("≠⍋4e6⥊\"ab\"", 4_000_000),
+    ] {
+        assert_eq!(with_peak(&["-M", "50"], code).0, [expected], "{code}");
+    }
 }

@@ -64,9 +64,12 @@ fn iterate(vm: &mut Vm, f: &Value, count: i64, mut w: Option<Value>, mut x: Valu
 }
 
 pub fn catch(vm: &mut Vm, f: &Value, g: &Value, w: Option<Value>, x: Value) -> Result<Value> {
-    match vm.call(f, w.clone(), x.clone()) {
+    // Passing the memory limit is an error of `f` even if that has ended without noticing.
+    let result = vm.call(f, w.clone(), x.clone());
+    let is_final = result.as_ref().is_err_and(|error| !error.is_catchable());
+    match if is_final { result } else { stack::check_interrupt().and(result) } {
         Err(error) if error.is_catchable() => {
-            crate::stack::recover();
+            stack::recover();
             vm.handling.push(error);
             let result = vm.call(g, w, x);
             vm.handling.pop();

@@ -17,13 +17,21 @@ use crate::arith::{self, scalar};
 use crate::error::{Result, bail};
 use crate::format::{self, describe};
 use crate::prims::cells::{Shape, product, without_axis};
-use crate::value::{Array, Bits, Data, Elem, Value};
+use crate::value::{Array, Bits, Data, Derived, Elem, Value};
 use crate::vm::Vm;
 use crate::{Prim, prims};
 
-/// The right identity of a function, if it is known.
-pub fn identity(f: &Value) -> Option<f64> {
-    match f.as_prim()? {
+/// The right identity of a function, if it is known. That of `F⌜` is that of `F`, enclosed.
+fn identity(mut f: &Value) -> Option<Value> {
+    let mut tables = 0;
+    while let Some((Prim::Table, operand, _)) = f.as_derived().and_then(Derived::primitive) {
+        (f, tables) = (operand, tables + 1);
+    }
+    Some((0..tables).fold(primitive_identity(f.as_prim()?)?.into(), |inner, _| Array::unit(inner).into()))
+}
+
+fn primitive_identity(prim: Prim) -> Option<f64> {
+    match prim {
         Prim::Add | Prim::Subtract | Prim::Or | Prim::NotEquals | Prim::Greater => Some(0.0),
         Prim::Multiply | Prim::Divide | Prim::Power | Prim::Span | Prim::And | Prim::Equals | Prim::GreaterEquals => {
             Some(1.0)
@@ -55,7 +63,7 @@ fn fold_values(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Val
     };
     let mut count = list.count();
     if count == 0 {
-        return match w.or_else(|| identity(f).map(Value::from)) {
+        return match w.or_else(|| identity(f)) {
             Some(result) => Ok(result),
             None => bail!("𝔽´𝕩: 𝕩 is empty, and {} has no identity", describe(f)),
         };
@@ -212,7 +220,11 @@ fn identity_cell(f: &Value, x: &Array) -> Result<Value> {
     let Some(identity) = identity(f) else {
         bail!("𝔽˝𝕩: 𝕩 has shape {}, and {} has no identity", format::shape(x.shape()), describe(f));
     };
-    prims::dyadic(Prim::Reshape)(Array::from_naturals(x.cell_shape())?.into(), identity.into())
+    // Table adds the axes of its right argument, so there its identity has none.
+    if identity.is_array() {
+        return Ok(identity);
+    }
+    prims::dyadic(Prim::Reshape)(Array::from_naturals(x.cell_shape())?.into(), identity)
 }
 
 /// `F´` or `F˝`, as `modifier` says, on each cell of `x` below its first `frame` axes.

@@ -4,7 +4,7 @@
 //! against the first cell with the same hash.
 
 use rasher_kernels::dispatch;
-use rasher_kernels::order::{self as kernels, MAX_LENGTH, WORKING_BYTES};
+use rasher_kernels::order::{self as kernels, MAX_LENGTH, working};
 use rasher_kernels::structure::{Stride, copy_rows};
 
 use super::cells::{exact_bytes, product};
@@ -37,12 +37,10 @@ impl<'a> Cells<'a> {
 /// Fails unless the kernels for sorting and searching can take this many cells.
 #[inline]
 pub fn check_length(name: &str, count: usize) -> Result<()> {
-    /// The working memory for so few is not worth asking about.
-    const SURELY_FITS: usize = 1 << 16;
     if count > MAX_LENGTH {
         bail!("{name}: At most {MAX_LENGTH} cells can be compared, but there are {count}");
     }
-    if count > SURELY_FITS { heap::check_available(count * WORKING_BYTES) } else { Ok(()) }
+    Ok(())
 }
 
 /// A key for each cell, as the bytes of an array.
@@ -178,6 +176,7 @@ fn string_keys(strings: &[Value]) -> Result<Keys> {
 fn classes(arguments: &[Cells]) -> Result<Array> {
     let all = || arguments.iter().flat_map(|&cells| (0..cells.count).map(move |index| (cells, index)));
     let count = arguments.iter().map(|cells| cells.count).sum();
+    heap::check_available(working::self_search(size_of::<u64>(), count))?;
     let hash = |(cells, index): (Cells, usize)| hash_run(0, cells.array, index * cells.size..(index + 1) * cells.size);
     let hashes = Keys::wide(count, |out| out.iter_mut().zip(all()).for_each(|(out, cell)| *out = hash(cell)))?;
     let locate = |position: usize| match position.checked_sub(arguments[0].count) {

@@ -2,7 +2,7 @@
 //! comparing them directly is faster. A long list of bits or bytes selects from the results for all of them.
 
 use rasher_kernels::bits;
-use rasher_kernels::order as kernels;
+use rasher_kernels::order::{self as kernels, working};
 use rasher_kernels::structure::{Ints, select};
 
 use super::arguments::{index_type, with_axis};
@@ -12,7 +12,7 @@ use super::replicate::{filter, replicate_from};
 use super::select::{select_along, select_ints};
 use crate::error::{Result, bail};
 use crate::format::describe;
-use crate::value::{Array, Bits, Elem, Element, MIN_NARROWED, Value};
+use crate::value::{Array, Bits, Elem, Element, MIN_NARROWED, Value, heap};
 
 /// Naturals below `limit` in a fitting type, from a kernel that writes them wide.
 #[inline]
@@ -29,10 +29,9 @@ fn own_keys(name: &str, x: Value) -> Result<(Keys, usize)> {
     let x = with_axis(name, '𝕩', x)?;
     check_length(name, x.length())?;
     let length = x.length();
-    if x.rank() == 1 && Keys::are_elements(x.elem()) {
-        return Ok((Keys::from_list(x), length));
-    }
-    let [keys] = keys([Cells::new(&x, 1)])?;
+    let [keys] =
+        if x.rank() == 1 && Keys::are_elements(x.elem()) { [Keys::from_list(x)] } else { keys([Cells::new(&x, 1)])? };
+    heap::check_available(working::self_search(keys.width, length))?;
     Ok((keys, length))
 }
 
@@ -209,6 +208,8 @@ fn search_elements(name: &str, kind: Search, list: &Array, sought: &Array) -> Re
 fn search_keys(kind: Search, shape: &[usize], width: usize, haystack: &[u8], needles: &[u8]) -> Result<Value> {
     with_key!(width, K => {
         let (haystack, needles) = (bytemuck::cast_slice::<u8, K>(haystack), bytemuck::cast_slice::<u8, K>(needles));
+        let working = if kind == Search::Progressive { working::progressive_search } else { working::search };
+        heap::check_available(working(width, haystack.len(), needles.len()))?;
         let kernel = match kind {
             Search::MemberOf => return Ok(Array::build_bits(shape, |out| kernels::member_of(out, haystack, needles))?.into()),
             Search::IndexOf => kernels::index_of,

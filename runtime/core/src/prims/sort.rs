@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 
 use rasher_kernels::bits;
 use rasher_kernels::dispatch;
-use rasher_kernels::order::{self as kernels, Digits, float_from_key, float_key};
+use rasher_kernels::order::{self as kernels, Digits, float_from_key, float_key, working};
 
 use super::arguments::with_axis;
 use super::cells::Along;
@@ -19,7 +19,7 @@ use super::search::naturals;
 use super::select::select_along;
 use crate::Prim;
 use crate::error::Result;
-use crate::value::{Array, Data, Elem, MIN_NARROWED, Value};
+use crate::value::{Array, Data, Elem, MIN_NARROWED, Value, heap};
 
 /// The bits to flip in an integer or character to make it an unsigned key for this direction.
 fn flip<T: Digits>(direction: Direction, elem: Elem) -> T {
@@ -67,6 +67,7 @@ pub fn sort_rows(direction: Direction, mut x: Array, axis: usize) -> Result<Arra
         });
     }
     x.make_writable(if elem == Elem::Bit { Elem::I8 } else { elem })?;
+    heap::check_available(working::sort(x.elem().size(), length))?;
     if elem == Elem::F64 {
         let (keys, flip): (&mut [u64], _) = (bytemuck::cast_slice_mut(x.bytes_mut()), direction.choose(0, u64::MAX));
         keys.iter_mut().for_each(|key| *key = float_key(f64::from_bits(*key)) ^ flip);
@@ -99,6 +100,7 @@ fn permutation(direction: Direction, x: &Array) -> Result<Array> {
         return permutation(direction, &x.copied(Elem::I8)?);
     }
     let (cells, mut out) = (Cells::new(x, 1), Array::new(Elem::I32, &[x.length()])?);
+    heap::check_available(working::grade(x.elem().bytes(cells.size), cells.count))?;
     let order = out.slice_mut::<i32>();
     if cells.size == 1 && x.elem().width() < 64 {
         with_digits!(x.elem(), T => kernels::grade(order, bytemuck::cast_slice(x.bytes()), flip::<T>(direction, x.elem())));

@@ -240,7 +240,7 @@ pub(super) unsafe fn deallocate(object: *mut Header, size: usize) {
     count_objects(-1);
     let object = object.cast::<u8>();
     FREE.with(|lists| match lists.get(class(size)) {
-        Some(list) if size <= MEDIUM && list.bytes.get() < MAX_FREE_BYTES => {
+        Some(list) if size <= MEDIUM && list.bytes.get() < MAX_FREE_BYTES && !cfg!(feature = "unpooled") => {
             // SAFETY: the object is ours, and large enough for a link.
             unsafe { object.cast::<*mut u8>().write(list.first.replace(object)) };
             list.bytes.set(list.bytes.get() + size);

@@ -24,7 +24,7 @@ const MAX_SLOTTED: usize = 1 << 15;
 /// With at least this many slots for each key, nearly every search ends at the first.
 const SLOTS_PER_KEY: usize = 6;
 /// Buckets for fewer keys miss the cache too seldom to repay splitting.
-const MIN_SPLIT: usize = 1 << 17;
+pub const MIN_SPLIT: usize = 1 << 17;
 /// The number of keys that a part should have.
 const PART: usize = 1 << 13;
 /// More parts would be written to more pages at once than the CPU keeps translations for.

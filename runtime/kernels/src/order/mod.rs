@@ -13,6 +13,7 @@ mod search;
 mod sort;
 #[cfg(test)]
 mod tests;
+pub mod working;
 
 pub use bins::{bins, bins_of_bytes};
 pub use scan::find;
@@ -22,5 +23,3 @@ pub use search::{
 pub use sort::{Digits, float_from_key, float_key, grade, grade_wide, sort, sort_wide};
 
 pub const MAX_LENGTH: usize = i32::MAX as usize - 1;
-/// About how much working memory the kernels need for each element of a long list.
-pub const WORKING_BYTES: usize = 32;

@@ -17,7 +17,7 @@ pub trait Key: bytemuck::Pod + Send + Sync + Ord + From<i8> + Into<i64> {}
 impl<K: bytemuck::Pod + Send + Sync + Ord + From<i8> + Into<i64>> Key for K {}
 
 /// Comparing with this many keys, a vector at a time, costs no more than a table does.
-const MAX_COMPARED: usize = 8;
+pub const MAX_COMPARED: usize = 8;
 /// Clearing this many entries of a table takes about as long as handling one key.
 const ENTRIES_PER_KEY: usize = 12;
 /// In a list of so many bytes, most are repeats, which it pays to skip a vector at a time.

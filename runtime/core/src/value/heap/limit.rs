@@ -76,10 +76,12 @@ pub fn without_refusal<T>(body: impl FnOnce() -> T) -> T {
 
 /// Fails if `bytes` more are over the limit, or cannot fit in the machine. The system would promise the memory
 /// anyway, and kill the process when it is used.
+#[inline]
 pub fn check_available(bytes: usize) -> Result<()> {
-    if bytes <= GRANTED.get() {
-        return Ok(());
-    }
+    if bytes <= GRANTED.get() { Ok(()) } else { check_large(bytes) }
+}
+
+fn check_large(bytes: usize) -> Result<()> {
     if exceeds_limit(bytes) {
         note_shortage();
         bail!("Out of memory: {bytes} more bytes do not fit in the limit of {} bytes", limit());
