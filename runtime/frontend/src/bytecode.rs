@@ -5,7 +5,7 @@
 //!
 //! A register owns its value. The last read of it is a `Source::Move`, which empties the register, and a value
 //! that dies without a read is released or never stored. So a dead register keeps no array from being unique,
-//! and a routine returns with no references in its registers.
+//! and a routine returns with no references in its registers. One that fails may leave any.
 
 use std::fmt;
 
@@ -51,6 +51,9 @@ pub struct Operand(u32);
 impl Operand {
     /// An absent operand. Every block's first constant is nothing.
     pub const NONE: Operand = Operand::new(Source::Constant, 0);
+
+    /// How many indices there is room for.
+    pub(crate) const INDICES: usize = 1 << (u32::BITS - 3);
 
     pub const fn new(source: Source, index: u32) -> Operand {
         Operand(index << 3 | source as u32)

@@ -332,7 +332,7 @@ impl Resolver<'_> {
                 return span.error(format!("The label {spelling} of an immediate block has no value"));
             }
             self.bindings.vars[var].is_named_early |= self.bindings.vars[var].defined_at >= self.open[level].defined;
-            self.reach(level, var);
+            self.reach(level, self.open.len() - 1, var);
             Binding::Var(var)
         } else if let Some(&var) = self.outer.get(&name) {
             Binding::Var(var)
@@ -351,29 +351,30 @@ impl Resolver<'_> {
         Ok(binding)
     }
 
-    /// Makes a variable of the scope at `level` available in the current one.
-    fn reach(&mut self, level: usize, var: VarId) {
-        for open in self.open[level + 1..].iter().filter(|open| self.tree[open.block].role != Role::Subject) {
+    /// Makes a variable of the scope at level `from` available in the one at level `to`.
+    fn reach(&mut self, from: usize, to: usize, var: VarId) {
+        for open in self.open[from + 1..=to].iter().rev().filter(|open| self.tree[open.block].role != Role::Subject) {
             let variable = &mut self.bindings.vars[var];
             variable.is_captured = true;
-            if !variable.runs_once && self.captured.insert((open.block, var)) {
-                self.bindings.captures.entry(open.block).or_default().push(var);
+            // If a block has captured it already, so have those around that block.
+            if variable.runs_once || !self.captured.insert((open.block, var)) {
+                break;
             }
+            self.bindings.captures.entry(open.block).or_default().push(var);
         }
     }
 
-    /// The variable that holds the object of the scope at `level`. Its parents get objects too.
+    /// The variable that holds the object of the scope at `level`, for use in the current scope. The scopes around
+    /// that one get objects too.
     fn scope_object(&mut self, level: usize) -> VarId {
-        let mut parent = None;
-        for at in 0..=level {
-            let object = match self.open[at].scope.object {
-                Some((object, _)) => object,
-                None => self.new_var(Var::default()),
-            };
-            self.open[at].scope.object = Some((object, parent));
-            self.reach(at, object);
-            parent = Some(object);
+        let first_without = self.open.partition_point(|open| open.scope.object.is_some());
+        for at in first_without..=level {
+            let parent = at.checked_sub(1).and_then(|outer| self.open[outer].scope.object).map(|(parent, _)| parent);
+            parent.into_iter().for_each(|parent| self.reach(at - 1, at, parent));
+            self.open[at].scope.object = Some((self.new_var(Var::default()), parent));
         }
-        parent.expect("there is at least one level")
+        let (object, _) = self.open[level].scope.object.expect("it has just been given one");
+        self.reach(level, self.open.len() - 1, object);
+        object
     }
 }

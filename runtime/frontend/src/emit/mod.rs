@@ -130,8 +130,11 @@ impl<'a> Emitter<'a> {
         }
         self.no_match(block, bodies);
         let Draft { lines, mut lists, labels, registers, .. } = std::mem::take(&mut self.draft);
-        let mut lines =
-            liveness::find_moves(lines, &mut lists, labels as usize, &[Reg::X, Reg::W][..1 + usize::from(is_dyadic)]);
+        if [registers as usize, self.constants.len(), lists.len()].iter().any(|&count| count > Operand::INDICES) {
+            return self.tree[block].span.error("This code is too long for one block; divide it into functions");
+        }
+        let arguments = &[Reg::X, Reg::W][..1 + usize::from(is_dyadic)];
+        let mut lines = liveness::find_moves(lines, &mut lists, labels as usize, registers as usize, arguments);
         loads::fold(&mut lines, &mut lists);
         Ok(lines::assemble(lines, lists, labels as usize, registers))
     }
