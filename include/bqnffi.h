@@ -31,7 +31,8 @@ extern "C" {
 /* A handle to any value. Its bits have no meaning to C. */
 typedef uint64_t BQNV;
 
-/* Makes this thread's instance, if there is none yet. It is freed when the thread ends. */
+/* Makes this thread's instance, if there is none yet. It is freed when the thread ends, before any handler of atexit.
+ * After that, running code or reading a field is an error. */
 BQN_EXP void bqn_init(void);
 
 /* ---- Handles ---- */

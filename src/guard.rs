@@ -5,7 +5,7 @@
 use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use rasher_core::error::{Error, Result};
+use rasher_core::error::{Error, Result, bail};
 
 thread_local! {
     static IS_SEALED: Cell<bool> = const { Cell::new(false) };
@@ -15,7 +15,10 @@ thread_local! {
 pub fn catch<T>(who: &str, body: impl FnOnce() -> T) -> Result<T> {
     catch_unwind(AssertUnwindSafe(body)).map_err(|panic| {
         let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
-        Error::new(format_args!("{who} panicked: {}", message.unwrap_or("no message")))
+        let error = Error::new(format_args!("{who} panicked: {}", message.unwrap_or("no message")));
+        // The payload is the host's too, and its destructor may panic in turn.
+        std::mem::forget(catch_unwind(AssertUnwindSafe(|| drop(panic))));
+        error
     })
 }
 
@@ -30,6 +33,15 @@ pub fn sealed<T>(who: &str, body: impl FnOnce() -> T) -> Result<T> {
 #[inline]
 pub fn is_sealed() -> bool {
     IS_SEALED.get()
+}
+
+/// Fails where no BQN may run.
+#[inline]
+pub fn check_unsealed() -> Result<()> {
+    if is_sealed() {
+        bail!("BQN cannot run within an output writer, or within the destructor of a host function");
+    }
+    Ok(())
 }
 
 /// Something of the host's that values own. Its destructor is `sealed`, as it runs while they are being freed.

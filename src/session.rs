@@ -5,7 +5,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use rasher_core::alarm::{self, Trigger};
-use rasher_core::error::{Result, bail};
+use rasher_core::error::Result;
 use rasher_core::sampler::Sampler;
 use rasher_core::scope::Scope;
 use rasher_core::source::Source;
@@ -61,13 +61,14 @@ impl Session {
             true => Terminal::default(),
             false => Terminal::with_writers(builder.output, builder.error_output),
         };
-        let world = Rc::new(World::new(terminal));
-        let all = Dialect::new(system::registry(&world));
+        let world = World::open(terminal);
+        let all = world.dialect();
         let dialect = match builder.system_values {
-            SystemValues::All if builder.allowed.is_empty() => all,
-            SystemValues::All => all.restrict(false, &builder.allowed).map(|_| all)?,
-            base => all.restrict(base == SystemValues::Safe, &builder.allowed)?,
+            SystemValues::All if builder.allowed.is_empty() => Ok(all),
+            SystemValues::All => all.restrict(false, &builder.allowed).map(|_| all),
+            base => all.restrict(base == SystemValues::Safe, &builder.allowed),
         };
+        let dialect = dialect.inspect_err(|_| world.close())?;
         let mut session = Session {
             vm: alarm::new_vm(),
             world,
@@ -155,9 +156,7 @@ impl Session {
     }
 
     fn enter_with(&mut self, body: &mut dyn FnMut(&mut Vm)) -> Result<()> {
-        if guard::is_sealed() {
-            bail!("BQN cannot run within an output writer, or within the destructor of a host function");
-        }
+        guard::check_unsealed()?;
         let is_nested = stack::is_entered();
         self.trigger.arm();
         let mut entry = (&mut *self, body);
@@ -276,10 +275,13 @@ impl Session {
         self.world.terminal.print_line(line.as_bytes())
     }
 
-    /// Writes out all that is buffered, for standard output and for open files. If the session owns the streams and
-    /// standard output is a closed pipe, this and any other write fail with `Cause::Exit`.
+    /// Writes out all that is buffered, for standard output and for open files. It fails if a file has been dropped
+    /// with data that could not be written.
+    ///
+    /// If the session owns the streams and standard output is a closed pipe, this and any other write fail with
+    /// `Cause::Exit`.
     pub fn flush(&mut self) -> Result<()> {
-        self.world.flush()
+        self.world.settle()
     }
 }
 
@@ -291,8 +293,6 @@ impl Default for Session {
 
 impl Drop for Session {
     fn drop(&mut self) {
-        // A caller who wants to hear of a failure flushes first.
-        let _ = self.flush();
-        let _ = self.world.terminal.set_raw_mode(false);
+        self.world.close();
     }
 }

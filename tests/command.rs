@@ -7,7 +7,10 @@ use common::Directory;
 
 #[test]
 fn code_runs_in_order_in_one_scope() {
-    assert_eq!(Directory::new().shell("$BQN -e 'a←2' -p 'a×3' -e 'a↩5' -p '-a'").output(), "6\n¯5\n");
+    assert_eq!(
+        Directory::new().shell("$BQN -e 'a←2' -p 'a×3' -e 'a←a+3' -p '-a' -p •name").output(),
+        "6\n¯5\n\"(-p)\"\n"
+    );
 }
 
 #[test]
@@ -44,13 +47,6 @@ fn a_script_with_a_shebang_line_reads_a_pipe() {
     let directory = Directory::new();
     let write = r#"printf '#!%s\n•Out (⊑•args)∾•GetLine@' "$BQN" > greet; chmod +x greet"#;
     assert_eq!(directory.shell(&format!("{write}; echo you | ./greet -hi")).output(), "-hiyou\n");
-}
-
-#[test]
-fn a_closed_pipe_ends_the_program_quietly() {
-    let directory = Directory::new();
-    assert_eq!(directory.shell("$BQN -e '•Show •_while_ 1 7' | head -n 1").output(), "7\n");
-    assert_eq!(directory.shell("yes 7 2> /dev/null | $BQN -s | head -n 1").output(), "7\n");
 }
 
 #[test]

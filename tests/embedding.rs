@@ -109,6 +109,8 @@ fn errors_and_panics_in_closures_are_caught() {
             |fail: fn() -> Error| Value::function(move |_, _, x| if x == 99_999.into() { Err(fail()) } else { Ok(x) });
         assert_eq!(bqn.call1(&caught, late(|| Error::new("no"))).unwrap(), "no".into());
         assert_eq!(bqn.call1(&caught, late(|| panic!("oh"))).unwrap(), "A host function panicked: oh".into());
+        let message = bqn.call1(&caught, late(|| std::panic::panic_any(OnDrop(|| panic!("again"))))).unwrap();
+        assert_eq!(message, "A host function panicked: no message".into());
 
         // An error from BQN passes through with its value, its trace and its kind.
         let forward = Value::function(|context, f, x| context.call1(&f.unwrap(), x));
@@ -275,4 +277,28 @@ fn a_run_leaves_nothing_in_buffers() {
     let log = bqn.call1(&open, path.to_str().unwrap()).unwrap();
     bqn.call1(&log, "one").unwrap();
     assert_eq!((std::fs::read(path).unwrap(), output.0.take()), ("one".into(), "one\n".into()));
+}
+
+#[test]
+fn an_instance_can_be_dropped_as_its_thread_ends() {
+    thread_local!(static KEPT: RefCell<Option<(Value, Bqn)>> = const { RefCell::new(None) });
+    let (sender, receiver) = std::sync::mpsc::channel();
+    let test = move || {
+        // Its destructor is registered first, so it runs after those of the runtime.
+        KEPT.set(None);
+        let mut bqn = Bqn::builder().jit(JitMode::Always).build().unwrap();
+        let make = bqn.eval("{h⇐𝕩 ⋄ F⇐{𝕊: f‿h} ⋄ F↩F ⋄ s⇐+´{𝕩+1}¨∧1e5⥊3‿1}").unwrap();
+        let space = bqn.call1(&make, holding(OnDrop(move || sender.send("freed").unwrap()))).unwrap();
+        KEPT.set(Some((space, bqn)));
+    };
+    thread::spawn(test).join().unwrap();
+    assert_eq!(receiver.try_recv(), Ok("freed"));
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_file_that_is_dropped_unwritten_fails_only_its_own_run() {
+    let mut bqn = Bqn::new();
+    assert_fails(bqn.eval("(\"write\" •file.Open \"/dev/full\").WriteChars \"a\""), "No space");
+    assert_eq!(bqn.eval("1").unwrap(), 1.into());
 }

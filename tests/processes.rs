@@ -15,11 +15,6 @@ fn a_script_knows_its_state() {
 }
 
 #[test]
-fn evaluated_strings_share_a_scope() {
-    assert_eq!(Directory::new().shell("\"$BQN\" -e 'a←1' -e 'a←a+1' -p 'a‿•name'").output(), "⟨ 2 \"(-p)\" ⟩\n");
-}
-
-#[test]
 fn exit_flushes_and_cannot_be_caught() {
     let directory = Directory::new();
     let outcome = directory.run("h←\"write\" •file.Open \"f\" ⋄ {𝕊:h} ⋄ h.WriteChars •Out \"a\" ⋄ •Exit⎊•Show 3");
@@ -41,13 +36,76 @@ fn output_stays_in_order() {
 
 #[test]
 fn a_closed_pipe_ends_the_program_quietly() {
-    assert_eq!(Directory::new().shell("\"$BQN\" -e '•Show⎊0•_while_ 1 7' | head -n 1").output(), "7\n");
+    let directory = Directory::new();
+    assert_eq!(directory.shell("$BQN -e '•Show⎊0•_while_ 1 7' | head -n 1").output(), "7\n");
+    assert_eq!(directory.shell("yes 7 2> /dev/null | $BQN -s | head -n 1").output(), "7\n");
 }
 
 #[test]
 #[cfg(target_os = "linux")]
 fn lost_output_is_an_error() {
-    Directory::new().shell("\"$BQN\" -p 1 >/dev/full").fails_with(&["No space"]);
+    let directory = Directory::new();
+    directory.shell("$BQN -p 1 >/dev/full").fails_with(&["No space"]);
+    directory.shell("$BQN -e '•Show 1 ⋄ •Delay⎊0 0' >/dev/full").fails_with(&["output could not be written"]);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn what_an_open_file_could_not_write_is_reported_once() {
+    let directory = Directory::new();
+    let run = |code: &str| directory.run(format!(r#"h←"write" •file.Open "/dev/full" ⋄ h.WriteChars "a" ⋄ {code}"#));
+    for code in ["0", "{𝕊: h}", "•Exit 0", "•Delay⎊0 0 ⋄ h"] {
+        let outcome = run(code);
+        assert_eq!(outcome.stderr.matches("Error").count(), 1, "{outcome:?}");
+        outcome.fails_with(&["/dev/full", "No space"]);
+    }
+    assert_eq!(run("•Show h.Flush⎊1 0 ⋄ •Delay 0 ⋄ •Show h.Close⎊2 0").output(), "1\n2\n");
+}
+
+#[test]
+fn a_file_that_is_standard_output_stays_so_when_it_is_written() {
+    let command = r#"echo old > log; $BQN -e '"log" •FChars "new "' -p 1 >> log; cat log"#;
+    assert_eq!(Directory::new().shell(command).output(), "new 1\n");
+}
+
+#[test]
+fn dead_cycles_give_up_their_files_when_there_are_too_many() {
+    let directory = Directory::new();
+    let uses = [
+        r#"•FChars "f""#,
+        r#""g" •FChars "a""#,
+        r#"•file.MapBytes "f""#,
+        r#"•file.List ".""#,
+        r#"•file.Remove "h" •file.Copy "f""#,
+        r#"•file.RemoveDir •file.CreateDir "d""#,
+        r#"•SH ⟨"true"⟩"#,
+    ];
+    directory.write("f", "a");
+    for code in uses {
+        directory.write("main.bqn", format!(r#"•Show ≠{{𝕊: h←•file.Open "f" ⋄ F←{{𝕊: f‿h}} ⋄ F↩F ⋄ {code} ⋄ 0}}¨↕60"#));
+        assert_eq!(directory.shell("ulimit -n 20; $BQN main.bqn").output(), "60\n", "{code}");
+    }
+}
+
+#[test]
+fn a_mapped_file_that_another_process_shortens_is_named() {
+    let script = r#"m←•file.MapBytes "data" •FBytes 1e7⥊"a" ⋄ •SH "sh"‿"-c"‿": > data" ⋄ •Show +´m='a'"#;
+    let directory = Directory::new();
+    directory.run(script).fails_with(&["•file.MapBytes", "/data\"", "shortened"]);
+    assert_eq!(directory.run(r#"•SH "sh"‿"-c"‿"kill -BUS $PPID" ⋄ •Delay 60"#).status, None);
+}
+
+#[test]
+fn the_rest_of_standard_input_is_within_the_memory_limit() {
+    let command =
+        r#"yes 2> /dev/null | head -c 50000000 2> /dev/null | $BQN -M 5 -e '•GetLine@ ⋄ •FBytes "/dev/stdin"'"#;
+    Directory::new().shell(command).fails_with(&["Out of memory"]);
+}
+
+#[test]
+fn a_child_has_a_status_even_if_the_parent_ignored_children() {
+    let command = r#"env --ignore-signal=CHLD "$BQN" -p '⊑•SH "sh"‿"-c"‿"exit 3"'"#;
+    assert_eq!(Directory::new().shell(command).output(), "3\n");
 }
 
 #[test]
@@ -68,6 +126,8 @@ fn a_child_with_much_input_and_output_does_not_stall() {
     let run = |command: &str| directory.run(format!("•Show ≠¨1↓{{stdin⇐3e6⥊\"ab\"}} •SH \"sh\"‿\"-c\"‿\"{command}\""));
     assert_eq!(run("head -c 2000000 /dev/zero >&2; cat").output(), "⟨ 3000000 2000000 ⟩\n");
     assert_eq!(run("true").output(), "⟨ 0 0 ⟩\n");
+    assert_eq!(run("exec wc -c > count 2>&1").output(), "⟨ 0 0 ⟩\n");
+    assert_eq!(directory.read("count").trim(), "3000000");
 }
 
 #[test]

@@ -97,6 +97,13 @@ fn deep_recursion_and_failure_still_give_a_profile() {
 }
 
 #[test]
+fn a_wait_for_a_child_can_be_stopped_while_it_is_sampled() {
+    let script = r#"•SH•_maxTime_ 0.1⎊0 "sh"‿"-c"‿"for i in $(seq 200); do sleep 0.1; done; touch finished""#;
+    let (directory, report) = profile("--profile", script);
+    assert!(!directory.path("finished").exists(), "{report}");
+}
+
+#[test]
 fn a_flame_graph_does_not_replace_a_script() {
     let directory = Directory::new();
     directory.write("main.bqn", "•Show 1");

@@ -47,7 +47,8 @@ impl Context<'_> {
     }
 
     fn run(&mut self, body: impl FnOnce(&mut Vm) -> inner::Result<Inner>) -> Result<Value> {
-        body(self.vm).map(Value).map_err(|original| self.failure.insert((Error::of(&original), original)).0.clone())
+        let result = guard::check_unsealed().and_then(|()| body(self.vm));
+        result.map(Value).map_err(|original| self.failure.insert((Error::of(&original), original)).0.clone())
     }
 }
 

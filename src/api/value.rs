@@ -71,8 +71,8 @@ pub enum Parts {
 
 impl Value {
     /// Views values of the runtime as public ones.
-    pub(crate) fn slice_of(values: &[inner::Value]) -> &[Value] {
-        // SAFETY: the wrapper is transparent.
+    fn slice_of(values: &[inner::Value]) -> &[Value] {
+        // SAFETY: `Value` is a transparent wrapper, and the result borrows from `values`.
         unsafe { std::slice::from_raw_parts(values.as_ptr().cast(), values.len()) }
     }
 

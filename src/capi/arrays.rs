@@ -35,7 +35,7 @@ unsafe fn write<T>(out: *mut T, items: impl ExactSizeIterator<Item = T>) -> Resu
     if out.is_null() && items.len() > 0 {
         bail!("The buffer for {} items is null", items.len());
     }
-    // SAFETY: the caller's promise.
+    // SAFETY: the caller's promise. The iterators that come here are over arrays, so their lengths are true.
     items.enumerate().for_each(|(index, item)| unsafe { out.add(index).write(item) });
     Ok(())
 }

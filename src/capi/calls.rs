@@ -4,6 +4,8 @@ use std::ffi::{CStr, c_char};
 use std::rc::Rc;
 
 use rasher_core::error::{Result, bail};
+use rasher_core::source::Source;
+use rasher_core::system::{Script, State, argument};
 use rasher_core::value::{Native, Value};
 use rasher_core::vm::Vm;
 
@@ -13,7 +15,7 @@ use crate::system::World;
 
 #[unsafe(no_mangle)]
 extern "C" fn bqn_init() {
-    checked("bqn_init", || runtime::evaluator().map(drop));
+    checked("bqn_init", || runtime::world().map(drop));
 }
 
 /// While an error is pending no code runs, since its arguments may be the zeros that failed calls gave.
@@ -38,8 +40,12 @@ extern "C" fn bqn_call2(f: Borrowed, w: Borrowed, x: Borrowed) -> Value {
 }
 
 fn evaluate(source: Value) -> Value {
-    let evaluator = runtime::evaluator();
-    run(|vm| vm.call1(&evaluator?, source))
+    let world = runtime::world();
+    run(|vm| {
+        let text = argument::string(&source, "bqn_eval: The source")?.into_owned();
+        let script = Script { dialect: world?.dialect(), state: State::default() };
+        script.run(vm, Source { label: "(•BQN)".into(), text }, None, false)
+    })
 }
 
 #[unsafe(no_mangle)]

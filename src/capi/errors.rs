@@ -6,7 +6,7 @@
 use std::cell::{Cell, RefCell};
 use std::ffi::c_int;
 use std::io::Write;
-use std::mem::MaybeUninit;
+use std::mem::{ManuallyDrop, MaybeUninit};
 
 use rasher_core::error::{Cause, Error, Result};
 use rasher_core::stack;
@@ -14,18 +14,20 @@ use rasher_core::system::function::attribute;
 use rasher_core::value::{Value, heap};
 
 use super::{Borrowed, runtime};
+use crate::system::flush_c_streams;
 
 thread_local! {
     static KEEPS_ERRORS: Cell<bool> = const { Cell::new(false) };
-    static PENDING: RefCell<Option<Error>> = const { RefCell::new(None) };
+    /// It has no destructor, so that an error on a thread that is ending can be taken too.
+    static PENDING: RefCell<ManuallyDrop<Option<Error>>> = const { RefCell::new(ManuallyDrop::new(None)) };
 }
 
 pub fn is_pending() -> bool {
-    PENDING.try_with(|pending| pending.borrow().is_some()) == Ok(true)
+    PENDING.with_borrow(|pending| pending.is_some())
 }
 
 pub fn take() -> Option<Error> {
-    PENDING.try_with(RefCell::take).ok()?
+    PENDING.with_borrow_mut(|pending| pending.take())
 }
 
 /// Any later error may only be a consequence of the first, so that is the one kept.
@@ -35,7 +37,7 @@ pub fn raise(error: Error) {
         exit(error);
     }
     if !is_pending() {
-        let _ = PENDING.try_with(|pending| pending.replace(Some(error)));
+        PENDING.set(ManuallyDrop::new(Some(error)));
     }
 }
 
@@ -48,6 +50,12 @@ fn exit(error: Error) -> ! {
         1
     };
     drop(error);
+    if runtime::is_ending() {
+        // The process may be within `exit` already, which must not be called again.
+        flush_c_streams();
+        // SAFETY: it has no preconditions.
+        unsafe { libc::_exit(status) }
+    }
     std::process::exit(status)
 }
 

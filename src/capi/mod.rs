@@ -13,6 +13,6 @@ mod values;
 use std::mem::ManuallyDrop;
 
 use rasher_core::value::Value;
-pub use runtime::lend;
+pub use runtime::{lend, watch_thread};
 
 type Borrowed = ManuallyDrop<Value>;

@@ -2,7 +2,7 @@
 //!
 //! C that BQN has called is lent the `Vm` that called it. Otherwise each thread has an instance, made on first use.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::io::{self, Write};
 use std::ptr::NonNull;
 use std::rc::Rc;
@@ -12,12 +12,10 @@ use rasher_core::value::Value;
 use rasher_core::vm::Vm;
 
 use super::errors;
-use crate::system::World;
+use crate::system::{World, flush_c_streams};
 use crate::{Bqn, guard};
 
 struct Host {
-    /// `•BQN`. It drops before the instance, which can then free all that it imported.
-    evaluator: Value,
     world: Rc<World>,
     bqn: RefCell<Bqn>,
 }
@@ -31,16 +29,21 @@ struct Loan {
 
 thread_local! {
     /// Each use holds a reference, as C may call `exit`, which runs this destructor, in the middle of one.
-    static HOST: Rc<Host> = Rc::new(Host::new());
+    static HOST: OnceCell<Rc<Host>> = const { OnceCell::new() };
     static LOAN: Cell<Option<Loan>> = const { Cell::new(None) };
 }
 
 impl Host {
     fn new() -> Host {
         let builder = Bqn::builder().output(AfterC(io::stdout())).error_output(AfterC(io::stderr()));
-        let mut bqn = builder.build().expect("no names were given");
-        let evaluator = bqn.eval("•BQN").expect("the instance has every system value").0;
-        Host { evaluator, world: bqn.session.world.clone(), bqn: RefCell::new(bqn) }
+        let bqn = builder.build().expect("no names were given");
+        Host { world: bqn.session.world.clone(), bqn: RefCell::new(bqn) }
+    }
+}
+
+impl Drop for Host {
+    fn drop(&mut self) {
+        drop(errors::take());
     }
 }
 
@@ -49,8 +52,7 @@ struct AfterC<W>(W);
 
 impl<W: Write> Write for AfterC<W> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        // SAFETY: a null stream means all of them.
-        unsafe { libc::fflush(std::ptr::null_mut()) };
+        flush_c_streams();
         self.0.write(bytes)
     }
 
@@ -59,16 +61,29 @@ impl<W: Write> Write for AfterC<W> {
     }
 }
 
-fn host() -> Result<Rc<Host>> {
-    if guard::is_sealed() {
-        bail!("BQN cannot run within an output writer, or within the destructor of a host function");
-    }
-    HOST.try_with(Rc::clone).map_err(|_| Error::new("BQN cannot run on a thread that is ending"))
+/// Makes `is_ending` tell the truth on a thread whose C code needs no instance of its own.
+pub fn watch_thread() {
+    let _ = HOST.try_with(|_| ());
 }
 
-/// `•BQN`, with every system value.
-pub fn evaluator() -> Result<Value> {
-    Ok(host()?.evaluator.clone())
+/// Whether the thread's destructors have run, as they have before the handlers of `atexit`.
+#[inline]
+pub fn is_ending() -> bool {
+    HOST.try_with(|_| ()).is_err()
+}
+
+/// Fails if the runtime's tables for this thread are gone.
+#[inline]
+pub fn check_thread() -> Result<()> {
+    if is_ending() {
+        bail!("BQN cannot be used on a thread that is ending");
+    }
+    Ok(())
+}
+
+fn host() -> Result<Rc<Host>> {
+    check_thread()?;
+    Ok(HOST.with(|host| host.get_or_init(|| Rc::new(Host::new())).clone()))
 }
 
 /// The world whose output the C code now running must stay in order with.
@@ -96,6 +111,7 @@ pub fn lend<T>(vm: &mut Vm, world: &Rc<World>, code: impl FnOnce() -> T) -> Resu
 
 /// Runs BQN code for C.
 pub fn enter(body: impl FnOnce(&mut Vm) -> Result<Value>) -> Result<Value> {
+    guard::check_unsealed().and_then(|()| check_thread())?;
     let Some(mut loan) = LOAN.take() else {
         let host = host()?;
         let Ok(mut bqn) = host.bqn.try_borrow_mut() else { bail!("BQN cannot run while •FFI is loading a library") };
@@ -104,6 +120,7 @@ pub fn enter(body: impl FnOnce(&mut Vm) -> Result<Value>) -> Result<Value> {
     // SAFETY: a loan is set only while it is valid, and nothing else can take it until it is put back.
     let (vm, world) = unsafe { (loan.vm.as_mut(), loan.world.as_ref()) };
     let result = body(vm);
+    let flushed = world.terminal.yield_to_c();
     LOAN.set(Some(loan));
-    world.terminal.yield_to_c().and(result)
+    flushed.and(result)
 }

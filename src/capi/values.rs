@@ -7,8 +7,8 @@ use rasher_core::format::describe;
 use rasher_core::system::argument::{self, invalid};
 use rasher_core::value::{MAX_CODE_POINT, Symbol, Value};
 
-use super::Borrowed;
 use super::errors::{checked, checked_value};
+use super::{Borrowed, runtime};
 
 #[unsafe(no_mangle)]
 extern "C" fn bqn_free(value: Value) {
@@ -67,6 +67,7 @@ extern "C" fn bqn_toChar(value: Value) -> u32 {
 }
 
 fn field(namespace: &Value, name: &Value) -> Result<Option<Value>> {
+    runtime::check_thread()?;
     Ok(argument::namespace(namespace, "The value")?.get(Symbol::new(&argument::string(name, "The name")?)))
 }
 

@@ -10,7 +10,7 @@ pub const STATUS: u8 = 128 + libc::SIGINT as u8;
 
 static TRIGGER: OnceLock<Arc<Trigger>> = OnceLock::new();
 
-extern "C" fn on_signal(_: libc::c_int) {
+extern "C" fn on_signal(_: libc::c_int, _: *mut libc::siginfo_t, _: *mut libc::c_void) {
     TRIGGER.get().map(|trigger| trigger.fire());
 }
 
@@ -23,10 +23,6 @@ pub fn report(error: &Error) -> String {
 /// The signal also cuts short a system call, so that a program that is waiting for input hears of it.
 pub fn install(trigger: Arc<Trigger>) {
     TRIGGER.get_or_init(|| trigger);
-    // SAFETY: the structure is valid when zeroed, and firing a trigger is safe in a signal handler.
-    unsafe {
-        let mut action: libc::sigaction = std::mem::zeroed();
-        action.sa_sigaction = on_signal as *const () as usize;
-        libc::sigaction(libc::SIGINT, &action, std::ptr::null_mut());
-    }
+    // SAFETY: the handler uses only atomic operations.
+    let _ = unsafe { crate::signals::handle(libc::SIGINT, on_signal, 0) };
 }

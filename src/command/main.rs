@@ -6,6 +6,7 @@ mod interrupt;
 mod perf_map;
 mod profile;
 mod repl;
+mod signals;
 mod units;
 
 use std::io::{ErrorKind, Write};
@@ -127,13 +128,6 @@ fn start(matches: &ArgMatches) -> Result<Session> {
     Session::start(Bqn::builder().jit(jit).threads(number("threads").unwrap_or(0)).memory_limit(memory), options)
 }
 
-/// Makes a write past `ulimit -f` an error. Unlike ignoring the signal, a handler is not passed on to children.
-fn survive_file_size_limit() {
-    extern "C" fn ignore(_: libc::c_int) {}
-    // SAFETY: the handler does nothing.
-    unsafe { libc::signal(libc::SIGXFSZ, ignore as *const () as libc::sighandler_t) };
-}
-
 fn main() -> ExitCode {
     let matches = arguments::command().get_matches();
     if let Some(what) = matches.get_one::<String>("generate") {
@@ -142,7 +136,7 @@ fn main() -> ExitCode {
             _ => ExitCode::SUCCESS,
         };
     }
-    survive_file_size_limit();
+    signals::install();
     rasher_core::value::heap::when_large(allocator::start_sweeping);
     rasher_core::stack::enter(|| {
         let mut session = match start(&matches) {
@@ -155,6 +149,9 @@ fn main() -> ExitCode {
             warn(&session.jit_report());
         }
         let statuses = [result, flushed].map(|result| result.map_or_else(report, |()| 0));
-        ExitCode::from(statuses.into_iter().find(|&status| status != 0).unwrap_or(0))
+        ExitCode::from(match statuses.into_iter().find(|&status| status != 0) {
+            None if session.terminal().has_lost_output() => report(Error::new("Some output could not be written")),
+            status => status.unwrap_or(0),
+        })
     })
 }

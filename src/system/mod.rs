@@ -9,41 +9,68 @@ mod script;
 mod terminal;
 mod time;
 
+use std::cell::RefCell;
 use std::fmt::Display;
 use std::io;
 use std::rc::Rc;
 
 pub use encoding::decode_script;
+pub use file::with_mapped_path;
 use rasher_core::error::{Error, Result};
-use rasher_core::system::Registry;
+use rasher_core::system::{Dialect, Registry};
+use rasher_core::value::cycles;
 pub use script::{load as load_script, load_input};
+#[cfg(feature = "ffi")]
+pub use terminal::flush_c_streams;
 pub use terminal::{Terminal, decode_line};
 
 /// What the system values of one session share.
 pub struct World {
     pub terminal: Terminal,
     open_files: file::OpenFiles,
+    /// Its system values refer back to the world, so it is kept only until `close`.
+    dialect: RefCell<Option<Dialect>>,
 }
 
 impl World {
-    pub fn new(terminal: Terminal) -> World {
-        World { terminal, open_files: file::OpenFiles::default() }
+    /// A world that lasts until it has been closed, and nothing uses it.
+    pub fn open(terminal: Terminal) -> Rc<World> {
+        let world = Rc::new(World { terminal, open_files: file::OpenFiles::default(), dialect: RefCell::default() });
+        world.dialect.replace(Some(world.dialect()));
+        world
     }
 
-    /// Whether `flush` would surely have nothing to do.
+    /// Ends the session. Functions that outlive it can still use the world.
+    pub fn close(&self) {
+        // A caller who wants to hear of a failure flushes first.
+        let _ = (self.flush(), self.terminal.set_raw_mode(false));
+        drop(self.dialect.take());
+    }
+
+    /// Standard BQN, with every system value.
+    pub fn dialect(self: &Rc<World>) -> Dialect {
+        self.dialect.borrow().clone().unwrap_or_else(|| Dialect::new(registry(self)))
+    }
+
+    /// Whether `settle` would surely have nothing to do.
     #[inline]
     pub fn is_flushed(&self) -> bool {
         self.terminal.is_flushed() && self.open_files.is_empty()
     }
 
-    pub fn flush(&self) -> Result<()> {
+    fn flush(&self) -> Result<()> {
         let files = self.open_files.flush();
+        self.terminal.flush().and(files)
+    }
+
+    /// Flushes between runs, where no `⎊` can hide a failure. It also fails for a file that was dropped unwritten.
+    pub fn settle(&self) -> Result<()> {
+        let files = self.open_files.settle();
         self.terminal.flush().and(files)
     }
 }
 
-/// Every system value.
-pub fn registry(world: &Rc<World>) -> Registry {
+fn registry(world: &Rc<World>) -> Registry {
     let mut registry = Registry::pure();
     terminal::register(&mut registry, world);
     script::register(&mut registry, world);
@@ -53,6 +80,17 @@ pub fn registry(world: &Rc<World>) -> Registry {
     ffi::register(&mut registry, world);
     time::register(&mut registry, world);
     registry
+}
+
+/// Runs an operation that opens files. If too many are open it runs again, once dead cycles have let go of theirs.
+fn with_descriptors<T>(mut operation: impl FnMut() -> io::Result<T>) -> io::Result<T> {
+    match operation() {
+        Err(error) if error.raw_os_error() == Some(libc::EMFILE) => {
+            cycles::collect();
+            operation()
+        }
+        result => result,
+    }
 }
 
 /// Turns a failure of the operating system into an error that says what was being done, and the system's reason.

@@ -1,9 +1,9 @@
 //! Child processes, the environment and the platform.
 
-use std::io::{self, Read, Write};
+use std::io::{self, PipeWriter, Read, Write};
 use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::process::ExitStatusExt;
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Command, ExitStatus, Stdio};
 use std::rc::Rc;
 use std::time::Duration;
 
@@ -12,10 +12,10 @@ use rasher_core::system::function::{self, ambivalent};
 use rasher_core::system::{Registry, argument, text};
 use rasher_core::value::{Array, Value, heap};
 use rasher_core::vm::Vm;
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::event::{PollFd, PollFlags};
 
-use super::time::POLL_INTERVAL;
-use super::{Attempt, World};
+use super::time::pause;
+use super::{Attempt, World, with_descriptors};
 
 pub(super) fn register(registry: &mut Registry, world: &Rc<World>) {
     registry.worldly("•SH", world, |name, world| {
@@ -59,64 +59,70 @@ fn run(vm: &mut Vm, w: Option<Value>, x: &Value) -> Result<Value> {
     let words = argument::strings(x, "𝕩")?;
     let Some((program, args)) = words.split_first() else { bail!("𝕩 must name a command, but it is empty") };
 
+    // The command keeps the reading end of the input open, so no write raises `SIGPIPE`, which would end a C host.
+    let (reader, stdin) = with_descriptors(io::pipe).on_file("run", program)?;
     let mut command = Command::new(program);
-    command.args(args).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
-    let mut child = command.spawn().on_file("run", program)?;
-    let outputs = communicate(vm, &mut child, &input);
-    if outputs.is_err() {
-        child.kill().on_file("stop", program)?;
-    }
-    let status = child.wait().on_file("wait for", program)?;
-    let [out, err] = outputs?;
+    command.args(args).stdin(reader).stdout(Stdio::piped()).stderr(Stdio::piped());
+    let mut child = with_descriptors(|| command.spawn()).on_file("run", program)?;
+    let (status, [out, err]) = communicate(vm, &mut child, stdin, &input).inspect_err(|_| stop(&mut child))?;
 
     let code = status.code().or(status.signal().map(|signal| 128 + signal)).unwrap_or(-1);
     let value = |bytes: &[u8], what| if is_raw { Ok(Array::from_slice(bytes)?.into()) } else { decoded(bytes, what) };
     Ok(Array::list(&mut [code.into(), value(&out, "Standard output")?, value(&err, "Standard error")?]).into())
 }
 
+/// Ends a child and leaves no zombie, unless it has taken on a user that cannot be signalled.
+fn stop(child: &mut Child) {
+    // If something else has reaped it, its number may be another process's by now.
+    if matches!(child.try_wait(), Ok(None)) && child.kill().is_ok() {
+        let _ = child.wait();
+    }
+}
+
 /// Feeds a child its input and gathers its output and errors until it exits. No pipe is ever waited on alone, so
 /// none can stall the others by being full.
-fn communicate(vm: &mut Vm, child: &mut Child, mut input: &[u8]) -> Result<[Vec<u8>; 2]> {
+fn communicate(
+    vm: &mut Vm,
+    child: &mut Child,
+    stdin: PipeWriter,
+    mut input: &[u8],
+) -> Result<(ExitStatus, [Vec<u8>; 2])> {
     const ACTION: &str = "communicate with the process";
-    let (mut stdin, mut stdout, mut stderr) = (child.stdin.take(), child.stdout.take(), child.stderr.take());
+    let (mut stdin, mut stdout, mut stderr) = (Some(stdin), child.stdout.take(), child.stderr.take());
     let [mut out, mut err] = [Vec::new(), Vec::new()];
     for pipe in [descriptor(&stdin), descriptor(&stdout), descriptor(&stderr)].into_iter().flatten() {
         rustix::io::ioctl_fionbio(pipe, true).attempt(ACTION)?;
     }
-    let timeout = Timespec::try_from(POLL_INTERVAL).unwrap_or_default();
+    // Nearly always the outputs close because the child is exiting, so the first wait for that is short.
+    let mut patience = Duration::from_micros(10);
     loop {
         feed(&mut stdin, &mut input).attempt(ACTION)?;
         drain(&mut stdout, &mut out).and_then(|()| drain(&mut stderr, &mut err)).attempt(ACTION)?;
         heap::check_available((out.len() + err.len()) * size_of::<u32>())?;
         vm.poll()?;
-        let pipes = [descriptor(&stdin), descriptor(&stdout), descriptor(&stderr)];
-        let waits = pipes.into_iter().zip([PollFlags::OUT, PollFlags::IN, PollFlags::IN]);
-        let mut waits: Vec<_> =
-            waits.filter_map(|(pipe, flags)| Some(PollFd::from_borrowed_fd(pipe?, flags))).collect();
-        if waits.is_empty() {
-            break;
+        let is_silent = stdout.is_none() && stderr.is_none();
+        if is_silent {
+            if let Some(status) = child.try_wait().attempt("wait for the process")? {
+                return Ok((status, [out, err]));
+            }
+            patience = patience.saturating_mul(2);
         }
-        rustix::io::retry_on_intr(|| poll(&mut waits, Some(&timeout))).attempt(ACTION)?;
+        let pipes = [descriptor(&stdin), descriptor(&stdout), descriptor(&stderr)];
+        let events = pipes.into_iter().zip([PollFlags::OUT, PollFlags::IN, PollFlags::IN]);
+        let mut events: Vec<_> =
+            events.filter_map(|(pipe, flags)| Some(PollFd::from_borrowed_fd(pipe?, flags))).collect();
+        pause(&mut events, if is_silent { patience } else { Duration::MAX }).attempt(ACTION)?;
     }
-    // Nearly always the pipes closed because the child is exiting, so the first pause is short.
-    let mut pause = Duration::from_micros(20);
-    while child.try_wait().attempt(ACTION)?.is_none() {
-        vm.poll()?;
-        std::thread::sleep(pause);
-        pause = POLL_INTERVAL.min(2 * pause);
-    }
-    Ok([out, err])
 }
 
 fn descriptor(pipe: &Option<impl AsFd>) -> Option<BorrowedFd<'_>> {
     pipe.as_ref().map(AsFd::as_fd)
 }
 
-/// Writes what the pipe has room for, and closes it when there is no more, or no reader.
+/// Writes what the pipe has room for, and closes it when there is no more.
 fn feed(pipe: &mut Option<impl Write>, input: &mut &[u8]) -> io::Result<()> {
     match pipe.as_mut().map_or(Ok(0), |pipe| pipe.write(input)) {
         Ok(written) => *input = &input[written..],
-        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => *input = &[],
         Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
         Err(error) => return Err(error),
     }

@@ -15,12 +15,14 @@ use rasher_core::system::argument::invalid;
 use rasher_core::system::function::{ambivalent, attribute, monadic, no_left};
 use rasher_core::value::{Native, Value};
 use rasher_core::vm::Vm;
+use rustix::event::{PollFd, Timespec, poll};
+use rustix::io::Errno;
 use rustix::time::{ClockId, clock_gettime};
 
 use super::{Attempt, World};
 
 /// How long a wait may go on without looking for an interrupt.
-pub const POLL_INTERVAL: Duration = Duration::from_millis(10);
+const POLL_INTERVAL: Duration = Duration::from_millis(10);
 
 pub(super) fn register(registry: &mut Registry, world: &Rc<World>) {
     registry.safe("•UnixTime", |name| monadic(name, |_| Ok(unix_seconds(SystemTime::now()).into())));
@@ -51,6 +53,16 @@ fn duration(x: &Value, what: &str) -> Result<Duration> {
     Ok(Duration::try_from_secs_f64(seconds + 1e-9).unwrap_or(Duration::MAX))
 }
 
+/// Waits for one of `events`, for `most`, or until it is time to look for an interrupt.
+///
+/// A signal ends the wait too. Starting it again could go on for ever under a profiler.
+pub fn pause(events: &mut [PollFd], most: Duration) -> Result<(), Errno> {
+    match poll(events, Some(&Timespec::try_from(most.min(POLL_INTERVAL)).unwrap_or_default())) {
+        Err(Errno::INTR) => Ok(()),
+        result => result.map(drop),
+    }
+}
+
 fn delay(vm: &mut Vm, x: &Value) -> Result<Value> {
     let (start, duration) = (Instant::now(), duration(x, "𝕩")?);
     if duration >= POLL_INTERVAL {
@@ -58,7 +70,7 @@ fn delay(vm: &mut Vm, x: &Value) -> Result<Value> {
     }
     while let Some(left) = duration.checked_sub(start.elapsed()) {
         vm.poll()?;
-        thread::sleep(left.min(POLL_INTERVAL));
+        pause(&mut [], left).attempt("wait")?;
     }
     Ok(start.elapsed().as_secs_f64().into())
 }

@@ -2,6 +2,7 @@
 #include <assert.h>
 #include <pthread.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "bqnffi.h"
@@ -160,6 +161,16 @@ static void *on_a_thread(void *result) {
   return NULL;
 }
 
+static BQNV last_space, last_name;
+
+// The instance is gone by now, which is an error like any other. Values can still be freed.
+static void at_exit(void) {
+  rasher_keepErrors(true);
+  assert(!bqn_hasField(last_space, last_name) && rasher_takeError(NULL, NULL) == rasher_failed);
+  assert(bqn_toF64(bqn_evalCStr("1")) == 0 && rasher_takeError(NULL, NULL) == rasher_failed);
+  bqn_free(last_space), bqn_free(last_name);
+}
+
 // With an argument, it only evaluates that.
 int main(int count, char **arguments) {
   bqn_init(), bqn_init();
@@ -170,6 +181,7 @@ int main(int count, char **arguments) {
   double sum = 0;
   assert(!pthread_create(&thread, NULL, on_a_thread, &sum) && !pthread_join(thread, NULL) && sum == 4950);
 
+  last_space = bqn_evalCStr("a⇐1"), last_name = string("a"), atexit(at_exit);
   printf("d"), bqn_free(bqn_evalCStr("•term.OutRaw \"on\"")), printf("e\n");
   return 0;
 }

@@ -2,6 +2,7 @@
 #include <stdint.h>
 #include <stdio.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "bqnffi.h"
 
@@ -77,4 +78,14 @@ BQNV call(BQNV f, BQNV x) {
   BQNV result = bqn_call1(f, x);
   bqn_free(f), bqn_free(x);
   return result;
+}
+
+typedef struct { BQNV value; uint64_t number; } Tagged;
+SAME(tagged, Tagged)
+
+void keep_all(BQNV *values) { (void)values; }
+
+BQNV evaluate_late(void) {
+  usleep(200000);
+  return bqn_evalCStr("1");
 }

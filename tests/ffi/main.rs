@@ -60,6 +60,28 @@ fn output_stays_in_order_through_callbacks() {
 }
 
 #[test]
+fn output_stays_in_order_with_that_of_code_that_c_evaluates() {
+    let script = r#"f ← C "a"‿"evaluate"‿">*u8:c8" ⋄ show ← F •ToUTF8 "•Show"∾@ ⋄ •Show 1 ⋄ Show 2 ⋄ •Show 3"#;
+    assert_eq!(with_library().run(format!("{PRELUDE}{script}")).output(), "1\n2\n3\n");
+}
+
+#[test]
+fn values_that_pass_through_c_are_freed() {
+    let directory = with_library();
+    for (types, argument, result) in [
+        (r#""{a,u64}"‿"same_tagged"‿">{a,u64}""#, "v‿1", "v‿1"),
+        (r#""&"‿"keep_all"‿">&[1]a""#, "⟨⟨v⟩,⟨v⟩⟩", "⟨⟨v⟩,⟨v⟩⟩"),
+        // An argument does not fit, and then the result.
+        (r#""{a,u64}"‿"same_tagged"‿">{a,u64}""#, "v‿0.5", "'e'"),
+        (r#""{a,u64}"‿"same_tagged"‿">{a,i64}""#, "v‿¯1", "'e'"),
+    ] {
+        let calls = format!("•Show +´{{v←𝕩+0.5+↕1e5 ⋄ ({result})≡F⎊'e' {argument}}}¨↕100");
+        directory.write("main.bqn", format!("{PRELUDE}f ← C {types} ⋄ {calls}"));
+        assert_eq!(directory.shell("$BQN -M 20 main.bqn").output(), "100\n", "{types} {argument}");
+    }
+}
+
+#[test]
 fn a_host_calls_every_function_and_is_clean_under_valgrind() {
     let directory = with_host();
     let imported = directory.shell("nm --undefined-only host").output();
@@ -79,6 +101,12 @@ fn an_error_ends_a_host_that_does_not_keep_errors() {
     directory.shell("./host '3⊑↕2'").fails_with(&["⊑", "3"]);
     directory.shell("./host '@'").fails_with(&["bqn_toF64", "a number"]);
     assert_eq!(directory.shell("./host '•Exit 5 ⋄ 6'").status, Some(5));
+}
+
+#[test]
+fn a_child_that_ignores_its_input_does_not_end_a_host() {
+    let command = r#"./host '⊑{stdin⇐1e6⥊"a"} •SH "sh"‿"-c"‿"exec <&-; sleep 0.1; exit 4"'"#;
+    assert_eq!(with_host().shell(command).status, Some(4));
 }
 
 #[test]

@@ -72,6 +72,15 @@ fn every_glyph_has_help_with_examples_that_run() {
 }
 
 #[test]
+fn a_tilde_is_expanded_once() {
+    let directory = Directory::new();
+    directory.write("a b", "•Show 1");
+    assert_eq!(directory.shell(r"printf '%s' ')ex ~/a\ b' | HOME=. $BQN -s").output(), "1\n");
+    let outcome = directory.shell("echo ')ex ~/a' | HOME='~' $BQN -s");
+    assert!(outcome.status == Some(0) && outcome.stderr.contains("\"~/a\": No such file"), "{outcome:?}");
+}
+
+#[test]
 fn a_diagram_puts_each_statement_on_one_line() {
     let expected = "{ ⋄ 𝕩?1;2 }\n    ─        predicate\n───────────  function block\nn.a\n─━━  field of a namespace\n";
     assert_eq!(transcript(r#")escaped ")e { # note\n  𝕩?1;2 }\nn.a""#), expected);

@@ -34,15 +34,13 @@ fn check(status: libc::c_int) -> io::Result<()> {
 impl Timer {
     /// `rate` is in samples a second, and must be positive.
     pub fn start(sampler: Rc<Sampler>, rate: u32) -> io::Result<Timer> {
+        assert!(SAMPLER.load(Ordering::SeqCst).is_null(), "there may be one timer at a time");
         let nanoseconds = 1_000_000_000 / i64::from(rate);
         let period = libc::timespec { tv_sec: nanoseconds / 1_000_000_000, tv_nsec: nanoseconds % 1_000_000_000 };
-        // SAFETY: the structures are valid when zeroed, and the handler does only what is safe in one.
+        // SAFETY: the event is valid when zeroed, and `Sampler::sample` is safe in a signal handler.
         unsafe {
             // The handler stays, as a signal may still be pending when the timer is deleted.
-            let mut action: libc::sigaction = mem::zeroed();
-            action.sa_sigaction = on_signal as *const () as usize;
-            action.sa_flags = libc::SA_RESTART | libc::SA_SIGINFO;
-            check(libc::sigaction(libc::SIGPROF, &action, ptr::null_mut()))?;
+            crate::signals::handle(libc::SIGPROF, on_signal, libc::SA_RESTART)?;
 
             let mut event: libc::sigevent = mem::zeroed();
             (event.sigev_notify, event.sigev_signo) = (libc::SIGEV_THREAD_ID, libc::SIGPROF);
@@ -60,7 +58,7 @@ impl Timer {
 impl Drop for Timer {
     fn drop(&mut self) {
         SAMPLER.store(ptr::null_mut(), Ordering::SeqCst);
-        // SAFETY: the timer exists.
+        // SAFETY: `start` made the timer, and nothing else deletes it.
         unsafe { libc::timer_delete(self.id) };
     }
 }

@@ -148,11 +148,9 @@ pub fn pieces(mut input: &str) -> impl Iterator<Item = Piece<'_>> {
 
 /// A path as the shell would take it, if there is no file by its literal name: completion escapes spaces.
 fn expand(path: &str) -> String {
-    match (path.strip_prefix("~/"), std::env::var("HOME")) {
-        _ if Path::new(path).exists() => path.into(),
-        (Some(rest), Ok(home)) => expand(&format!("{home}/{rest}")),
-        _ => rustyline::completion::unescape(path, Some('\\')).into(),
-    }
+    let at_home = path.strip_prefix("~/").zip(std::env::var("HOME").ok()).map(|(rest, home)| format!("{home}/{rest}"));
+    let path = at_home.filter(|_| !Path::new(path).exists()).unwrap_or_else(|| path.into());
+    if Path::new(&path).exists() { path } else { rustyline::completion::unescape(&path, Some('\\')).into() }
 }
 
 fn unescape(quoted: &str) -> Result<String> {

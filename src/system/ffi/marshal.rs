@@ -45,6 +45,8 @@ enum Output {
 pub struct Writer {
     kept: Vec<Array>,
     outputs: Vec<Output>,
+    /// A reference for each `a` that has been written.
+    handles: Vec<Value>,
 }
 
 impl Writer {
@@ -59,7 +61,10 @@ impl Writer {
             }
             (_, Some(scalar)) => scalar.write_list(sized(x, out.len() * 8 / scalar.bits, of)?, out)?,
             (Kind::Number(scalar), _) => scalar.write(x, 0, out)?,
-            (Kind::Value, _) => out.copy_from_slice(&x.clone().into_bits().to_ne_bytes()),
+            (Kind::Value, _) => {
+                out.copy_from_slice(&x.bits().to_ne_bytes());
+                self.handles.push(x.clone());
+            }
             (Kind::Array(length, element), _) => self.write_list(element, sized(x, *length, of)?, out)?,
             (Kind::Struct(fields), _) => {
                 for ((offset, field), x) in fields.iter().zip(sized(x, fields.len(), of)?.iter()) {
@@ -117,6 +122,11 @@ impl Writer {
         Ok(address)
     }
 
+    /// Makes each `a` that has been written C's to free. Until then, an error frees them.
+    pub fn hand_over(&mut self) {
+        self.handles.drain(..).for_each(std::mem::forget);
+    }
+
     /// Whether any pointer that was written is valid only as long as this writer.
     pub fn owns_memory(&self) -> bool {
         !self.kept.is_empty() || self.outputs.iter().any(|output| matches!(output, Output::List { .. }))
@@ -125,15 +135,20 @@ impl Writer {
     /// The contents of the mutable pointers that are returned.
     ///
     /// # Safety
-    /// As for `read`.
-    pub unsafe fn outputs(&self) -> Result<Vec<Value>> {
+    /// As for `take`.
+    pub unsafe fn into_outputs(self) -> Result<Vec<Value>> {
         let value = |output: &Output| match output {
             Output::Object(pointer) => Ok(pointer.clone()),
             Output::List { buffer, conversion: Some(scalar), .. } => scalar.read_list(buffer.bytes()),
-            // SAFETY: the caller's promise.
-            Output::List { buffer, count, element, .. } => unsafe { read_list(element, *count, buffer.bytes()) },
+            // SAFETY: the caller's promise. The list has been read before its references are given up.
+            Output::List { buffer, count, element, .. } => unsafe {
+                let list = read_list(element, *count, buffer.bytes());
+                release_list(element, buffer.bytes());
+                list
+            },
         };
-        self.outputs.iter().map(value).collect()
+        // Each is taken, even after one has failed.
+        self.outputs.iter().map(value).collect::<Vec<_>>().into_iter().collect()
     }
 }
 
@@ -154,20 +169,23 @@ fn element_count(list: &Array, element: &Type, conversion: Option<Scalar>) -> Re
     Ok(bits / element_bits)
 }
 
+fn word(bytes: &[u8]) -> u64 {
+    u64::from_ne_bytes(bytes.try_into().expect("pointers and values have eight bytes"))
+}
+
 /// The value in `bytes`, which has the size of the type.
 ///
 /// # Safety
 /// Wherever the type has an `a`, the bytes must hold a live value.
 pub unsafe fn read(of: &Type, bytes: &[u8]) -> Result<Value> {
-    let word = || u64::from_ne_bytes(bytes.try_into().expect("pointers and values have eight bytes"));
     match (&of.kind, of.conversion) {
         (Kind::Pointer(_, target @ Some(_)), _) | (Kind::Pointer(_, target), None) => {
-            Ok(Pointer::new(word() as usize, target.clone()).into_value())
+            Ok(Pointer::new(word(bytes) as usize, target.clone()).into_value())
         }
         (_, Some(scalar)) => scalar.read_list(bytes),
         (Kind::Number(scalar), _) => scalar.read(0, bytes),
         // SAFETY: the caller's promise. The memory keeps its own reference.
-        (Kind::Value, _) => Ok(Value::clone(&ManuallyDrop::new(unsafe { Value::from_bits(word()) }))),
+        (Kind::Value, _) => Ok(Value::clone(&ManuallyDrop::new(unsafe { Value::from_bits(word(bytes)) }))),
         // SAFETY: the caller's promise.
         (Kind::Array(length, element), _) => unsafe { read_list(element, *length, bytes) },
         (Kind::Struct(fields), _) => {
@@ -190,4 +208,40 @@ unsafe fn read_list(element: &Type, count: usize, bytes: &[u8]) -> Result<Value>
         list.push(unsafe { read(element, &bytes[index * size..][..size]) }?);
     }
     Ok(list.finish_list().into())
+}
+
+/// As `read`, from memory that C has given up.
+///
+/// # Safety
+/// Wherever the type has an `a`, the bytes must own a reference to a value. They own none afterwards.
+pub unsafe fn take(of: &Type, bytes: &[u8]) -> Result<Value> {
+    // SAFETY: the caller's promise. The value has references of its own before those of the bytes are given up.
+    unsafe {
+        let value = read(of, bytes);
+        release(of, bytes);
+        value
+    }
+}
+
+/// # Safety
+/// As for `take`.
+unsafe fn release(of: &Type, bytes: &[u8]) {
+    // SAFETY: the caller's promise. The parts do not overlap, so each reference is given up once.
+    unsafe {
+        match &of.kind {
+            Kind::Number(_) | Kind::Pointer(..) => {}
+            Kind::Value => drop(Value::from_bits(word(bytes))),
+            Kind::Array(_, element) => release_list(element, bytes),
+            Kind::Struct(fields) => fields.iter().for_each(|(at, field)| release(field, &bytes[*at..][..field.size()])),
+        }
+    }
+}
+
+/// # Safety
+/// As for `take`.
+unsafe fn release_list(element: &Type, bytes: &[u8]) {
+    if element.size() > 0 && !matches!(element.kind, Kind::Number(_)) {
+        // SAFETY: the caller's promise.
+        bytes.chunks_exact(element.size()).for_each(|bytes| unsafe { release(element, bytes) });
+    }
 }

@@ -21,7 +21,6 @@ use rasher_core::value::{Array, Native, Value};
 use rasher_core::vm::Vm;
 use signature::{Returned, Signature};
 use smallvec::SmallVec;
-use types::Kind;
 
 use super::World;
 use super::file::path;
@@ -31,6 +30,7 @@ type Code = unsafe extern "C" fn();
 
 pub(super) fn register(registry: &mut Registry, world: &Rc<World>) {
     registry.worldly_per_script("•FFI", world, |name, world, script| {
+        capi::watch_thread();
         let (world, base) = (world.clone(), script.state.path.clone());
         Ok(dyadic(name, move |w, x| {
             let words = argument::strings(&x, "𝕩")?;
@@ -93,29 +93,26 @@ impl Foreign {
         let start = frame.bytes_mut().as_mut_ptr();
         let passed = signature.parameters.iter().filter(|parameter| parameter.of.size() > 0);
         let mut addresses: SmallVec<[*mut c_void; 8]> = passed.map(|p| start.wrapping_add(p.offset).cast()).collect();
-        // SAFETY: the frame has the result's room and the arguments as the interface describes them. The program
-        // vouches that this is the function's true signature.
-        let ((), error) = capi::lend(vm, &self.world, || unsafe {
-            libffi::raw::ffi_call(
-                signature.interface.as_raw_ptr(),
-                Some(self.code),
-                start.cast(),
-                addresses.as_mut_ptr(),
-            );
+        let ((), error) = capi::lend(vm, &self.world, || {
+            writer.hand_over();
+            let interface = signature.interface.as_raw_ptr();
+            // SAFETY: the frame has the result's room and the arguments as the interface describes them. The program
+            // vouches that this is the function's true signature.
+            unsafe { libffi::raw::ffi_call(interface, Some(self.code), start.cast(), addresses.as_mut_ptr()) }
         })?;
-        // SAFETY: the program also vouches for each `a` that the function leaves.
-        let (result, mut outputs) = unsafe {
-            let result = match &signature.returned {
-                Returned::Value(of) if matches!(of.kind, Kind::Value) => {
-                    Some(Value::from_bits(start.cast::<u64>().read()))
-                }
-                Returned::Value(of) => Some(marshal::read(of, &frame.bytes()[..of.size()])?),
-                Returned::Nothing | Returned::Output => None,
-            };
-            (result, writer.outputs()?)
+        let result = match &signature.returned {
+            // SAFETY: the program also vouches that the function gives up each `a` that it returns.
+            Returned::Value(of) => Some(unsafe { marshal::take(of, &frame.bytes()[..of.size()]) }),
+            Returned::Nothing | Returned::Output => None,
         };
+        // SAFETY: the same goes for those behind mutable pointers.
+        let outputs = unsafe { writer.into_outputs() };
+        if let Some(error) = error {
+            return Ok(Err(error));
+        }
 
-        Ok(error.map_or(Ok(()), Err).map(|()| match signature.returned {
+        let (result, mut outputs) = (result.transpose()?, outputs?);
+        Ok(Ok(match signature.returned {
             Returned::Output if outputs.len() == 1 => outputs.remove(0),
             _ if !signature.has_outputs => result.unwrap_or(Value::character(0)),
             _ => Array::list(&mut result.into_iter().chain(outputs).collect::<Vec<_>>()).into(),

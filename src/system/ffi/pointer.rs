@@ -5,7 +5,7 @@ use std::rc::Rc;
 use rasher_core::error::{Result, bail};
 use rasher_core::system::argument::{self, invalid};
 use rasher_core::system::function::{attribute, no_left};
-use rasher_core::value::{Array, Namespace, Native, Symbol, Value};
+use rasher_core::value::{Array, Namespace, Native, Symbol, Value, heap};
 use rasher_core::vm::Vm;
 
 use super::marshal::{self, Buffer, Writer};
@@ -101,11 +101,14 @@ impl Pointer {
         if self.address.min(address) < NULL_PAGE {
             bail!("The pointer is null");
         }
-        Ok(std::ptr::slice_from_raw_parts_mut(std::ptr::with_exposed_provenance_mut(address), self.element()?.size()))
+        // It is about to be copied.
+        let size = self.element()?.size();
+        heap::check_available(size)?;
+        Ok(std::ptr::slice_from_raw_parts_mut(std::ptr::with_exposed_provenance_mut(address), size))
     }
 
     fn read(&self, offset: &Value) -> Result<Value> {
-        // SAFETY: by using a pointer, the program vouches for the memory behind it.
+        // SAFETY: by using a pointer, the program vouches for the memory behind it, and for each `a` there.
         unsafe { marshal::read(self.element()?, &*self.place(offset, "𝕩")?) }
     }
 
@@ -116,7 +119,8 @@ impl Pointer {
         if writer.owns_memory() {
             bail!("A pointer in 𝕩 must be a pointer object, because a list has no lasting address");
         }
-        // SAFETY: as in `read`.
+        writer.hand_over();
+        // SAFETY: as in `read`. The buffer is new, so it is no part of that memory.
         unsafe { (*place).copy_from_slice(buffer.bytes()) };
         Ok(())
     }

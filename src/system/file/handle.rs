@@ -1,16 +1,18 @@
 //! `•file.Open`: a file that is read or written a piece at a time, through a buffer of fixed size.
 
 use std::cell::RefCell;
-use std::fs::{File, OpenOptions};
+use std::fs::{self, File, OpenOptions};
 use std::io::{self, BufRead, BufReader, BufWriter, Read, Seek, SeekFrom, Write};
 use std::rc::{Rc, Weak};
 
-use rasher_core::error::{Result, bail};
+use rasher_core::error::{Error, Result, bail};
+use rasher_core::stack;
 use rasher_core::system::{argument, function, text};
-use rasher_core::value::{Array, Value, cycles, heap};
+use rasher_core::value::{Array, Value, heap};
 
+use super::{Identity, mapping};
 use crate::system::encoding::UTF8_MARK;
-use crate::system::{Attempt, World};
+use crate::system::{Attempt, World, with_descriptors};
 
 const BUFFER_SIZE: usize = 64 << 10;
 
@@ -29,32 +31,67 @@ enum Stream {
 
 struct Handle {
     path: String,
+    file: Identity,
+    mode: Mode,
     stream: Stream,
     is_at_start: bool,
+    /// Whether the failure to write what is buffered has been raised by the handle's own function, or between runs.
+    /// Any other error might be caught and taken for something else.
+    is_failure_known: bool,
+    lost: Rc<Loss>,
 }
+
+/// The first failure to write what a dropped handle held, until it is reported.
+type Loss = RefCell<Option<Error>>;
 
 /// The files that are open for writing. A handle that a cycle keeps alive is never dropped, but must be flushed.
 #[derive(Default)]
-pub struct OpenFiles(RefCell<Vec<Weak<RefCell<Handle>>>>);
+pub struct OpenFiles {
+    handles: RefCell<Vec<Weak<RefCell<Handle>>>>,
+    lost: Rc<Loss>,
+}
 
 impl OpenFiles {
+    /// Whether none has been open since the last `settle`.
     #[inline]
     pub fn is_empty(&self) -> bool {
-        self.0.borrow().is_empty()
+        self.handles.borrow().is_empty()
     }
 
+    fn each<T>(&self, action: impl Fn(&mut Handle) -> T) -> Vec<T> {
+        let handles = self.handles.borrow();
+        let open = handles.iter().filter_map(Weak::upgrade).filter(|handle| handle.borrow().is_writing());
+        open.map(|handle| action(&mut handle.borrow_mut())).collect()
+    }
+
+    pub fn writes(&self, file: Identity) -> bool {
+        self.each(|handle| handle.file == file).contains(&true)
+    }
+
+    /// Whether a handle can change what a file holds already.
+    pub fn overwrites(&self, file: Identity) -> bool {
+        self.each(|handle| handle.file == file && handle.mode == Mode::Write).contains(&true)
+    }
+
+    /// One failure does not keep the others from being written.
     pub fn flush(&self) -> Result<()> {
-        let handles = self.0.borrow();
-        let flushed = handles.iter().filter_map(Weak::upgrade).map(|handle| handle.borrow_mut().flush());
-        // One failure does not keep the others from being written.
-        flushed.collect::<Vec<_>>().into_iter().collect()
+        self.each(Handle::flush_unasked).into_iter().collect()
+    }
+
+    /// As `flush`, between runs. It also fails for a handle that has been dropped.
+    pub fn settle(&self) -> Result<()> {
+        let flushed = self.each(|handle| handle.flush_unasked().inspect_err(|_| handle.is_failure_known = true));
+        self.forget_closed();
+        self.lost.take().map(Err).into_iter().chain(flushed).collect()
+    }
+
+    fn forget_closed(&self) {
+        self.handles.borrow_mut().retain(|handle| handle.upgrade().is_some_and(|handle| handle.borrow().is_writing()));
     }
 
     fn add(&self, handle: &Rc<RefCell<Handle>>) {
-        let is_open = |handle: Rc<RefCell<Handle>>| matches!(handle.borrow().stream, Stream::Writing(_));
-        let mut handles = self.0.borrow_mut();
-        handles.retain(|handle| handle.upgrade().is_some_and(is_open));
-        handles.push(Rc::downgrade(handle));
+        self.forget_closed();
+        self.handles.borrow_mut().push(Rc::downgrade(handle));
     }
 }
 
@@ -68,46 +105,60 @@ pub fn open(world: &World, path: &str, w: Option<Value>) -> Result<Value> {
         Mode::Write => options.write(true).create(true).truncate(true),
         Mode::Append => options.append(true).create(true),
     };
-    let file = options.open(path).or_else(|error| {
-        if error.raw_os_error() != Some(libc::EMFILE) {
-            return Err(error);
-        }
-        // Dead cycles may be holding files open.
-        cycles::collect();
-        options.open(path)
-    });
-    let file = file.on_file("open", path)?;
-    if file.metadata().is_ok_and(|metadata| metadata.is_dir()) {
+    if mode == Mode::Write
+        && let Ok(old) = fs::metadata(path)
+    {
+        mapping::detach(&old).on_file("open", path)?;
+    }
+    let file = with_descriptors(|| options.open(path)).on_file("open", path)?;
+    let metadata = file.metadata().on_file("open", path)?;
+    if metadata.is_dir() {
         bail!("Cannot open \"{path}\": Is a directory");
     }
     let stream = match mode {
         Mode::Read => Stream::Reading(BufReader::with_capacity(BUFFER_SIZE, file)),
         _ => Stream::Writing(BufWriter::with_capacity(BUFFER_SIZE, file)),
     };
-    let handle = Rc::new(RefCell::new(Handle { path: path.into(), stream, is_at_start: true }));
+    let handle = Rc::new(RefCell::new(Handle {
+        path: path.into(),
+        file: Identity::of(&metadata),
+        mode,
+        stream,
+        is_at_start: true,
+        is_failure_known: false,
+        lost: world.open_files.lost.clone(),
+    }));
     if mode != Mode::Read {
         world.open_files.add(&handle);
     }
     let bind = |(name, method): (_, Method)| {
         let handle = handle.clone();
-        function::monadic(name, move |x| method(&mut handle.borrow_mut(), x))
+        function::monadic(name, move |x| {
+            let result = method(&mut handle.borrow_mut(), &x)?;
+            Ok(result.unwrap_or(x))
+        })
     };
     Ok(function::namespace([], METHODS.map(bind)))
 }
 
-type Method = fn(&mut Handle, Value) -> Result<Value>;
+/// Its result is its argument, unless it gives another.
+type Method = fn(&mut Handle, &Value) -> Result<Option<Value>>;
 
 const METHODS: [(&str, Method); 7] = [
-    ("(file).ReadLine", |handle, _| handle.read_line()),
-    ("(file).ReadBytes", |handle, x| handle.read_bytes(&x)),
-    ("(file).WriteChars", |handle, x| handle.write(argument::string(&x, "𝕩")?.as_bytes()).map(|()| x.clone())),
-    ("(file).WriteBytes", |handle, x| handle.write(&argument::bytes(&x, "𝕩")?).map(|()| x.clone())),
-    ("(file).Seek", |handle, x| handle.seek(&x)),
-    ("(file).Flush", |handle, x| handle.flush().map(|()| x)),
-    ("(file).Close", |handle, x| handle.close().map(|()| x)),
+    ("(file).ReadLine", |handle, _| handle.read_line().map(Some)),
+    ("(file).ReadBytes", |handle, x| handle.read_bytes(x).map(Some)),
+    ("(file).WriteChars", |handle, x| handle.write(argument::string(x, "𝕩")?.as_bytes()).map(|()| None)),
+    ("(file).WriteBytes", |handle, x| handle.write(&argument::bytes(x, "𝕩")?).map(|()| None)),
+    ("(file).Seek", |handle, x| handle.seek(x).map(Some)),
+    ("(file).Flush", |handle, _| handle.flush().map(|()| None)),
+    ("(file).Close", |handle, _| handle.close().map(|()| None)),
 ];
 
 impl Handle {
+    fn is_writing(&self) -> bool {
+        matches!(self.stream, Stream::Writing(_))
+    }
+
     fn unsuited<T>(&self) -> Result<T> {
         let state = match self.stream {
             Stream::Reading(_) => "open only for reading",
@@ -120,15 +171,23 @@ impl Handle {
     fn read_line(&mut self) -> Result<Value> {
         let Stream::Reading(reader) = &mut self.stream else { return self.unsuited() };
         let mut line = Vec::new();
-        let is_ended = loop {
-            if let Some(is_ended) = read_part_of_line(reader, &mut line).on_file("read", &self.path)? {
-                break is_ended;
+        let ending = loop {
+            let buffered = fill(reader, &self.path)?;
+            let (end, is_empty) = (memchr::memchr2(b'\n', b'\r', buffered), buffered.is_empty());
+            let (length, ending) = (end.unwrap_or(buffered.len()), end.map(|end| buffered[end]));
+            line.extend(&buffered[..length]);
+            reader.consume(length + usize::from(ending.is_some()));
+            if ending.is_some() || is_empty {
+                break ending;
             }
             heap::check_available(line.len() * size_of::<u32>())?;
         };
+        if ending == Some(b'\r') && fill(reader, &self.path)?.starts_with(b"\n") {
+            reader.consume(1);
+        }
         let is_first = std::mem::take(&mut self.is_at_start);
         match line.strip_prefix(UTF8_MARK).filter(|_| is_first).unwrap_or(&line) {
-            [] if !is_ended => Ok(Value::character(0)),
+            [] if ending.is_none() => Ok(Value::character(0)),
             line => match str::from_utf8(line) {
                 Ok(line) => text::string(line),
                 Err(error) => {
@@ -158,7 +217,9 @@ impl Handle {
 
     fn write(&mut self, bytes: &[u8]) -> Result<()> {
         let Stream::Writing(writer) = &mut self.stream else { return self.unsuited() };
-        writer.write_all(bytes).on_file("write", &self.path)
+        let written = writer.write_all(bytes);
+        self.is_failure_known = written.is_err();
+        written.on_file("write", &self.path)
     }
 
     /// Moves to a byte, counting from the end if `x` is negative. The result is counted from the start.
@@ -176,6 +237,15 @@ impl Handle {
     }
 
     fn flush(&mut self) -> Result<()> {
+        self.write_buffer().inspect_err(|_| self.is_failure_known = true)
+    }
+
+    /// A failure that the program has dealt with does not stop it from doing other things, such as making room.
+    fn flush_unasked(&mut self) -> Result<()> {
+        self.write_buffer().or_else(|error| if self.is_failure_known { Ok(()) } else { Err(error) })
+    }
+
+    fn write_buffer(&mut self) -> Result<()> {
         match &mut self.stream {
             Stream::Writing(writer) => writer.flush().on_file("write", &self.path),
             _ => Ok(()),
@@ -189,20 +259,20 @@ impl Handle {
     }
 }
 
-/// Adds what is buffered of a line to `line`. If that completes it, tells whether it had an ending.
-fn read_part_of_line(reader: &mut impl BufRead, line: &mut Vec<u8>) -> io::Result<Option<bool>> {
-    let buffered = reader.fill_buf()?;
-    let Some(end) = memchr::memchr2(b'\n', b'\r', buffered) else {
-        let length = buffered.len();
-        line.extend(buffered);
-        reader.consume(length);
-        return Ok((length == 0).then_some(false));
-    };
-    let is_return = buffered[end] == b'\r';
-    line.extend(&buffered[..end]);
-    reader.consume(end + 1);
-    if is_return && reader.fill_buf()?.starts_with(b"\n") {
-        reader.consume(1);
+impl Drop for Handle {
+    fn drop(&mut self) {
+        if let Err(error) = self.flush_unasked() {
+            self.lost.borrow_mut().get_or_insert(error);
+        }
     }
-    Ok(Some(true))
+}
+
+/// What is buffered, after waiting for more if need be. A signal ends the wait only if it interrupts the run.
+fn fill<'a>(reader: &'a mut BufReader<File>, path: &str) -> Result<&'a [u8]> {
+    loop {
+        match reader.fill_buf() {
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => stack::check_interrupt()?,
+            filled => return filled.map(drop).on_file("read", path).map(|()| reader.buffer()),
+        }
+    }
 }

@@ -10,8 +10,8 @@ use rasher_core::system::argument::{self, invalid};
 use rasher_core::value::{Array, Value};
 use rustix::fs::FileType;
 
-use crate::system::Attempt;
 use crate::system::time::unix_seconds;
+use crate::system::{Attempt, World};
 
 fn metadata(path: &str) -> Result<Metadata> {
     fs::metadata(path).on_file("examine", path)
@@ -47,7 +47,8 @@ pub fn created(path: &str) -> Result<Value> {
     Ok(metadata.created().map_or(metadata.ctime() as f64 + metadata.ctime_nsec() as f64 / 1e9, unix_seconds).into())
 }
 
-pub fn size(path: &str) -> Result<Value> {
+pub fn size(world: &World, path: &str) -> Result<Value> {
+    world.open_files.flush()?;
     Ok((metadata(path)?.len() as f64).into())
 }
 

@@ -2,21 +2,40 @@
 
 mod contents;
 mod handle;
+mod mapping;
 mod metadata;
+mod overwrite;
 pub mod path;
 mod tree;
 
 use std::fs::Metadata;
+use std::os::fd::BorrowedFd;
+use std::os::unix::fs::MetadataExt;
 use std::rc::Rc;
 
 pub use contents::read;
 pub use handle::OpenFiles;
+pub use mapping::with_mapped_path;
 use rasher_core::error::Result;
 use rasher_core::system::function::{self, ambivalent, left, no_left};
 use rasher_core::system::{Registry, Script, argument, text};
 use rasher_core::value::Value;
 
 use super::World;
+
+/// What tells a file from every other, whatever its names: its device and its number there.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Identity(u64, u64);
+
+impl Identity {
+    fn of(file: &Metadata) -> Identity {
+        Identity(file.dev(), file.ino())
+    }
+
+    fn of_descriptor(descriptor: BorrowedFd) -> Option<Identity> {
+        rustix::fs::fstat(descriptor).ok().map(|file| Identity(file.st_dev, file.st_ino))
+    }
+}
 
 /// What a file function knows besides its arguments.
 #[derive(Clone)]
@@ -58,7 +77,7 @@ const FUNCTIONS: [(&str, Signature); 26] = {
         ("•file.Created", Path(metadata::created)),
         ("•file.Accessed", Path(|path| metadata::time(path, Metadata::accessed))),
         ("•file.Modified", Path(|path| metadata::time(path, Metadata::modified))),
-        ("•file.Size", Path(metadata::size)),
+        ("•file.Size", Setting(|world, path, w| no_left(w).and_then(|()| metadata::size(world, path)))),
         ("•file.Permissions", Setting(|_, path, w| metadata::permissions(path, w))),
         ("•file.Owner", Setting(|_, path, w| metadata::owner(path, w))),
         ("•file.RealPath", Path(|path| Ok(path::real(path)?.as_str().into()))),
@@ -72,7 +91,7 @@ const FUNCTIONS: [(&str, Signature); 26] = {
         ("•file.Chars", Contents(Format::Chars)),
         ("•file.Lines", Contents(Format::Lines)),
         ("•file.Bytes", Contents(Format::Bytes)),
-        ("•file.MapBytes", Setting(|world, path, w| no_left(w).and_then(|()| contents::map(world, path)))),
+        ("•file.MapBytes", Setting(|world, path, w| no_left(w).and_then(|()| mapping::map(world, path)))),
     ]
 };
 
@@ -108,6 +127,7 @@ impl Files {
             }
             (Signature::Transfer(transfer), w) => {
                 let target = self.locate(&left(w)?, "𝕨")?;
+                self.world.open_files.flush()?;
                 transfer(&self.locate(x, "𝕩")?, &target).map(|()| target)?
             }
             (Signature::At, None) => self.resolve(x, "𝕩")?,

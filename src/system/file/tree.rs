@@ -10,11 +10,12 @@ use rasher_core::value::Value;
 use rustix::fs::{CWD, RenameFlags, renameat_with};
 use rustix::io::Errno;
 
-use crate::system::Attempt;
+use crate::system::{Attempt, with_descriptors};
 
 pub fn list(path: &str) -> Result<Value> {
     let name = |entry: io::Result<fs::DirEntry>| Ok(entry?.file_name().to_string_lossy().into_owned());
-    let names = fs::read_dir(path).and_then(|entries| entries.map(name).collect::<io::Result<Vec<_>>>());
+    let names =
+        with_descriptors(|| fs::read_dir(path)).and_then(|entries| entries.map(name).collect::<io::Result<Vec<_>>>());
     text::strings(names.on_file("list", path)?.iter())
 }
 
@@ -35,7 +36,7 @@ pub fn remove_directory(path: &str) -> Result<Value> {
     if !fs::symlink_metadata(path).on_file("remove", path)?.is_dir() {
         bail!("Cannot remove \"{path}\": Not a directory");
     }
-    fs::remove_dir_all(path).on_file("remove", path).map(|()| 1.into())
+    with_descriptors(|| fs::remove_dir_all(path)).on_file("remove", path).map(|()| 1.into())
 }
 
 pub fn rename(source: &str, target: &str) -> Result<()> {
@@ -58,5 +59,5 @@ pub fn copy(source: &str, target: &str) -> Result<()> {
         let mut to = OpenOptions::new().write(true).create_new(true).mode(metadata.mode() & 0o777).open(target)?;
         io::copy(&mut from, &mut to).map(drop).inspect_err(|_| drop(fs::remove_file(target)))
     };
-    copy().attempt(format_args!("copy \"{source}\" to \"{target}\""))
+    with_descriptors(copy).attempt(format_args!("copy \"{source}\" to \"{target}\""))
 }

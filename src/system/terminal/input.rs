@@ -1,0 +1,129 @@
+//! Standard input, by lines, by characters or whole, through one buffer.
+
+use rasher_core::error::{Result, bail};
+use rasher_core::stack;
+use rasher_core::system::text;
+use rasher_core::value::{Value, heap};
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::stdio::stdin;
+use rustix::termios::{self, LocalModes, OptionalActions, SpecialCodeIndex};
+
+use super::{BUFFER_SIZE, Terminal, when_ready};
+use crate::system::Attempt;
+use crate::system::encoding::UTF8_MARK;
+
+#[derive(Default)]
+pub struct Input {
+    bytes: Vec<u8>,
+    /// How many of the bytes the program has had.
+    used: usize,
+}
+
+impl Input {
+    fn unread(&self) -> &[u8] {
+        &self.bytes[self.used..]
+    }
+}
+
+impl Terminal {
+    /// Waits for more of standard input, and tells whether there was any.
+    fn read_more(&self, input: &mut Input) -> Result<bool> {
+        self.flush()?;
+        input.bytes.drain(..std::mem::take(&mut input.used));
+        if self.end_is_pending.take() {
+            return Ok(false);
+        }
+        heap::check_available(input.bytes.len() * size_of::<u32>())?;
+        input.bytes.reserve(BUFFER_SIZE);
+        let read = || match stack::check_interrupt() {
+            Ok(()) => rustix::io::read(stdin(), rustix::buffer::spare_capacity(&mut input.bytes)).map(Ok),
+            Err(interrupted) => Ok(Err(interrupted)),
+        };
+        let count = when_ready(stdin(), PollFlags::IN, read).attempt("read standard input")??;
+        let is_ended = count > 0 && input.bytes.pop_if(|last| Some(*last) == self.end_of_input.get()).is_some();
+        if is_ended && count > 1 {
+            self.end_is_pending.set(true);
+        }
+        Ok(count > usize::from(is_ended))
+    }
+
+    /// Whether some of standard input may be in the buffer.
+    pub fn has_read_input(&self) -> bool {
+        self.input.borrow().is_some()
+    }
+
+    /// All that is left of standard input.
+    pub fn read_to_end(&self) -> Result<Vec<u8>> {
+        let mut input = self.input.borrow_mut();
+        let input = input.get_or_insert_default();
+        while self.read_more(input)? {}
+        Ok(std::mem::take(&mut input.bytes))
+    }
+
+    /// Gives the next line, without its ending, to `take`. There is none at the end of input.
+    pub fn read_line<T>(&self, take: impl FnOnce(&[u8]) -> T) -> Result<Option<T>> {
+        let mut input = self.input.borrow_mut();
+        let is_first = input.is_none();
+        let input = input.get_or_insert_default();
+        let mut searched = 0;
+        let length = loop {
+            if let Some(end) = memchr::memchr(b'\n', &input.unread()[searched..]) {
+                break searched + end + 1;
+            }
+            searched = input.unread().len();
+            if !self.read_more(input)? {
+                break searched;
+            }
+        };
+        input.used += length;
+        let line = &input.bytes[input.used - length..input.used];
+        let line = line.strip_prefix(UTF8_MARK).filter(|_| is_first).unwrap_or(line);
+        Ok((length > 0).then(|| take(line.strip_suffix(b"\r\n").or(line.strip_suffix(b"\n")).unwrap_or(line))))
+    }
+
+    /// `•GetLine`
+    pub(super) fn line_value(&self) -> Result<Value> {
+        self.read_line(|line| text::string(decode_line(line)?))?.unwrap_or(Ok(Value::character(0)))
+    }
+
+    /// The next character, or 0 at the end. A byte that starts no UTF-8 sequence stands for itself.
+    pub(super) fn read_character(&self, waits: bool) -> Result<Value> {
+        let mut input = self.input.borrow_mut();
+        let input = input.get_or_insert_default();
+        if !waits && input.unread().is_empty() {
+            self.flush()?;
+            if poll(&mut [PollFd::new(&stdin(), PollFlags::IN)], Some(&Timespec::default())) != Ok(1) {
+                return Ok(0.into());
+            }
+        }
+        let is_partial = |bytes: &[u8]| match str::from_utf8(&bytes[..bytes.len().min(4)]) {
+            Ok(text) => text.is_empty(),
+            Err(error) => error.valid_up_to() == 0 && error.error_len().is_none(),
+        };
+        while is_partial(input.unread()) && self.read_more(input)? {}
+        let head = &input.unread()[..input.unread().len().min(4)];
+        let Some(chunk) = head.utf8_chunks().next() else { return Ok(0.into()) };
+        let (character, length) = chunk.valid().chars().next().map_or((head[0].into(), 1), |c| (c, c.len_utf8()));
+        input.used += length;
+        Ok(character.into())
+    }
+
+    /// Raw mode passes each key on at once, without echo. It does nothing if input is not a terminal.
+    pub fn set_raw_mode(&self, is_raw: bool) -> Result<()> {
+        let cooked = self.cooked.take().or_else(|| is_raw.then(|| termios::tcgetattr(stdin()).ok())?);
+        let Some(mut settings) = cooked else { return Ok(()) };
+        if is_raw {
+            self.cooked.set(Some(settings.clone()));
+            settings.local_modes -= LocalModes::ICANON | LocalModes::ECHO;
+            settings.special_codes[SpecialCodeIndex::VMIN] = 1;
+            settings.special_codes[SpecialCodeIndex::VTIME] = 0;
+        }
+        termios::tcsetattr(stdin(), OptionalActions::Now, &settings).attempt("set the terminal's mode")
+    }
+}
+
+/// The text of a line of standard input.
+pub fn decode_line(line: &[u8]) -> Result<&str> {
+    text::decode_utf8(line)
+        .or_else(|_| bail!("Standard input has a line that is not valid UTF-8: {}", String::from_utf8_lossy(line)))
+}
