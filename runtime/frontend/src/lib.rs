@@ -19,7 +19,7 @@ mod token;
 
 pub use ast::scope_use;
 pub use prim::{Prim, Role};
-pub use token::canonical_name;
+pub use token::{canonical_name, role_of_name};
 
 /// A range of bytes in the source.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

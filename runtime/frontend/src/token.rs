@@ -58,6 +58,16 @@ pub fn canonical_name(spelling: &str) -> String {
     spelling.chars().filter(|&c| c != '_').map(|c| c.to_ascii_lowercase()).collect()
 }
 
+/// The role that a name, with or without a `•`, has by its spelling.
+pub fn role_of_name(spelling: &str) -> Role {
+    match spelling.trim_start_matches('•').as_bytes() {
+        [b'_', .., b'_'] => Role::Modifier2,
+        [b'_', ..] => Role::Modifier1,
+        [b'A'..=b'Z', ..] => Role::Function,
+        _ => Role::Subject,
+    }
+}
+
 pub fn scan(source: &str, primitives: Option<&[(char, Role)]>) -> Result<Tokens> {
     if u32::try_from(source.len()).is_err() {
         return Span::default().error("Source code must be shorter than 4 GiB");
@@ -203,12 +213,7 @@ impl<'a> Scanner<'a> {
         if !name.trim_start_matches('_').starts_with(|c: char| c.is_ascii_alphabetic()) {
             return self.span().error("A name must start with a letter, after any underscores");
         }
-        let role = match name.as_bytes() {
-            [b'_', .., b'_'] => Role::Modifier2,
-            [b'_', ..] => Role::Modifier1,
-            [b'A'..=b'Z', ..] => Role::Function,
-            _ => Role::Subject,
-        };
+        let role = role_of_name(name);
         let id = *self.ids.entry(canonical_name(name)).or_insert_with_key(|name| {
             self.names.push(name.clone());
             self.names.len() as NameId - 1

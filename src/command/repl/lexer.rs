@@ -1,6 +1,7 @@
 //! Dividing input into tokens while it is being typed. Unlike the front end's scanner, this takes any text.
 
 use rasher_core::{Prim, Role};
+use rasher_frontend::role_of_name;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Class {
@@ -18,16 +19,6 @@ pub enum Class {
 
 pub fn is_word_character(c: char) -> bool {
     c.is_ascii_alphanumeric() || matches!(c, '_' | '¯' | '∞' | 'π' | '𝕣')
-}
-
-/// The role that a name has by its spelling.
-pub fn role(name: &str) -> Role {
-    match name.trim_start_matches('•').as_bytes() {
-        [b'_', .., b'_'] => Role::Modifier2,
-        [b'_', ..] => Role::Modifier1,
-        [b'A'..=b'Z', ..] => Role::Function,
-        _ => Role::Subject,
-    }
 }
 
 /// The class and the length of the token that starts with `first`, and goes on in `rest`.
@@ -54,7 +45,7 @@ pub fn tokens(mut text: &str) -> impl Iterator<Item = (Class, &str)> {
         let (class, length) = token(characters.next()?, characters.as_str());
         let own;
         (own, text) = text.split_at(length);
-        Some((if let Class::Name(_) = class { Class::Name(role(own)) } else { class }, own))
+        Some((if let Class::Name(_) = class { Class::Name(role_of_name(own)) } else { class }, own))
     })
 }
 

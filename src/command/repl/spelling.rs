@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use rasher::internal::{Value, display};
 use rasher_core::Role;
 use rasher_core::value::Type;
-use rasher_frontend::canonical_name;
+use rasher_frontend::{canonical_name, role_of_name};
 
 use super::lexer::{self, Class};
 
@@ -32,7 +32,8 @@ impl Spellings {
         };
         // A system operation shows as its own name.
         let shown = value.as_native().and_then(|_| display(value).ok()).unwrap_or_default();
-        let own = shown.rsplit(['•', '.']).next().filter(|own| canonical_name(own) == name && lexer::role(own) == role);
+        let own =
+            shown.rsplit(['•', '.']).next().filter(|own| canonical_name(own) == name && role_of_name(own) == role);
         match (self.0.get(&(name.into(), role)).map(String::as_str).or(own), role) {
             (Some(known), _) => known.into(),
             (None, Role::Subject) => name.into(),
