@@ -4,7 +4,8 @@ use rasher_kernels::structure::{self as kernels, Int, Ints, bits};
 use rasher_kernels::with_ints;
 use smallvec::SmallVec;
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, bail};
+use crate::format::{self, describe};
 use crate::prims::arguments::ints;
 use crate::prims::cells::{exact_bytes, exact_bytes_mut, same_shape};
 use crate::prims::join::fitting;
@@ -35,6 +36,15 @@ pub(super) enum Place {
 
 pub(super) fn conflict() -> Error {
     Error::new("𝔽⌾𝔾: 𝔾 selects one part of 𝕩 more than once, and 𝔽 gives it different values")
+}
+
+/// Fails unless `new` can be put back in place of an array of this shape.
+#[inline]
+pub(super) fn check_shape(shape: &[usize], new: &Value) -> Result<()> {
+    if !new.is_array() || !same_shape(shape, new.shape()) {
+        bail!("𝔽⌾𝔾: 𝔽 must give an array of shape {} to put back, but it gave {}", format::shape(shape), describe(new));
+    }
+    Ok(())
 }
 
 /// Whether either value can stand for the other. Unlike with Match, NaN can stand for itself.

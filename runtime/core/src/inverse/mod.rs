@@ -1,6 +1,7 @@
 //! Undo and Under.
 
 mod edit;
+mod positions;
 mod primitives;
 mod trace;
 mod under;

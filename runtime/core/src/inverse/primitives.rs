@@ -7,7 +7,7 @@ use crate::error::{Error, Result, bail};
 use crate::format::describe;
 use crate::prims::cells::Shape;
 use crate::prims::{self, matches, replicate, rotate, transpose};
-use crate::value::{Array, Collector, Value};
+use crate::value::{Array, Collector, Elem, Value};
 
 pub fn no_inverse(f: &Value, suffix: &str, is_dyadic: bool) -> Error {
     let arguments = if is_dyadic { "two arguments" } else { "one argument" };
@@ -53,7 +53,7 @@ pub fn monadic(prim: Prim, x: Value) -> Result<Value> {
         Drop => prims::monadic(Pick)(x.clone()),
         Windows if x.rank() == 1 && prims::depth(&x) == 1 => Ok(x.shape()[0].into()),
         Windows => prims::monadic(NotMatch)(x.clone()),
-        Group => group_numbers(&x),
+        Group => return checked(prim, &without_empty_end(&x)?, group_numbers(&x), prims::monadic(prim)),
         _ => return Err(no_inverse(&prim.into(), "", false)),
     };
     checked(prim, &x, candidate, prims::monadic(prim))
@@ -68,7 +68,7 @@ pub fn dyadic(prim: Prim, w: Value, x: Value) -> Result<Value> {
         Root => arith::dyadic(Power, x, w),
         Power => logarithm(Some(w), x),
         Or => arith::dyadic(Divide, arith::dyadic(Subtract, x, w.clone())?, arith::dyadic(Subtract, 1.into(), w)?),
-        NotEquals => checked(prim, &x, arith::dyadic(prim, w.clone(), x.clone()), |y| arith::dyadic(prim, w, y)),
+        NotEquals => unequal(w, x),
         Replicate => checked(prim, &x, first_copies(&w, &x), |y| prims::dyadic(prim)(w, y)),
         Group => checked(prim, &x, ungrouped(&w, &x), |y| prims::dyadic(prim)(w, y)),
         Right => Ok(x),
@@ -79,6 +79,16 @@ pub fn dyadic(prim: Prim, w: Value, x: Value) -> Result<Value> {
         Join | Couple | Pair => checked(prim, &x, remainder(prim, &w, 1, &x), |y| prims::dyadic(prim)(w, y)),
         _ => Err(no_inverse(&prim.into(), "", true)),
     }
+}
+
+/// `w≠⁼x`. Booleans pair up as in any arithmetic, so `x` need not have the result's shape if both are boolean.
+fn unequal(w: Value, x: Value) -> Result<Value> {
+    let is_boolean = |x: &Value| {
+        x.as_array().is_some_and(|x| x.elem() == Elem::Bit)
+            || arith::dyadic(NotEquals, 0.into(), x.clone()).is_ok_and(|bits| matches(&bits, x))
+    };
+    let y = arith::dyadic(NotEquals, w.clone(), x.clone());
+    if is_boolean(&w) && is_boolean(&x) { y } else { checked(NotEquals, &x, y, |y| arith::dyadic(NotEquals, w, y)) }
 }
 
 /// The first copy of each cell in `x`, if it is the result of replicating by positive `counts`.
@@ -100,6 +110,13 @@ fn ungrouped(w: &Value, x: &Value) -> Result<Value> {
     let cells = prims::monadic(Join)(x.clone())?;
     let numbers = prims::dyadic(Take)(prims::monadic(NotEquals)(cells.clone())?, w.clone())?;
     prims::dyadic(Select)(prims::monadic(BinsUp)(prims::monadic(BinsUp)(numbers)?)?, cells)
+}
+
+/// A list of groups without the empty ones at its end, which no group number accounts for.
+fn without_empty_end(x: &Value) -> Result<Value> {
+    let Some(groups) = x.as_array().filter(|groups| groups.rank() == 1) else { return Ok(x.clone()) };
+    let length = (0..groups.count()).rfind(|&index| groups.get(index).shape() != [0]).map_or(0, |last| last + 1);
+    prims::dyadic(Take)(length.into(), x.clone())
 }
 
 /// For each index, the one of the groups in `x` that holds it, or ¯1.

@@ -1,148 +1,20 @@
-//! Structural Under in general: running a function on positions instead of values, and writing results back to them.
-//!
-//! A position is a number. 1 is the whole argument, and 0 is anything that did not come from it, such as a fill.
-//! A traced value is a position or an array of traced values. When a function needs to look inside a position, it is
-//! opened: its elements are given the next unused numbers. An atom is opened as if it were enclosed.
+//! Structural Under in general: running a function on positions instead of values, to learn where each part of its
+//! result came from.
 
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
-use foldhash::HashMap;
-
-use super::edit::{Edit, Place, agree, conflict};
-use super::under::Step;
-use super::{atop, constant, primitives};
+use super::edit::{Edit, agree};
+use super::positions::{OUTSIDE, Positions, WHOLE};
+use super::under::{Step, call_steps};
+use super::{atop, bound_left, constant, primitives};
 use crate::Prim::{self, *};
 use crate::error::{Error, Result, bail};
-use crate::format::{self, describe};
+use crate::format::describe;
 use crate::modifiers::{each, rank};
-use crate::prims::arguments::{ints, narrow_ints};
-use crate::prims::cells::same_shape;
-use crate::prims::{self, properties::naturals_below};
 use crate::value::{Array, Collector, Form, Native, Value};
 use crate::vm::Vm;
-use crate::{arith, stack};
-
-const OUTSIDE: usize = 0;
-const WHOLE: usize = 1;
-
-/// Fails unless `new` can be put back in place of an array of this shape.
-#[inline]
-pub fn check_shape(shape: &[usize], new: &Value) -> Result<()> {
-    if !new.is_array() || !same_shape(shape, new.shape()) {
-        bail!("𝔽⌾𝔾: 𝔽 must give an array of shape {} to put back, but it gave {}", format::shape(shape), describe(new));
-    }
-    Ok(())
-}
-
-/// A position that has been opened.
-struct Opened {
-    position: usize,
-    /// The position of its first element.
-    start: usize,
-    array: Array,
-    /// A new value or nothing for each element. Empty until one of them, or a part of one, is written.
-    written: Vec<Value>,
-}
-
-/// The parts of an argument that have positions. The first of `opened` is a unit that holds the argument.
-struct Positions {
-    opened: Vec<Opened>,
-    by_position: HashMap<usize, usize>,
-}
-
-impl Positions {
-    /// The opened array that a position is in, and its index there.
-    fn locate(&self, position: usize) -> (usize, usize) {
-        let array = self.opened.partition_point(|opened| opened.start <= position) - 1;
-        (array, position - self.opened[array].start)
-    }
-
-    fn value(&self, position: usize) -> Value {
-        let (array, index) = self.locate(position);
-        self.opened[array].array.get(index)
-    }
-
-    fn is_array(&self, traced: &Value) -> bool {
-        traced.as_natural().is_none_or(|position| position != OUTSIDE && self.value(position).is_array())
-    }
-
-    /// A traced value as an array of traced values.
-    fn open(&mut self, traced: Value) -> Result<Value> {
-        let Some(position @ WHOLE..) = traced.as_natural() else { return Ok(traced.into_array().into()) };
-        let index = *self.by_position.entry(position).or_insert(self.opened.len());
-        if index == self.opened.len() {
-            let start = self.opened[index - 1].start + self.opened[index - 1].array.count();
-            self.opened.push(Opened { position, start, array: self.value(position).into_array(), written: Vec::new() });
-        }
-        let Opened { start, array, .. } = &self.opened[index];
-        arith::dyadic(Add, (*start).into(), naturals_below(array.count())?.reshaped(array.shape())?.into())
-    }
-
-    /// Records the elements of `new` at the positions in `traced`. `old` is what was there.
-    fn write(&mut self, traced: &Value, old: &Value, new: &Value) -> Result<()> {
-        stack::check()?;
-        let Some(positions) = traced.as_array() else {
-            return match traced.as_natural() {
-                Some(position @ WHOLE..) => self.write_one(position, new.clone()),
-                _ if agree(old, new) => Ok(()),
-                _ => bail!("𝔽⌾𝔾: 𝔽 changed {}, which is a fill or a constant and not part of 𝕩", describe(old)),
-            };
-        };
-        check_shape(positions.shape(), new)?;
-        check_shape(positions.shape(), old)?;
-        let (old, new) = (old.clone().into_array(), new.clone().into_array());
-        (0..positions.count()).try_for_each(|index| self.write(&positions.get(index), &old.get(index), &new.get(index)))
-    }
-
-    fn write_one(&mut self, position: usize, new: Value) -> Result<()> {
-        let (array, index) = self.locate(position);
-        let mut outer = array;
-        while self.opened[outer].written.is_empty() {
-            let opened = &mut self.opened[outer];
-            opened.written.resize(opened.array.count(), Value::NOTHING);
-            outer = self.locate(self.opened[outer].position).0;
-        }
-        let written = &mut self.opened[array].written[index];
-        if !written.is_nothing() && !agree(written, &new) {
-            return Err(conflict());
-        }
-        *written = new;
-        Ok(())
-    }
-
-    /// The argument with everything that has been written.
-    fn rebuild(&mut self) -> Result<Value> {
-        // A position that was written both whole and in part hands its value down to its parts.
-        for inner in 1..self.opened.len() {
-            let (outer, index) = self.locate(self.opened[inner].position);
-            if !self.opened[inner].written.is_empty()
-                && let Some(whole) = self.opened[outer].written[index].take().present()
-            {
-                let (whole, start) = (whole.into_array(), self.opened[inner].start);
-                if !same_shape(whole.shape(), self.opened[inner].array.shape()) {
-                    return Err(conflict());
-                }
-                whole.iter().zip(start..).try_for_each(|(element, position)| self.write_one(position, element))?;
-            }
-        }
-        while self.opened.len() > 1
-            && let Some(Opened { position, array, written, .. }) = self.opened.pop()
-        {
-            if !written.is_empty() {
-                let mut elements = Collector::new(array.count())?;
-                written
-                    .into_iter()
-                    .zip(array.iter())
-                    .for_each(|(new, old)| elements.push(new.present().unwrap_or(old)));
-                let (outer, index) = self.locate(position);
-                self.opened[outer].written[index] =
-                    elements.finish(array.shape())?.with_fill(array.inherited_fill()).into();
-            }
-        }
-        Ok(self.opened[0].written.pop().unwrap_or_else(|| self.value(WHOLE)))
-    }
-}
+use crate::{prims, stack};
 
 /// A value during tracing. One that is not traced is ordinary, and depends on nothing in the argument but shapes.
 #[derive(Clone)]
@@ -183,6 +55,8 @@ struct Tracer {
     positions: RefCell<Positions>,
     /// Whether the error that is being returned only means that the function is not structural.
     declined: Cell<bool>,
+    /// Whether to open the atoms that Merge and Depth pass on as they are.
+    encloses: bool,
 }
 
 impl Tracer {
@@ -198,6 +72,10 @@ impl Tracer {
 
     fn open(&self, item: Item) -> Result<Value> {
         self.positions.borrow_mut().open(item.positions()?)
+    }
+
+    fn is_array(&self, traced: &Value) -> bool {
+        self.positions.borrow_mut().is_array(traced) || self.encloses
     }
 
     /// The item as an argument to be mapped over.
@@ -238,7 +116,7 @@ impl Tracer {
             Reshape | Couple | Take | Drop | ShiftBefore | ShiftAfter | Rotate | Transpose | Select | Pick => {
                 self.open(x)?
             }
-            Greater if !self.positions.borrow().is_array(&x.value) => return Ok(x),
+            Greater if !self.is_array(&x.value) => return Ok(x),
             Greater | Join => map(&self.open(x)?.into_array(), |element| self.open(Item::traced(element)))?,
             _ => return self.decline(),
         };
@@ -317,7 +195,7 @@ impl Tracer {
         let (w, x) = (w.map(|w| self.mappable(w)).transpose()?, self.mappable(x)?);
         let traced = [w.as_ref().is_some_and(|w| w.is_traced), x.is_traced];
         // These only rearrange a cell, so they can be given positions directly, and keep their fast paths.
-        let (left, function) = super::bound_left(f).map_or((traced[0], f), |(_, function)| (!traced[1], function));
+        let (left, function) = bound_left(f).map_or((traced[0], f), |(_, function)| (!traced[1], function));
         if merges
             && !left
             && matches!(function.as_prim(), Some(Select | Take | Drop | Replicate | Rotate | Reshape))
@@ -336,7 +214,7 @@ impl Tracer {
         let enter = |item: Item, depth: i64| {
             let descends = match depth {
                 _ if !item.is_traced => rank::descends(&item.value, depth),
-                ..=0 => self.positions.borrow().is_array(&item.value),
+                ..=0 => self.is_array(&item.value),
                 i64::MAX => false,
                 _ => return self.decline(),
             };
@@ -375,57 +253,60 @@ impl Native for Operand {
         if self.gives.replace(Some(result.is_traced)) == Some(!result.is_traced) {
             return self.tracer.decline();
         }
-        let opens = self.merges && result.is_traced && self.tracer.positions.borrow().is_array(&result.value);
+        let opens = self.merges && result.is_traced && self.tracer.is_array(&result.value);
         if opens { self.tracer.open(result) } else { Ok(result.value) }
     }
 }
 
 /// Where each part of the result of some structural steps came from.
-pub struct Trace {
+pub struct Trace<'a> {
     tracer: Rc<Tracer>,
     result: Value,
-    steps: usize,
+    pub steps: &'a [Step<'a>],
 }
 
-impl Trace {
+impl<'a> Trace<'a> {
     /// Traces as many of the steps as are structural. None if the first is not.
-    pub fn new(vm: &mut Vm, steps: &[Step], x: &Value) -> Result<Option<Trace>> {
-        let holder = Opened { position: WHOLE, start: WHOLE, array: Array::unit(x.clone()), written: Vec::new() };
-        let positions = RefCell::new(Positions { opened: vec![holder], by_position: HashMap::default() });
-        let mut trace =
-            Trace { tracer: Rc::new(Tracer { positions, declined: Cell::new(false) }), result: WHOLE.into(), steps: 0 };
+    pub fn new(vm: &mut Vm, steps: &'a [Step<'a>], x: &Value) -> Result<Option<Trace<'a>>> {
+        Ok(Some(Trace::run(vm, steps, x, false)?).filter(|trace| !trace.steps.is_empty()))
+    }
+
+    fn run(vm: &mut Vm, steps: &'a [Step<'a>], x: &Value, encloses: bool) -> Result<Trace<'a>> {
+        let tracer = Rc::new(Tracer { positions: Positions::new(x).into(), declined: Cell::new(false), encloses });
+        let (mut result, mut count) = (Value::from(WHOLE), 0);
         for step in steps {
-            match trace.tracer.call(
-                vm,
-                step.function,
-                step.left.cloned().map(Item::plain),
-                Item::traced(trace.result.clone()),
-            ) {
-                Ok(item) if item.is_traced => (trace.result, trace.steps) = (item.value, trace.steps + 1),
-                Err(error) if !trace.tracer.declined.get() => return Err(error),
+            match tracer.call(vm, step.function, step.left.cloned().map(Item::plain), Item::traced(result.clone())) {
+                Ok(item) if item.is_traced => (result, count) = (item.value, count + 1),
+                Err(error) if !tracer.declined.get() => return Err(error),
                 _ => break,
             }
         }
-        Ok((trace.steps > 0).then_some(trace))
+        Ok(Trace { tracer, result, steps: &steps[..count] })
     }
 
-    pub fn steps(&self) -> usize {
-        self.steps
-    }
-
-    /// The change to the argument that makes the steps give `new` instead of `old`.
-    pub fn edit(self, old: &Value, new: &Value) -> Result<Edit> {
-        let mut positions = self.tracer.positions.borrow_mut();
-        if let ([_, argument], Some(traced)) = (&positions.opened[..], self.result.as_array())
-            && positions.is_array(&WHOLE.into())
-            && ints(traced).is_some_and(|traced| traced.bounds().0 >= argument.start as isize)
-            && let indices =
-                narrow_ints(arith::dyadic(Prim::Subtract, self.result.clone(), argument.start.into())?.into_array())?
-        {
-            check_shape(traced.shape(), new)?;
-            return Edit::at(Place::Indices { indices, cell: 1 }, new.clone().into_array(), &argument.array);
+    /// The change to `x` that makes the steps give `new` instead of `old`.
+    pub fn edit(self, vm: &mut Vm, x: &Value, old: &Value, new: &Value) -> Result<Edit> {
+        let edit = self.tracer.positions.borrow_mut().edit(&self.result, old, new);
+        if !self.tracer.positions.borrow().is_doubtful() {
+            return edit;
         }
-        positions.write(&self.result, old, new)?;
-        positions.rebuild().map(Edit::replace)
+        match edit.and_then(|edit| self.confirmed(vm, edit, x, new)) {
+            // An array that takes the place of an atom may need enclosing. Confirming it also checks the fills.
+            Err(error) if error.is_catchable() => {
+                let again = Trace::run(vm, self.steps, x, true)?;
+                let edit = again.tracer.positions.borrow_mut().edit(&again.result, new, new);
+                self.confirmed(vm, edit.map_err(|_| error)?, x, new)
+            }
+            edit => edit,
+        }
+    }
+
+    /// The edit, if the steps give `new` once it is made.
+    fn confirmed(&self, vm: &mut Vm, edit: Edit, x: &Value, new: &Value) -> Result<Edit> {
+        let result = edit.applied(x.clone())?;
+        if !agree(&call_steps(vm, self.steps, result.clone())?, new) {
+            bail!("𝔽⌾𝔾: 𝔽 must keep the structure that 𝔾 depends on, but it gave {}", describe(new));
+        }
+        Ok(Edit::replace(result))
     }
 }

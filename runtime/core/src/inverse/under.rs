@@ -6,8 +6,8 @@
 
 use smallvec::SmallVec;
 
-use super::edit::{Edit, Place, has_repeats};
-use super::trace::{Trace, check_shape};
+use super::edit::{Edit, Place, check_shape, has_repeats};
+use super::trace::Trace;
 use super::{atop, bound_left, constant, undo};
 use crate::Prim::{self, *};
 use crate::error::Result;
@@ -15,7 +15,7 @@ use crate::prims::arguments::{ints, is_nested, narrow_ints, position};
 use crate::prims::cells::product;
 use crate::prims::{self, pick, take};
 use crate::stack;
-use crate::value::{Array, Collector, Elem, Form, Value};
+use crate::value::{Array, Collector, Derived, Elem, Form, Value};
 use crate::vm::Vm;
 
 /// A function with its constant left argument, if it has one.
@@ -26,10 +26,6 @@ pub(super) struct Step<'a> {
 }
 
 impl Step<'_> {
-    fn call(self, vm: &mut Vm, x: Value) -> Result<Value> {
-        vm.call(self.function, self.left.cloned(), x)
-    }
-
     fn undo(self, vm: &mut Vm, x: Value) -> Result<Value> {
         undo(vm, self.function, self.left.cloned(), x)
     }
@@ -38,7 +34,7 @@ impl Step<'_> {
     fn is_one_to_one(self, x: &Value) -> bool {
         let mut function = self.function;
         while let Some((Cells | Undo, operand, _)) = function.as_derived().and_then(|derived| derived.primitive()) {
-            if x.rank() == 0 {
+            if matches!(x.shape(), [] | [0, ..]) {
                 return false;
             }
             function = operand;
@@ -49,6 +45,23 @@ impl Step<'_> {
             None => false,
         }
     }
+}
+
+pub(super) fn call_steps(vm: &mut Vm, steps: &[Step], x: Value) -> Result<Value> {
+    steps.iter().try_fold(x, |x, step| vm.call(step.function, step.left.cloned(), x))
+}
+
+/// What `x` must become for the steps to give `new`, which does not fit back through all of them at once.
+/// A step may still have a unique inverse.
+fn put_back_in_turn(vm: &mut Vm, steps: &[Step], x: &Value, new: Value) -> Result<Value> {
+    let (first, rest) = steps.split_at(1);
+    if rest.is_empty() {
+        return first[0].undo(vm, new);
+    }
+    let between = call_steps(vm, first, x.clone())?;
+    [(rest, between), (first, x.clone())]
+        .into_iter()
+        .try_fold(new, |new, (steps, x)| Planner { vm, f: &Derived::modifier1(new, Constant), w: None }.run(steps, x))
 }
 
 /// Adds the steps of a monadic call to `g`, in the order in which they are applied.
@@ -110,17 +123,19 @@ impl Planner<'_> {
             return Ok(edit);
         }
         let trace = if step.is_one_to_one(x) { None } else { Trace::new(self.vm, steps, x)? };
-        let (done, rest) = steps.split_at(trace.as_ref().map_or(1, Trace::steps));
-        let old = done.iter().try_fold(x.clone(), |x, step| step.call(self.vm, x))?;
+        let (done, rest) = steps.split_at(trace.as_ref().map_or(1, |trace| trace.steps.len()));
+        let old = call_steps(self.vm, done, x.clone())?;
         let Some(trace) = trace else {
             return self.run(rest, old).and_then(|new| step.undo(self.vm, new)).map(Edit::replace);
         };
         let new = self.run(rest, old.clone())?;
-        // A result that does not fit back may still have a unique inverse.
-        trace.edit(&old, &new).or_else(|error| match done.iter().rev().try_fold(new, |x, step| step.undo(self.vm, x)) {
-            Err(other) if other.is_catchable() => Err(error),
-            undone => undone.map(Edit::replace),
-        })
+        match trace.edit(self.vm, x, &old, &new) {
+            Err(error) if error.is_catchable() => match put_back_in_turn(self.vm, done, x, new) {
+                Err(other) if other.is_catchable() => Err(error),
+                undone => undone.map(Edit::replace),
+            },
+            edit => edit,
+        }
     }
 
     /// None, with no operand called, unless the step is one of the common selections.

@@ -39,11 +39,8 @@ pub fn undo(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value>
     let [left, middle, right] = derived.parts();
     if derived.form() == Form::Fork {
         let known = constant(left).or(w.as_ref().filter(|_| left.as_prim() == Some(Left)));
-        return match (known, constant(right)) {
-            (Some(known), _) => undo(vm, middle, Some(known.clone()), x).and_then(|x| undo(vm, right, w, x)),
-            (_, Some(known)) => undo_swapped(vm, middle, known.clone(), x).and_then(|x| undo(vm, left, w, x)),
-            _ => Err(no_inverse(f, "", w.is_some())),
-        };
+        let (x, rest) = undo_middle(vm, known, derived.parts(), x).ok_or_else(|| no_inverse(f, "", w.is_some()))??;
+        return undo(vm, rest, w, x);
     }
     if let Some(native) = middle.as_native() {
         return native.undo(vm, &[left, right][..if right.is_nothing() { 1 } else { 2 }], w, x);
@@ -73,19 +70,15 @@ fn undo_modified(
     x: Value,
 ) -> Option<Result<Value>> {
     Some(match (modifier, w) {
-        (Swap, Some(w)) => undo_swapped(vm, f, w, x),
-        (Swap, None) => primitives::of_self(f.as_prim()?, x),
+        (Swap, w) => undo_swapped(vm, f, w, x),
         (Undo, w) => vm.call(f, w, x),
         (Each | Cells, w) | (Table, w @ None) => undo_mapped(vm, modifier, f, w, x),
         (Scan, w) => undo_scan(vm, f, w, x),
-        (Over, w) => {
-            let inner = w.map(|w| vm.call1(g, w)).transpose().and_then(|w| undo(vm, f, w, x));
-            inner.and_then(|x| undo(vm, g, None, x))
-        }
+        (Over, w) => undo_over(vm, undo, f, g, w, x),
         (Before, Some(w)) => vm.call1(f, w).and_then(|w| undo(vm, g, Some(w), x)),
         (Before, None) => undo(vm, g, Some(constant(f)?.clone()), x),
         (After, Some(w)) => undo(vm, f, Some(w), x).and_then(|x| undo(vm, g, None, x)),
-        (After, None) => undo_swapped(vm, f, constant(g)?.clone(), x),
+        (After, None) => undo_swapped(vm, f, Some(constant(g)?.clone()), x),
         (Valences, w) => undo(vm, if w.is_some() { g } else { f }, w, x),
         (Under, w) => under(vm, &undone(f.clone()), g, w, x),
         (Repeat, w) => vm.call(&Derived::modifier2(f.clone(), Repeat, (-g.as_number()?).into()), w, x),
@@ -93,39 +86,65 @@ fn undo_modified(
     })
 }
 
-/// The `y` for which `y f w` is `x`.
-fn undo_swapped(vm: &mut Vm, f: &Value, w: Value, x: Value) -> Result<Value> {
+/// `w f˜⁼ x`: the `y` for which `y f w` is `x`, or `y f y` if there is no `w`.
+fn undo_swapped(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
     vm.poll()?;
     if let Some(prim) = f.as_prim() {
-        return primitives::swapped(prim, w, x);
+        return match w {
+            Some(w) => primitives::swapped(prim, w, x),
+            None => primitives::of_self(prim, x),
+        };
     }
     if let Some((outer, inner)) = atop(f) {
         return undo(vm, outer, None, x).and_then(|x| undo_swapped(vm, inner, w, x));
     }
-    if is_block(f) {
-        return vm.call_block(f, Mode::SwapUndo, Some(w), x);
+    let is_dyadic = w.is_some();
+    let unknown = || no_inverse(f, "˜", is_dyadic);
+    if is_block(f) && is_dyadic {
+        return vm.call_block(f, Mode::SwapUndo, w, x);
     }
-    let unknown = || no_inverse(f, "˜", true);
-    let Some(derived) = f.as_derived() else { return math::undo_swapped(f, w, x).unwrap_or_else(|| Err(unknown())) };
-    let [f, middle, g] = derived.parts();
+    let Some(derived) = f.as_derived() else {
+        return w.and_then(|w| math::undo_swapped(f, w, x)).unwrap_or_else(|| Err(unknown()));
+    };
+    let [left, middle, right] = derived.parts();
     if derived.form() == Form::Fork {
-        let (x, rest) = match (constant(f), constant(g)) {
-            (Some(known), _) => (undo(vm, middle, Some(known.clone()), x)?, g),
-            (_, Some(known)) => (undo_swapped(vm, middle, known.clone(), x)?, f),
-            _ => return Err(unknown()),
-        };
+        let (x, rest) = undo_middle(vm, constant(left), derived.parts(), x).ok_or_else(unknown)??;
         return undo_swapped(vm, rest, w, x);
     }
-    match middle.as_prim().ok_or_else(unknown)? {
-        Swap => undo(vm, f, Some(w), x),
-        Undo => undo_swapped(vm, f, x, w),
-        modifier @ (Each | Cells) => undo_mapped(vm, modifier, &Derived::modifier1(f.clone(), Swap), Some(w), x),
-        Over => vm.call1(g, w).and_then(|w| undo_swapped(vm, f, w, x)).and_then(|x| undo(vm, g, None, x)),
-        Before => undo_swapped(vm, g, w, x).and_then(|x| undo(vm, f, None, x)),
-        After => vm.call1(g, w).and_then(|w| undo_swapped(vm, f, w, x)),
-        Valences => undo_swapped(vm, g, w, x),
+    match (middle.as_prim().ok_or_else(unknown)?, w) {
+        // With one argument, these already use it twice.
+        (Swap | Before | After, None) => undo(vm, f, None, x),
+        (Swap, w) => undo(vm, left, w, x),
+        (Undo, Some(w)) => undo_swapped(vm, left, Some(x), w),
+        (modifier @ (Each | Cells), w) => undo_mapped(vm, modifier, &Derived::modifier1(left.clone(), Swap), w, x),
+        (Over, w) => undo_over(vm, undo_swapped, left, right, w, x),
+        (Before, w) => undo_swapped(vm, right, w, x).and_then(|x| undo(vm, left, None, x)),
+        (After, Some(w)) => vm.call1(right, w).and_then(|w| undo_swapped(vm, left, Some(w), x)),
+        (Valences, w) => undo_swapped(vm, right, w, x),
         _ => Err(unknown()),
     }
+}
+
+/// Undoes the middle of a fork, if the value of its left tine is `known` or its right tine is constant.
+/// Gives the result of the other tine, and that tine.
+fn undo_middle<'a>(
+    vm: &mut Vm,
+    known: Option<&Value>,
+    [left, middle, right]: &'a [Value; 3],
+    x: Value,
+) -> Option<Result<(Value, &'a Value)>> {
+    Some(match known {
+        Some(known) => undo(vm, middle, Some(known.clone()), x).map(|x| (x, right)),
+        None => undo_swapped(vm, middle, Some(constant(right)?.clone()), x).map(|x| (x, left)),
+    })
+}
+
+/// `undo` or `undo_swapped`.
+type Inverse = fn(&mut Vm, &Value, Option<Value>, Value) -> Result<Value>;
+
+fn undo_over(vm: &mut Vm, inverse: Inverse, f: &Value, g: &Value, w: Option<Value>, x: Value) -> Result<Value> {
+    let w = w.map(|w| vm.call1(g, w)).transpose()?;
+    inverse(vm, f, w, x).and_then(|x| undo(vm, g, None, x))
 }
 
 /// Undoes Each, Table or Cells.
@@ -150,9 +169,10 @@ fn undo_mapped(vm: &mut Vm, modifier: Prim, f: &Value, w: Option<Value>, x: Valu
 /// Each cell of a scan is undone with the one before it.
 fn undo_scan(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
     let x = with_axis("`⁼", '𝕩', x)?;
-    if let Some(w) = w.as_ref().filter(|w| w.shape() != x.cell_shape()) {
+    let holds_cells = |shape: &[usize]| shape == x.cell_shape() || shape.get(1..) == Some(x.cell_shape());
+    if let Some(w) = w.as_ref().filter(|w| !holds_cells(w.shape())) {
         let (w, cell) = (format::shape(w.shape()), format::shape(x.cell_shape()));
-        bail!("`⁼: 𝕨 must have the shape {cell} of a major cell of 𝕩, but it has shape {w}");
+        bail!("`⁼: 𝕨 or its major cells must have the shape {cell} of a major cell of 𝕩, but it has shape {w}");
     }
     if x.count() == 0 {
         return Ok(x.into());
