@@ -22,8 +22,8 @@ pub fn dyadic(prim: Prim, w: &Value, x: &Value) -> Result<Value> {
         return Ok(Value::computed(scalar::dyadic(prim, w, x)));
     }
     let needs = match prim {
-        Prim::Equals => return Ok(prims::matches(w, x).into()),
-        Prim::NotEquals => return Ok((!prims::matches(w, x)).into()),
+        Prim::Equals => return Ok(prims::matches_or_stops(w, x)?.into()),
+        Prim::NotEquals => return Ok((!prims::matches_or_stops(w, x)?).into()),
         _ if prim.is_comparison() => match order(w, x) {
             Some(order) => return Ok(Value::computed(scalar::dyadic(prim, f64::from(order as i8), 0.0))),
             None => "numbers or characters",

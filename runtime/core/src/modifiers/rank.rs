@@ -3,6 +3,8 @@
 //! An operand made of primitives is applied to all the cells at once where there is a way to. Otherwise it is called
 //! on each, and results that are simple arrays go straight into the merged result.
 
+use rasher_kernels::interrupt::checkpoint;
+
 use super::each::each;
 use super::results::Results;
 use super::{fold, scan};
@@ -118,7 +120,7 @@ fn in_turn(vm: &mut Vm, name: &str, f: &Value, w: Option<Framed>, x: Framed) -> 
     let (short, frame) = frames(w, x);
     let count = product(frame);
     let is_uniform = |side: Framed| side.frame == 0 || product(side.cell_shape()) == 0;
-    if is_uniform(x) && w.is_none_or(is_uniform) && is_pure(f) {
+    if is_uniform(x) && w.is_none_or(is_uniform) && stack::interruptible(|| Ok(is_pure(f)))? {
         // Every call would be the same, and a frame of empty cells can be absurdly long.
         let cell = vm.call(f, w.map(|w| w.cell_at(0)).transpose()?, x.cell_at(0)?)?;
         return prims::dyadic(Prim::Reshape)(Array::from_naturals(&joined([frame, cell.shape()]))?.into(), cell);
@@ -207,7 +209,7 @@ fn derived_at_once(f: &Value, w: Option<Framed>, x: Framed) -> Option<Value> {
 /// The result for an empty frame. A function without effects is tried on cells of fills, to learn its cell shape.
 fn no_cells(vm: &mut Vm, f: &Value, w: Option<Framed>, x: Framed, frame: &[usize]) -> Result<Array> {
     let mut try_on_fills = || vm.call(f, w.map(|w| w.cell(prims::padding)).transpose()?, x.cell(prims::padding)?);
-    match is_pure(f).then(&mut try_on_fills) {
+    match stack::interruptible(|| Ok(is_pure(f)))?.then(&mut try_on_fills) {
         Some(Ok(cell)) => {
             let cell = cell.into_array();
             prims::cells::like(&cell, &joined([frame, cell.shape()]))
@@ -220,6 +222,7 @@ fn no_cells(vm: &mut Vm, f: &Value, w: Option<Framed>, x: Framed, frame: &[usize
 /// Whether calling the value can run only primitives.
 pub(crate) fn is_pure(f: &Value) -> bool {
     let Some(derived) = f.as_derived() else { return f.is_data() || f.as_prim().is_some() };
+    checkpoint();
     let all_pure = |parts: &[Value]| stack::deepen(|| parts.iter().all(is_pure));
     match derived.primitive() {
         Some((Prim::Constant, ..)) => true,
@@ -230,7 +233,8 @@ pub(crate) fn is_pure(f: &Value) -> bool {
 
 pub fn depth(vm: &mut Vm, f: &Value, g: &Value, w: Option<Value>, x: Value) -> Result<Value> {
     let depths = levels("⚇", &vm.call(g, w.clone(), x.clone())?, w.is_some())?;
-    let (into_w, into_x) = (w.as_ref().is_some_and(|w| descends(w, depths[0])), descends(&x, depths[1]));
+    let (into_w, into_x) =
+        stack::interruptible(|| Ok((w.as_ref().is_some_and(|w| descends(w, depths[0])), descends(&x, depths[1]))))?;
     if !into_w && !into_x {
         return vm.call(f, w, x);
     }
@@ -240,7 +244,10 @@ pub fn depth(vm: &mut Vm, f: &Value, g: &Value, w: Option<Value>, x: Value) -> R
 
 /// Whether Depth maps over an argument for which it has this number.
 pub(crate) fn descends(x: &Value, depth: i64) -> bool {
-    let is_deeper = |elements: &[Value]| stack::deepen(|| elements.iter().any(|x| descends(x, depth - 1)));
+    let is_deeper = |elements: &[Value]| {
+        checkpoint();
+        stack::deepen(|| elements.iter().any(|x| descends(x, depth - 1)))
+    };
     x.as_array().is_some_and(|x| depth <= 0 || depth < i64::MAX && x.try_slice().is_some_and(is_deeper))
 }
 

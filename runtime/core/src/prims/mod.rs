@@ -59,7 +59,7 @@ pub fn dyadic(prim: Prim) -> Dyadic {
 
 /// `w≡x`, which an interrupt can stop if it might take long.
 #[inline(always)]
-fn matches_or_stops(w: &Value, x: &Value) -> Result<bool> {
+pub(crate) fn matches_or_stops(w: &Value, x: &Value) -> Result<bool> {
     #[inline(never)]
     fn deeply(w: &Value, x: &Value) -> Result<bool> {
         interruptible(|| Ok(matches(w, x)))

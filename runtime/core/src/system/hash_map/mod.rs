@@ -11,6 +11,8 @@ use self::table::Map;
 use super::{argument, function};
 use crate::error::{Result, bail};
 use crate::format::describe;
+use crate::prims::matching::may_be_deep;
+use crate::stack::interruptible;
 use crate::value::{Array, Namespace, Native, Symbol, Value, cycles};
 use crate::vm::Vm;
 
@@ -66,7 +68,12 @@ struct Method {
 }
 
 impl Method {
-    #[inline]
+    #[inline(never)]
+    fn apply_to_nested(&self, w: Option<Value>, x: Value) -> Result<Value> {
+        interruptible(|| self.apply(w, x))
+    }
+
+    #[inline(always)]
     fn apply(&self, w: Option<Value>, x: Value) -> Result<Value> {
         let State { map, namespace } = &*self.state;
         match (self.operation, w) {
@@ -91,7 +98,10 @@ impl Native for Method {
     }
 
     fn call(&self, _: &mut Vm, _: &[&Value], w: Option<Value>, x: Value) -> Result<Value> {
-        self.apply(w, x).map_err(|error| function::attribute(&self.name(), error))
+        let key = if let (Operation::Set, Some(w)) = (self.operation, &w) { w } else { &x };
+        // A map changes only after the key has been hashed and compared.
+        let result = if may_be_deep(key, key) { self.apply_to_nested(w, x) } else { self.apply(w, x) };
+        result.map_err(|error| function::attribute(&self.name(), error))
     }
 
     fn trace(&self, visit: &mut dyn FnMut(&Value)) {
@@ -104,7 +114,7 @@ pub(super) fn constructor(name: &'static str) -> Value {
     let names = Namespace::name_list(&OPERATIONS.map(|operation| Symbol::new(&format!("{operation:?}"))));
     function::dyadic(name, move |w, x| {
         cycles::collect_if_due();
-        let map = RefCell::new(initial(argument::list(&w, "𝕨")?, argument::list(&x, "𝕩")?)?);
+        let map = RefCell::new(interruptible(|| initial(argument::list(&w, "𝕨")?, argument::list(&x, "𝕩")?))?);
         let state = Rc::new(State { map, namespace: RefCell::new(Value::NOTHING) });
         let shared = Value::native(Shared(state.clone()));
         let method = |index| {
