@@ -1,12 +1,13 @@
 //! The one-line cases in `tests/cases`, under each way of compiling them.
 //!
 //! A line is `expected % code`, `! % code` for code that must raise an error, or code that must give 1.
+//! `CASES` may list other files to run.
 
 #[path = "common/modes.rs"]
 mod modes;
 
 use std::fs;
-use std::path::Path;
+use std::path::PathBuf;
 
 use modes::Mode;
 
@@ -31,9 +32,16 @@ fn fault(mode: Mode, line: &str) -> Option<String> {
     (!verdict.is_empty()).then(|| format!("{line}\n    {verdict}"))
 }
 
+fn files() -> Vec<PathBuf> {
+    if let Ok(paths) = std::env::var("CASES") {
+        return paths.split_whitespace().map(PathBuf::from).collect();
+    }
+    let folder = fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/cases")).unwrap();
+    folder.map(|file| file.unwrap().path()).collect()
+}
+
 fn run_all(mode: Mode) {
-    let files = fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases")).unwrap();
-    let texts: Vec<String> = files.map(|file| fs::read_to_string(file.unwrap().path()).unwrap()).collect();
+    let texts: Vec<String> = files().iter().map(|file| fs::read_to_string(file).unwrap()).collect();
     let lines: Vec<&str> =
         texts.iter().flat_map(|text| text.lines()).filter(|line| !line.is_empty() && !line.starts_with('#')).collect();
     let faults: Vec<String> = lines.iter().filter_map(|line| fault(mode, line)).collect();

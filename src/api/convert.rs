@@ -138,7 +138,7 @@ impl TryFrom<&Value> for char {
 
 impl From<&str> for Value {
     fn from(text: &str) -> Value {
-        Value(heap::without_refusal(|| text.into()))
+        Value(text.into())
     }
 }
 

@@ -141,7 +141,7 @@ impl Value {
 
     /// The current value of a namespace's field. As in BQN, case and underscores in the name do not matter.
     pub fn field(&self, name: &str) -> Option<Value> {
-        self.0.as_namespace()?.get(Symbol::new(name)).map(Value)
+        self.0.as_namespace()?.get(Symbol::existing(name)?).map(Value)
     }
 
     /// A namespace's fields, with names in lowercase and without underscores. Other values have none.

@@ -11,7 +11,7 @@ use std::mem::{ManuallyDrop, MaybeUninit};
 use rasher_core::error::{Cause, Error, Result};
 use rasher_core::stack;
 use rasher_core::system::function::attribute;
-use rasher_core::value::{Value, heap};
+use rasher_core::value::Value;
 
 use super::{Borrowed, runtime};
 use crate::system::flush_c_streams;
@@ -91,7 +91,7 @@ extern "C" fn rasher_takeError(
             message.write(if let Cause::Exit(status) = *error.cause() { status.into() } else { error.value() });
         }
         if let Some(report) = report {
-            report.write(heap::without_refusal(|| error.report().as_str().into()));
+            report.write(error.report().as_str().into());
         }
     });
     match error.cause() {

@@ -68,7 +68,8 @@ extern "C" fn bqn_toChar(value: Value) -> u32 {
 
 fn field(namespace: &Value, name: &Value) -> Result<Option<Value>> {
     runtime::check_thread()?;
-    Ok(argument::namespace(namespace, "The value")?.get(Symbol::new(&argument::string(name, "The name")?)))
+    let namespace = argument::namespace(namespace, "The value")?;
+    Ok(Symbol::existing(&argument::string(name, "The name")?).and_then(|name| namespace.get(name)))
 }
 
 #[unsafe(no_mangle)]

@@ -137,7 +137,7 @@ fn main() -> ExitCode {
         };
     }
     signals::install();
-    rasher_core::value::heap::when_large(allocator::start_sweeping);
+    allocator::install();
     rasher_core::stack::enter(|| {
         let mut session = match start(&matches) {
             Ok(session) => session,

@@ -93,3 +93,9 @@ fn searches_and_sorts_that_need_no_room_ask_for_none() {
         assert_eq!(with_peak(&["-M", "50"], code).0, [expected], "{code}");
     }
 }
+
+#[test]
+fn freed_memory_goes_back_before_the_limit_is_passed() {
+    let (printed, peak) = with_peak(&["-M", "300"], r#"{𝕊: ≠↕2e3‿2e3} @ ⋄ ≠⌽1.4e8⥊"ab""#);
+    assert!(printed == [140_000_000] && peak < 340_000, "{printed:?} in {peak} KiB");
+}

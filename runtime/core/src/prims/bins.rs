@@ -9,6 +9,7 @@ use rasher_kernels::parallel::search_in_runs;
 use super::arguments::with_axis;
 use super::keys::Cells;
 use super::ordering::{Cell, Direction, compare_cells, compare_runs};
+use super::pieces::{self, PIECE};
 use super::search::{frame_rank, naturals, through_few};
 use crate::error::{Result, bail};
 use crate::value::{Array, Data, Elem, MIN_NARROWED, Value};
@@ -33,22 +34,30 @@ pub fn forget_sorted() {
 
 pub fn bins(direction: Direction, w: Value, x: Value) -> Result<Value> {
     let name = direction.choose("𝕨⍋𝕩", "𝕨⍒𝕩");
-    let (w, x) = (with_axis(name, '𝕨', w)?, x.into_array());
-    let (shape, cell_shape) = x.shape().split_at(frame_rank(name, &w, &x)?);
-    let (boundaries, sought) = (Cells::new(&w, 1), Cells::new(&x, shape.len()));
+    let w = with_axis(name, '𝕨', w)?;
+    if pieces::are_needed(&w, &x) {
+        return pieces::for_each_sought(&w, x, PIECE, &|w, x| bins_whole(name, direction, w, x));
+    }
+    bins_whole(name, direction, &w, x)
+}
+
+fn bins_whole(name: &str, direction: Direction, w: &Array, x: Value) -> Result<Value> {
+    let x = x.into_array();
+    let (shape, cell_shape) = x.shape().split_at(frame_rank(name, w, &x)?);
+    let (boundaries, sought) = (Cells::new(w, 1), Cells::new(&x, shape.len()));
     if sought.count > 0 && !is_sorted(direction, boundaries, sought.count)? {
         bail!("{name}: 𝕨 must be in {} order, but it is not", direction.choose("ascending", "descending"));
     }
     let elem = w.elem().join(x.elem());
     if w.rank() == 1 && w.elem() == x.elem() && elem.size() == 1 && w.count() <= MAX_COMPARED_BYTES {
-        return through_few(&x, |bytes| bins(direction, w.clone().into(), bytes)).unwrap_or_else(|| {
+        return through_few(&x, |bytes| bins_whole(name, direction, w, bytes)).unwrap_or_else(|| {
             let flip = if elem.is_char() { 0x80 } else { 0 } ^ direction.choose(0, u8::MAX);
             Ok(Array::build(shape, |out| kernels::bins_of_bytes(out, w.bytes(), x.bytes(), flip))?.into())
         });
     }
     if w.rank() == 1 && elem != Elem::Boxed && sought.count > 1 && sought.count * MAX_KEYS_PER_SEARCH >= w.count() {
-        return through_few(&x, |bytes| bins(direction, w.clone().into(), bytes))
-            .unwrap_or_else(|| naturals(w.count() + 1, by_keys(direction, &w, &x, elem)?));
+        return through_few(&x, |bytes| bins_whole(name, direction, w, bytes))
+            .unwrap_or_else(|| naturals(w.count() + 1, by_keys(direction, w, &x, elem)?));
     }
     let mut out = Array::new(Elem::I32, shape)?;
     for (index, out) in out.slice_mut::<i32>().iter_mut().enumerate() {
@@ -56,7 +65,7 @@ pub fn bins(direction: Direction, w: Value, x: Value) -> Result<Value> {
         let (mut low, mut high) = (0, boundaries.count);
         while low < high {
             let middle = low.midpoint(high);
-            let boundary = Cell { array: &w, start: middle * boundaries.size, shape: w.cell_shape() };
+            let boundary = Cell { array: w, start: middle * boundaries.size, shape: w.cell_shape() };
             if direction.apply(compare_cells(boundary, cell)?).is_le() { low = middle + 1 } else { high = middle }
         }
         *out = low as i32;

@@ -16,6 +16,7 @@ mod keys;
 pub(crate) mod matching;
 mod ordering;
 pub(crate) mod pick;
+mod pieces;
 pub(crate) mod properties;
 pub(crate) mod replicate;
 mod reshape;

@@ -2,12 +2,13 @@
 //! comparing them directly is faster. A long list of bits or bytes selects from the results for all of them.
 
 use rasher_kernels::bits;
-use rasher_kernels::order::{self as kernels, working};
+use rasher_kernels::order::{self as kernels, MAX_LENGTH, working};
 use rasher_kernels::structure::{Ints, select};
 
 use super::arguments::{index_type, with_axis};
 use super::cells::same_shape;
 use super::keys::{Cells, Keys, check_length, keys, with_key};
+use super::pieces::{self, PIECE};
 use super::replicate::{filter, replicate_from};
 use super::select::{select_along, select_ints};
 use crate::error::{Result, bail};
@@ -73,6 +74,13 @@ pub fn mark_firsts(x: Value) -> Result<Value> {
 }
 
 pub fn deduplicate(x: Value) -> Result<Value> {
+    match x.as_array() {
+        Some(x) if x.count() > MAX_LENGTH => pieces::deduplicate(x, PIECE),
+        _ => deduplicate_whole(x),
+    }
+}
+
+pub fn deduplicate_whole(x: Value) -> Result<Value> {
     let (mask, x) = (firsts("⍷𝕩", x.clone())?, x.into_array());
     match x.shape() {
         [0, ..] => Ok(x),
@@ -129,7 +137,12 @@ enum Search {
 }
 
 pub fn index_of(w: Value, x: Value) -> Result<Value> {
-    search("𝕨⊐𝕩", Search::IndexOf, &with_axis("𝕨⊐𝕩", '𝕨', w)?, x)
+    const NAME: &str = "𝕨⊐𝕩";
+    let w = with_axis(NAME, '𝕨', w)?;
+    if pieces::are_needed(&w, &x) {
+        return pieces::index_of(&w, x, PIECE, &|w, x| search_cells(NAME, Search::IndexOf, w, x));
+    }
+    search(NAME, Search::IndexOf, &w, x)
 }
 
 pub fn progressive_index_of(w: Value, x: Value) -> Result<Value> {
@@ -137,15 +150,20 @@ pub fn progressive_index_of(w: Value, x: Value) -> Result<Value> {
 }
 
 pub fn member_of(w: Value, x: Value) -> Result<Value> {
-    search("𝕨∊𝕩", Search::MemberOf, &with_axis("𝕨∊𝕩", '𝕩', x)?, w)
+    const NAME: &str = "𝕨∊𝕩";
+    let x = with_axis(NAME, '𝕩', x)?;
+    if pieces::are_needed(&x, &w) {
+        return pieces::member_of(&x, w, PIECE, &|x, w| search_cells(NAME, Search::MemberOf, x, w));
+    }
+    search(NAME, Search::MemberOf, &x, w)
 }
 
 /// The position of a single element in a short list, or its length.
 #[inline(always)]
 fn short_search(list: &Array, sought: &Value) -> Option<usize> {
     /// A longer list repays making keys for the vector kernel.
-    const MAX_LENGTH: usize = 64;
-    if list.rank() != 1 || list.count() > MAX_LENGTH || sought.as_array().is_some_and(|sought| sought.count() != 1) {
+    const MAX_SHORT: usize = 64;
+    if list.rank() != 1 || list.count() > MAX_SHORT || sought.as_array().is_some_and(|sought| sought.count() != 1) {
         return None;
     }
     let sought = sought.as_array().map_or_else(|| sought.clone(), |sought| sought.get(0));

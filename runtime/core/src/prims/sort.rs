@@ -5,15 +5,16 @@ use std::cmp::Ordering;
 
 use rasher_kernels::bits;
 use rasher_kernels::dispatch;
-use rasher_kernels::order::{self as kernels, Digits, float_from_key, float_key, working};
+use rasher_kernels::order::{self as kernels, Digits, MAX_LENGTH, float_from_key, float_key, working};
 
 use super::arguments::with_axis;
 use super::cells::Along;
 use super::join::join_to;
-use super::keys::{Cells, check_length};
+use super::keys::{Cells, Keys, check_length};
 use super::matching::short_word;
 pub use super::ordering::Direction;
 use super::ordering::{compare, compare_runs};
+use super::pieces::{self, PIECE};
 use super::replicate::indices;
 use super::search::naturals;
 use super::select::select_along;
@@ -46,6 +47,9 @@ pub fn sort(direction: Direction, x: Value) -> Result<Value> {
     let x = with_axis(name, '𝕩', x)?;
     if x.count() == 0 {
         return Ok(x.into());
+    }
+    if x.count() > MAX_LENGTH && x.rank() == 1 && Keys::are_elements(x.elem()) {
+        return pieces::sort(direction, &x, PIECE);
     }
     if x.elem() != Elem::Bit || x.rank() > 1 {
         check_length(name, x.length())?;

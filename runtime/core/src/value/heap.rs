@@ -15,7 +15,7 @@ use std::ptr::null_mut;
 use rasher_frontend::Role;
 
 pub use self::limit::{
-    Charge, check_available, limit, take_excess, take_shortage, when_large, with_limit, without_refusal,
+    Allocator, Charge, check_available, limit, set_allocator, take_excess, take_shortage, with_limit, without_refusal,
 };
 pub use self::machine::machine_limit;
 use super::{Value, array, cycles, native, record};

@@ -20,11 +20,18 @@ const MAX_OVERDRAFT: usize = 4 << 20;
 /// A heap that has been this large has enough to give back when it shrinks.
 const LARGE_HEAP: usize = 64 << 20;
 
-static WHEN_LARGE: OnceLock<fn()> = OnceLock::new();
+/// Ways to have the allocator give the memory that it keeps for reuse back to the system.
+pub struct Allocator {
+    /// Called whenever a large heap grows.
+    pub sweep_later: fn(),
+    pub sweep_now: fn(),
+}
 
-/// Has `notify` called whenever a large heap grows. Only the first that is given is kept.
-pub fn when_large(notify: fn()) {
-    WHEN_LARGE.get_or_init(|| notify);
+static ALLOCATOR: OnceLock<Allocator> = OnceLock::new();
+
+/// Only the first that is given is kept.
+pub fn set_allocator(allocator: Allocator) {
+    ALLOCATOR.get_or_init(|| allocator);
 }
 
 thread_local! {
@@ -33,7 +40,9 @@ thread_local! {
     static GRANTED: Cell<usize> = const { Cell::new(MEDIUM) };
     /// The fewest bytes held since the run was last stopped, if they have been over the limit all that time.
     static STOPPED_AT: Cell<Option<usize>> = const { Cell::new(None) };
-    static HAS_FIRED: Cell<bool> = const { Cell::new(false) };
+    /// The most bytes held since the allocator was last swept. It may be keeping that many.
+static PEAK: Cell<usize> = const { Cell::new(0) };
+static HAS_FIRED: Cell<bool> = const { Cell::new(false) };
     static WAS_SHORT: Cell<bool> = const { Cell::new(false) };
     static TRIGGER: Trigger = Trigger::default();
 }
@@ -89,7 +98,21 @@ fn check_large(bytes: usize) -> Result<()> {
     if bytes.saturating_add(held_bytes()) > machine_limit() {
         bail!("Out of memory: {bytes} more bytes do not fit in this machine");
     }
+    make_room(bytes);
     Ok(())
+}
+
+/// What the allocator keeps may be of no use for a large request, and the two together must not pass the limit.
+fn make_room(bytes: usize) {
+    /// Smaller requests are likely to reuse it, and would pay too often for fresh pages.
+    const MIN_SHARE: usize = 32;
+    if PEAK.get().saturating_add(bytes) > limit()
+        && bytes > limit() / MIN_SHARE
+        && let Some(allocator) = ALLOCATOR.get()
+    {
+        (allocator.sweep_now)();
+        PEAK.set(held_bytes());
+    }
 }
 
 /// Memory that an object holds outside the heap. It counts as the heap's for as long as this lives.
@@ -125,9 +148,10 @@ fn exceeds_limit(bytes: usize) -> bool {
 #[inline]
 pub(super) fn note_growth() {
     if held_bytes() > LARGE_HEAP
-        && let Some(notify) = WHEN_LARGE.get()
+        && let Some(allocator) = ALLOCATOR.get()
     {
-        notify();
+        PEAK.set(PEAK.get().max(held_bytes()));
+        (allocator.sweep_later)();
     }
     if !exceeds_limit(0) {
         return STOPPED_AT.set(None);

@@ -1,0 +1,130 @@
+//! Searching and sorting more cells than the kernels can number, a piece at a time.
+//!
+//! The functions take the most cells that a piece may have, so that tests can use few.
+
+use rasher_kernels::order::MAX_LENGTH;
+
+use super::cells::{joined, product};
+use super::ordering::Direction;
+use super::{dyadic, monadic, replicate, search, take};
+use crate::Prim;
+use crate::error::Result;
+use crate::value::{Array, Value};
+
+/// The kernels can take a piece of each argument together. Bits are cut between words.
+pub const PIECE: usize = MAX_LENGTH / 2 / 64 * 64;
+
+/// Whether the arguments of a search could have too many cells between them.
+#[inline(always)]
+pub fn are_needed(principal: &Array, sought: &Value) -> bool {
+    principal.count() + sought.count() > MAX_LENGTH
+}
+
+/// Runs of major cells, each with the position of its first. There is at least one.
+fn pieces(x: &Array, piece: usize) -> impl Iterator<Item = Result<(usize, Array)>> {
+    let cut = move |start: usize| Ok((start, take::slice(x, 0, start, piece.min(x.length() - start))?));
+    (0..x.length().max(1)).step_by(piece).map(cut)
+}
+
+fn join_each(x: &Array, piece: usize, f: impl Fn(Array) -> Result<Value>) -> Result<Value> {
+    let mut results = pieces(x, piece).map(|piece| f(piece?.1)).collect::<Result<Vec<_>>>()?;
+    monadic(Prim::Join)(Array::list(&mut results).into())
+}
+
+/// `search(principal, sought)`, for a function that treats each cell of `sought` alone.
+#[cold]
+pub fn for_each_sought(
+    principal: &Array,
+    sought: Value,
+    piece: usize,
+    search: &dyn Fn(&Array, Value) -> Result<Value>,
+) -> Result<Value> {
+    let frame = sought.rank().saturating_sub(principal.rank() - 1);
+    let (frame, cell) = sought.shape().split_at(frame);
+    if product(frame) <= piece {
+        return search(principal, sought);
+    }
+    let cells = sought.clone().into_array().reshaped(&joined([&[product(frame)], cell]))?;
+    Ok(join_each(&cells, piece, |cells| search(principal, cells.into()))?.into_array().reshaped(frame)?.into())
+}
+
+/// `principal⊐sought`, from an `index_of` for pieces.
+#[cold]
+pub fn index_of(
+    principal: &Array,
+    sought: Value,
+    piece: usize,
+    index_of: &dyn Fn(&Array, Value) -> Result<Value>,
+) -> Result<Value> {
+    pieces(principal, piece).try_fold(Value::NOTHING, |so_far, part| {
+        let (start, part) = part?;
+        let found = for_each_sought(&part, sought.clone(), piece, index_of)?;
+        let Some(so_far) = so_far.present() else { return Ok(found) };
+        let is_missing = dyadic(Prim::Equals)(so_far.clone(), start.into())?;
+        dyadic(Prim::Add)(so_far, dyadic(Prim::Multiply)(is_missing, found)?)
+    })
+}
+
+/// `sought∊principal`, likewise.
+#[cold]
+pub fn member_of(
+    principal: &Array,
+    sought: Value,
+    piece: usize,
+    member_of: &dyn Fn(&Array, Value) -> Result<Value>,
+) -> Result<Value> {
+    pieces(principal, piece).try_fold(0.into(), |so_far, part| {
+        dyadic(Prim::Or)(so_far, for_each_sought(&part?.1, sought.clone(), piece, member_of)?)
+    })
+}
+
+/// `⍷x`. The distinct cells of all the pieces must be few enough for the kernels.
+#[cold]
+pub fn deduplicate(x: &Array, piece: usize) -> Result<Value> {
+    search::deduplicate_whole(join_each(x, piece, |part| search::deduplicate_whole(part.into()))?)
+}
+
+/// Sorts a list of integers or characters by counting each of its distinct elements.
+#[cold]
+pub fn sort(direction: Direction, x: &Array, piece: usize) -> Result<Value> {
+    let distinct = deduplicate(x, piece)?;
+    let distinct = monadic(direction.choose(Prim::And, Prim::Or))(distinct)?;
+    let counts = pieces(x, piece).try_fold(0.into(), |so_far, part| {
+        let counts = replicate::count_indices(dyadic(Prim::IndexOf)(distinct.clone(), part?.1.into())?)?;
+        dyadic(Prim::Add)(so_far, dyadic(Prim::Take)(distinct.count().into(), counts)?)
+    })?;
+    replicate::replicate(counts, distinct)
+}
+
+#[cfg(test)]
+mod tests {
+    use rasher_kernels::testing::Random;
+
+    use super::*;
+    use crate::prims::matches;
+
+    #[test]
+    fn pieces_agree_with_the_whole() {
+        let random = &mut Random::new(7);
+        for round in 0..300 {
+            let (piece, cell) = (1 + random.below(9), &[2][..round % 2]);
+            let frames = [vec![random.below(30)], (0..random.below(3)).map(|_| random.below(8)).collect()];
+            let [w, x] = frames.map(|frame| {
+                Array::build(&[&frame, cell].concat(), |out| out.fill_with(|| random.below(6) as i32 - 2)).unwrap()
+            });
+            let (left, right) = (|| Value::from(w.clone()), || Value::from(x.clone()));
+            let agree = |actual: Result<Value>, expected: Result<Value>| {
+                assert!(matches(&actual.unwrap(), &expected.unwrap()), "round {round}");
+            };
+            let find = |w: &Array, x| dyadic(Prim::IndexOf)(w.clone().into(), x);
+            agree(index_of(&w, right(), piece, &find), find(&w, right()));
+            let is_in = |w: &Array, x| dyadic(Prim::MemberOf)(x, w.clone().into());
+            agree(member_of(&w, right(), piece, &is_in), is_in(&w, right()));
+            agree(deduplicate(&w, piece), monadic(Prim::Find)(left()));
+            if cell.is_empty() {
+                agree(sort(Direction::Up, &w, piece), monadic(Prim::And)(left()));
+                agree(sort(Direction::Down, &w, piece), monadic(Prim::Or)(left()));
+            }
+        }
+    }
+}
