@@ -18,6 +18,7 @@ pub mod scope;
 pub mod source;
 pub mod stack;
 pub mod system;
+mod tacit;
 pub mod value;
 pub mod vm;
 

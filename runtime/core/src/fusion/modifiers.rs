@@ -6,10 +6,10 @@ use super::graph::{Arg, Expr, Function, count_of, deferred, is_deferred, is_nume
 use crate::Prim;
 use crate::arith::pairing::{Elements, Pairing};
 use crate::error::Result;
-use crate::inverse::{atop, bound_left};
 use crate::modifiers::product;
 use crate::modifiers::rank::{frame_rank, levels};
 use crate::system::bit::{BitOp, Widths};
+use crate::tacit::{atop, bound_left};
 use crate::value::{Array, Elem, Value};
 use crate::vm::Vm;
 

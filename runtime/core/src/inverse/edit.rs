@@ -1,5 +1,6 @@
 //! Changes to part of an array. They are checked when they are made, so applying one can fail only for lack of memory.
 
+use rasher_kernels::interrupt::checkpoint;
 use rasher_kernels::structure::{self as kernels, Int, Ints, bits};
 use rasher_kernels::with_ints;
 use smallvec::SmallVec;
@@ -48,8 +49,15 @@ pub(super) fn check_shape(shape: &[usize], new: &Value) -> Result<()> {
 }
 
 /// Whether either value can stand for the other. Unlike with Match, NaN can stand for itself.
-pub(super) fn agree(a: &Value, b: &Value) -> bool {
-    let by_element = |a: &Array, b: &Array| a.iter().zip(b.iter()).all(|(a, b)| agree(&a, &b));
+pub(super) fn agree(a: &Value, b: &Value) -> Result<bool> {
+    stack::interruptible(|| Ok(are_alike(a, b)))
+}
+
+fn are_alike(a: &Value, b: &Value) -> bool {
+    let by_element = |a: &Array, b: &Array| {
+        checkpoint();
+        a.iter().zip(b.iter()).all(|(a, b)| are_alike(&a, &b))
+    };
     match (a.as_array(), b.as_array()) {
         _ if a.bits() == b.bits() => true,
         (Some(a), Some(b)) if !same_shape(a.shape(), b.shape()) => false,
@@ -103,10 +111,10 @@ impl Edit {
         let (count, length) = (indices.count(), x.count() / cell);
         let is_read_back = |indices: Array, from: &Array| -> Result<bool> {
             if from.rank() == 1 && indices.rank() == 1 && new.rank() == 1 && cell == 1 {
-                return Ok(agree(&prims::select::select(indices.into(), from.clone().into())?, new.as_value()));
+                return agree(&prims::select::select(indices.into(), from.clone().into())?, new.as_value());
             }
             let cells = from.clone().reshaped(&[from.count() / cell, cell])?;
-            Ok(agree(&select_along(indices, &cells, 0)?.reshaped(new.shape())?.into(), new.as_value()))
+            agree(&select_along(indices, &cells, 0)?.reshaped(new.shape())?.into(), new.as_value())
         };
         if count > MAX_PAIRED && count * MAX_CELLS_PER_INDEX >= length {
             let mut result = x.clone();

@@ -106,7 +106,7 @@ impl Positions {
         let Some(positions) = traced.as_array() else {
             return match traced.as_natural() {
                 Some(position @ WHOLE..) => self.write_one(position, new.clone()),
-                _ if agree(old, new) => Ok(()),
+                _ if agree(old, new)? => Ok(()),
                 _ => bail!("𝔽⌾𝔾: 𝔽 changed {}, which is a fill or a constant and not part of 𝕩", describe(old)),
             };
         };
@@ -127,7 +127,7 @@ impl Positions {
             outer = self.locate(self.opened[outer].position).0;
         }
         let written = &mut self.opened[array].written[index];
-        if !written.is_nothing() && !agree(written, &new) {
+        if !written.is_nothing() && !agree(written, &new)? {
             return Err(conflict());
         }
         *written = new;

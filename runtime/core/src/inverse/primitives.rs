@@ -5,8 +5,9 @@ use crate::Prim::{self, *};
 use crate::arith::{self, logarithm};
 use crate::error::{Error, Result, bail};
 use crate::format::describe;
+use crate::prims::arguments::is_nested;
 use crate::prims::cells::Shape;
-use crate::prims::{self, matches, replicate, rotate, transpose};
+use crate::prims::{self, matches, matches_or_stops, replicate, rotate, transpose};
 use crate::value::{Array, Collector, Elem, Value};
 
 pub fn no_inverse(f: &Value, suffix: &str, is_dyadic: bool) -> Error {
@@ -16,8 +17,9 @@ pub fn no_inverse(f: &Value, suffix: &str, is_dyadic: bool) -> Error {
 
 /// `y`, if `forward(y)` matches `x`.
 fn checked(prim: Prim, x: &Value, y: Result<Value>, forward: impl FnOnce(Value) -> Result<Value>) -> Result<Value> {
-    match y {
-        Ok(y) if forward(y.clone()).is_ok_and(|result| matches(&result, x)) => Ok(y),
+    match y.and_then(|y| Ok((y.clone(), forward(y)?))) {
+        Ok((y, result)) if matches_or_stops(&result, x)? => Ok(y),
+        Err(error) if !error.is_catchable() => Err(error),
         _ => bail!("{prim}⁼: No argument gives {}", describe(x)),
     }
 }
@@ -51,7 +53,7 @@ pub fn monadic(prim: Prim, x: Value) -> Result<Value> {
         Multiply | And | Or | Less | Couple | Pair | Transpose => Ok(x.clone()),
         Take => prims::dyadic(Pick)((-1).into(), x.clone()),
         Drop => prims::monadic(Pick)(x.clone()),
-        Windows if x.rank() == 1 && prims::depth(&x) == 1 => Ok(x.shape()[0].into()),
+        Windows if x.rank() == 1 && !x.as_array().is_some_and(is_nested) => Ok(x.shape()[0].into()),
         Windows => prims::monadic(NotMatch)(x.clone()),
         Group => return checked(prim, &without_empty_end(&x)?, group_numbers(&x), prims::monadic(prim)),
         _ => return Err(no_inverse(&prim.into(), "", false)),

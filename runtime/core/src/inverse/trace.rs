@@ -6,12 +6,13 @@ use std::rc::Rc;
 
 use super::edit::{Edit, agree};
 use super::positions::{OUTSIDE, Positions, WHOLE};
+use super::primitives;
 use super::under::{Step, call_steps};
-use super::{atop, bound_left, constant, primitives};
 use crate::Prim::{self, *};
 use crate::error::{Error, Result, bail};
 use crate::format::describe;
-use crate::modifiers::{each, rank};
+use crate::modifiers::{depth, each, rank};
+use crate::tacit::{atop, bound_left, constant};
 use crate::value::{Array, Collector, Form, Native, Value};
 use crate::vm::Vm;
 use crate::{prims, stack};
@@ -213,7 +214,7 @@ impl Tracer {
     fn depth(self: &Rc<Self>, vm: &mut Vm, f: &Value, depths: [i64; 2], w: Option<Item>, x: Item) -> Result<Item> {
         let enter = |item: Item, depth: i64| {
             let descends = match depth {
-                _ if !item.is_traced => rank::descends(&item.value, depth),
+                _ if !item.is_traced => stack::interruptible(|| Ok(depth::descends(&item.value, depth)))?,
                 ..=0 => self.is_array(&item.value),
                 i64::MAX => false,
                 _ => return self.decline(),
@@ -225,7 +226,7 @@ impl Tracer {
         if !right.1 && !left.as_ref().is_some_and(|left| left.1) {
             return self.call(vm, f, w, x);
         }
-        self.mapped(&rank::one_deeper(f, depths), false, left.map(|left| left.0), right.0, |f, w, x| {
+        self.mapped(&depth::one_deeper(f, depths), false, left.map(|left| left.0), right.0, |f, w, x| {
             each::each(vm, f, w, x)
         })
     }
@@ -304,7 +305,7 @@ impl<'a> Trace<'a> {
     /// The edit, if the steps give `new` once it is made.
     fn confirmed(&self, vm: &mut Vm, edit: Edit, x: &Value, new: &Value) -> Result<Edit> {
         let result = edit.applied(x.clone())?;
-        if !agree(&call_steps(vm, self.steps, result.clone())?, new) {
+        if !agree(&call_steps(vm, self.steps, result.clone())?, new)? {
             bail!("𝔽⌾𝔾: 𝔽 must keep the structure that 𝔾 depends on, but it gave {}", describe(new));
         }
         Ok(Edit::replace(result))

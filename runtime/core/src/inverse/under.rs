@@ -8,13 +8,14 @@ use smallvec::SmallVec;
 
 use super::edit::{Edit, Place, check_shape, has_repeats};
 use super::trace::Trace;
-use super::{atop, bound_left, constant, undo};
+use super::undo;
 use crate::Prim::{self, *};
 use crate::error::Result;
 use crate::prims::arguments::{ints, is_nested, narrow_ints, position};
 use crate::prims::cells::product;
 use crate::prims::{self, pick, take};
 use crate::stack;
+use crate::tacit::{atop, bound_left, constant};
 use crate::value::{Array, Collector, Derived, Elem, Form, Value};
 use crate::vm::Vm;
 

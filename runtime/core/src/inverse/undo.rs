@@ -1,7 +1,7 @@
 //! Undo of compound functions, by taking them apart. Blocks and native functions have their own inverses.
 
 use super::primitives::{self, no_inverse};
-use super::{atop, constant, under};
+use super::under;
 use crate::Prim::{self, *};
 use crate::error::{Result, bail};
 use crate::format::{self, describe};
@@ -9,6 +9,7 @@ use crate::modifiers::each::each;
 use crate::modifiers::rank;
 use crate::prims::{self, arguments::with_axis};
 use crate::system::math;
+use crate::tacit::{atop, constant};
 use crate::value::{Derived, Form, Value};
 use crate::vm::{Mode, Vm};
 
@@ -22,7 +23,7 @@ pub fn undo(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value>
         };
     }
     if let Some(constant) = constant(f) {
-        if !prims::matches(constant, &x) {
+        if !prims::matches_or_stops(constant, &x)? {
             bail!("⁼: The constant {} never gives {}", describe(constant), describe(&x));
         }
         return Ok(x);

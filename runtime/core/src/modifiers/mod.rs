@@ -1,6 +1,7 @@
 //! The primitive modifiers, called with their operands and arguments at once.
 
 pub mod control;
+pub(crate) mod depth;
 pub mod each;
 pub mod fold;
 pub(crate) mod product;
@@ -143,7 +144,7 @@ fn other(vm: &mut Vm, prim: Prim, f: &Value, g: &Value, w: Value, x: Value) -> R
         Prim::Table => each::table(vm, f, w, x),
         Prim::Cells => rank::cells(vm, f, w, x),
         Prim::Rank => rank::rank(vm, f, g, w, x),
-        Prim::Depth => rank::depth(vm, f, g, w, x),
+        Prim::Depth => depth::depth(vm, f, g, w, x),
         Prim::Undo => inverse::undo(vm, f, w, x),
         Prim::Under => inverse::under(vm, f, g, w, x),
         Prim::Repeat => control::repeat(vm, f, g, w, x),

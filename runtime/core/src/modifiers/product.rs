@@ -10,7 +10,7 @@ use rasher_kernels::{product, threads};
 
 use super::rank::levels;
 use crate::error::Result;
-use crate::inverse::{atop, constant};
+use crate::tacit::{atop, constant};
 use crate::value::{Array, Elem, Value};
 use crate::{Prim, prims, stack};
 

@@ -1,20 +1,17 @@
-//! Cells, Rank and Depth.
+//! Cells and Rank.
 //!
 //! An operand made of primitives is applied to all the cells at once where there is a way to. Otherwise it is called
 //! on each, and results that are simple arrays go straight into the merged result.
 
-use rasher_kernels::interrupt::checkpoint;
-
-use super::each::each;
 use super::results::Results;
 use super::{fold, scan};
 use crate::error::{Result, bail};
 use crate::format::{self, describe};
 use crate::interpreter::Model;
-use crate::inverse::{atop, bound_left, constant};
 use crate::prims::cells::{joined, product, same_shape};
 use crate::prims::{self, framed};
-use crate::value::{Array, Derived, Elem, Value, element_count};
+use crate::tacit::{atop, bound_left, constant, is_pure};
+use crate::value::{Array, Elem, Value, element_count};
 use crate::vm::Vm;
 use crate::{Prim, arith, stack};
 
@@ -217,48 +214,4 @@ fn no_cells(vm: &mut Vm, f: &Value, w: Option<Framed>, x: Framed, frame: &[usize
         Some(Err(error)) if !error.is_catchable() => Err(error),
         _ => Array::new(Elem::Boxed, frame),
     }
-}
-
-/// Whether calling the value can run only primitives.
-pub(crate) fn is_pure(f: &Value) -> bool {
-    let Some(derived) = f.as_derived() else { return f.is_data() || f.as_prim().is_some() };
-    checkpoint();
-    let all_pure = |parts: &[Value]| stack::deepen(|| parts.iter().all(is_pure));
-    match derived.primitive() {
-        Some((Prim::Constant, ..)) => true,
-        Some((Prim::Choose, f, g)) => is_pure(f) && g.as_array().and_then(Array::try_slice).is_none_or(all_pure),
-        _ => all_pure(derived.parts()),
-    }
-}
-
-pub fn depth(vm: &mut Vm, f: &Value, g: &Value, w: Option<Value>, x: Value) -> Result<Value> {
-    let depths = levels("⚇", &vm.call(g, w.clone(), x.clone())?, w.is_some())?;
-    let (into_w, into_x) =
-        stack::interruptible(|| Ok((w.as_ref().is_some_and(|w| descends(w, depths[0])), descends(&x, depths[1]))))?;
-    if !into_w && !into_x {
-        return vm.call(f, w, x);
-    }
-    let mapped = |value: Value, descends: bool| if descends { value } else { Array::unit(value).into() };
-    each(vm, &one_deeper(f, depths), w.map(|w| mapped(w, into_w)), mapped(x, into_x))
-}
-
-/// Whether Depth maps over an argument for which it has this number.
-pub(crate) fn descends(x: &Value, depth: i64) -> bool {
-    let is_deeper = |elements: &[Value]| {
-        checkpoint();
-        stack::deepen(|| elements.iter().any(|x| descends(x, depth - 1)))
-    };
-    x.as_array().is_some_and(|x| depth <= 0 || depth < i64::MAX && x.try_slice().is_some_and(is_deeper))
-}
-
-/// The function that `f⚇depths` maps over elements.
-pub(crate) fn one_deeper(f: &Value, depths: [i64; 2]) -> Value {
-    let next = depths.map(|depth| match depth {
-        -1 => i64::MAX,
-        _ => depth + i64::from(depth < 0),
-    });
-    if next == [i64::MAX; 2] {
-        return f.clone();
-    }
-    Derived::modifier2(f.clone(), Prim::Depth, Array::list(&mut next.map(Value::from)).into())
 }

@@ -1,0 +1,51 @@
+//! Recognizing tacit functions, whichever way they are spelled.
+
+use rasher_kernels::interrupt::checkpoint;
+
+use crate::value::{Array, Form, Value};
+use crate::{Prim, stack};
+
+/// What a function always returns, if it is data or made by `˙`.
+#[inline]
+pub fn constant(f: &Value) -> Option<&Value> {
+    match f.as_derived() {
+        Some(derived) => derived.primitive().filter(|parts| parts.0 == Prim::Constant).map(|parts| parts.1),
+        None => f.is_data().then_some(f),
+    }
+}
+
+/// `F` and `G`, in `F∘G` or the train `F G`.
+#[inline]
+pub fn atop(f: &Value) -> Option<(&Value, &Value)> {
+    let derived = f.as_derived()?;
+    match (derived.form(), derived.parts()) {
+        (Form::Atop, [_, outer, inner]) => Some((outer, inner)),
+        (Form::Modifier2, [outer, modifier, inner]) if modifier.as_prim() == Some(Prim::Atop) => Some((outer, inner)),
+        _ => None,
+    }
+}
+
+/// `k` and `F`, in `k⊸F` or `k F ⊢` with a constant `k`.
+#[inline]
+pub fn bound_left(f: &Value) -> Option<(&Value, &Value)> {
+    let derived = f.as_derived()?;
+    match (derived.form(), derived.parts()) {
+        (Form::Modifier2, [left, modifier, f]) if modifier.as_prim() == Some(Prim::Before) => {
+            Some((constant(left)?, f))
+        }
+        (Form::Fork, [left, f, right]) if right.as_prim() == Some(Prim::Right) => Some((constant(left)?, f)),
+        _ => None,
+    }
+}
+
+/// Whether calling the value can run only primitives.
+pub fn is_pure(f: &Value) -> bool {
+    let Some(derived) = f.as_derived() else { return f.is_data() || f.as_prim().is_some() };
+    checkpoint();
+    let all_pure = |parts: &[Value]| stack::deepen(|| parts.iter().all(is_pure));
+    match derived.primitive() {
+        Some((Prim::Constant, ..)) => true,
+        Some((Prim::Choose, f, g)) => is_pure(f) && g.as_array().and_then(Array::try_slice).is_none_or(all_pure),
+        _ => all_pure(derived.parts()),
+    }
+}
