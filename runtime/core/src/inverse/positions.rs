@@ -106,7 +106,11 @@ impl Positions {
         let Some(positions) = traced.as_array() else {
             return match traced.as_natural() {
                 Some(position @ WHOLE..) => self.write_one(position, new.clone()),
-                _ if agree(old, new)? => Ok(()),
+                _ if agree(old, new)? => {
+    // A fill follows the type of the elements, which may have changed.
+    self.is_doubtful = true;
+    Ok(())
+}
                 _ => bail!("𝔽⌾𝔾: 𝔽 changed {}, which is a fill or a constant and not part of 𝕩", describe(old)),
             };
         };

@@ -20,13 +20,19 @@ pub fn are_needed(principal: &Array, sought: &Value) -> bool {
     principal.count() + sought.count() > MAX_LENGTH
 }
 
+/// The argument, if it has elements and too many major cells.
+#[inline(always)]
+pub fn too_long(x: &Value) -> Option<&Array> {
+    x.as_array().filter(|x| x.count() > MAX_LENGTH && x.length() > MAX_LENGTH)
+}
+
 /// Runs of major cells, each with the position of its first. There is at least one.
 fn pieces(x: &Array, piece: usize) -> impl Iterator<Item = Result<(usize, Array)>> {
     let cut = move |start: usize| Ok((start, take::slice(x, 0, start, piece.min(x.length() - start))?));
     (0..x.length().max(1)).step_by(piece).map(cut)
 }
 
-fn join_each(x: &Array, piece: usize, f: impl Fn(Array) -> Result<Value>) -> Result<Value> {
+fn join_each(x: &Array, piece: usize, mut f: impl FnMut(Array) -> Result<Value>) -> Result<Value> {
     let mut results = pieces(x, piece).map(|piece| f(piece?.1)).collect::<Result<Vec<_>>>()?;
     monadic(Prim::Join)(Array::list(&mut results).into())
 }
@@ -84,6 +90,36 @@ pub fn deduplicate(x: &Array, piece: usize) -> Result<Value> {
     search::deduplicate_whole(join_each(x, piece, |part| search::deduplicate_whole(part.into()))?)
 }
 
+/// `⊐x`. The distinct cells must be no more than a piece.
+#[cold]
+pub fn classify(x: &Array, piece: usize) -> Result<Value> {
+    let mut seen: Value = take::slice(x, 0, 0, 0)?.into();
+    join_each(x, piece, |part| {
+        // A cell with NaN is not found even in itself, so the new classes are counted instead of searched for.
+        let (distinct, before) = (search::deduplicate_whole(part.clone().into())?, seen.shape()[0]);
+        let found = dyadic(Prim::IndexOf)(seen.clone(), distinct.clone())?;
+        let is_new = dyadic(Prim::Equals)(found.clone(), before.into())?;
+        let offsets = dyadic(Prim::Multiply)(is_new.clone(), search::occurrence_count(is_new.clone())?)?;
+        seen = dyadic(Prim::Join)(seen.clone(), replicate::replicate(is_new, distinct)?)?;
+        dyadic(Prim::Select)(
+            search::classify(part.into())?,
+            dyadic(Prim::Add)(found, offsets)?.into_array().squeeze().into(),
+        )
+    })
+}
+
+/// `∊x`, likewise.
+#[cold]
+pub fn mark_firsts(x: &Array, piece: usize) -> Result<Value> {
+    let mut seen: Value = take::slice(x, 0, 0, 0)?.into();
+    join_each(x, piece, |part| {
+        let is_seen = dyadic(Prim::MemberOf)(part.clone().into(), seen.clone())?;
+        let firsts = dyadic(Prim::Greater)(search::mark_firsts(part.clone().into())?, is_seen)?;
+        seen = dyadic(Prim::Join)(seen.clone(), replicate::replicate(firsts.clone(), part.into())?)?;
+        Ok(firsts)
+    })
+}
+
 /// Sorts a list of integers or characters by counting each of its distinct elements.
 #[cold]
 pub fn sort(direction: Direction, x: &Array, piece: usize) -> Result<Value> {
@@ -121,6 +157,11 @@ mod tests {
             let is_in = |w: &Array, x| dyadic(Prim::MemberOf)(x, w.clone().into());
             agree(member_of(&w, right(), piece, &is_in), is_in(&w, right()));
             agree(deduplicate(&w, piece), monadic(Prim::Find)(left()));
+            // Dividing 0 by itself gives NaN.
+            for cells in [left(), dyadic(Prim::Divide)(left(), monadic(Prim::Modulus)(left()).unwrap()).unwrap()] {
+                agree(classify(cells.as_array().unwrap(), piece), search::classify(cells.clone()));
+                agree(mark_firsts(cells.as_array().unwrap(), piece), search::mark_firsts(cells.clone()));
+            }
             if cell.is_empty() {
                 agree(sort(Direction::Up, &w, piece), monadic(Prim::And)(left()));
                 agree(sort(Direction::Down, &w, piece), monadic(Prim::Or)(left()));

@@ -2,7 +2,7 @@
 //! comparing them directly is faster. A long list of bits or bytes selects from the results for all of them.
 
 use rasher_kernels::bits;
-use rasher_kernels::order::{self as kernels, MAX_LENGTH, working};
+use rasher_kernels::order::{self as kernels, working};
 use rasher_kernels::structure::{Ints, select};
 
 use super::arguments::{index_type, with_axis};
@@ -42,6 +42,9 @@ pub fn classify(x: Value) -> Result<Value> {
     {
         return classes;
     }
+    if let Some(x) = pieces::too_long(&x) {
+        return pieces::classify(x, PIECE);
+    }
     let ((keys, length), mut classes) = (own_keys("⊐𝕩", x)?, 0);
     let out =
         Array::build(&[length], |out| classes = with_key!(keys.width, K => kernels::classify(out, keys.slice::<K>())))?;
@@ -70,13 +73,16 @@ fn firsts(name: &str, x: Value) -> Result<Value> {
 }
 
 pub fn mark_firsts(x: Value) -> Result<Value> {
-    firsts("∊𝕩", x)
+    match pieces::too_long(&x) {
+        Some(x) => pieces::mark_firsts(x, PIECE),
+        None => firsts("∊𝕩", x),
+    }
 }
 
 pub fn deduplicate(x: Value) -> Result<Value> {
-    match x.as_array() {
-        Some(x) if x.count() > MAX_LENGTH => pieces::deduplicate(x, PIECE),
-        _ => deduplicate_whole(x),
+    match pieces::too_long(&x) {
+        Some(x) => pieces::deduplicate(x, PIECE),
+        None => deduplicate_whole(x),
     }
 }
 
