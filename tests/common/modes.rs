@@ -39,7 +39,8 @@ impl Mode {
 
     /// Runs `body` with a new session, and checks that no object outlives that. `context` goes in the message.
     pub fn with_session<T>(self, context: &str, body: impl FnOnce(&mut Session) -> T) -> T {
-        rasher_core::stack::enter(|| {
+        // Valgrind takes seconds over each new stack, so a thread keeps one.
+        rasher_core::stack::enter_kept(|| {
             let (before, mut session) = (heap::live_objects(), Session::new());
             #[cfg(feature = "jit")]
             if self != Mode::Off {

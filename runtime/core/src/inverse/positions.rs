@@ -107,10 +107,10 @@ impl Positions {
             return match traced.as_natural() {
                 Some(position @ WHOLE..) => self.write_one(position, new.clone()),
                 _ if agree(old, new)? => {
-    // A fill follows the type of the elements, which may have changed.
-    self.is_doubtful = true;
-    Ok(())
-}
+                    // A fill follows the type of the elements, which may have changed.
+                    self.is_doubtful = true;
+                    Ok(())
+                }
                 _ => bail!("𝔽⌾𝔾: 𝔽 changed {}, which is a fill or a constant and not part of 𝕩", describe(old)),
             };
         };
