@@ -20,9 +20,11 @@ pub fn window(words: &[u64], start: usize) -> u64 {
 #[inline(always)]
 pub(crate) fn write(words: &mut [u64], at: usize, count: usize, bits: u64) {
     let (index, shift, mask) = (at / 64, at % 64, low_mask(count));
-    words[index] ^= (words[index] ^ bits << shift) & mask << shift;
+    // Valgrind follows which bits have been written through this form, but not through one with exclusive or.
+    let blend = |word: u64, bits: u64, mask: u64| word & !mask | bits & mask;
+    words[index] = blend(words[index], bits << shift, mask << shift);
     if shift + count > 64 {
-        words[index + 1] ^= (words[index + 1] ^ bits >> (64 - shift)) & mask >> (64 - shift);
+        words[index + 1] = blend(words[index + 1], bits >> (64 - shift), mask >> (64 - shift));
     }
 }
 
