@@ -113,7 +113,7 @@ pub fn table(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value
             let list = w.reshaped(&[rows])?.into();
             prims::dyadic(Prim::Replicate)(columns.into(), list)?.into_array().reshaped(&shape)?
         }
-        Some(Prim::Right) => prims::dyadic(Prim::Reshape)(Array::from_naturals(&shape)?.into(), x.into())?.into_array(),
+        Some(Prim::Right) => prims::reshape::cyclic(x, &shape)?,
         _ if let Some(result) = constant(f, &shape) => result?,
         _ => {
             let (mut w, mut x) = (Elements::new(w.into(), true), Elements::new(x.into(), rows == 1));

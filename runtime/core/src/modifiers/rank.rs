@@ -120,7 +120,7 @@ fn in_turn(vm: &mut Vm, name: &str, f: &Value, w: Option<Framed>, x: Framed) -> 
     if is_uniform(x) && w.is_none_or(is_uniform) && stack::interruptible(|| Ok(is_pure(f)))? {
         // Every call would be the same, and a frame of empty cells can be absurdly long.
         let cell = vm.call(f, w.map(|w| w.cell_at(0)).transpose()?, x.cell_at(0)?)?;
-        return prims::dyadic(Prim::Reshape)(Array::from_naturals(&joined([frame, cell.shape()]))?.into(), cell);
+        return prims::reshape::cyclic(cell.clone().into_array(), &joined([frame, cell.shape()])).map(Value::from);
     }
     // A cell of the argument with the shorter frame goes with several of the other.
     let (repeats, mut results) = (product(&frame[short.len()..]), Results::Empty);

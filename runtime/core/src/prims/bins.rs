@@ -36,7 +36,7 @@ pub fn bins(direction: Direction, w: Value, x: Value) -> Result<Value> {
     let name = direction.choose("𝕨⍋𝕩", "𝕨⍒𝕩");
     let w = with_axis(name, '𝕨', w)?;
     if pieces::are_needed(&w, &x) {
-        return pieces::for_each_sought(&w, x, PIECE, &|w, x| bins_whole(name, direction, w, x));
+        return pieces::bins(&w, x, PIECE, &|w, x| bins_whole(name, direction, w, x));
     }
     bins_whole(name, direction, &w, x)
 }

@@ -19,7 +19,7 @@ pub(crate) mod pick;
 mod pieces;
 pub(crate) mod properties;
 pub(crate) mod replicate;
-mod reshape;
+pub(crate) mod reshape;
 pub(crate) mod rotate;
 mod search;
 pub(crate) mod select;

@@ -39,7 +39,7 @@ fn join_each(x: &Array, piece: usize, mut f: impl FnMut(Array) -> Result<Value>)
 
 /// `search(principal, sought)`, for a function that treats each cell of `sought` alone.
 #[cold]
-pub fn for_each_sought(
+fn for_each_sought(
     principal: &Array,
     sought: Value,
     piece: usize,
@@ -81,6 +81,27 @@ pub fn member_of(
 ) -> Result<Value> {
     pieces(principal, piece).try_fold(0.into(), |so_far, part| {
         dyadic(Prim::Or)(so_far, for_each_sought(&part?.1, sought.clone(), piece, member_of)?)
+    })
+}
+
+/// `principal⍋sought` or `principal⍒sought`, likewise.
+#[cold]
+pub fn bins(
+    principal: &Array,
+    sought: Value,
+    piece: usize,
+    bins: &dyn Fn(&Array, Value) -> Result<Value>,
+) -> Result<Value> {
+    pieces(principal, piece).try_fold(Value::NOTHING, |so_far, part| {
+        let (start, part) = part?;
+        let found = for_each_sought(&part, sought.clone(), piece, bins)?;
+        let Some(so_far) = so_far.present() else { return Ok(found) };
+        if found.count() > 0 {
+            // This fails if the order breaks between two pieces.
+            let seam = take::slice(principal, 0, start - 1, 2)?;
+            bins(&seam, seam.clone().into())?;
+        }
+        dyadic(Prim::Add)(so_far, found)
     })
 }
 
@@ -156,6 +177,10 @@ mod tests {
             agree(index_of(&w, right(), piece, &find), find(&w, right()));
             let is_in = |w: &Array, x| dyadic(Prim::MemberOf)(x, w.clone().into());
             agree(member_of(&w, right(), piece, &is_in), is_in(&w, right()));
+            let place = |w: &Array, x| dyadic(Prim::BinsUp)(w.clone().into(), x);
+            let sorted = monadic(Prim::And)(left()).unwrap().into_array();
+            agree(bins(&sorted, right(), piece, &place), place(&sorted, right()));
+            assert_eq!(bins(&w, right(), piece, &place).is_ok(), place(&w, right()).is_ok(), "round {round}");
             agree(deduplicate(&w, piece), monadic(Prim::Find)(left()));
             // Dividing 0 by itself gives NaN.
             for cells in [left(), dyadic(Prim::Divide)(left(), monadic(Prim::Modulus)(left()).unwrap()).unwrap()] {

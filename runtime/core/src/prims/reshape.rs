@@ -35,7 +35,7 @@ pub fn solo(x: Value) -> Result<Value> {
 
 pub fn reshape(w: Value, x: Value) -> Result<Value> {
     if let Some(length) = w.as_natural() {
-        return if Elem::of(&x) == Elem::Boxed { cyclic(x.into_array(), &[length]) } else { constant(&x, &[length]) }
+        return if Elem::of(&x) == Elem::Boxed { repeated(x.into_array(), &[length]) } else { constant(&x, &[length]) }
             .map(Value::from);
     }
     reshape_by_list(w, x.into_array())
@@ -55,7 +55,7 @@ pub fn constant(atom: &Value, shape: &[usize]) -> Result<Array> {
 fn reshape_by_list(w: Value, x: Array) -> Result<Value> {
     let (shape, pads) = result_shape(&w, x.count())?;
     if !pads {
-        return Ok(cyclic(x, &shape)?.into());
+        return Ok(repeated(x, &shape)?.into());
     }
     let mut out = like(&x, &shape)?;
     let missing = out.count() - x.count();
@@ -90,6 +90,13 @@ fn result_shape(w: &Value, count: usize) -> Result<(Shape, bool)> {
         _ => count.div_ceil(others),
     };
     Ok((shape, code == Prim::Take))
+}
+
+/// As `cyclic`. Where `x` has no fill, copies of its only element take theirs from it, as they do in CBQN.
+#[inline]
+fn repeated(x: Array, shape: &[usize]) -> Result<Array> {
+    let gains_fill = x.count() == 1 && x.fill_source().is_none() && product(shape) > 1;
+    cyclic(if gains_fill { Array::unit(x.get(0)) } else { x }, shape)
 }
 
 /// The elements of `x`, repeated or cut short to make this shape.
