@@ -2,6 +2,7 @@
 
 use rasher_kernels::interrupt::checkpoint;
 
+use crate::error::Result;
 use crate::value::{Array, Form, Value};
 use crate::{Prim, stack};
 
@@ -39,13 +40,19 @@ pub fn bound_left(f: &Value) -> Option<(&Value, &Value)> {
 }
 
 /// Whether calling the value can run only primitives.
-pub fn is_pure(f: &Value) -> bool {
+pub fn is_pure(f: &Value) -> Result<bool> {
+    stack::interruptible(|| Ok(has_only_primitives(f)))
+}
+
+fn has_only_primitives(f: &Value) -> bool {
     let Some(derived) = f.as_derived() else { return f.is_data() || f.as_prim().is_some() };
     checkpoint();
-    let all_pure = |parts: &[Value]| stack::deepen(|| parts.iter().all(is_pure));
+    let all_pure = |parts: &[Value]| stack::deepen(|| parts.iter().all(has_only_primitives));
     match derived.primitive() {
         Some((Prim::Constant, ..)) => true,
-        Some((Prim::Choose, f, g)) => is_pure(f) && g.as_array().and_then(Array::try_slice).is_none_or(all_pure),
+        Some((Prim::Choose, f, g)) => {
+            has_only_primitives(f) && g.as_array().and_then(Array::try_slice).is_none_or(all_pure)
+        }
         _ => all_pure(derived.parts()),
     }
 }

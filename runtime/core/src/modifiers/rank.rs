@@ -117,7 +117,7 @@ fn in_turn(vm: &mut Vm, name: &str, f: &Value, w: Option<Framed>, x: Framed) -> 
     let (short, frame) = frames(w, x);
     let count = product(frame);
     let is_uniform = |side: Framed| side.frame == 0 || product(side.cell_shape()) == 0;
-    if is_uniform(x) && w.is_none_or(is_uniform) && stack::interruptible(|| Ok(is_pure(f)))? {
+    if is_uniform(x) && w.is_none_or(is_uniform) && is_pure(f)? {
         // Every call would be the same, and a frame of empty cells can be absurdly long.
         let cell = vm.call(f, w.map(|w| w.cell_at(0)).transpose()?, x.cell_at(0)?)?;
         return prims::reshape::cyclic(cell.clone().into_array(), &joined([frame, cell.shape()])).map(Value::from);
@@ -206,7 +206,7 @@ fn derived_at_once(f: &Value, w: Option<Framed>, x: Framed) -> Option<Value> {
 /// The result for an empty frame. A function without effects is tried on cells of fills, to learn its cell shape.
 fn no_cells(vm: &mut Vm, f: &Value, w: Option<Framed>, x: Framed, frame: &[usize]) -> Result<Array> {
     let mut try_on_fills = || vm.call(f, w.map(|w| w.cell(prims::padding)).transpose()?, x.cell(prims::padding)?);
-    match stack::interruptible(|| Ok(is_pure(f)))?.then(&mut try_on_fills) {
+    match is_pure(f)?.then(&mut try_on_fills) {
         Some(Ok(cell)) => {
             let cell = cell.into_array();
             prims::cells::like(&cell, &joined([frame, cell.shape()]))

@@ -14,6 +14,9 @@ use crate::value::{Array, Value};
 /// The kernels can take a piece of each argument together. Bits are cut between words.
 pub const PIECE: usize = MAX_LENGTH / 2 / 64 * 64;
 
+/// A search of a principal array for the cells of a value.
+type Search<'a> = &'a dyn Fn(&Array, Value) -> Result<Value>;
+
 /// Whether the arguments of a search could have too many cells between them.
 #[inline(always)]
 pub fn are_needed(principal: &Array, sought: &Value) -> bool {
@@ -39,12 +42,7 @@ fn join_each(x: &Array, piece: usize, mut f: impl FnMut(Array) -> Result<Value>)
 
 /// `search(principal, sought)`, for a function that treats each cell of `sought` alone.
 #[cold]
-fn for_each_sought(
-    principal: &Array,
-    sought: Value,
-    piece: usize,
-    search: &dyn Fn(&Array, Value) -> Result<Value>,
-) -> Result<Value> {
+fn for_each_sought(principal: &Array, sought: Value, piece: usize, search: Search) -> Result<Value> {
     let frame = sought.rank().saturating_sub(principal.rank() - 1);
     let (frame, cell) = sought.shape().split_at(frame);
     if product(frame) <= piece {
@@ -54,18 +52,25 @@ fn for_each_sought(
     Ok(join_each(&cells, piece, |cells| search(principal, cells.into()))?.into_array().reshaped(frame)?.into())
 }
 
-/// `principal⊐sought`, from an `index_of` for pieces.
-#[cold]
-pub fn index_of(
+/// Searches each piece of `principal`. `merge` takes a piece's position, the result before it, and its own.
+fn for_each_principal(
     principal: &Array,
     sought: Value,
     piece: usize,
-    index_of: &dyn Fn(&Array, Value) -> Result<Value>,
+    search: Search,
+    merge: impl Fn(usize, Value, Value) -> Result<Value>,
 ) -> Result<Value> {
     pieces(principal, piece).try_fold(Value::NOTHING, |so_far, part| {
         let (start, part) = part?;
-        let found = for_each_sought(&part, sought.clone(), piece, index_of)?;
-        let Some(so_far) = so_far.present() else { return Ok(found) };
+        let found = for_each_sought(&part, sought.clone(), piece, search)?;
+        if start == 0 { Ok(found) } else { merge(start, so_far, found) }
+    })
+}
+
+/// `principal⊐sought`, from an `index_of` for pieces.
+#[cold]
+pub fn index_of(principal: &Array, sought: Value, piece: usize, index_of: Search) -> Result<Value> {
+    for_each_principal(principal, sought, piece, index_of, |start, so_far, found| {
         let is_missing = dyadic(Prim::Equals)(so_far.clone(), start.into())?;
         dyadic(Prim::Add)(so_far, dyadic(Prim::Multiply)(is_missing, found)?)
     })
@@ -73,29 +78,14 @@ pub fn index_of(
 
 /// `sought∊principal`, likewise.
 #[cold]
-pub fn member_of(
-    principal: &Array,
-    sought: Value,
-    piece: usize,
-    member_of: &dyn Fn(&Array, Value) -> Result<Value>,
-) -> Result<Value> {
-    pieces(principal, piece).try_fold(0.into(), |so_far, part| {
-        dyadic(Prim::Or)(so_far, for_each_sought(&part?.1, sought.clone(), piece, member_of)?)
-    })
+pub fn member_of(principal: &Array, sought: Value, piece: usize, member_of: Search) -> Result<Value> {
+    for_each_principal(principal, sought, piece, member_of, |_, so_far, found| dyadic(Prim::Or)(so_far, found))
 }
 
 /// `principal⍋sought` or `principal⍒sought`, likewise.
 #[cold]
-pub fn bins(
-    principal: &Array,
-    sought: Value,
-    piece: usize,
-    bins: &dyn Fn(&Array, Value) -> Result<Value>,
-) -> Result<Value> {
-    pieces(principal, piece).try_fold(Value::NOTHING, |so_far, part| {
-        let (start, part) = part?;
-        let found = for_each_sought(&part, sought.clone(), piece, bins)?;
-        let Some(so_far) = so_far.present() else { return Ok(found) };
+pub fn bins(principal: &Array, sought: Value, piece: usize, bins: Search) -> Result<Value> {
+    for_each_principal(principal, sought, piece, bins, |start, so_far, found| {
         if found.count() > 0 {
             // This fails if the order breaks between two pieces.
             let seam = take::slice(principal, 0, start - 1, 2)?;

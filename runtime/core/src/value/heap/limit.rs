@@ -41,8 +41,8 @@ thread_local! {
     /// The fewest bytes held since the run was last stopped, if they have been over the limit all that time.
     static STOPPED_AT: Cell<Option<usize>> = const { Cell::new(None) };
     /// The most bytes held since the allocator was last swept. It may be keeping that many.
-static PEAK: Cell<usize> = const { Cell::new(0) };
-static HAS_FIRED: Cell<bool> = const { Cell::new(false) };
+    static PEAK: Cell<usize> = const { Cell::new(0) };
+    static HAS_FIRED: Cell<bool> = const { Cell::new(false) };
     static WAS_SHORT: Cell<bool> = const { Cell::new(false) };
     static TRIGGER: Trigger = Trigger::default();
 }
