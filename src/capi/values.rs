@@ -81,6 +81,10 @@ extern "C" fn bqn_hasField(namespace: Borrowed, name: Borrowed) -> bool {
 extern "C" fn bqn_getField(namespace: Borrowed, name: Borrowed) -> Value {
     checked_value("bqn_getField", || match field(&namespace, &name)? {
         Some(value) => Ok(value),
-        None => bail!("The namespace has no field named {}", describe(&name)),
+        None => {
+            let known = argument::namespace(&namespace, "The value")?.names();
+            let hint = Symbol::suggestion(&argument::string(&name, "The name")?, known);
+            bail!("The namespace has no field named {}{hint}", describe(&name))
+        }
     })
 }

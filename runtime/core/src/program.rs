@@ -97,7 +97,13 @@ fn link(vm: &mut Vm, program: Program) -> Result<Value> {
     let patience = vm.first_patience();
     let system = RefCell::new(SystemValues { vm, make: system, made: Vec::new() });
     let known = |name: &str, field: Option<&str>| system.borrow_mut().known(name, field);
-    let options = Options { outer: scope.map(|_| &access as _), primitives: roles.as_deref(), system: Some(&known) };
+    let names = || scope.iter().flat_map(|scope| scope.names()).map(|name| name.to_string()).collect();
+    let options = Options {
+        outer: scope.map(|_| &access as _),
+        outer_names: Some(&names),
+        primitives: roles.as_deref(),
+        system: Some(&known),
+    };
     let at = |span| Some(Place::new(&source, span));
     let compiled =
         rasher_frontend::compile(&source.text, &options).map_err(|e| Error::new(e.message).at(at(e.span)))?;

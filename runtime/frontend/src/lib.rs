@@ -5,6 +5,7 @@
 
 mod ast;
 pub mod bytecode;
+mod decimal;
 mod emit;
 mod header;
 mod lines;
@@ -15,11 +16,14 @@ mod parse;
 mod prim;
 mod reduce;
 mod resolve;
+mod suggest;
 mod token;
 
 pub use ast::scope_use;
+pub use decimal::parse_decimal;
 pub use prim::{Prim, Role};
-pub use token::{canonical_name, role_of_name};
+pub use suggest::suggestion;
+pub use token::{canonical_name, is_letter, role_of_name};
 
 /// A range of bytes in the source.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -73,6 +77,8 @@ pub struct Options<'a> {
     /// Looks up a canonical name in the scope in which the program runs. With such a scope, the program's
     /// top-level definitions go into it.
     pub outer: Option<Lookup<'a>>,
+    /// Lists the names in that scope, for a message about a misspelt one.
+    pub outer_names: Option<&'a dyn Fn() -> Vec<String>>,
     /// Glyphs that replace the primitives, with their roles.
     pub primitives: Option<&'a [(char, Role)]>,
     /// With this, such phrases as `•math.Sin` and `32•bit._xor` are constants.
@@ -82,7 +88,7 @@ pub struct Options<'a> {
 pub fn compile(source: &str, options: &Options) -> Result<bytecode::Program> {
     let tokens = token::scan(source, options.primitives)?;
     let tree = parse::parse(tokens)?;
-    let bindings = resolve::resolve(&tree, options)?;
+    let bindings = resolve::resolve(source, &tree, options)?;
     emit::emit(&tree, &bindings, options.system)
 }
 

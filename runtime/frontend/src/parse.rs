@@ -66,7 +66,7 @@ impl Parser {
             Token::Punctuation('‿') => "‿ needs a value on each side".into(),
             Token::Punctuation('.') => "A dot must stand between a namespace and a name".into(),
             Token::Punctuation(c) => format!("Unexpected {c}"),
-            Token::Separator => "Parentheses can hold only one expression".into(),
+            Token::Separator => "Parentheses can hold only one expression, which a line break, ⋄ or comma ends".into(),
             _ => "Expected a value".into(),
         })
     }
@@ -75,13 +75,33 @@ impl Parser {
     fn close(&mut self, bracket: char, opening: Span) -> Result<Span> {
         let span = opening.to(self.span());
         match self.peek() {
-            Token::End => opening.error(format!("Missing {bracket}")),
             &Token::Punctuation(c) if c == bracket => {
                 self.tokens.pop();
                 Ok(span)
             }
-            _ => self.unexpected(),
+            _ if self.is_closed_later(bracket) => self.unexpected(),
+            _ => opening.error(format!("Missing {bracket}")),
         }
+    }
+
+    /// Whether the tokens that are left have a closing bracket of this kind that matches none of theirs.
+    fn is_closed_later(&self, closing: char) -> bool {
+        let opening = match closing {
+            ')' => '(',
+            '}' => '{',
+            '⟩' => '⟨',
+            _ => '[',
+        };
+        let mut depth = 0;
+        for (token, _) in self.tokens.iter().rev() {
+            match *token {
+                Token::Punctuation(c) if c == opening => depth += 1,
+                Token::Punctuation(c) if c == closing && depth == 0 => return true,
+                Token::Punctuation(c) if c == closing => depth -= 1,
+                _ => {}
+            }
+        }
+        false
     }
 
     /// The terms and arrows up to the next separator or closing punctuation.

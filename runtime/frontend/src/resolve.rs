@@ -8,7 +8,7 @@ use foldhash::{HashMap, HashSet};
 use crate::ast::{BlockId, BodyId, ExprId, Node, Statement, Tree};
 use crate::bytecode::Global;
 use crate::token::{Arrow, Literal, NameId, Special};
-use crate::{Access, Options, Result, Role, Span, recurse};
+use crate::{Access, Options, Result, Role, Span, recurse, suggestion};
 
 pub type VarId = usize;
 
@@ -37,6 +37,8 @@ pub struct Var {
     is_label: bool,
     is_read_only: bool,
     defined_at: usize,
+    /// Its name in its definition.
+    span: Span,
 }
 
 impl Var {
@@ -83,10 +85,17 @@ pub struct Bindings {
     pub has_outer_scope: bool,
 }
 
-pub fn resolve(tree: &Tree, options: &Options) -> Result<Bindings> {
+pub fn resolve(source: &str, tree: &Tree, options: &Options) -> Result<Bindings> {
     let bindings = Bindings { has_outer_scope: options.outer.is_some(), ..Bindings::default() };
-    let mut resolver =
-        Resolver { tree, options, bindings, open: Vec::new(), outer: HashMap::default(), captured: HashSet::default() };
+    let mut resolver = Resolver {
+        source,
+        tree,
+        options,
+        bindings,
+        open: Vec::new(),
+        outer: HashMap::default(),
+        captured: HashSet::default(),
+    };
     resolver.block(tree.program())?;
     Ok(resolver.bindings)
 }
@@ -117,6 +126,7 @@ enum Use {
 }
 
 struct Resolver<'a> {
+    source: &'a str,
     tree: &'a Tree,
     options: &'a Options<'a>,
     bindings: Bindings,
@@ -293,7 +303,10 @@ impl Resolver<'_> {
             }
             Use::Export => match self.current().names.get(&name) {
                 Some(&var) => var,
-                None => return span.error(format!("Cannot export {spelling}: it is not defined in this scope")),
+                None => {
+                    let hint = suggestion(spelling, self.spellings(&self.open[self.open.len() - 1..]));
+                    return span.error(format!("Cannot export {spelling}: it is not defined in this scope{hint}"));
+                }
             },
             _ => self.define(id, name, span)?,
         };
@@ -314,8 +327,15 @@ impl Resolver<'_> {
         let is_kept = self.open.len() == 1 && self.options.outer.is_some();
         let outer = is_kept.then(|| Global::Defined(spelling.into(), span));
         let (runs_once, defined_at) = (self.current().runs_once, self.current().scope.vars.len());
-        let var =
-            self.new_var(Var { name: Some(name), outer, is_changed: is_kept, runs_once, defined_at, ..Var::default() });
+        let var = self.new_var(Var {
+            name: Some(name),
+            outer,
+            is_changed: is_kept,
+            runs_once,
+            defined_at,
+            span,
+            ..Var::default()
+        });
         if self.current().names.insert(name, var).is_some() {
             return span.error(format!("Redefinition of {spelling}: use ↩ to change a variable"));
         }
@@ -345,10 +365,21 @@ impl Resolver<'_> {
         } else if let Some(level) = self.open.iter().rposition(|open| self.tree[open.body].is_open) {
             Binding::Dynamic(self.scope_object(level))
         } else {
-            return span.error(format!("Undefined name {spelling}"));
+            return span.error(format!("Undefined name {spelling}{}", self.suggest(spelling)));
         };
         self.bindings.names.insert(id, binding);
         Ok(binding)
+    }
+
+    /// The names that some scopes define, as they are written there.
+    fn spellings(&self, scopes: &[Open]) -> impl Iterator<Item = &str> {
+        let spans = scopes.iter().flat_map(|open| open.names.values()).map(|&var| self.bindings.vars[var].span);
+        spans.map(|span| &self.source[span.start as usize..span.end as usize])
+    }
+
+    fn suggest(&self, unknown: &str) -> String {
+        let outer = self.options.outer_names.map(|list| list()).unwrap_or_default();
+        suggestion(unknown, self.spellings(&self.open).chain(outer.iter().map(String::as_str)))
     }
 
     /// Makes a variable of the scope at level `from` available in the one at level `to`.

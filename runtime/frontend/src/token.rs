@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 
-use crate::{Prim, Result, Role, Span};
+use crate::{Prim, Result, Role, Span, parse_decimal};
 
 /// An index into `Tokens::names`. Spellings of one name share it.
 pub type NameId = u32;
@@ -53,17 +53,28 @@ pub struct Tokens {
     pub names: Vec<String>,
 }
 
+/// Whether names may have this letter. As in CBQN, those of Latin-1 that come in two cases are added to ASCII's.
+pub fn is_letter(c: char) -> bool {
+    is_capital(c) || matches!(c, 'a'..='z' | 'à'..='ö' | 'ø'..='þ')
+}
+
+fn is_capital(c: char) -> bool {
+    matches!(c, 'A'..='Z' | 'À'..='Ö' | 'Ø'..='Þ')
+}
+
 /// A name without what does not distinguish it: case and underscores.
 pub fn canonical_name(spelling: &str) -> String {
-    spelling.chars().filter(|&c| c != '_').map(|c| c.to_ascii_lowercase()).collect()
+    let lowercase = |c| if is_capital(c) { char::from(c as u8 + (b'a' - b'A')) } else { c };
+    spelling.chars().filter(|&c| c != '_').map(lowercase).collect()
 }
 
 /// The role that a name, with or without a `•`, has by its spelling.
 pub fn role_of_name(spelling: &str) -> Role {
-    match spelling.trim_start_matches('•').as_bytes() {
+    let name = spelling.trim_start_matches('•');
+    match name.as_bytes() {
         [b'_', .., b'_'] => Role::Modifier2,
         [b'_', ..] => Role::Modifier1,
-        [b'A'..=b'Z', ..] => Role::Function,
+        _ if name.starts_with(is_capital) => Role::Function,
         _ => Role::Subject,
     }
 }
@@ -101,16 +112,6 @@ fn is_numeric(c: char) -> bool {
     c.is_ascii_digit() || matches!(c, '¯' | '∞' | 'π' | '.')
 }
 
-/// Whether `text` starts with a character that words are made of.
-fn starts_word(text: &str) -> bool {
-    let mut chars = text.chars();
-    match chars.next() {
-        Some('.') => chars.next().is_some_and(|c| c.is_ascii_digit()),
-        Some(c) => c.is_ascii_alphabetic() || is_numeric(c) || matches!(c, '_' | '𝕣'),
-        None => false,
-    }
-}
-
 impl<'a> Scanner<'a> {
     fn rest(&self) -> &'a str {
         &self.source[self.end..]
@@ -120,11 +121,22 @@ impl<'a> Scanner<'a> {
         Span { start: self.start as u32, end: self.end as u32 }
     }
 
+    /// Whether `text` starts with a character that words are made of. A letter that is a primitive here is not one.
+    fn starts_word(&self, text: &str) -> bool {
+        let mut chars = text.chars();
+        match chars.next() {
+            Some('.') => chars.next().is_some_and(|c| c.is_ascii_digit()),
+            Some(c) if is_letter(c) => self.primitives.is_none_or(|custom| custom.iter().all(|&(glyph, _)| glyph != c)),
+            Some(c) => is_numeric(c) || matches!(c, '_' | '𝕣'),
+            None => false,
+        }
+    }
+
     /// The token that starts with `c`, which has been consumed.
     fn token(&mut self, c: char) -> Result<Token> {
         let special = |name, role| Ok(Token::Special(name, role));
         match c {
-            _ if c == '•' || starts_word(&self.source[self.start..]) => self.word(),
+            _ if c == '•' || self.starts_word(&self.source[self.start..]) => self.word(),
             '⋄' | ',' | '\n' | '\r' => Ok(Token::Separator),
             '(' | ')' | '{' | '}' | '⟨' | '⟩' | '[' | ']' | '‿' | '·' | '.' | ';' | ':' | '?' => {
                 Ok(Token::Punctuation(c))
@@ -192,8 +204,29 @@ impl<'a> Scanner<'a> {
         }
     }
 
+    /// The value of a word that has been consumed. If other languages would take it, an error gives BQN's spelling.
+    fn numeral(&mut self, word: &str) -> Result<f64> {
+        let rest = self.rest();
+        let ends_in_point = rest.strip_prefix('.').is_some_and(|after| !self.starts_word(after.trim_start()));
+        match number(word) {
+            Some(number) if !ends_in_point => return Ok(number),
+            Some(_) => self.end += 1,
+            None if word.ends_with(['e', 'E']) && rest.starts_with(['-', '+']) => {
+                self.end += 1 + rest[1..].bytes().take_while(u8::is_ascii_digit).count();
+            }
+            None => {}
+        }
+        let written = &self.source[self.start..self.end];
+        let mut spelling = written.trim_end_matches('.').replace('-', "¯").replace('+', "").replace("¯.", "¯0.");
+        if spelling.starts_with('.') {
+            spelling.insert(0, '0');
+        }
+        let hint = number(&spelling).map_or(String::new(), |_| format!(": write {spelling}"));
+        self.span().error(format!("{written} is not a valid number{hint}"))
+    }
+
     fn word(&mut self) -> Result<Token> {
-        while starts_word(self.rest()) {
+        while self.starts_word(self.rest()) {
             self.end += self.rest().chars().next().map_or(0, char::len_utf8);
         }
         let word = &self.source[self.start..self.end];
@@ -206,11 +239,10 @@ impl<'a> Scanner<'a> {
             };
         }
         if word.starts_with(is_numeric) {
-            let invalid = || self.span().error(format!("{word} is not a valid number"));
-            return number(word).map_or_else(invalid, |number| Ok(Token::Literal(Literal::Number(number))));
+            return self.numeral(word).map(|number| Token::Literal(Literal::Number(number)));
         }
         let name = word.trim_start_matches('•');
-        if !name.trim_start_matches('_').starts_with(|c: char| c.is_ascii_alphabetic()) {
+        if !name.trim_start_matches('_').starts_with(is_letter) {
             return self.span().error("A name must start with a letter, after any underscores");
         }
         let role = role_of_name(name);
@@ -242,5 +274,5 @@ fn number(word: &str) -> Option<f64> {
     let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, "0"));
     let (exponent_sign, exponent) = signed(exponent);
     let valid = is_digits(whole) && is_digits(fraction) && is_digits(exponent);
-    valid.then(|| format!("{sign}{whole}.{fraction}e{exponent_sign}{exponent}").parse().ok())?
+    valid.then(|| parse_decimal(&format!("{sign}{whole}.{fraction}e{exponent_sign}{exponent}")))?
 }

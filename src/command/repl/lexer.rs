@@ -1,7 +1,7 @@
 //! Dividing input into tokens while it is being typed. Unlike the front end's scanner, this takes any text.
 
 use rasher_core::{Prim, Role};
-use rasher_frontend::role_of_name;
+use rasher_frontend::{is_letter, role_of_name};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Class {
@@ -18,7 +18,7 @@ pub enum Class {
 }
 
 pub fn is_word_character(c: char) -> bool {
-    c.is_ascii_alphanumeric() || matches!(c, '_' | '¯' | '∞' | 'π' | '𝕣')
+    is_letter(c) || c.is_ascii_digit() || matches!(c, '_' | '¯' | '∞' | 'π' | '𝕣')
 }
 
 /// The class and the length of the token that starts with `first`, and goes on in `rest`.

@@ -37,7 +37,9 @@ impl Spellings {
         match (self.0.get(&(name.into(), role)).map(String::as_str).or(own), role) {
             (Some(known), _) => known.into(),
             (None, Role::Subject) => name.into(),
-            (None, Role::Function) => name[..1].to_ascii_uppercase() + &name[1..],
+            (None, Role::Function) => {
+                name.chars().take(1).flat_map(char::to_uppercase).chain(name.chars().skip(1)).collect()
+            }
             (None, Role::Modifier1) => format!("_{name}"),
             (None, Role::Modifier2) => format!("_{name}_"),
         }

@@ -56,6 +56,10 @@ impl Writer {
             (Kind::Pointer(access, target @ Some(_)), _) | (Kind::Pointer(access, target), None) => {
                 out.copy_from_slice(&self.address(of, *access, target.as_ref(), x)?.to_ne_bytes());
             }
+            // Programs written for CBQN pass a pointer object for `*:i8`, as well as the bytes of an address.
+            (Kind::Pointer(access, None), Some(_)) if Pointer::of(x).is_some() => {
+                out.copy_from_slice(&self.address(of, *access, None, x)?.to_ne_bytes());
+            }
             (_, Some(scalar)) if !(out.len() * 8).is_multiple_of(scalar.bits) => {
                 bail!("{of} does not divide into elements of {scalar}")
             }

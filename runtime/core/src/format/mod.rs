@@ -63,12 +63,30 @@ pub fn describe(x: &Value) -> String {
         let is_named = x.type_of() != Type::Namespace && x.as_closure().is_none();
         return is_named.then(brief).flatten().unwrap_or_else(|| x.type_of().noun().into());
     };
-    let is_plain = |element: Value| element.as_char().is_some_and(is_visible);
     match *array.shape() {
-        [1..=MAX_DESCRIPTION] if array.iter().all(is_plain) => brief(),
-        _ => None,
+        [0] => "an empty list".into(),
+        [1..=MAX_DESCRIPTION] if is_text(array) => spelled(array.iter()),
+        [length] if is_text(array) => {
+            format!("a string of length {length} that starts {}", spelled(array.iter().take(MAX_DESCRIPTION / 2)))
+        }
+        _ => format!("an array of shape {}", shape(array.shape())),
     }
-    .unwrap_or_else(|| format!("an array of shape {}", shape(array.shape())))
+}
+
+/// Source code for a string, in which no character can hide: `"12"∾@+13`.
+fn spelled(characters: impl Iterator<Item = Value>) -> String {
+    let points: Vec<u32> = characters.filter_map(|character| character.as_char()).collect();
+    let pieces: Vec<&[u32]> = points.chunk_by(|&a, &b| is_visible(a) && is_visible(b)).collect();
+    let spell = |(index, piece): (usize, &&[u32])| match **piece {
+        [point] if !is_visible(point) && pieces.len() == 1 => format!("⟨@+{point}⟩"),
+        [point] if !is_visible(point) && index + 1 == pieces.len() => format!("@+{point}"),
+        [point] if !is_visible(point) => format!("(@+{point})"),
+        _ => {
+            let text: String = piece.iter().copied().filter_map(char::from_u32).collect();
+            format!("\"{}\"", text.replace('"', "\"\""))
+        }
+    };
+    pieces.iter().enumerate().map(spell).collect::<Vec<_>>().join("∾")
 }
 
 /// A shape for error messages: `⟨⟩`, `⟨3⟩`, `2‿3`.
@@ -78,7 +96,9 @@ pub fn shape(shape: &[usize]) -> String {
 }
 
 fn is_visible(code_point: u32) -> bool {
-    char::from_u32(code_point).is_some_and(|character| !character.is_control())
+    let is_blank =
+        |c: char| c.is_whitespace() || matches!(c, '\u{AD}' | '\u{200B}'..='\u{200F}' | '\u{2060}' | '\u{FEFF}');
+    char::from_u32(code_point).is_some_and(|c| c == ' ' || !c.is_control() && !is_blank(c))
 }
 
 /// Whether an array is not empty and holds only characters.

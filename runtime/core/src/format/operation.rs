@@ -52,5 +52,6 @@ fn part(style: &mut dyn Style, x: &Value, enclosed: &[Form]) -> Result<()> {
 }
 
 fn is_in_word(code_point: u32) -> bool {
-    char::from_u32(code_point).is_some_and(|c| c.is_ascii_alphanumeric() || "_¯∞π".contains(c))
+    char::from_u32(code_point)
+        .is_some_and(|c| rasher_frontend::is_letter(c) || c.is_ascii_digit() || "_¯∞π".contains(c))
 }

@@ -30,7 +30,7 @@ pub(super) fn write(text: &mut Text, x: &Value) -> Result<()> {
     } else if let Some(function) = x.as_derived() {
         operation::write(text, function)?;
     } else {
-        bail!("•Repr 𝕩: 𝕩 must be made of data and primitives, but it contains {}", describe(x));
+        bail!("𝕩 must be made of data and primitives, but it contains {}", describe(x));
     }
     Ok(())
 }

@@ -150,8 +150,12 @@ impl Vm {
             }
             Op::Lookup { to_change, scope, name, .. } => {
                 let name = Symbol::from_value(frame.get(name));
-                match Scope::from_value(&frame.take(scope)).and_then(|scope| scope.find(name)) {
-                    None => bail!("Undefined name {name}"),
+                let scope = Scope::from_value(&frame.take(scope));
+                match scope.as_ref().and_then(|scope| scope.find(name)) {
+                    None => bail!(
+                        "Undefined name {name}{}",
+                        Symbol::suggestion(&name.name(), scope.iter().flat_map(Scope::names))
+                    ),
                     Some((_, Access::Read)) if to_change => {
                         bail!("The variable {name} can be read here, but not changed")
                     }

@@ -15,9 +15,15 @@ use crate::{format, prims};
 pub fn field(namespace: &Value, name: Symbol) -> Result<Value> {
     match namespace.as_namespace().map(|namespace| namespace.get(name)) {
         Some(Some(value)) => Ok(value),
-        Some(None) => bail!("The namespace has no field {name}"),
+        Some(None) => Err(no_field(namespace, name)),
         None => bail!("Cannot read the field {name} of {}: it is not a namespace", format::describe(namespace)),
     }
+}
+
+#[cold]
+fn no_field(namespace: &Value, name: Symbol) -> Error {
+    let hint = Symbol::suggestion(&name.name(), namespace.as_namespace().into_iter().flat_map(Namespace::names));
+    Error::new(format_args!("The namespace has no field {name}{hint}"))
 }
 
 /// As `field`, looking first in the slot where the field was last time.

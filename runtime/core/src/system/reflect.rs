@@ -77,7 +77,10 @@ fn field(w: &Value, x: &Value) -> Result<Option<Value>> {
 }
 
 fn get(w: Value, x: Value) -> Result<Value> {
-    let Some(value) = field(&w, &x)? else { bail!("𝕨 has no field named {}", format::describe(&x)) };
+    let Some(value) = field(&w, &x)? else {
+        let hint = Symbol::suggestion(&argument::string(&x, "𝕩")?, argument::namespace(&w, "𝕨")?.names());
+        bail!("𝕨 has no field named {}{hint}", format::describe(&x))
+    };
     Ok(value)
 }
 

@@ -1,7 +1,6 @@
 //! Conversions between values and text.
 
-use super::argument::{self, invalid};
-use super::{Registry, function};
+use super::{Registry, argument, function};
 use crate::error::{Error, Result, bail};
 use crate::value::{Array, Collector, Elem, Fill, Value, heap};
 use crate::{format, stack};
@@ -40,10 +39,22 @@ fn parse_float(x: Value) -> Result<Value> {
     let text = argument::string(&x, "𝕩")?;
     // Rust's grammar is the specified one, but for a leading plus sign and the words for infinity and NaN.
     let is_decimal = text.strip_prefix('-').unwrap_or(&text).starts_with(|c: char| c.is_ascii_digit() || c == '.');
-    match text.parse::<f64>() {
-        Ok(number) if is_decimal => Ok((number + 0.0).into()),
-        _ => Err(invalid("𝕩", "a number written like -12.5e3", &x)),
+    match rasher_frontend::parse_decimal(&text) {
+        Some(number) if is_decimal => Ok(number.into()),
+        _ => Err(not_a_number(&text, &x)),
     }
+}
+
+#[cold]
+fn not_a_number(text: &str, x: &Value) -> Error {
+    let got = if text.is_empty() { "an empty string".into() } else { format::describe(x) };
+    let hint = match text.chars().find(|c| !matches!(c, '0'..='9' | '.' | 'e' | 'E' | '-' | '+')) {
+        Some('\r') => ", which has a carriage return",
+        Some('\n') => ", which has a line feed",
+        Some('¯') => ", which has ¯ in place of -",
+        _ => "",
+    };
+    Error::new(format_args!("𝕩 must be a number written like -12.5e3, but it is {got}{hint}"))
 }
 
 fn to_utf8(x: Value) -> Result<Value> {

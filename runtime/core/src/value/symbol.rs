@@ -43,6 +43,12 @@ impl Symbol {
         TABLE.with_borrow(|table| table.names[self.0 as usize].clone())
     }
 
+    /// The end of a message about an unknown name, which offers one of `known` if any is close.
+    #[cold]
+    pub fn suggestion(unknown: &str, known: impl IntoIterator<Item = Symbol>) -> String {
+        rasher_frontend::suggestion(unknown, known.into_iter().map(Symbol::name))
+    }
+
     /// The symbol as bytecode keeps it among its constants.
     pub fn to_value(self) -> Value {
         i64::from(self.0).into()

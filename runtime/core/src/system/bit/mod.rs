@@ -132,7 +132,29 @@ fn encode(name: &str, side: char, x: Value, width: u32) -> Result<Array> {
     if x.elem() != Elem::Boxed && x.elem().width() == width as usize {
         return Ok(x);
     }
+    if let Some(elem) = numbers(width).filter(|_| matches!(width, 8..=32) && x.count() > 0) {
+        let needed = if elem.join(x.elem()) == elem { elem } else { x.narrowest() };
+        if elem.join(needed) == elem {
+            return x.converted(elem);
+        } else if needed.is_number() {
+            return low_bits(name, side, x, elem);
+        }
+    }
     stored_as(name, side, x, &[numbers(width), characters(width)])
+}
+
+/// Numbers in a signed type, each of which must fit its width as either signed or unsigned.
+fn low_bits(name: &str, side: char, x: Array, elem: Elem) -> Result<Array> {
+    let mut x = x.converted(Elem::F64)?;
+    x.make_writable(Elem::F64)?;
+    let modulus = (1u64 << elem.width()) as f64;
+    for number in x.slice_mut::<f64>() {
+        if *number as i64 as f64 != *number || !(-modulus / 2.0..modulus).contains(number) {
+            bail!("{name}: {side} has {}, which its width and type cannot hold", describe(&(*number).into()));
+        }
+        *number -= if *number >= modulus / 2.0 { modulus } else { 0.0 };
+    }
+    x.converted(elem)
 }
 
 /// The array in the first of these types that holds its elements.
