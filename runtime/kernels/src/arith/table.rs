@@ -207,7 +207,11 @@ pub static DIVIDE: Kernel = float!(|w, x| w / (x + 0.0));
 pub static SQUARE_ROOT: Kernel = float!(|_, x| x.sqrt());
 
 pub static EXP: Kernel =
-    kernel!(chunks 8, |_: f64, x: f64| -> f64 { math::usual_exp(x) }).rescued_by(|_, x| math::exp(x));
+    // SAFETY: `run` has the same contract.
+    Kernel::new(f64::TYPE, f64::TYPE, f64::TYPE, |_, x, out, len| unsafe {
+        math::exp_of_stream(x, out.cast(), len)
+    })
+    .rescued_by(|_, x| math::exp(x));
 pub static LOG: Kernel =
     kernel!(chunks 8, |_: f64, x: f64| -> f64 { math::usual_log(x) }).rescued_by(|_, x| math::log(x));
 pub static SIN: Kernel =

@@ -1,4 +1,4 @@
-//! The exponential, logarithm and power, within 0.52 units in the last place.
+//! The logarithm and power, within 0.52 units in the last place.
 //!
 //! Each takes the nearest entry of a table that is kept to extra precision, and corrects it by a short Taylor series.
 //! The correction is so small that its own rounding hardly counts. A result that a float can hold is always exact.
@@ -8,9 +8,9 @@ use crate::dispatch;
 
 const MANTISSA_BITS: u32 = 52;
 const TABLE_BITS: u32 = 8;
-const TABLE_SIZE: usize = 1 << TABLE_BITS;
+pub(super) const TABLE_SIZE: usize = 1 << TABLE_BITS;
 /// Where an index into a table lies in a float's bits.
-const INDEX_SHIFT: u32 = MANTISSA_BITS - TABLE_BITS;
+pub(super) const INDEX_SHIFT: u32 = MANTISSA_BITS - TABLE_BITS;
 
 /// The exponential of anything nearer to zero is a normal float.
 const USUAL_EXPONENT: f64 = 708.0;
@@ -18,14 +18,17 @@ const USUAL_EXPONENT: f64 = 708.0;
 /// `2^(index÷TABLE_SIZE)`
 #[derive(Clone, Copy)]
 #[repr(C, align(16))]
-struct Root {
+pub(super) struct Root {
     /// The bits of the rounded value, less the index shifted into place.
-    bits: u64,
-    relative_error: f64,
+    pub bits: u64,
+    pub relative_error: f64,
 }
 
-static ROOTS: [Root; TABLE_SIZE] = {
-    let step = Double::LN_2.over(TABLE_SIZE as f64).exp();
+/// The logarithm of the ratio between one root and the next.
+pub(super) const STEP: Double = Double::LN_2.over(TABLE_SIZE as f64);
+
+pub(super) static ROOTS: [Root; TABLE_SIZE] = {
+    let step = STEP.exp();
     let mut table = [Root { bits: 0, relative_error: 0.0 }; TABLE_SIZE];
     let (mut index, mut root) = (0, Double::new(1.0));
     while index < TABLE_SIZE {
@@ -39,15 +42,10 @@ static ROOTS: [Root; TABLE_SIZE] = {
 
 /// The exponential of `x + low` as `scale × (1 + correction)`. The exponent in the bits of `scale` may have wrapped.
 #[inline(always)]
-fn exp_parts(x: f64, low: Option<f64>) -> (u64, f64) {
-    const STEP: Double = Double::LN_2.over(TABLE_SIZE as f64);
+fn exp_parts(x: f64, low: f64) -> (u64, f64) {
     let rounded = x.mul_add(1.0 / STEP.high, ROUNDER);
     let steps = rounded - ROUNDER;
-    let rest = steps.mul_add(-STEP.high, x);
-    let rest = match low {
-        None => steps.mul_add(-STEP.low, rest),
-        Some(low) => rest + steps.mul_add(-STEP.low, low),
-    };
+    let rest = steps.mul_add(-STEP.high, x) + steps.mul_add(-STEP.low, low);
     let root = &ROOTS[rounded.to_bits() as usize % TABLE_SIZE];
     let series = polynomial(rest, [1.0 / 2.0, 1.0 / 6.0, 1.0 / 24.0, 1.0 / 120.0]);
     let correction = rest + (rest * rest).mul_add(series, root.relative_error);
@@ -55,20 +53,15 @@ fn exp_parts(x: f64, low: Option<f64>) -> (u64, f64) {
 }
 
 #[inline(always)]
-fn usual_exp_of_sum(x: f64, low: Option<f64>) -> (f64, bool) {
+fn usual_exp_of_sum(x: f64, low: f64) -> (f64, bool) {
     let (scale, correction) = exp_parts(x, low);
     let scale = f64::from_bits(scale);
     (scale.mul_add(correction, scale), x.abs() < USUAL_EXPONENT)
 }
 
-#[inline(always)]
-pub fn usual_exp(x: f64) -> (f64, bool) {
-    usual_exp_of_sum(x, None)
-}
-
 /// The exponential of `x + low`, where it is near or beyond the ends of the floats.
 #[cold]
-fn extreme_exp(x: f64, low: Option<f64>) -> f64 {
+fn extreme_exp(x: f64, low: f64) -> f64 {
     /// Scaling by this power of two, that of the least normal float, brings either end into range.
     const SHIFT: u64 = 1022 << MANTISSA_BITS;
     let (scale, correction) = exp_parts(x, low);
@@ -90,13 +83,6 @@ fn extreme_exp(x: f64, low: Option<f64>) -> f64 {
             result * f64::MIN_POSITIVE
         }
         _ => f64::NAN,
-    }
-}
-
-pub fn exp(x: f64) -> f64 {
-    match dispatch!(usual_exp(x)) {
-        (result, true) => result,
-        _ => extreme_exp(x, None),
     }
 }
 
@@ -194,7 +180,7 @@ fn scaled_log(bits: u64, factor: f64) -> Double {
 #[inline(always)]
 pub fn usual_power(base: f64, exponent: f64) -> (f64, bool) {
     let log = scaled_log(base.abs().to_bits(), exponent);
-    let (magnitude, in_range) = usual_exp_of_sum(log.high, Some(log.low));
+    let (magnitude, in_range) = usual_exp_of_sum(log.high, log.low);
     let rounded = exponent + ROUNDER;
     let small_integer = (rounded - ROUNDER == exponent) & (exponent.abs() < ROUNDER / 4.0);
     let sign = base.to_bits() & (rounded.to_bits() << 63);
@@ -240,9 +226,9 @@ fn unusual_power(base: f64, exponent: f64) -> f64 {
         if (size > 1.0) == (exponent > 0.0) { f64::INFINITY } else { 0.0 }
     } else {
         let log = scaled_log(normalized(size), exponent);
-        match usual_exp_of_sum(log.high, Some(log.low)) {
+        match usual_exp_of_sum(log.high, log.low) {
             (result, true) => result,
-            _ => extreme_exp(log.high, Some(log.low)),
+            _ => extreme_exp(log.high, log.low),
         }
     };
     if base < 0.0 && (exponent % 2.0).abs() == 1.0 { -magnitude } else { magnitude }
@@ -251,6 +237,7 @@ fn unusual_power(base: f64, exponent: f64) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::math::exp;
     use crate::testing::Random;
 
     /// How far `result` is from the exponential of `exact`, in units in its last place.
@@ -272,7 +259,7 @@ mod tests {
         let mut random = Random::new(1);
         for round in 0..20_000 {
             let target = (random.fraction() * 1453.0 - 744.0) / [1.0, 30.0, 1e4][round % 3];
-            assert!(exp_error(exp(target), Double::new(target)) < 0.52, "exp {target}");
+            assert!(exp_error(exp(target), Double::new(target)) <= 0.5, "exp {target}");
             let x = ((random.fraction() * 1453.0 - 744.0) / [1.0, 1e3, 1e5, 1e9][round % 4]).exp();
             let (result, exact) = (log(x), exact_log(x));
             let error = ((result - exact.high) - exact.low).abs();

@@ -8,12 +8,15 @@
 mod circular;
 mod double;
 mod exponential;
+mod rounded_exp;
 
 pub use circular::{cos, sin};
 pub(crate) use circular::{usual_cos, usual_sin};
 pub use double::Double;
-pub use exponential::{exp, log, power};
-pub(crate) use exponential::{usual_exp, usual_log, usual_power};
+pub use exponential::{log, power};
+pub(crate) use exponential::{usual_log, usual_power};
+pub use rounded_exp::exp;
+pub(crate) use rounded_exp::exp_of_stream;
 
 use crate::dispatch;
 

@@ -1,6 +1,7 @@
 //! The `•math` namespace.
 //!
-//! Sine and cosine have kernels. Most other functions come from the system's C library, as in other implementations.
+//! Sine and cosine have kernels. Those that are specified as correctly rounded come from `pxfm` and `libm`.
+//! Most other functions come from the system's C library, as in other implementations.
 
 mod special;
 
@@ -75,11 +76,11 @@ static FUNCTIONS: [Function; 27] = [
     both_ways(monadic!("ACosh", arc_cosh), monadic!("ACosh⁼", f64::cosh)),
     both_ways(monadic!("ATanh", libm::atanh), monadic!("ATanh⁼", f64::tanh)),
     both_ways(monadic!("Cbrt", libm::cbrt), monadic!("Cbrt⁼", |x| math::power(x, 3.0))),
-    both_ways(monadic!("Log2", f64::log2), monadic!("Log2⁼", |x| math::power(2.0, x))),
-    both_ways(monadic!("Log10", f64::log10), monadic!("Log10⁼", |x| math::power(10.0, x))),
-    both_ways(monadic!("Log1p", f64::ln_1p), monadic!("Log1p⁼", f64::exp_m1)),
-    both_ways(monadic!("Expm1", f64::exp_m1), monadic!("Expm1⁼", f64::ln_1p)),
-    one_way(dyadic!("Hypot", |w, x| Ok(w.hypot(x)))),
+    both_ways(monadic!("Log2", pxfm::f_log2), monadic!("Log2⁼", |x| math::power(2.0, x))),
+    both_ways(monadic!("Log10", pxfm::f_log10), monadic!("Log10⁼", |x| math::power(10.0, x))),
+    both_ways(monadic!("Log1p", pxfm::f_log1p), monadic!("Log1p⁼", pxfm::f_expm1)),
+    both_ways(monadic!("Expm1", pxfm::f_expm1), monadic!("Expm1⁼", pxfm::f_log1p)),
+    one_way(dyadic!("Hypot", |w, x| Ok(pxfm::f_hypot(w, x)))),
     both_ways(monadic!("Fact", factorial), monadic!("Fact⁼", |x| solve(factorial, x))),
     both_ways(monadic!("LogFact", log_factorial), monadic!("LogFact⁼", |x| solve(log_factorial, x))),
     one_way(monadic!("Erf", libm::erf)),
