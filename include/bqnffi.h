@@ -10,7 +10,7 @@
  * Threads. Each thread has an instance of its own. A BQNV may be used and freed only on the thread that got it.
  *
  * Errors. An error in BQN code, or a value of the wrong type, is printed and ends the process with status 1, unless
- * errors are kept: see the end of this file.
+ * errors are kept: see "Errors" below.
  */
 #ifndef RASHER_BQNFFI_H
 #define RASHER_BQNFFI_H
@@ -53,7 +53,8 @@ BQN_EXP BQNV bqn_evalCStr(const char *source);
 BQN_EXP BQNV bqn_call1(BQNV f, BQNV x);
 BQN_EXP BQNV bqn_call2(BQNV f, BQNV w, BQNV x);
 
-/* A BQN function of one or of two arguments that calls back into C. Each call gets a new handle to `object`. */
+/* A BQN function of one or of two arguments that calls back into C. Each call gets a new handle to `object`.
+ * The callback runs on the stack from which BQN was called. */
 typedef BQNV (*bqn_boundFn1)(BQNV object, BQNV x);
 typedef BQNV (*bqn_boundFn2)(BQNV object, BQNV w, BQNV x);
 BQN_EXP BQNV bqn_makeBoundFn1(bqn_boundFn1 callback, BQNV object);
@@ -152,7 +153,7 @@ typedef enum {
   rasher_ok,         /* No error is pending. */
   rasher_failed,     /* An ordinary error. */
   rasher_exited,     /* •Exit was called. The message is its status, as a number. */
-  rasher_interrupted /* The BQN that called this code is being stopped, as by •_maxTime_. */
+  rasher_interrupted /* A run was stopped, by rasher_interrupt or by a •_maxTime_ around this code. */
 } RasherStatus;
 
 /* Sets whether this thread keeps errors. At first it does not. */
@@ -164,6 +165,19 @@ BQN_EXP RasherStatus rasher_takeError(BQNV *message, BQNV *report);
 
 /* Fails as `message ! 0` does. It returns 0, so that a callback can end with `return rasher_raise(message);`. */
 BQN_EXP BQNV rasher_raise(BQNV message);
+
+/* ---- Interrupts ---- */
+
+/* A way to stop the runs of one thread. It may be used and freed on any thread, even after that one has ended. */
+typedef struct RasherInterrupter RasherInterrupter;
+
+/* An interrupter for the calling thread. */
+BQN_EXP RasherInterrupter *rasher_makeInterrupter(void);
+BQN_EXP void rasher_freeInterrupter(RasherInterrupter *interrupter);
+
+/* Makes the evaluation or call in progress fail with rasher_interrupted, which ⎊ does not catch. Returns whether there
+ * was one: if not, nothing happens to later ones. It is safe in a signal handler. */
+BQN_EXP bool rasher_interrupt(RasherInterrupter *interrupter);
 
 #ifdef __cplusplus
 }

@@ -6,14 +6,15 @@ use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use rasher_core::error::{Error, Result, bail};
+use rasher_core::stack;
 
 thread_local! {
     static IS_SEALED: Cell<bool> = const { Cell::new(false) };
 }
 
-/// The result of `body`, or an error that says `who` panicked.
+/// The result of `body`, which runs on the host's stack, or an error that says `who` panicked.
 pub fn catch<T>(who: &str, body: impl FnOnce() -> T) -> Result<T> {
-    catch_unwind(AssertUnwindSafe(body)).map_err(|panic| {
+    stack::on_host(|| catch_unwind(AssertUnwindSafe(body))).map_err(|panic| {
         let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
         let error = Error::new(format_args!("{who} panicked: {}", message.unwrap_or("no message")));
         // The payload is the host's too, and its destructor may panic in turn.

@@ -3,6 +3,7 @@
 use std::num::NonZeroUsize;
 use std::rc::Rc;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use rasher_core::alarm::{self, Trigger};
 use rasher_core::error::Result;
@@ -15,7 +16,7 @@ use rasher_core::value::{Symbol, Value, cycles, heap};
 use rasher_core::vm::Vm;
 use rasher_kernels::threads;
 
-use crate::system::{self, Terminal, World};
+use crate::system::{self, Terminal, World, shutdown};
 use crate::{Builder, JitMode, SystemValues, guard};
 
 /// What the command sets besides the options of a `Builder`.
@@ -23,6 +24,8 @@ use crate::{Builder, JitMode, SystemValues, guard};
 pub struct CommandOptions {
     /// Whether nothing else writes to the standard streams, so that output may wait in a buffer until `flush`.
     pub owns_streams: bool,
+    /// The most bytes of stack that calls may take.
+    pub stack_limit: Option<usize>,
     /// Whether to gather figures for `jit_report`.
     pub keeps_jit_stats: bool,
     /// Receives the IR and the machine code of each compilation.
@@ -38,7 +41,7 @@ pub struct Session {
     dialect: Dialect,
     /// Holds what `evaluate` defines.
     scope: Scope,
-    /// It is armed while the session runs.
+    /// That of the world.
     pub(crate) trigger: Arc<Trigger>,
     threads: Option<NonZeroUsize>,
     memory_limit: usize,
@@ -71,10 +74,10 @@ impl Session {
         let dialect = dialect.inspect_err(|_| world.close())?;
         let mut session = Session {
             vm: alarm::new_vm(),
+            trigger: world.trigger.clone(),
             world,
             dialect,
             scope: Scope::new(None),
-            trigger: Arc::default(),
             threads: builder.threads,
             memory_limit: builder.memory_limit.unwrap_or(usize::MAX),
             command,
@@ -157,7 +160,7 @@ impl Session {
 
     fn enter_with(&mut self, body: &mut dyn FnMut(&mut Vm)) -> Result<()> {
         guard::check_unsealed()?;
-        let is_nested = stack::is_entered();
+        let is_nested = stack::program_limit() != 0;
         self.trigger.arm();
         let mut entry = (&mut *self, body);
         let result = stack::enter_kept(|| Session::apply_limits(&mut entry));
@@ -177,9 +180,9 @@ impl Session {
 
     #[inline]
     fn apply_limits((session, body): &mut (&mut Session, &mut dyn FnMut(&mut Vm))) -> Result<()> {
-        let Session { vm, trigger, threads, memory_limit, .. } = session;
+        let Session { vm, trigger, threads, memory_limit, command, .. } = session;
         threads::with_limit(*threads, || {
-            stack::with_room(*memory_limit, || {
+            stack::with_room(command.stack_limit.unwrap_or(usize::MAX).min(*memory_limit), || {
                 heap::with_limit(heap::machine_limit().min(*memory_limit), || {
                     trigger.watch(vm, body);
                     Ok(())
@@ -279,8 +282,14 @@ impl Session {
     /// with data that could not be written.
     ///
     /// If the session owns the streams and standard output is a closed pipe, this and any other write fail with
-    /// `Cause::Exit`.
+    /// `Cause::Exit`. Once a signal is ending the process, it gives up on a reader that has stalled, and does not fail.
     pub fn flush(&mut self) -> Result<()> {
+        /// Half of the time that the command has to end in, so that its reports are written too.
+        const LAST_WAIT: Duration = Duration::from_millis(500);
+        if shutdown::signal().is_some() {
+            self.world.flush_by(Instant::now() + LAST_WAIT);
+            return Ok(());
+        }
         self.world.settle()
     }
 }

@@ -302,3 +302,16 @@ fn a_file_that_is_dropped_unwritten_fails_only_its_own_run() {
     assert_fails(bqn.eval("(\"write\" •file.Open \"/dev/full\").WriteChars \"a\""), "No space");
     assert_eq!(bqn.eval("1").unwrap(), 1.into());
 }
+
+#[test]
+fn a_closure_runs_on_the_stack_of_its_host() {
+    fn position() -> usize {
+        let marker = 0u8;
+        std::ptr::from_ref(std::hint::black_box(&marker)).addr()
+    }
+    let (mut bqn, host) = (Bqn::new(), position());
+    let depth = Value::function(move |_, _, _| Ok((host.wrapping_sub(position()) as f64).into()));
+    let deep = bqn.eval("{𝕩=0 ? 𝕎 0 ; ⊑⟨𝕨𝕊𝕩-1, 0⟩}").unwrap();
+    let depth = f64::try_from(bqn.call2(&deep, depth, 100_000).unwrap()).unwrap();
+    assert!(depth < 65536.0, "{depth}");
+}

@@ -46,7 +46,7 @@ fn a_closed_pipe_ends_the_program_quietly() {
 fn lost_output_is_an_error() {
     let directory = Directory::new();
     directory.shell("$BQN -p 1 >/dev/full").fails_with(&["No space"]);
-    directory.shell("$BQN -e '•Show 1 ⋄ •Delay⎊0 0' >/dev/full").fails_with(&["output could not be written"]);
+    directory.shell("$BQN -e '•Show⎊0 1 ⋄ •Delay⎊0 0' >/dev/full").fails_with(&["output could not be written"]);
 }
 
 #[test]

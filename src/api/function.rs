@@ -5,6 +5,7 @@ use std::fmt;
 
 use rasher_core::Role;
 use rasher_core::error::{self as inner, bail};
+use rasher_core::stack;
 use rasher_core::value::{Native, Value as Inner};
 use rasher_core::vm::Vm;
 
@@ -47,7 +48,7 @@ impl Context<'_> {
     }
 
     fn run(&mut self, body: impl FnOnce(&mut Vm) -> inner::Result<Inner>) -> Result<Value> {
-        let result = guard::check_unsealed().and_then(|()| body(self.vm));
+        let result = guard::check_unsealed().and_then(|()| stack::enter_kept(|| body(self.vm)));
         result.map(Value).map_err(|original| self.failure.insert((Error::of(&original), original)).0.clone())
     }
 }

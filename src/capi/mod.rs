@@ -7,6 +7,7 @@
 mod arrays;
 mod calls;
 mod errors;
+mod interrupts;
 mod runtime;
 mod values;
 

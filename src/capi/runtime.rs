@@ -8,6 +8,7 @@ use std::ptr::NonNull;
 use std::rc::Rc;
 
 use rasher_core::error::{Error, Result, bail};
+use rasher_core::stack;
 use rasher_core::value::Value;
 use rasher_core::vm::Vm;
 
@@ -100,11 +101,11 @@ pub fn is_lent() -> bool {
     LOAN.get().is_some()
 }
 
-/// Runs C code, which may call back into `vm`. Also gives the error that it left, which is to be raised.
+/// Runs C code on the host's stack. It may call back into `vm`. Also gives the error that it left, which is to be raised.
 pub fn lend<T>(vm: &mut Vm, world: &Rc<World>, code: impl FnOnce() -> T) -> Result<(T, Option<Error>)> {
     world.terminal.yield_to_c()?;
     let outer = LOAN.replace(Some(Loan { vm: vm.into(), world: world.into() }));
-    let result = code();
+    let result = stack::on_host(code);
     LOAN.set(outer);
     Ok((result, errors::take()))
 }
@@ -119,7 +120,7 @@ pub fn enter(body: impl FnOnce(&mut Vm) -> Result<Value>) -> Result<Value> {
     };
     // SAFETY: a loan is set only while it is valid, and nothing else can take it until it is put back.
     let (vm, world) = unsafe { (loan.vm.as_mut(), loan.world.as_ref()) };
-    let result = body(vm);
+    let result = stack::enter_kept(|| body(vm));
     let flushed = world.terminal.yield_to_c();
     LOAN.set(Some(loan));
     flushed.and(result)

@@ -1,15 +1,40 @@
 //! The command's allocator, and giving its spare memory back to the system.
 
-use std::sync::Once;
+use std::sync::OnceLock;
 use std::time::Duration;
 
 use rasher_core::value::heap;
+use rasher_kernels::fork::PerProcess;
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 /// mimalloc keeps freed memory for a second, in case it is needed again.
 const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
+
+/// Rust's own start-up allocates before `main`.
+#[used]
+#[unsafe(link_section = ".init_array")]
+static BEFORE_MAIN: extern "C" fn() = fit_address_space;
+
+/// Allocators reserve address space in large pieces, which under `ulimit -v` would leave none for stacks and threads.
+extern "C" fn fit_address_space() {
+    /// `mi_option_arena_reserve`, in KiB, for which the bindings have no name.
+    const ARENA_SIZE: libmimalloc_sys::mi_option_t = 23;
+    /// mimalloc's arenas have 1 GiB by default, and at least 64 MiB.
+    const SHARES_WITH_ARENAS: std::ops::Range<usize> = 32 << 20..1 << 30;
+    let share = heap::address_space_limit() / 8;
+    if share < SHARES_WITH_ARENAS.end {
+        let size = if SHARES_WITH_ARENAS.contains(&share) { share >> 10 } else { 0 };
+        // SAFETY: no other thread is running.
+        unsafe {
+            libmimalloc_sys::mi_option_set(ARENA_SIZE, size as _);
+            // The C library would reserve 64 MiB for each thread.
+            #[cfg(target_env = "gnu")]
+            libc::mallopt(libc::M_ARENA_MAX, 1);
+        }
+    }
+}
 
 pub fn install() {
     heap::set_allocator(heap::Allocator { sweep_later: start_sweeping, sweep_now: || collect(true) });
@@ -23,7 +48,7 @@ fn collect(takes_all: bool) {
 
 /// mimalloc looks for memory to give back only while it is used, and a numeric loop may not use it for days.
 fn start_sweeping() {
-    static STARTED: Once = Once::new();
+    static STARTED: PerProcess<OnceLock<()>> = PerProcess::new();
     let sweep = || {
         loop {
             std::thread::sleep(SWEEP_INTERVAL);
@@ -31,5 +56,5 @@ fn start_sweeping() {
         }
     };
     // Without the thread, memory is only kept for longer.
-    STARTED.call_once(|| drop(std::thread::Builder::new().name("sweeper".into()).spawn(sweep)));
+    STARTED.get().get_or_init(|| drop(std::thread::Builder::new().name("sweeper".into()).spawn(sweep)));
 }

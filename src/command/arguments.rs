@@ -37,6 +37,13 @@ pub fn command() -> Command {
                 .value_parser(value_parser!(NonZeroUsize))
                 .help("Raise an error where values would take more memory than this"),
         )
+        .arg(
+            Arg::new("stack")
+                .long("stack")
+                .value_name("MEGABYTES")
+                .value_parser(value_parser!(NonZeroUsize))
+                .help("Raise an error where calls would take more stack than this"),
+        )
         .arg(flag("profile", "Report the time that each line takes, on standard error"))
         .arg(
             Arg::new("flame-graph")

@@ -59,17 +59,18 @@ fn run_programs(session: &mut Session, matches: &ArgMatches) -> Result<()> {
     }
 }
 
-/// As `run_programs`. The profile is reported however they end, even by Ctrl-C.
+/// As `run_programs`. The profile is reported however they end, even by a signal.
 fn profile_programs(session: &mut Session, matches: &ArgMatches) -> Result<()> {
     let graph = matches.get_one::<PathBuf>("flame-graph");
     graph.into_iter().try_for_each(|path| flame::check_destination(path))?;
-    interrupt::install(session.trigger());
+    interrupt::allow_time_for_profile();
     let profiler = Profiler::start(session, profile::DEFAULT_RATE)?;
     let result = run_programs(session, matches);
     let profile = profiler.finish(session);
     let flushed = session.flush();
     warn(&profile.report(&result));
-    result.and(flushed).and(graph.map_or(Ok(()), |path| flame::write(&profile, path)))
+    let drawn = graph.map_or(Ok(()), |path| flame::write(&profile, path));
+    result.and(flushed).and(drawn)
 }
 
 fn run(session: &mut Session, matches: &ArgMatches) -> Result<()> {
@@ -118,9 +119,11 @@ fn start(matches: &ArgMatches) -> Result<Session> {
         _ => JitMode::Auto,
     };
     let number = |name| matches.get_one(name).copied().map(NonZeroUsize::get);
-    let memory = number("memory").map_or(usize::MAX, |megabytes| megabytes.saturating_mul(1 << 20));
+    let bytes = |name| number(name).map(|megabytes| megabytes.saturating_mul(1 << 20));
+    let memory = bytes("memory").unwrap_or(usize::MAX);
     let options = CommandOptions {
         owns_streams: true,
+        stack_limit: bytes("stack"),
         keeps_jit_stats: matches.get_flag("jit-stats"),
         jit_dump: matches.get_flag("jit-dump").then_some(warn),
         perf_map: matches.get_flag("perf-map").then(perf_map::open).transpose()?,
@@ -143,12 +146,14 @@ fn main() -> ExitCode {
             Ok(session) => session,
             Err(error) => return report(error).into(),
         };
+        interrupt::install(session.trigger());
         let result = run(&mut session, &matches);
         let flushed = session.flush();
         if matches.get_flag("jit-stats") {
             warn(&session.jit_report());
         }
         let statuses = [result, flushed].map(|result| result.map_or_else(report, |()| 0));
+        interrupt::finish();
         ExitCode::from(match statuses.into_iter().find(|&status| status != 0) {
             None if session.terminal().has_lost_output() => report(Error::new("Some output could not be written")),
             status => status.unwrap_or(0),

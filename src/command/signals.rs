@@ -3,7 +3,9 @@
 use std::{io, mem, ptr};
 
 use libc::{c_int, c_void, siginfo_t};
-use rasher::internal::with_mapped_path;
+use rasher::internal::{shutdown, with_mapped_path};
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::stdio::stderr;
 
 pub type Handler = extern "C" fn(c_int, *mut siginfo_t, *mut c_void);
 
@@ -17,6 +19,36 @@ pub unsafe fn handle(signal: c_int, handler: Handler, flags: c_int) -> io::Resul
         libc::sigaction(signal, &action, ptr::null_mut())
     };
     if status == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
+}
+
+pub fn is_ignored(signal: c_int) -> bool {
+    // SAFETY: the structure is valid when zeroed, and the call only fills it.
+    unsafe {
+        let mut action: libc::sigaction = mem::zeroed();
+        libc::sigaction(signal, ptr::null(), &mut action) == 0 && action.sa_sigaction == libc::SIG_IGN
+    }
+}
+
+/// Ends the process as if the signal had had no handler. It is safe in one.
+pub fn die_of(signal: c_int) -> ! {
+    // SAFETY: the set is emptied before it is used.
+    unsafe {
+        let mut set = mem::zeroed();
+        libc::sigemptyset(&mut set);
+        libc::sigaddset(&mut set, signal);
+        libc::signal(signal, libc::SIG_DFL);
+        libc::pthread_sigmask(libc::SIG_UNBLOCK, &set, ptr::null_mut());
+        libc::raise(signal);
+        // The first process of a container survives that.
+        libc::_exit(128 + signal)
+    }
+}
+
+/// Writes a short message to standard error, unless that would wait. It is safe in a handler.
+pub fn write_if_ready(message: &[u8]) {
+    if poll(&mut [PollFd::new(&stderr(), PollFlags::OUT)], Some(&Timespec::default())) == Ok(1) {
+        let _ = rustix::io::write(stderr(), message);
+    }
 }
 
 pub fn install() {
@@ -36,18 +68,18 @@ extern "C" fn on_bus_error(signal: c_int, info: *mut siginfo_t, _: *mut c_void) 
     let report = |path: &str| {
         let reason = "\": The file was shortened, or became unreadable, while it was mapped\n";
         for part in ["Error: •file.MapBytes: Cannot read \"", path, reason] {
-            let _ = rustix::io::write(rustix::stdio::stderr(), part.as_bytes());
+            let _ = rustix::io::write(stderr(), part.as_bytes());
         }
+        shutdown::restore_terminal();
         // SAFETY: it is safe in a signal handler.
         unsafe { libc::_exit(1) }
     };
     // SAFETY: the system passes a valid `info`, which has an address if this is its code. That code means that this
-    // thread faulted, as `with_mapped_path` needs. The other calls are safe in any signal handler.
+    // thread faulted, as `with_mapped_path` needs.
     unsafe {
         if (*info).si_code == libc::BUS_ADRERR {
             with_mapped_path((*info).si_addr().addr(), report);
         }
-        libc::signal(signal, libc::SIG_DFL);
-        libc::raise(signal);
     }
+    die_of(signal)
 }

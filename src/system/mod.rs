@@ -1,11 +1,15 @@
 //! System values that touch the world: the terminal, files, processes, clocks and native code.
 
+mod blocking;
 mod encoding;
 #[cfg(feature = "ffi")]
 mod ffi;
 mod file;
+mod inlet;
+mod outlet;
 mod process;
 mod script;
+pub mod shutdown;
 mod terminal;
 mod time;
 
@@ -13,10 +17,14 @@ use std::cell::RefCell;
 use std::fmt::Display;
 use std::io;
 use std::rc::Rc;
+use std::sync::Arc;
+use std::time::Instant;
 
 pub use encoding::decode_script;
 pub use file::with_mapped_path;
+use rasher_core::alarm::Trigger;
 use rasher_core::error::{Error, Result};
+use rasher_core::stack;
 use rasher_core::system::{Dialect, Registry};
 use rasher_core::value::cycles;
 pub use script::{load as load_script, load_input};
@@ -27,6 +35,8 @@ pub use terminal::{Terminal, decode_line};
 /// What the system values of one session share.
 pub struct World {
     pub terminal: Terminal,
+    /// It is armed while the session runs.
+    pub trigger: Arc<Trigger>,
     open_files: file::OpenFiles,
     /// Its system values refer back to the world, so it is kept only until `close`.
     dialect: RefCell<Option<Dialect>>,
@@ -35,7 +45,12 @@ pub struct World {
 impl World {
     /// A world that lasts until it has been closed, and nothing uses it.
     pub fn open(terminal: Terminal) -> Rc<World> {
-        let world = Rc::new(World { terminal, open_files: file::OpenFiles::default(), dialect: RefCell::default() });
+        let world = Rc::new(World {
+            terminal,
+            trigger: Arc::default(),
+            open_files: file::OpenFiles::default(),
+            dialect: RefCell::default(),
+        });
         world.dialect.replace(Some(world.dialect()));
         world
     }
@@ -61,6 +76,12 @@ impl World {
     fn flush(&self) -> Result<()> {
         let files = self.open_files.flush();
         self.terminal.flush().and(files)
+    }
+
+    /// Writes out what readers take before a deadline, for a process that is ending.
+    pub fn flush_by(&self, deadline: Instant) {
+        self.open_files.flush_by(deadline);
+        self.terminal.flush_by(deadline);
     }
 
     /// Flushes between runs, where no `⎊` can hide a failure. It also fails for a file that was dropped unwritten.
@@ -107,8 +128,18 @@ trait Attempt<T> {
 
 impl<T, E: Into<io::Error>> Attempt<T> for std::result::Result<T, E> {
     fn attempt(self, action: impl Display) -> Result<T> {
-        self.map_err(|error| failure(&action as &dyn Display, error.into()))
+        self.map_err(|error| failure_or_interrupt(&action, error.into()))
     }
+}
+
+#[cold]
+fn failure_or_interrupt(action: &dyn Display, error: io::Error) -> Error {
+    if error.raw_os_error() == Some(libc::ECANCELED)
+        && let Err(interrupted) = stack::check_interrupt()
+    {
+        return interrupted;
+    }
+    failure(action, error)
 }
 
 /// An error that says what could not be done, and the system's reason.

@@ -15,7 +15,7 @@ use rasher_core::vm::Vm;
 use rustix::event::{PollFd, PollFlags};
 
 use super::time::pause;
-use super::{Attempt, World, with_descriptors};
+use super::{Attempt, World, shutdown, with_descriptors};
 
 pub(super) fn register(registry: &mut Registry, world: &Rc<World>) {
     registry.worldly("•SH", world, |name, world| {
@@ -71,8 +71,20 @@ fn run(vm: &mut Vm, w: Option<Value>, x: &Value) -> Result<Value> {
     Ok(Array::list(&mut [code.into(), value(&out, "Standard output")?, value(&err, "Standard error")?]).into())
 }
 
-/// Ends a child and leaves no zombie, unless it has taken on a user that cannot be signalled.
+/// Ends a child and leaves no zombie, unless it has taken on a user that cannot be signalled. If a signal is ending
+/// this process, the child only gets the same one.
 fn stop(child: &mut Child) {
+    // Ctrl-C has reached the child too, which may have its own tidying to do.
+    if shutdown::signal() == Some(libc::SIGINT) {
+        return;
+    }
+    if let Some(signal) = shutdown::signal()
+        && matches!(child.try_wait(), Ok(None))
+    {
+        // SAFETY: it has no preconditions.
+        unsafe { libc::kill(child.id() as libc::pid_t, signal) };
+        return;
+    }
     // If something else has reaped it, its number may be another process's by now.
     if matches!(child.try_wait(), Ok(None)) && child.kill().is_ok() {
         let _ = child.wait();

@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 use std::rc::Rc;
+use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
 use std::time::{Duration, Instant, SystemTime};
@@ -15,6 +16,7 @@ use rasher_core::system::argument::invalid;
 use rasher_core::system::function::{ambivalent, attribute, monadic, no_left};
 use rasher_core::value::{Native, Value};
 use rasher_core::vm::Vm;
+use rasher_kernels::fork;
 use rustix::event::{PollFd, Timespec, poll};
 use rustix::io::Errno;
 use rustix::time::{ClockId, clock_gettime};
@@ -98,6 +100,35 @@ impl Native for Timed {
     }
 }
 
+/// A thread that fires a trigger at a deadline.
+struct Timer {
+    thread: thread::JoinHandle<()>,
+    /// Dropping it wakes the thread.
+    running: mpsc::Sender<()>,
+    generation: usize,
+}
+
+impl Timer {
+    fn start(trigger: Arc<Trigger>, deadline: Instant) -> std::io::Result<Timer> {
+        let (running, finished) = mpsc::channel();
+        let thread = thread::Builder::new().spawn(move || {
+            if finished.recv_timeout(deadline - Instant::now()) == Err(RecvTimeoutError::Timeout) {
+                trigger.fire();
+            }
+        })?;
+        Ok(Timer { thread, running, generation: fork::generation() })
+    }
+
+    fn stop(self) {
+        // A child of `fork` has no such thread to wait for.
+        if self.generation != fork::generation() {
+            return std::mem::forget(self);
+        }
+        drop(self.running);
+        let _ = self.thread.join();
+    }
+}
+
 /// `•_maxTime_`. A thread waits out the time and then interrupts the `Vm`. `⎊` cannot catch that, so it reaches
 /// the call that set the limit, which turns it into an ordinary error.
 #[derive(Default)]
@@ -125,21 +156,13 @@ impl Native for MaxTime {
             return vm.call(operands[0], w, x);
         };
 
-        let (trigger, (running, finished)) = (&Trigger::default(), mpsc::channel::<()>());
-        let watch = move || {
-            if finished.recv_timeout(deadline - Instant::now()) == Err(RecvTimeoutError::Timeout) {
-                trigger.fire();
-            }
-        };
+        let trigger = Arc::new(Trigger::default());
         trigger.arm();
-        let result = thread::scope(|scope| {
-            thread::Builder::new().spawn_scoped(scope, watch).attempt("start a timer").map_err(own)?;
-            self.deadline.set(Some(deadline));
-            let result = vm.call(operands[0], w, x);
-            self.deadline.set(outer);
-            drop(running);
-            result
-        });
+        let timer = Timer::start(trigger.clone(), deadline).attempt("start a timer").map_err(own)?;
+        self.deadline.set(Some(deadline));
+        let result = vm.call(operands[0], w, x);
+        self.deadline.set(outer);
+        timer.stop();
         if !trigger.disarm() && Instant::now() < deadline {
             return result;
         }

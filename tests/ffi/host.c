@@ -1,6 +1,7 @@
 // A host that calls every function of bqnffi.h. It prints "done" if all is well.
 #include <assert.h>
 #include <pthread.h>
+#include <sched.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -161,6 +162,35 @@ static void *on_a_thread(void *result) {
   return NULL;
 }
 
+static void *keep_interrupting(void *interrupter) {
+  while (!rasher_interrupt(interrupter)) sched_yield();
+  return NULL;
+}
+
+static BQNV interrupt_now(BQNV object, BQNV x) {
+  RasherInterrupter *interrupter = rasher_makeInterrupter();
+  assert(rasher_interrupt(interrupter));
+  rasher_freeInterrupter(interrupter), bqn_free(object);
+  return x;
+}
+
+static void interrupts(void) {
+  RasherInterrupter *interrupter = rasher_makeInterrupter();
+  assert(!rasher_interrupt(interrupter) && !rasher_interrupt(NULL) && is(bqn_evalCStr("1+1"), "2"));
+  rasher_keepErrors(true);
+  BQNV endless = bqn_evalCStr("{𝕏⎊0•_while_ 1 0}"), pause = bqn_evalCStr("•Delay∘0.01");
+  pthread_t thread;
+  assert(!pthread_create(&thread, NULL, keep_interrupting, interrupter));
+  bqn_free(bqn_call1(endless, pause));
+  assert(rasher_takeError(NULL, NULL) == rasher_interrupted && !pthread_join(thread, NULL));
+
+  BQNV callback = bqn_makeBoundFn1(interrupt_now, bqn_makeF64(0));
+  bqn_free(bqn_call1(endless, callback));
+  assert(rasher_takeError(NULL, NULL) == rasher_interrupted && is(bqn_evalCStr("1+1"), "2"));
+  rasher_keepErrors(false);
+  bqn_free(endless), bqn_free(pause), bqn_free(callback), rasher_freeInterrupter(interrupter);
+}
+
 static BQNV last_space, last_name;
 
 // The instance is gone by now, which is an error like any other. Values can still be freed.
@@ -175,7 +205,7 @@ static void at_exit(void) {
 int main(int count, char **arguments) {
   bqn_init(), bqn_init();
   if (count > 1) return bqn_toF64(bqn_evalCStr(arguments[1]));
-  atoms(), arrays(), namespaces(), callbacks(), errors();
+  atoms(), arrays(), namespaces(), callbacks(), errors(), interrupts();
 
   pthread_t thread;
   double sum = 0;

@@ -17,13 +17,18 @@ fn with_header() -> Directory {
 }
 
 fn with_host() -> Directory {
+    linked(include_str!("host.c"), "-o host")
+}
+
+/// A directory in which C source has been built with librasher.so.
+fn linked(source: &str, flags: &str) -> Directory {
     let (directory, test) = (with_header(), std::env::current_exe().unwrap());
     // Cargo builds librasher.so beside the tests. The old kind of path wins over the one that Cargo sets, which may
     // lead to the library of an earlier `cargo build`.
     let libraries = test.parent().unwrap().display();
-    directory.write("host.c", include_str!("host.c"));
+    directory.write("host.c", source);
     let link = format!("-L'{libraries}' -Wl,--disable-new-dtags,-rpath,'{libraries}' -l:librasher.so -pthread");
-    directory.shell(&format!("cc -std=c99 -Wall -Wextra -Werror -g -o host host.c {link}")).output();
+    directory.shell(&format!("cc -std=c99 -Wall -Wextra -Werror -g {flags} host.c {link}")).output();
     directory
 }
 
@@ -93,6 +98,22 @@ fn a_host_calls_every_function_and_is_clean_under_valgrind() {
     // The compiler's thread may not have ended, and its own blocks are then "possibly lost".
     let leaks = "--leak-check=full --show-leak-kinds=definite,indirect --errors-for-leak-kinds=definite,indirect";
     assert_eq!(directory.shell(&format!("valgrind -q --error-exitcode=9 {leaks} ./host")).output(), "done\n");
+}
+
+#[cfg(feature = "jit")]
+#[test]
+fn a_child_of_fork_has_threads_and_random_numbers_of_its_own() {
+    let directory = linked(include_str!("fork.c"), "-o host");
+    let has_cores = std::thread::available_parallelism().unwrap().get() > 1;
+    assert_eq!(directory.shell(&format!("./host {has_cores}")).output(), "done\n");
+    assert_eq!(directory.read("log"), "parent child");
+}
+
+#[test]
+fn node_can_be_called_back() {
+    let directory = linked(include_str!("node.c"), "-shared -fPIC -o addon.node");
+    directory.write("main.js", include_str!("node.js"));
+    assert_eq!(directory.shell("node main.js").output(), "done\n");
 }
 
 #[test]

@@ -5,5 +5,6 @@ mod commands;
 #[path = "../common/mod.rs"]
 mod common;
 mod editors;
+mod signals;
 mod terminal;
 mod typing;

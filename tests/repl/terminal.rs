@@ -2,18 +2,17 @@
 
 use std::fs::File;
 use std::io::{Read, Write};
-use std::os::unix::process::CommandExt;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Child, Command};
 use std::sync::mpsc::{Receiver, channel};
 use std::time::Duration;
 
+use rustix::process::{Pid, Signal, kill_process};
 use rustix::pty::{self, OpenptFlags};
 use rustix::termios::{self, LocalModes, OptionalActions, OutputModes, Winsize};
 
-use crate::common::{BQN, Directory};
+use crate::common::{BQN, Directory, PATIENCE, eventually};
 
-/// Only a test that is failing waits this long.
-const PATIENCE: Duration = Duration::from_secs(120);
 /// The line editor turns bracketed paste on when it starts to read, and off when it has an input.
 const READING: &str = "\x1b[?2004h";
 const HAS_READ: &str = "\x1b[?2004l";
@@ -62,7 +61,15 @@ impl Terminal {
         // Ctrl-C sends a signal only to a process that the terminal controls.
         let take_terminal = || rustix::process::setsid().and(rustix::process::ioctl_tiocsctty(rustix::stdio::stdin()));
         // SAFETY: the closure only makes system calls.
-        let child = unsafe { command.pre_exec(move || Ok(take_terminal()?)) }.spawn().unwrap();
+        unsafe {
+            command.pre_exec(move || {
+                // The tests themselves may have been started with these ignored.
+                libc::signal(libc::SIGINT, libc::SIG_DFL);
+                libc::signal(libc::SIGHUP, libc::SIG_DFL);
+                Ok(take_terminal()?)
+            })
+        };
+        let child = command.spawn().unwrap();
 
         let ((sender, output), mut screen) = (channel(), keys.try_clone().unwrap());
         std::thread::spawn(move || {
@@ -118,6 +125,24 @@ impl Terminal {
     #[track_caller]
     pub fn paste(&mut self, text: &str) -> String {
         self.enter(&format!("\x1b[200~{}\x1b[201~", text.replace('\n', "\r")))
+    }
+
+    /// Whether the terminal gathers lines, as it does when the command starts.
+    pub fn is_cooked(&self) -> bool {
+        termios::tcgetattr(&self.keys).unwrap().local_modes.contains(LocalModes::ICANON)
+    }
+
+    /// Sends a signal that must end the process.
+    #[track_caller]
+    pub fn end_by(&mut self, signal: Signal) {
+        kill_process(Pid::from_child(&self.child), signal).unwrap();
+        self.ends_by(signal);
+    }
+
+    #[track_caller]
+    pub fn ends_by(&mut self, signal: Signal) {
+        eventually(|| self.child.try_wait().unwrap().is_some());
+        assert_eq!(self.child.wait().unwrap().signal(), Some(signal.as_raw()));
     }
 
     /// Waits for the process to end, and gives its status.

@@ -48,7 +48,7 @@ fn an_open_bracket_continues_the_input() {
     let mut terminal = start(&directory);
     assert_eq!(terminal.enter("{ # }\r\ta ← ⟨'}'\r\"{\"⟩\r≠a }"), "2\n");
     assert_eq!(terminal.enter("≠\"a\rb\""), "3\n");
-    assert!(terminal.enter("⟨1}").starts_with("Error: Unmatched }"));
+    assert!(terminal.enter("⟨1}").starts_with("Error: Missing ⟩"));
     assert!(terminal.enter("(1").starts_with("Error: Missing )"));
     assert!(terminal.enter(")help {").contains("Block"));
 }
@@ -138,5 +138,5 @@ fn ctrl_c_ends_a_profiled_program_with_its_profile() {
     terminal.until("going");
     terminal.send(CTRL_C);
     terminal.until("Profile: ");
-    assert_eq!(terminal.status(), Some(130));
+    terminal.ends_by(rustix::process::Signal::INT);
 }

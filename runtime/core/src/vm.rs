@@ -106,7 +106,7 @@ impl Vm {
     }
 
     fn reset_limit(&self) {
-        self.signal.limit.store(stack::limit(), Ordering::SeqCst);
+        self.signal.limit.store(stack::program_limit(), Ordering::SeqCst);
         if self.signal.interrupted.load(Ordering::SeqCst) {
             self.interrupter().interrupt();
         }

@@ -7,6 +7,7 @@ pub mod arith;
 pub mod bits;
 mod column;
 pub mod convert;
+pub mod fork;
 pub mod interrupt;
 pub mod math;
 pub mod order;

@@ -9,6 +9,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
+use crate::fork::PerProcess;
+
 /// More threads than this would only wait for memory.
 const MAX_THREADS: usize = 256;
 /// The wait for a worker is for the end of one part, so it is short unless the worker has lost its core.
@@ -16,8 +18,8 @@ const SPINS: usize = 2000;
 
 /// A pool with at least this many workers, unless the system refuses them.
 fn pool(workers: usize) -> Option<Arc<ThreadPool>> {
-    static POOL: Mutex<Option<Arc<ThreadPool>>> = Mutex::new(None);
-    let mut pool = POOL.lock().unwrap_or_else(PoisonError::into_inner);
+    static POOL: PerProcess<Mutex<Option<Arc<ThreadPool>>>> = PerProcess::new();
+    let mut pool = POOL.get().lock().unwrap_or_else(PoisonError::into_inner);
     if pool.as_ref().is_none_or(|pool| pool.current_num_threads() < workers) {
         let builder = ThreadPoolBuilder::new().num_threads(workers).thread_name(|_| "worker".into());
         *pool = builder.build().ok().map(Arc::new).or(pool.take());

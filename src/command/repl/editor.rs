@@ -79,6 +79,8 @@ impl Editor {
         if session.terminal().take_open_line() {
             session.terminal().print_line(b"")?;
         }
+        // The editor puts the settings back itself, unless a signal ends the process.
+        let _terminal = rasher::internal::shutdown::SavedTerminal::new();
         let input = match self.lines.readline(PROMPT) {
             Ok(input) => input,
             Err(ReadlineError::Eof) => return Ok(None),

@@ -61,7 +61,7 @@ pub fn run(session: &mut Session, is_silent: bool) -> Result<()> {
     let mut repl = Repl { session, settings, spellings: Spellings::default(), last_profile: None };
     // Where the input is a file or a pipe, nobody is there to carry on after Ctrl-C.
     if stdin().is_terminal() {
-        interrupt::install(repl.session.trigger());
+        interrupt::survive_ctrl_c();
     }
     repl.settle(Ok(()))?;
     let mut reader = match !is_silent && can_edit() {
@@ -70,8 +70,8 @@ pub fn run(session: &mut Session, is_silent: bool) -> Result<()> {
     };
     loop {
         let input = match &mut reader {
-            Reader::Editor(editor) => editor.read(&repl)?,
-            Reader::Plain(plain) => plain.read(repl.session)?,
+            Reader::Editor(editor) => interrupt::while_idle(true, || editor.read(&repl))?,
+            Reader::Plain(plain) => interrupt::while_idle(false, || plain.read(repl.session))?,
         };
         let Some(input) = input else { return Ok(()) };
         let outcome = repl.execute(&input, true);

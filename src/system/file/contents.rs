@@ -1,15 +1,17 @@
 //! Reading and writing whole files.
 
 use std::fs::File;
-use std::io::Read;
+use std::io;
 use std::path::Path;
 
 use rasher_core::error::Result;
 use rasher_core::system::{argument, text};
 use rasher_core::value::{Array, Value, heap};
+use rustix::fs::OFlags;
 
+use super::descriptor;
 use super::overwrite::overwrite;
-use crate::system::{Attempt, World, encoding, with_descriptors};
+use crate::system::{Attempt, World, blocking, encoding, with_descriptors};
 
 #[derive(Clone, Copy)]
 pub enum Format {
@@ -44,35 +46,49 @@ impl Format {
     }
 }
 
+pub fn open(path: &str, flags: OFlags) -> io::Result<File> {
+    match descriptor::stream(path) {
+        Some(file) => Ok(file),
+        None => with_descriptors(|| Ok(blocking::open(path, flags)?)),
+    }
+}
+
 pub fn read(world: &World, path: &str) -> Result<Vec<u8>> {
-    /// How much to read from a file of unknown size between checks that memory remains.
-    const STEP: usize = 64 << 20;
+    /// The least that the buffer grows by, for a file of unknown size.
+    const STEP: usize = 64 << 10;
     world.open_files.flush()?;
+    if descriptor::is_standard_input(path) {
+        return world.terminal.read_to_end();
+    }
     if path.starts_with("/dev/") {
         world.terminal.flush()?;
     }
-    // Opening it again would miss what is buffered.
-    if path == "/dev/stdin" && world.terminal.has_read_input() {
-        return world.terminal.read_to_end();
-    }
-    let file = with_descriptors(|| File::open(path)).on_file("read", path)?;
-    let size = file.metadata().on_file("read", path)?.len() as usize;
+    let file = open(path, OFlags::RDONLY).on_file("read", path)?;
+    let mut room = match file.metadata().on_file("read", path)?.len() as usize {
+        0 => STEP,
+        // The byte to spare lets a read find the end.
+        size => size.saturating_add(1),
+    };
     let mut bytes = Vec::new();
-    heap::check_available(size.saturating_mul(2))?;
-    bytes.try_reserve_exact(size).on_file("read", path)?;
-    while (&file).take(STEP as u64).read_to_end(&mut bytes).on_file("read", path)? == STEP {
-        heap::check_available(2 * bytes.len())?;
+    loop {
+        if bytes.len() == bytes.capacity() {
+            heap::check_available(bytes.len().saturating_add(room).saturating_mul(2))?;
+            bytes.try_reserve_exact(room).on_file("read", path)?;
+            room = STEP.max(bytes.capacity() / 2);
+        }
+        if blocking::read(&file, &mut bytes).on_file("read", path)? == 0 {
+            return Ok(bytes);
+        }
     }
-    Ok(bytes)
 }
 
-fn write(world: &World, path: &str, bytes: &[u8]) -> Result<()> {
-    match path {
-        "/dev/stdout" => world.terminal.print(&[bytes]),
-        "/dev/stderr" => world.terminal.print_error(bytes),
-        _ => {
-            world.flush()?;
-            with_descriptors(|| overwrite(world, Path::new(path), bytes)).on_file("write", path)
-        }
+fn write(world: &World, path: &str, mut bytes: &[u8]) -> Result<()> {
+    if let Some(stream) = descriptor::standard_stream(path) {
+        return world.terminal.write(stream, bytes);
+    }
+    world.flush()?;
+    match descriptor::stream(path) {
+        Some(file) => blocking::write(file, &mut bytes).on_file("write", path),
+        None => with_descriptors(|| overwrite(Path::new(path), bytes)).on_file("write", path),
     }
 }

@@ -1,20 +1,20 @@
 //! `•file.Open`: a file that is read or written a piece at a time, through a buffer of fixed size.
 
 use std::cell::RefCell;
-use std::fs::{self, File, OpenOptions};
-use std::io::{self, BufRead, BufReader, BufWriter, Read, Seek, SeekFrom, Write};
+use std::fs;
 use std::rc::{Rc, Weak};
+use std::time::Instant;
 
 use rasher_core::error::{Error, Result, bail};
-use rasher_core::stack;
-use rasher_core::system::{argument, function, text};
-use rasher_core::value::{Array, Value, heap};
+use rasher_core::system::{argument, function};
+use rasher_core::value::Value;
+use rustix::fs::{OFlags, SeekFrom};
 
-use super::{Identity, mapping};
-use crate::system::encoding::UTF8_MARK;
-use crate::system::{Attempt, World, with_descriptors};
-
-const BUFFER_SIZE: usize = 64 << 10;
+use super::reader::{Reader, Source};
+use super::{Identity, contents, descriptor, mapping};
+use crate::system::inlet::Inlet;
+use crate::system::outlet::Outlet;
+use crate::system::{Attempt, World, terminal};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Mode {
@@ -24,17 +24,17 @@ enum Mode {
 }
 
 enum Stream {
-    Reading(BufReader<File>),
-    Writing(BufWriter<File>),
+    Reading(Reader),
+    Writing(Outlet, Identity),
+    /// Standard output or error, which stays in order with `•Out` and `•Err`.
+    Printing(Rc<World>, terminal::Stream),
     Closed,
 }
 
 struct Handle {
     path: String,
-    file: Identity,
     mode: Mode,
     stream: Stream,
-    is_at_start: bool,
     /// Whether the failure to write what is buffered has been raised by the handle's own function, or between runs.
     /// Any other error might be caught and taken for something else.
     is_failure_known: bool,
@@ -64,18 +64,25 @@ impl OpenFiles {
         open.map(|handle| action(&mut handle.borrow_mut())).collect()
     }
 
-    pub fn writes(&self, file: Identity) -> bool {
-        self.each(|handle| handle.file == file).contains(&true)
-    }
-
     /// Whether a handle can change what a file holds already.
     pub fn overwrites(&self, file: Identity) -> bool {
-        self.each(|handle| handle.file == file && handle.mode == Mode::Write).contains(&true)
+        let overwrites = |handle: &mut Handle| {
+            handle.mode == Mode::Write && matches!(handle.stream, Stream::Writing(_, own) if own == file)
+        };
+        self.each(overwrites).contains(&true)
     }
 
     /// One failure does not keep the others from being written.
     pub fn flush(&self) -> Result<()> {
         self.each(Handle::flush_unasked).into_iter().collect()
+    }
+
+    pub fn flush_by(&self, deadline: Instant) {
+        self.each(|handle| {
+            if let Stream::Writing(outlet, _) = &handle.stream {
+                outlet.flush_by(deadline);
+            }
+        });
     }
 
     /// As `flush`, between runs. It also fails for a handle that has been dropped.
@@ -95,40 +102,48 @@ impl OpenFiles {
     }
 }
 
-pub fn open(world: &World, path: &str, w: Option<Value>) -> Result<Value> {
-    let modes = [("read", Mode::Read), ("write", Mode::Write), ("append", Mode::Append)];
-    let mode = w.map_or(Ok(Mode::Read), |w| argument::choice(&w, "𝕨", &modes))?;
-    world.flush()?;
-    let mut options = OpenOptions::new();
-    match mode {
-        Mode::Read => options.read(true),
-        Mode::Write => options.write(true).create(true).truncate(true),
-        Mode::Append => options.append(true).create(true),
-    };
+fn open_stream(world: &Rc<World>, path: &str, mode: Mode) -> Result<Stream> {
+    if mode == Mode::Read && descriptor::is_standard_input(path) {
+        return Ok(Stream::Reading(Reader::new(Source::StandardInput(world.clone()))));
+    }
+    if mode != Mode::Read
+        && let Some(stream) = descriptor::standard_stream(path)
+    {
+        return Ok(Stream::Printing(world.clone(), stream));
+    }
     if mode == Mode::Write
         && let Ok(old) = fs::metadata(path)
     {
         mapping::detach(&old).on_file("open", path)?;
     }
-    let file = with_descriptors(|| options.open(path)).on_file("open", path)?;
+    let flags = match mode {
+        Mode::Read => OFlags::RDONLY,
+        Mode::Write => OFlags::WRONLY | OFlags::CREATE | OFlags::TRUNC,
+        Mode::Append => OFlags::WRONLY | OFlags::CREATE | OFlags::APPEND,
+    };
+    let file = contents::open(path, flags).on_file("open", path)?;
     let metadata = file.metadata().on_file("open", path)?;
     if metadata.is_dir() {
         bail!("Cannot open \"{path}\": Is a directory");
     }
-    let stream = match mode {
-        Mode::Read => Stream::Reading(BufReader::with_capacity(BUFFER_SIZE, file)),
-        _ => Stream::Writing(BufWriter::with_capacity(BUFFER_SIZE, file)),
-    };
+    Ok(match mode {
+        Mode::Read => Stream::Reading(Reader::new(Source::File(Inlet::from_file(file)))),
+        Mode::Write | Mode::Append => Stream::Writing(Outlet::to_file(file), Identity::of(&metadata)),
+    })
+}
+
+pub fn open(world: &Rc<World>, path: &str, w: Option<Value>) -> Result<Value> {
+    let modes = [("read", Mode::Read), ("write", Mode::Write), ("append", Mode::Append)];
+    let mode = w.map_or(Ok(Mode::Read), |w| argument::choice(&w, "𝕨", &modes))?;
+    world.flush()?;
     let handle = Rc::new(RefCell::new(Handle {
         path: path.into(),
-        file: Identity::of(&metadata),
         mode,
-        stream,
-        is_at_start: true,
+        stream: open_stream(world, path, mode)?,
         is_failure_known: false,
         lost: world.open_files.lost.clone(),
     }));
-    if mode != Mode::Read {
+    if handle.borrow().is_writing() {
         world.open_files.add(&handle);
     }
     let bind = |(name, method): (_, Method)| {
@@ -156,13 +171,13 @@ const METHODS: [(&str, Method); 7] = [
 
 impl Handle {
     fn is_writing(&self) -> bool {
-        matches!(self.stream, Stream::Writing(_))
+        matches!(self.stream, Stream::Writing(..))
     }
 
     fn unsuited<T>(&self) -> Result<T> {
         let state = match self.stream {
             Stream::Reading(_) => "open only for reading",
-            Stream::Writing(_) => "open only for writing",
+            Stream::Writing(..) | Stream::Printing(..) => "open only for writing",
             Stream::Closed => "closed",
         };
         bail!("\"{}\" is {state}", self.path)
@@ -170,56 +185,23 @@ impl Handle {
 
     fn read_line(&mut self) -> Result<Value> {
         let Stream::Reading(reader) = &mut self.stream else { return self.unsuited() };
-        let mut line = Vec::new();
-        let ending = loop {
-            let buffered = fill(reader, &self.path)?;
-            let (end, is_empty) = (memchr::memchr2(b'\n', b'\r', buffered), buffered.is_empty());
-            let (length, ending) = (end.unwrap_or(buffered.len()), end.map(|end| buffered[end]));
-            line.extend(&buffered[..length]);
-            reader.consume(length + usize::from(ending.is_some()));
-            if ending.is_some() || is_empty {
-                break ending;
-            }
-            heap::check_available(line.len() * size_of::<u32>())?;
-        };
-        if ending == Some(b'\r') && fill(reader, &self.path)?.starts_with(b"\n") {
-            reader.consume(1);
-        }
-        let is_first = std::mem::take(&mut self.is_at_start);
-        match line.strip_prefix(UTF8_MARK).filter(|_| is_first).unwrap_or(&line) {
-            [] if ending.is_none() => Ok(Value::character(0)),
-            line => match str::from_utf8(line) {
-                Ok(line) => text::string(line),
-                Err(error) => {
-                    let byte = line[error.valid_up_to()];
-                    bail!("\"{}\" is not valid UTF-8: this line has the byte 0x{byte:02X}", self.path)
-                }
-            },
-        }
+        reader.read_line(&self.path)
     }
 
-    /// Reads `x` bytes, or as many as are left.
     fn read_bytes(&mut self, x: &Value) -> Result<Value> {
-        let mut wanted = if x.as_number() == Some(f64::INFINITY) { usize::MAX } else { argument::natural(x, "𝕩")? };
+        let count = if x.as_number() == Some(f64::INFINITY) { usize::MAX } else { argument::natural(x, "𝕩")? };
         let Stream::Reading(reader) = &mut self.stream else { return self.unsuited() };
-        let mut bytes = Vec::new();
-        loop {
-            let step = wanted.min(BUFFER_SIZE) as u64;
-            match reader.take(step).read_to_end(&mut bytes).on_file("read", &self.path)? {
-                0 => break,
-                read => wanted -= read,
-            }
-            heap::check_available(2 * bytes.len())?;
-        }
-        self.is_at_start &= bytes.is_empty();
-        Ok(Array::from_slice(&bytes)?.into())
+        reader.read_bytes(&self.path, count)
     }
 
     fn write(&mut self, bytes: &[u8]) -> Result<()> {
-        let Stream::Writing(writer) = &mut self.stream else { return self.unsuited() };
-        let written = writer.write_all(bytes);
+        let written = match &self.stream {
+            Stream::Writing(outlet, _) => outlet.write(&[bytes]).on_file("write", &self.path),
+            Stream::Printing(world, stream) => world.terminal.write(*stream, bytes),
+            Stream::Reading(_) | Stream::Closed => return self.unsuited(),
+        };
         self.is_failure_known = written.is_err();
-        written.on_file("write", &self.path)
+        written
     }
 
     /// Moves to a byte, counting from the end if `x` is negative. The result is counted from the start.
@@ -228,15 +210,17 @@ impl Handle {
         let place = u64::try_from(offset).map_or(SeekFrom::End(offset), SeekFrom::Start);
         let position = match &mut self.stream {
             Stream::Reading(reader) => reader.seek(place),
-            Stream::Writing(writer) => writer.seek(place),
+            Stream::Writing(outlet, _) => outlet.seek(place),
+            Stream::Printing(..) => Err(rustix::io::Errno::SPIPE),
             Stream::Closed => return self.unsuited(),
         };
-        let position = position.on_file("seek in", &self.path)?;
-        self.is_at_start = position == 0;
-        Ok((position as f64).into())
+        Ok((position.on_file("seek in", &self.path)? as f64).into())
     }
 
     fn flush(&mut self) -> Result<()> {
+        if let Stream::Printing(world, _) = &self.stream {
+            return world.terminal.flush();
+        }
         self.write_buffer().inspect_err(|_| self.is_failure_known = true)
     }
 
@@ -247,7 +231,7 @@ impl Handle {
 
     fn write_buffer(&mut self) -> Result<()> {
         match &mut self.stream {
-            Stream::Writing(writer) => writer.flush().on_file("write", &self.path),
+            Stream::Writing(outlet, _) => outlet.flush().on_file("write", &self.path),
             _ => Ok(()),
         }
     }
@@ -263,16 +247,6 @@ impl Drop for Handle {
     fn drop(&mut self) {
         if let Err(error) = self.flush_unasked() {
             self.lost.borrow_mut().get_or_insert(error);
-        }
-    }
-}
-
-/// What is buffered, after waiting for more if need be. A signal ends the wait only if it interrupts the run.
-fn fill<'a>(reader: &'a mut BufReader<File>, path: &str) -> Result<&'a [u8]> {
-    loop {
-        match reader.fill_buf() {
-            Err(error) if error.kind() == io::ErrorKind::Interrupted => stack::check_interrupt()?,
-            filled => return filled.map(drop).on_file("read", path).map(|()| reader.buffer()),
         }
     }
 }

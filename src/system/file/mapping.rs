@@ -9,8 +9,8 @@ use memmap2::{Mmap, MmapMut};
 use rasher_core::error::Result;
 use rasher_core::value::{Array, Elem, Native, Value, heap};
 
-use super::Identity;
 use super::contents::Format;
+use super::{Identity, descriptor};
 use crate::system::{Attempt, World, with_descriptors};
 
 /// The mappings of all threads, by address. No mapped memory is read while this is locked, so that a handler of
@@ -49,7 +49,9 @@ impl Drop for Owner {
 pub fn map(world: &World, path: &str) -> Result<Value> {
     world.open_files.flush()?;
     let suits = |file: Metadata| file.is_file() && file.len() > 0 && !world.open_files.overwrites(Identity::of(&file));
-    if !fs::metadata(path).is_ok_and(suits) {
+    let is_partly_read = descriptor::is_standard_input(path)
+        && (world.terminal.has_read_input() || rustix::fs::tell(rustix::stdio::stdin()) != Ok(0));
+    if is_partly_read || !fs::metadata(path).is_ok_and(suits) {
         return Format::Bytes.read(world, path);
     }
     let file = with_descriptors(|| File::open(path)).on_file("read", path)?;

@@ -1,7 +1,7 @@
-//! What the file system records about a file. Only `Type` looks at a link instead of through it.
+//! What the file system records about a file. Only `Type` and `Exists` look at a link instead of through it.
 
 use std::fs::{self, Metadata, Permissions};
-use std::io::{self, ErrorKind};
+use std::io;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::time::SystemTime;
 
@@ -17,11 +17,8 @@ fn metadata(path: &str) -> Result<Metadata> {
     fs::metadata(path).on_file("examine", path)
 }
 
-pub fn exists(path: &str) -> Result<Value> {
-    match fs::metadata(path) {
-        Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => Ok(false.into()),
-        found => found.on_file("examine", path).map(|_| true.into()),
-    }
+pub fn exists(path: &str) -> bool {
+    fs::symlink_metadata(path).is_ok()
 }
 
 pub fn file_type(path: &str) -> Result<Value> {

@@ -1,15 +1,18 @@
 //! `•file`, and its short names. Each script has its own, because paths are relative to the script.
 
+mod attributes;
 mod contents;
+mod descriptor;
 mod handle;
 mod mapping;
 mod metadata;
 mod overwrite;
 pub mod path;
+mod reader;
+mod sharing;
 mod tree;
 
 use std::fs::Metadata;
-use std::os::fd::BorrowedFd;
 use std::os::unix::fs::MetadataExt;
 use std::rc::Rc;
 
@@ -31,10 +34,6 @@ impl Identity {
     fn of(file: &Metadata) -> Identity {
         Identity(file.dev(), file.ino())
     }
-
-    fn of_descriptor(descriptor: BorrowedFd) -> Option<Identity> {
-        rustix::fs::fstat(descriptor).ok().map(|file| Identity(file.st_dev, file.st_ino))
-    }
 }
 
 /// What a file function knows besides its arguments.
@@ -54,16 +53,17 @@ enum Signature {
     /// `𝕩` is a path to create or remove.
     Change(fn(&str) -> Result<Value>),
     /// `𝕩` is a path, and `𝕨` is optional.
-    Setting(fn(&World, &str, Option<Value>) -> Result<Value>),
+    Setting(fn(&Rc<World>, &str, Option<Value>) -> Result<Value>),
     /// `𝕩` is the source and `𝕨` the target, which is the result.
     Transfer(fn(&str, &str) -> Result<()>),
     /// Reads `𝕩`, or writes `𝕩` to `𝕨`.
     Contents(contents::Format),
     At,
+    Exists,
 }
 
 const FUNCTIONS: [(&str, Signature); 26] = {
-    use Signature::{At, Change, Contents, Parts, Path, Setting, Transfer};
+    use Signature::{At, Change, Contents, Exists, Parts, Path, Setting, Transfer};
     use contents::Format;
     [
         ("•file.At", At),
@@ -72,7 +72,7 @@ const FUNCTIONS: [(&str, Signature); 26] = {
         ("•file.BaseName", Parts(|[_, base, _]| text::string(base))),
         ("•file.Extension", Parts(|[.., extension]| text::string(extension))),
         ("•file.Parts", Parts(|parts| text::strings(parts.iter()))),
-        ("•file.Exists", Path(metadata::exists)),
+        ("•file.Exists", Exists),
         ("•file.Type", Path(metadata::file_type)),
         ("•file.Created", Path(metadata::created)),
         ("•file.Accessed", Path(|path| metadata::time(path, Metadata::accessed))),
@@ -112,12 +112,23 @@ impl Files {
         self.resolve(path, what)
     }
 
+    /// Any string will do, even one that no file could have as its name.
+    fn exists(&self, x: &Value) -> Result<Value> {
+        let is_string = x.as_array().is_some_and(|x| x.rank() == 1 && x.iter().all(|c| c.as_char().is_some()));
+        match self.resolve(x, "𝕩") {
+            Ok(path) => Ok(metadata::exists(&path).into()),
+            Err(_) if is_string => Ok(false.into()),
+            Err(error) => Err(error),
+        }
+    }
+
     fn call(&self, signature: Signature, w: Option<Value>, x: &Value) -> Result<Value> {
         let path = match (signature, w) {
             (Signature::Parts(select), w) => {
                 return no_left(w).and_then(|()| select(path::parts(&argument::string(x, "𝕩")?)?));
             }
             (Signature::Path(query), w) => return no_left(w).and_then(|()| query(&self.resolve(x, "𝕩")?)),
+            (Signature::Exists, w) => return no_left(w).and_then(|()| self.exists(x)),
             (Signature::Change(change), w) => return no_left(w).and_then(|()| change(&self.locate(x, "𝕩")?)),
             (Signature::Setting(access), w) => return access(&self.world, &self.resolve(x, "𝕩")?, w),
             (Signature::Contents(format), None) => return format.read(&self.world, &self.resolve(x, "𝕩")?),

@@ -1,22 +1,28 @@
 //! Making, moving and removing whole files. Nothing here overwrites a file or removes through a link.
 
 use std::fs::{self, File, OpenOptions};
-use std::io::{self, ErrorKind};
+use std::io::{self, ErrorKind, Read, Write};
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 
 use rasher_core::error::{Result, bail};
 use rasher_core::system::text;
 use rasher_core::value::Value;
-use rustix::fs::{CWD, RenameFlags, renameat_with};
+use rustix::fs::{CWD, OFlags, RenameFlags, renameat_with};
 use rustix::io::Errno;
 
-use crate::system::{Attempt, with_descriptors};
+use crate::system::outlet::BUFFER_SIZE;
+use crate::system::shutdown::FileChange;
+use crate::system::{Attempt, blocking, with_descriptors};
 
 pub fn list(path: &str) -> Result<Value> {
-    let name = |entry: io::Result<fs::DirEntry>| Ok(entry?.file_name().to_string_lossy().into_owned());
-    let names =
-        with_descriptors(|| fs::read_dir(path)).and_then(|entries| entries.map(name).collect::<io::Result<Vec<_>>>());
-    text::strings(names.on_file("list", path)?.iter())
+    let mut names = Vec::new();
+    for entry in with_descriptors(|| fs::read_dir(path)).on_file("list", path)? {
+        match entry.on_file("list", path)?.file_name().into_string() {
+            Ok(name) => names.push(name),
+            Err(name) => bail!("Cannot list \"{path}\": The name {name:?} is not valid UTF-8"),
+        }
+    }
+    text::strings(names.iter())
 }
 
 pub fn create_directory(path: &str) -> Result<Value> {
@@ -51,13 +57,33 @@ pub fn rename(source: &str, target: &str) -> Result<()> {
 
 pub fn copy(source: &str, target: &str) -> Result<()> {
     let copy = || {
-        let mut from = File::open(source)?;
+        let from = blocking::open(source, OFlags::RDONLY)?;
         let metadata = from.metadata()?;
         if metadata.is_dir() {
             return Err(ErrorKind::IsADirectory.into());
         }
+        let _change = FileChange::begin();
         let mut to = OpenOptions::new().write(true).create_new(true).mode(metadata.mode() & 0o777).open(target)?;
-        io::copy(&mut from, &mut to).map(drop).inspect_err(|_| drop(fs::remove_file(target)))
+        let copied = if metadata.is_file() { copy_file(&from, &mut to) } else { copy_stream(&from, &mut to) };
+        copied.inspect_err(|_| drop(fs::remove_file(target)))
     };
     with_descriptors(copy).attempt(format_args!("copy \"{source}\" to \"{target}\""))
+}
+
+fn copy_file(from: &File, to: &mut File) -> io::Result<()> {
+    /// How much the system copies between two looks for an interrupt.
+    const STEP: u64 = 64 << 20;
+    while io::copy(&mut from.take(STEP), to)? == STEP {
+        blocking::check_interrupt()?;
+    }
+    Ok(())
+}
+
+fn copy_stream(from: &File, to: &mut File) -> io::Result<()> {
+    let mut bytes = Vec::with_capacity(BUFFER_SIZE);
+    while blocking::read(from, &mut bytes)? > 0 {
+        to.write_all(&bytes)?;
+        bytes.clear();
+    }
+    Ok(())
 }

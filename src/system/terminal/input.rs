@@ -1,50 +1,47 @@
 //! Standard input, by lines, by characters or whole, through one buffer.
 
 use rasher_core::error::{Result, bail};
-use rasher_core::stack;
 use rasher_core::system::text;
 use rasher_core::value::{Value, heap};
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::event::PollFlags;
+use rustix::fs::SeekFrom;
 use rustix::stdio::stdin;
 use rustix::termios::{self, LocalModes, OptionalActions, SpecialCodeIndex};
 
-use super::{BUFFER_SIZE, Terminal, when_ready};
-use crate::system::Attempt;
+use super::Terminal;
 use crate::system::encoding::UTF8_MARK;
-
-#[derive(Default)]
-pub struct Input {
-    bytes: Vec<u8>,
-    /// How many of the bytes the program has had.
-    used: usize,
-}
-
-impl Input {
-    fn unread(&self) -> &[u8] {
-        &self.bytes[self.used..]
-    }
-}
+use crate::system::inlet::Inlet;
+use crate::system::shutdown::SavedTerminal;
+use crate::system::{Attempt, blocking};
 
 impl Terminal {
     /// Waits for more of standard input, and tells whether there was any.
-    fn read_more(&self, input: &mut Input) -> Result<bool> {
+    fn read_more(&self, input: &mut Inlet) -> Result<bool> {
         self.flush()?;
-        input.bytes.drain(..std::mem::take(&mut input.used));
         if self.end_is_pending.take() {
             return Ok(false);
         }
-        heap::check_available(input.bytes.len() * size_of::<u32>())?;
-        input.bytes.reserve(BUFFER_SIZE);
-        let read = || match stack::check_interrupt() {
-            Ok(()) => rustix::io::read(stdin(), rustix::buffer::spare_capacity(&mut input.bytes)).map(Ok),
-            Err(interrupted) => Ok(Err(interrupted)),
-        };
-        let count = when_ready(stdin(), PollFlags::IN, read).attempt("read standard input")??;
-        let is_ended = count > 0 && input.bytes.pop_if(|last| Some(*last) == self.end_of_input.get()).is_some();
+        heap::check_available(input.unread().len() * 2)?;
+        let count = input.read_more().attempt("read standard input")?;
+        let is_ended = count > 0 && self.end_of_input.get().is_some_and(|end| input.strip_last(end));
         if is_ended && count > 1 {
             self.end_is_pending.set(true);
         }
         Ok(count > usize::from(is_ended))
+    }
+
+    /// Gives `take` the buffer, which has no unread bytes only at the end of input.
+    pub(in crate::system) fn with_input<T>(&self, take: impl FnOnce(&mut Inlet) -> T) -> Result<T> {
+        let mut input = self.input.borrow_mut();
+        let input = input.get_or_insert_default();
+        if input.unread().is_empty() {
+            self.read_more(input)?;
+        }
+        Ok(take(input))
+    }
+
+    pub(in crate::system) fn seek_input(&self, place: SeekFrom) -> rustix::io::Result<u64> {
+        self.input.borrow_mut().get_or_insert_default().seek(place)
     }
 
     /// Whether some of standard input may be in the buffer.
@@ -57,7 +54,7 @@ impl Terminal {
         let mut input = self.input.borrow_mut();
         let input = input.get_or_insert_default();
         while self.read_more(input)? {}
-        Ok(std::mem::take(&mut input.bytes))
+        Ok(input.take_all())
     }
 
     /// Gives the next line, without its ending, to `take`. There is none at the end of input.
@@ -75,8 +72,7 @@ impl Terminal {
                 break searched;
             }
         };
-        input.used += length;
-        let line = &input.bytes[input.used - length..input.used];
+        let line = input.take(length);
         let line = line.strip_prefix(UTF8_MARK).filter(|_| is_first).unwrap_or(line);
         Ok((length > 0).then(|| take(line.strip_suffix(b"\r\n").or(line.strip_suffix(b"\n")).unwrap_or(line))))
     }
@@ -90,34 +86,40 @@ impl Terminal {
     pub(super) fn read_character(&self, waits: bool) -> Result<Value> {
         let mut input = self.input.borrow_mut();
         let input = input.get_or_insert_default();
-        if !waits && input.unread().is_empty() {
-            self.flush()?;
-            if poll(&mut [PollFd::new(&stdin(), PollFlags::IN)], Some(&Timespec::default())) != Ok(1) {
-                return Ok(0.into());
-            }
-        }
         let is_partial = |bytes: &[u8]| match str::from_utf8(&bytes[..bytes.len().min(4)]) {
             Ok(text) => text.is_empty(),
             Err(error) => error.valid_up_to() == 0 && error.error_len().is_none(),
         };
-        while is_partial(input.unread()) && self.read_more(input)? {}
+        while is_partial(input.unread()) {
+            // The start of a character stays in the buffer until the rest has come.
+            if !waits && !blocking::is_ready(stdin(), PollFlags::IN) {
+                return self.flush().map(|()| 0.into());
+            }
+            if !self.read_more(input)? {
+                break;
+            }
+        }
         let head = &input.unread()[..input.unread().len().min(4)];
         let Some(chunk) = head.utf8_chunks().next() else { return Ok(0.into()) };
         let (character, length) = chunk.valid().chars().next().map_or((head[0].into(), 1), |c| (c, c.len_utf8()));
-        input.used += length;
+        input.take(length);
         Ok(character.into())
     }
 
     /// Raw mode passes each key on at once, without echo. It does nothing if input is not a terminal.
     pub fn set_raw_mode(&self, is_raw: bool) -> Result<()> {
-        let cooked = self.cooked.take().or_else(|| is_raw.then(|| termios::tcgetattr(stdin()).ok())?);
-        let Some(mut settings) = cooked else { return Ok(()) };
-        if is_raw {
-            self.cooked.set(Some(settings.clone()));
-            settings.local_modes -= LocalModes::ICANON | LocalModes::ECHO;
-            settings.special_codes[SpecialCodeIndex::VMIN] = 1;
-            settings.special_codes[SpecialCodeIndex::VTIME] = 0;
+        let mut cooked = self.cooked.borrow_mut();
+        if !is_raw {
+            *cooked = None;
+            return Ok(());
         }
+        if cooked.is_none() {
+            *cooked = SavedTerminal::new();
+        }
+        let Some(mut settings) = cooked.as_ref().map(|saved| saved.settings().clone()) else { return Ok(()) };
+        settings.local_modes -= LocalModes::ICANON | LocalModes::ECHO;
+        settings.special_codes[SpecialCodeIndex::VMIN] = 1;
+        settings.special_codes[SpecialCodeIndex::VTIME] = 0;
         termios::tcsetattr(stdin(), OptionalActions::Now, &settings).attempt("set the terminal's mode")
     }
 }

@@ -1,7 +1,8 @@
 //! The standard streams.
 //!
 //! Standard output is buffered unless it is a terminal. It is flushed before anything else that could be seen out
-//! of order with it or that may wait: standard error, a read, a child process, native code or a delay.
+//! of order with it or that may wait: standard error, a read, a child process, native code or a delay. Otherwise
+//! its `Outlet` writes it soon.
 //!
 //! That holds for the command. In a host, which prints things of its own, output goes to a writer at once.
 
@@ -10,42 +11,43 @@ mod values;
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::io::{self, IsTerminal, Write};
-use std::os::fd::BorrowedFd;
+use std::time::Instant;
 
-use input::Input;
 pub use input::decode_line;
 use rasher_core::error::{Cause, Result};
-use rustix::event::{PollFd, PollFlags, poll};
 use rustix::io::Errno;
 use rustix::stdio::{stderr, stdout};
-use rustix::termios::Termios;
 pub(super) use values::register;
 
-use super::Attempt;
+use super::inlet::Inlet;
+use super::outlet::Outlet;
+use super::shutdown::SavedTerminal;
+use super::{Attempt, blocking};
 use crate::guard::{self, Guarded};
 
-/// The capacity of a pipe on Linux.
-const BUFFER_SIZE: usize = 64 << 10;
 /// What a shell reports for a program that `SIGPIPE` ended.
 const CLOSED_PIPE_STATUS: i32 = 128 + libc::SIGPIPE;
+/// This many writes cost less than starting the thread that a buffer needs, so the first ones are made at once.
+const DIRECT_WRITES: u32 = 8;
 
 /// One session's standard streams.
 #[derive(Default)]
 pub struct Terminal {
-    output: RefCell<Vec<u8>>,
-    is_unbuffered: OnceCell<bool>,
+    output: Outlet,
+    direct_writes: Cell<u32>,
+    is_on_screen: OnceCell<bool>,
     /// What stands in for standard output and standard error, if anything does.
     writers: Option<[Writer; 2]>,
-    /// Whether C's own buffer may hold output, which is older than that in `output`.
+    /// Whether C's own buffer may hold output.
     c_has_run: Cell<bool>,
     /// Whether the last write ended within a line.
     has_open_line: Cell<bool>,
     /// Whether what was buffered could not be written. The error may have gone to a `⎊` that was meant for another.
     has_lost_output: Cell<bool>,
     /// Set once the program has read from standard input.
-    input: RefCell<Option<Input>>,
+    input: RefCell<Option<Inlet>>,
     /// The settings to go back to, while in raw mode.
-    cooked: Cell<Option<Termios>>,
+    cooked: RefCell<Option<SavedTerminal>>,
     /// The byte that stands for the end of input, if the terminal driver has been told not to look for it.
     pub end_of_input: Cell<Option<u8>>,
     /// Whether that byte came right after the last that were read.
@@ -53,7 +55,7 @@ pub struct Terminal {
 }
 
 #[derive(Clone, Copy)]
-enum Stream {
+pub enum Stream {
     Output,
     Error,
 }
@@ -88,32 +90,45 @@ impl Terminal {
     pub fn with_writers(output: Option<Box<dyn Write>>, error: Option<Box<dyn Write>>) -> Terminal {
         let writers =
             [output.unwrap_or_else(|| Box::new(io::stdout())), error.unwrap_or_else(|| Box::new(io::stderr()))];
-        Terminal { writers: Some(writers.map(Writer::new)), is_unbuffered: true.into(), ..Terminal::default() }
+        Terminal { writers: Some(writers.map(Writer::new)), ..Terminal::default() }
     }
 
-    fn write(&self, stream: Stream, bytes: &[u8]) -> Result<()> {
-        let Some(&last) = bytes.last() else { return Ok(()) };
-        self.has_open_line.set(last != b'\n');
-        match (&self.writers, stream) {
-            (Some(writers), _) => writers[stream as usize].write(bytes),
-            (None, Stream::Output) => write(stdout(), bytes),
-            (None, Stream::Error) => write(stderr(), bytes),
+    pub(super) fn write(&self, stream: Stream, bytes: &[u8]) -> Result<()> {
+        match stream {
+            Stream::Output => self.print(&[bytes]),
+            Stream::Error => self.print_error(bytes),
         }
     }
 
     /// Writes to standard output.
+    #[inline]
     pub fn print(&self, parts: &[&[u8]]) -> Result<()> {
-        for part in parts {
-            if self.output.borrow().len() + part.len() > BUFFER_SIZE {
-                self.drain()?;
-            }
-            if part.len() > BUFFER_SIZE {
-                self.write(Stream::Output, part)?
-            } else {
-                self.output.borrow_mut().extend(*part)
-            }
+        let Some(&last) = parts.iter().rev().find_map(|part| part.last()) else { return Ok(()) };
+        self.has_open_line.set(last != b'\n');
+        self.catch_up_with_c();
+        let written = match &self.writers {
+            Some([output, _]) => return output.write(&parts.concat()),
+            None if self.writes_at_once() => self.output.write_now(parts),
+            None => self.output.write(parts),
+        };
+        written.or_else(|error| self.fail_output(error))
+    }
+
+    fn writes_at_once(&self) -> bool {
+        if self.direct_writes.get() < DIRECT_WRITES {
+            self.direct_writes.update(|count| count + 1);
+            return true;
         }
-        if *self.is_unbuffered.get_or_init(|| stdout().is_terminal()) { self.drain() } else { Ok(()) }
+        *self.is_on_screen.get_or_init(|| stdout().is_terminal())
+    }
+
+    #[cold]
+    fn fail_output(&self, error: Errno) -> Result<()> {
+        if error != Errno::CANCELED {
+            self.output.discard();
+            self.has_lost_output.set(true);
+        }
+        fail(error)
     }
 
     /// As `print`, with a line ending.
@@ -132,9 +147,14 @@ impl Terminal {
     }
 
     /// Writes to standard error, after all earlier output.
-    pub fn print_error(&self, bytes: &[u8]) -> Result<()> {
+    pub fn print_error(&self, mut bytes: &[u8]) -> Result<()> {
         self.flush()?;
-        self.write(Stream::Error, bytes)
+        let Some(&last) = bytes.last() else { return Ok(()) };
+        self.has_open_line.set(last != b'\n');
+        match &self.writers {
+            Some([_, error]) => error.write(bytes),
+            None => blocking::write(stderr(), &mut bytes).or_else(fail),
+        }
     }
 
     /// Keeps output in order with that of a foreign function that is about to run.
@@ -150,26 +170,26 @@ impl Terminal {
     /// Whether `flush` has nothing to do.
     #[inline]
     pub fn is_flushed(&self) -> bool {
-        self.output.borrow().is_empty() && self.writers.iter().flatten().all(|writer| writer.is_flushed.get())
+        self.output.is_flushed() && self.writers.iter().flatten().all(|writer| writer.is_flushed.get())
     }
 
     /// Writes out all that is buffered.
     pub fn flush(&self) -> Result<()> {
-        self.drain()?;
+        self.catch_up_with_c();
+        self.output.flush().or_else(|error| self.fail_output(error))?;
         self.writers.iter().flatten().try_for_each(Writer::flush)
     }
 
-    /// Empties the terminal's own buffer.
-    fn drain(&self) -> Result<()> {
+    pub(super) fn flush_by(&self, deadline: Instant) {
+        self.catch_up_with_c();
+        self.output.flush_by(deadline);
+    }
+
+    #[inline]
+    fn catch_up_with_c(&self) {
         if self.c_has_run.take() {
             flush_c_streams();
         }
-        // A host's writer may drop the session, which flushes.
-        let mut output = self.output.take();
-        let written = self.write(Stream::Output, &output).inspect_err(|_| self.has_lost_output.set(true));
-        output.clear();
-        self.output.replace(output);
-        written
     }
 }
 
@@ -179,27 +199,9 @@ pub fn flush_c_streams() {
     unsafe { libc::fflush(std::ptr::null_mut()) };
 }
 
-/// Repeats an operation that a signal cut short, or that found a non-blocking stream busy.
-fn when_ready<T>(
-    stream: BorrowedFd,
-    readiness: PollFlags,
-    mut operation: impl FnMut() -> Result<T, Errno>,
-) -> Result<T, Errno> {
-    loop {
-        match operation() {
-            Err(Errno::INTR) => {}
-            Err(Errno::AGAIN) => drop(poll(&mut [PollFd::new(&stream, readiness)], None)),
-            result => return result,
-        }
+fn fail(error: Errno) -> Result<()> {
+    match error {
+        Errno::PIPE => Err(Cause::Exit(CLOSED_PIPE_STATUS).into()),
+        _ => Err(error).attempt("write output"),
     }
-}
-
-fn write(stream: BorrowedFd, mut bytes: &[u8]) -> Result<()> {
-    while !bytes.is_empty() {
-        match when_ready(stream, PollFlags::OUT, || rustix::io::write(stream, bytes)) {
-            Err(Errno::PIPE) => return Err(Cause::Exit(CLOSED_PIPE_STATUS).into()),
-            written => bytes = &bytes[written.attempt("write output")?..],
-        }
-    }
-    Ok(())
 }

@@ -3,12 +3,14 @@
 //! `Deal` is a partial Knuth shuffle: of a list when it takes much of the range, and otherwise of a hash map of
 //! the positions that have moved. `Subset` sorts a small deal, and picks a large one in one pass over the range.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::hash::{BuildHasher, RandomState};
 use std::rc::Rc;
+use std::time::SystemTime;
 
 use fastrand::Rng;
 use foldhash::HashMap;
+use rasher_kernels::fork;
 
 use super::argument::{self, invalid};
 use super::{Registry, function};
@@ -21,21 +23,46 @@ const MAX_RANGE: usize = 1 << 53;
 const SPARSE_COST: usize = 16;
 
 pub(super) fn register(registry: &mut Registry) {
-    registry.safe("•rand", |_| generator(RandomState::new().hash_one(())));
+    registry.safe("•rand", |_| generator(unpredictable_seed(), Some(fork::generation())));
     registry.safe("•MakeRand", |name| {
-        function::monadic(name, |x| Ok(generator((argument::number(&x, "𝕩")? + 0.0).to_bits())))
+        function::monadic(name, |x| Ok(generator((argument::number(&x, "𝕩")? + 0.0).to_bits(), None)))
     });
 }
 
-fn generator(seed: u64) -> Value {
+/// A child of `fork` has its parent's random keys, so what sets it apart is hashed with them.
+fn unpredictable_seed() -> u64 {
+    RandomState::new().hash_one((std::process::id(), SystemTime::now()))
+}
+
+struct Generator {
+    rng: RefCell<Rng>,
+    /// The process that seeded it, if it is to be seeded again in a child.
+    generation: Cell<Option<usize>>,
+}
+
+impl Generator {
+    #[inline]
+    fn reseed_after_fork(&self) {
+        if self.generation.get().is_some_and(|seeded| seeded != fork::generation()) {
+            self.generation.set(Some(fork::generation()));
+            self.rng.borrow_mut().seed(unpredictable_seed());
+        }
+    }
+}
+
+fn generator(seed: u64, generation: Option<usize>) -> Value {
     type Method = fn(&mut Rng, Option<Value>, usize) -> Result<Value>;
     // Seeds that are small integers differ in only a few bits.
-    let rng = Rc::new(RefCell::new(Rng::with_seed(Rng::with_seed(seed).u64(..))));
+    let rng = RefCell::new(Rng::with_seed(Rng::with_seed(seed).u64(..)));
+    let generator = Rc::new(Generator { rng, generation: Cell::new(generation) });
     let methods: [(_, Method); 3] = [("(rand).Range", range), ("(rand).Deal", deal), ("(rand).Subset", subset)];
     let bind = |(name, method): (_, Method)| {
-        let rng = rng.clone();
+        let generator = generator.clone();
         function::ambivalent(name, move |_, w, x| match x.as_natural() {
-            Some(bound @ ..=MAX_RANGE) => method(&mut rng.borrow_mut(), w, bound),
+            Some(bound @ ..=MAX_RANGE) => {
+                generator.reseed_after_fork();
+                method(&mut generator.rng.borrow_mut(), w, bound)
+            }
             _ => Err(invalid("𝕩", "a natural number no more than 2⋆53", &x)),
         })
     };

@@ -17,7 +17,7 @@ use rasher_frontend::Role;
 pub use self::limit::{
     Allocator, Charge, check_available, limit, set_allocator, take_excess, take_shortage, with_limit, without_refusal,
 };
-pub use self::machine::machine_limit;
+pub use self::machine::{address_space_limit, machine_limit};
 use super::{Value, array, cycles, native, record};
 use crate::error::{Result, bail};
 

@@ -11,19 +11,21 @@ pub fn machine_limit() -> usize {
     static LIMIT: OnceLock<usize> = OnceLock::new();
     *LIMIT.get_or_init(|| {
         let groups = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
+        // The other half of the address space is for stacks, and for gaps between allocations.
+        let mappable = address_space_limit() / 2;
         let total =
-            group_limit(Path::new("/sys/fs/cgroup"), &groups).unwrap_or(usize::MAX).min(installed()).min(mappable());
+            group_limit(Path::new("/sys/fs/cgroup"), &groups).unwrap_or(usize::MAX).min(installed()).min(mappable);
         total - total / RESERVE
     })
 }
 
-/// Half of what `ulimit` lets the process map. The rest is for stacks, and for gaps between allocations.
-fn mappable() -> usize {
+/// The bytes that `ulimit` lets the process map. It does not allocate.
+pub fn address_space_limit() -> usize {
     let limit = |resource| {
         let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
         // SAFETY: it only fills the struct.
         unsafe { libc::getrlimit(resource, &mut limit) };
-        usize::try_from(limit.rlim_cur / 2).unwrap_or(usize::MAX)
+        usize::try_from(limit.rlim_cur).unwrap_or(usize::MAX)
     };
     limit(libc::RLIMIT_AS).min(limit(libc::RLIMIT_DATA))
 }

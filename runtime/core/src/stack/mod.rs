@@ -6,17 +6,23 @@
 //! Mapping a stack takes microseconds, which is too long for a host that calls a small function. So a thread can
 //! also keep one between calls.
 
+mod host;
+mod jump;
+
+use std::alloc::{Layout, handle_alloc_error};
 use std::cell::Cell;
-use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
 use memmap2::{MmapMut, MmapOptions};
 use rasher_kernels::interrupt;
 
+pub use self::host::on_host;
 use crate::error::{Cause, Error, Result};
 use crate::value::heap;
 
 /// Room for a few million nested calls. Pages are committed only when touched.
 const MAX_SIZE: usize = 1 << 30;
+/// With less, too little would be left beside the red zone.
+const MIN_SIZE: usize = 1 << 20;
 /// What any code may use between two checks.
 const RED_ZONE: usize = 256 << 10;
 /// Below this depth, the stack takes huge pages: recursion that gets so far is likely to go much further.
@@ -36,22 +42,39 @@ thread_local! {
     static KEPT: Cell<Option<Box<MmapMut>>> = const { Cell::new(None) };
 }
 
-/// Puts back the description of the stack.
-struct Restore(usize, usize, bool);
+/// What is known of the stack that is in use.
+#[derive(Clone, Copy)]
+struct Bounds {
+    limit: usize,
+    top: usize,
+    is_kept: bool,
+}
+
+impl Bounds {
+    const HOST: Bounds = Bounds { limit: 0, top: 0, is_kept: false };
+
+    #[inline]
+    fn apply(self) {
+        LIMIT.set(self.limit);
+        TOP.set(self.top);
+        IS_ON_KEPT.set(self.is_kept);
+    }
+}
+
+/// Puts back the bounds.
+struct Restore(Bounds);
 
 impl Restore {
     #[inline]
     fn current() -> Restore {
-        Restore(LIMIT.get(), TOP.get(), IS_ON_KEPT.get())
+        Restore(Bounds { limit: LIMIT.get(), top: TOP.get(), is_kept: IS_ON_KEPT.get() })
     }
 }
 
 impl Drop for Restore {
     #[inline]
     fn drop(&mut self) {
-        LIMIT.set(self.0);
-        TOP.set(self.1);
-        IS_ON_KEPT.set(self.2);
+        self.0.apply();
     }
 }
 
@@ -66,6 +89,12 @@ pub fn position() -> usize {
 #[inline(always)]
 pub fn limit() -> usize {
     LIMIT.get()
+}
+
+/// The `limit` of the program stack, even while a callback runs on the host's. It is zero between runs.
+#[inline]
+pub fn program_limit() -> usize {
+    if is_entered() { limit() } else { host::suspended_limit() }
 }
 
 /// Fails if the stack is full or the run has been interrupted.
@@ -127,7 +156,25 @@ pub fn with_ample<T>(body: impl FnOnce() -> T) -> T {
 /// Runs `body` on the program stack, making one if this thread is not already on it.
 #[inline]
 pub fn enter<T>(body: impl FnOnce() -> T) -> T {
-    if is_entered() { body() } else { switch(full_size(), body) }
+    if is_entered() { body() } else { enter_from_host(body) }
+}
+
+#[cold]
+fn enter_from_host<T>(body: impl FnOnce() -> T) -> T {
+    if host::is_suspended() {
+        return host::resume(body);
+    }
+    // Callbacks need to know where the host's stack was left. `stacker` would not say, so it is called from a small one.
+    match map(RED_ZONE) {
+        // SAFETY: the mapping is aligned and not in use.
+        Some(mut step) => unsafe { jump::run_at(top(&mut step), &host::HOST_LEFT_AT, || switch(full_size(), body)) },
+        None => switch(full_size(), body),
+    }
+}
+
+#[inline]
+fn top(stack: &mut MmapMut) -> usize {
+    stack.as_mut_ptr().expose_provenance() + stack.len()
 }
 
 /// As `enter`, but the stack is kept for the next time.
@@ -136,35 +183,29 @@ pub fn enter_kept<T>(body: impl FnOnce() -> T) -> T {
     if is_entered() {
         return body();
     }
-    let Some(mut stack) = KEPT.try_with(Cell::take).ok().and_then(|kept| kept.or_else(map)) else {
-        return switch(SEGMENT, body);
-    };
+    if host::is_suspended() {
+        return host::resume(body);
+    }
+    let kept = KEPT.try_with(Cell::take).ok().and_then(|kept| kept.or_else(|| map(full_size())));
+    let Some(mut stack) = kept else { return switch(SEGMENT, body) };
     let _restore = Restore::current();
-    LIMIT.set(stack.as_ptr().addr() + RED_ZONE);
-    TOP.set(stack.as_ptr().addr() + stack.len());
-    IS_ON_KEPT.set(true);
-    // Only pointers pass between the stacks: copying anything wider stalls on the stores that have just made it.
-    let (mut body, mut result, mut panic) = (Some(body), None, None);
-    let mut run = || {
-        if let Err(payload) = catch_unwind(AssertUnwindSafe(|| result = body.take().map(|body| body()))) {
-            panic = Some(payload);
-        }
-    };
-    // SAFETY: the mapping is aligned and not in use, and no panic leaves the closure.
-    unsafe { psm::on_stack(stack.as_mut_ptr(), stack.len(), &mut run) };
+    let top = top(&mut stack);
+    Bounds { limit: stack.as_ptr().addr() + RED_ZONE, top, is_kept: true }.apply();
+    // SAFETY: the mapping is aligned and not in use.
+    let result = unsafe { jump::run_at(top, &host::HOST_LEFT_AT, body) };
     KEPT.with(|kept| kept.set(Some(stack)));
-    result.unwrap_or_else(|| resume_unwind(panic.expect("the body returned or panicked")))
+    result
 }
 
 /// Where memory is short, recursion must overflow before the system kills the process.
 fn full_size() -> usize {
-    (heap::machine_limit() / 4).clamp(SEGMENT, MAX_SIZE).next_multiple_of(GUARD)
+    (heap::machine_limit() / 4).clamp(MIN_SIZE, MAX_SIZE).next_multiple_of(GUARD)
 }
 
 #[cold]
-fn map() -> Option<Box<MmapMut>> {
-    let mut stack = MmapOptions::new().len(full_size()).stack().map_anon().ok()?;
-    heap::advise_huge_pages(stack.as_ptr().addr(), stack.len() - SHALLOW);
+fn map(size: usize) -> Option<Box<MmapMut>> {
+    let mut stack = MmapOptions::new().len(size).stack().map_anon().ok()?;
+    heap::advise_huge_pages(stack.as_ptr().addr(), stack.len().saturating_sub(SHALLOW));
     // SAFETY: the range is the start of the mapping, which nothing uses.
     (unsafe { libc::mprotect(stack.as_mut_ptr().cast(), GUARD, libc::PROT_NONE) } == 0).then(|| Box::new(stack))
 }
@@ -198,13 +239,24 @@ pub fn with_room<T>(bytes: usize, body: impl FnOnce() -> T) -> T {
     body()
 }
 
+/// The size for a new stack: less than is wanted, if the address space has no room. `stacker` would panic there.
+fn obtainable(wanted: usize) -> usize {
+    let mut size = wanted;
+    while MmapOptions::new().len(size + 2 * GUARD).map_anon().is_err() {
+        if size <= MIN_SIZE {
+            handle_alloc_error(Layout::new::<[u8; MIN_SIZE]>());
+        }
+        size = (size / 2).max(MIN_SIZE).next_multiple_of(GUARD);
+    }
+    size
+}
+
 #[cold]
 fn switch<T>(size: usize, body: impl FnOnce() -> T) -> T {
+    let size = obtainable(size);
     let _restore = Restore::current();
     stacker::grow(size, || {
-        LIMIT.set(position() - size + RED_ZONE);
-        TOP.set(position());
-        IS_ON_KEPT.set(false);
+        Bounds { limit: position() - size + RED_ZONE, top: position(), is_kept: false }.apply();
         heap::advise_huge_pages(limit(), size.saturating_sub(SHALLOW));
         body()
     })
