@@ -90,7 +90,8 @@ fn a_name_that_is_not_text_is_not_listed_as_another() {
 #[test]
 fn opening_a_standard_stream_does_not_truncate_a_log() {
     let directory = Directory::new();
-    for path in ["/dev/stdout", "/dev/stderr", "/dev/fd/1", "/proc/self/fd/2", "/dev/fd/3"] {
+    std::os::unix::fs::symlink("/dev/stdout", directory.path("link")).unwrap();
+    for path in ["/dev/stdout", "link", "/dev/stderr", "/dev/fd/1", "/proc/self/fd/2", "/dev/fd/3"] {
         let write = format!(r#"h←"write" •file.Open "{path}" ⋄ h.WriteChars "b" ⋄ h.Close@ ⋄ "{path}" •FChars "c""#);
         directory.write("main.bqn", format!(r#"•term.OutRaw "a" ⋄ {write} ⋄ •Out "d""#));
         directory.write("log", "old ");

@@ -85,7 +85,7 @@ fn set_disposition(command: &mut Command, signal: i32, disposition: libc::sighan
 
 #[test]
 fn output_and_files_are_written_while_the_program_is_busy() {
-    // The last has no call or loop iteration, and would take hours.
+    // All but the first spend their time within primitives.
     for work in [FOREVER, "m←4e3‿4e3⥊0.5 ⋄ m+˝∘×⎉1‿∞⍟1e4 m", "a←0.5+↕1e6 ⋄ a+´∘×¨<a"] {
         let script = format!(r#"h←"write" •file.Open "log" ⋄ •Show¨↕100 ⋄ h.WriteChars "begun" ⋄ {work} ⋄ h"#);
         let mut job = Job::start(&["--threads", "1"], &script);
@@ -251,4 +251,18 @@ fn a_small_address_space_is_enough() {
         let output = directory.shell(&format!("ulimit -v {kilobytes}; $BQN main.bqn")).output();
         assert!(output.ends_with("19\n⟨ 1 499999500000 1000000 3 ⟩\n"), "{kilobytes}: {output}");
     }
+}
+
+#[test]
+fn a_small_address_space_can_be_filled() {
+    let command = "ulimit -v 150000; $BQN -p '{𝕊: a←⟨⟩ ⋄ {a∾↩<↕1e2 ⋄ 𝕩}•_while_ 1 0}⎊2 @'";
+    assert_eq!(Directory::new().shell(command).output(), "2\n");
+}
+
+#[test]
+fn too_small_an_address_space_is_a_clear_error() {
+    // Below the least limit that works comes this error, and then the loader's own.
+    let directory = Directory::new();
+    let mut outcomes = (1..60).rev().map(|megabytes| directory.shell(&format!("ulimit -v {megabytes}000; $BQN -p 1")));
+    outcomes.find(|outcome| outcome.stdout != "1\n").unwrap().fails_with(&["Out of memory", "ulimit"]);
 }

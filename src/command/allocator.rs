@@ -25,6 +25,7 @@ extern "C" fn fit_address_space() {
     const SHARES_WITH_ARENAS: std::ops::Range<usize> = 32 << 20..1 << 30;
     let share = heap::address_space_limit() / 8;
     if share < SHARES_WITH_ARENAS.end {
+        check_room_to_start();
         let size = if SHARES_WITH_ARENAS.contains(&share) { share >> 10 } else { 0 };
         // SAFETY: no other thread is running.
         unsafe {
@@ -33,6 +34,18 @@ extern "C" fn fit_address_space() {
             #[cfg(target_env = "gnu")]
             libc::mallopt(libc::M_ARENA_MAX, 1);
         }
+    }
+}
+
+/// Otherwise the first allocation that failed would abort the process.
+fn check_room_to_start() {
+    const LEAST: usize = 8 << 20;
+    if memmap2::MmapMut::map_anon(LEAST).is_err() {
+        crate::signals::write_if_ready(
+            b"Error: Out of memory: the limit that ulimit sets leaves too little to start\n",
+        );
+        // SAFETY: it has no preconditions.
+        unsafe { libc::_exit(1) }
     }
 }
 

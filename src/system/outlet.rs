@@ -69,21 +69,27 @@ impl Outlet {
     }
 
     /// Accepts bytes, which reach the system soon.
-    #[inline]
+    #[inline(always)]
     pub fn write(&self, parts: &[&[u8]]) -> Result<()> {
         let mut buffer = lock(&self.buffer);
         self.is_used.set(true);
-        buffer.append(parts)?;
-        if buffer.state == State::Queued { Ok(()) } else { self.schedule(&mut buffer) }
+        let length: usize = parts.iter().map(|part| part.len()).sum();
+        if buffer.state != State::Queued || buffer.bytes.len() + length > BUFFER_SIZE {
+            return self.append_and_schedule(&mut buffer, parts);
+        }
+        for part in parts {
+            buffer.bytes.extend_from_slice(part);
+        }
+        Ok(())
     }
 
     #[cold]
-    fn schedule(&self, buffer: &mut Buffer) -> Result<()> {
+    fn append_and_schedule(&self, buffer: &mut Buffer, parts: &[&[u8]]) -> Result<()> {
+        buffer.append(parts)?;
         if buffer.state == State::Idle && enqueue(&self.buffer) {
             buffer.state = State::Queued;
-            return Ok(());
         }
-        buffer.drain()
+        if buffer.state == State::Queued { Ok(()) } else { buffer.drain() }
     }
 
     /// As `write` and then `flush`, with no need for the thread.
@@ -140,7 +146,6 @@ impl Buffer {
         self.file.as_ref().map_or(rustix::stdio::stdout(), File::as_fd)
     }
 
-    #[inline]
     fn append(&mut self, parts: &[&[u8]]) -> Result<()> {
         for &(mut part) in parts {
             if self.bytes.len() + part.len() > BUFFER_SIZE {

@@ -3,8 +3,9 @@
 //! Opening one on Linux opens its file anew: that fails for a socket, starts again from the first byte, and may
 //! truncate a log. So the descriptor itself is used.
 
-use std::fs::File;
+use std::fs::{self, File};
 use std::os::fd::{FromRawFd, RawFd};
+use std::path::PathBuf;
 
 use rustix::fs::{FileType, OFlags};
 
@@ -19,12 +20,26 @@ fn number(path: &str) -> Option<RawFd> {
     }
 }
 
+/// As `number`, through symbolic links. Containers often make the name of a log a link to `/dev/stdout`.
+fn linked_number(path: &str) -> Option<RawFd> {
+    /// As many as Linux follows.
+    const MAX_LINKS: usize = 40;
+    let mut path = PathBuf::from(path);
+    for _ in 0..MAX_LINKS {
+        if let Some(number) = number(path.to_str()?) {
+            return Some(number);
+        }
+        path = path.parent()?.join(fs::read_link(&path).ok()?);
+    }
+    None
+}
+
 pub fn is_standard_input(path: &str) -> bool {
     number(path) == Some(0)
 }
 
 pub fn standard_stream(path: &str) -> Option<Stream> {
-    match number(path)? {
+    match linked_number(path)? {
         1 => Some(Stream::Output),
         2 => Some(Stream::Error),
         _ => None,

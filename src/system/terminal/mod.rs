@@ -101,7 +101,7 @@ impl Terminal {
     }
 
     /// Writes to standard output.
-    #[inline]
+    #[inline(always)]
     pub fn print(&self, parts: &[&[u8]]) -> Result<()> {
         let Some(&last) = parts.iter().rev().find_map(|part| part.last()) else { return Ok(()) };
         self.has_open_line.set(last != b'\n');

@@ -15,6 +15,7 @@ use rasher_kernels::fork;
 use super::argument::{self, invalid};
 use super::{Registry, function};
 use crate::error::{Result, bail};
+use crate::stack;
 use crate::value::{Array, Elem, Value, heap};
 
 /// Every integer up to this is a double.
@@ -123,10 +124,15 @@ fn deal(rng: &mut Rng, w: Option<Value>, bound: usize) -> Result<Value> {
         let mut dealt = sparse_deal(rng, count, bound)?;
         return naturals(&[count], bound, || dealt.next().unwrap_or(0));
     }
-    let deck = Array::build(&[bound], |deck: &mut [i32]| {
-        deck.iter_mut().zip(0..).for_each(|(card, index)| *card = index);
-        (0..count).for_each(|position| deck.swap(position, rng.usize(position..bound)));
-    })?;
+    /// A large deck misses the cache at every step, and takes seconds. This many steps go between looks for an interrupt.
+    const RUN: usize = 1 << 16;
+    let mut deck =
+        Array::build(&[bound], |deck: &mut [i32]| deck.iter_mut().zip(0..).for_each(|(card, index)| *card = index))?;
+    let cards = deck.slice_mut::<i32>();
+    for start in (0..count).step_by(RUN) {
+        stack::check_interrupt()?;
+        (start..count.min(start + RUN)).for_each(|position| cards.swap(position, rng.usize(position..bound)));
+    }
     Ok(if count == bound { deck } else { Array::from_slice(&deck.slice::<i32>()[..count])? }.into())
 }
 

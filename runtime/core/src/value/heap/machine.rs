@@ -11,12 +11,18 @@ pub fn machine_limit() -> usize {
     static LIMIT: OnceLock<usize> = OnceLock::new();
     *LIMIT.get_or_init(|| {
         let groups = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
-        // The other half of the address space is for stacks, and for gaps between allocations.
-        let mappable = address_space_limit() / 2;
         let total =
-            group_limit(Path::new("/sys/fs/cgroup"), &groups).unwrap_or(usize::MAX).min(installed()).min(mappable);
+            group_limit(Path::new("/sys/fs/cgroup"), &groups).unwrap_or(usize::MAX).min(installed()).min(mappable());
         total - total / RESERVE
     })
+}
+
+/// Half of the address space that is free. The rest is for the program's stack, and for gaps between allocations.
+fn mappable() -> usize {
+    /// What the code, the libraries and the stacks of other threads take.
+    const TAKEN: usize = 48 << 20;
+    let limit = address_space_limit();
+    (limit.saturating_sub(TAKEN) / 2).max(limit / 4)
 }
 
 /// The bytes that `ulimit` lets the process map. It does not allocate.
