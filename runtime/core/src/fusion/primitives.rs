@@ -223,7 +223,9 @@ impl Vm {
     /// `shape⥊x`, for real numbers that are fewer than that needs.
     pub(super) fn repeated(&mut self, shape: &[usize], x: Value) -> Value {
         let source = x.into_array();
-        let source = if source.count() == 1 { source.squeeze() } else { source };
+        // An integer type would lose the sign of a zero.
+        let narrows = source.count() == 1 && source.get(0).bits() != (-0.0f64).to_bits();
+        let source = if narrows { source.squeeze() } else { source };
         self.fusion.defer(shape, Expr::Mapped(source, Map::Cycle))
     }
 

@@ -154,15 +154,11 @@ fn join(w: Option<&Value>, x: &Array) -> Option<Result<Value>> {
     if x.count() < 2 || w.is_some_and(|w| w.rank() > 1) {
         return None;
     }
-    let joined = match x.try_slice::<Value>().map(|elements| elements.iter().map(Value::rank).max()) {
-        None => Ok(x.clone().into()),
-        Some(Some(1)) => prims::monadic(Prim::Join)(x.clone().into()),
-        Some(_) => return None,
-    };
-    Some(match w {
-        Some(w) => joined.and_then(|joined| prims::dyadic(Prim::Join)(joined, w.clone())),
-        None => joined,
-    })
+    match (x.try_slice::<Value>(), w) {
+        (None, None) => Some(Ok(x.clone().into())),
+        (None, Some(w)) => Some(prims::dyadic(Prim::Join)(x.clone().into(), w.clone())),
+        (Some(pieces), _) => prims::join::fold(pieces, w),
+    }
 }
 
 #[inline(never)]

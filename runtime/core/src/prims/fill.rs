@@ -94,7 +94,7 @@ pub fn alike(a: &Value, b: &Value) -> bool {
 
 /// What the fill is like for an array, or for an atom once it is enclosed.
 #[inline(always)]
-fn fill_source(x: &Value) -> Option<&Value> {
+pub fn fill_source(x: &Value) -> Option<&Value> {
     x.as_array().map_or(Some(x), Array::fill_source)
 }
 

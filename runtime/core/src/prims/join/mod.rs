@@ -1,5 +1,8 @@
 //! Join To, Couple, Merge and Join. Joining to a unique array extends it in place, and leaves room when it has to
 //! move, so that a list built a piece at a time takes linear time.
+//!
+//! A result's fill, and whether it is boxed, depend only on the pieces: not on which of them are unique, nor on
+//! whether they are joined at once or one at a time from the right, as `∾´` does.
 
 mod blocks;
 
@@ -7,10 +10,10 @@ use rasher_kernels::structure::{self as kernels, Stride, copy_front};
 
 use self::blocks::join_blocks;
 use super::cells::{Shape, copy_rows, exact_bytes, joined, like, product, same_shape, with_length};
-use super::fill::{fill_element, shared_fill};
+use super::fill::{alike, fill_element, fill_source, shared_fill};
 use crate::error::{Result, bail};
 use crate::format::{self, describe};
-use crate::value::{Array, Elem, Value};
+use crate::value::{Array, Elem, Fill, Value};
 
 /// The storage types of some pieces: a bit for each that holds elements, and `ATOMS` if there are any.
 #[derive(Clone, Copy, Default)]
@@ -34,16 +37,20 @@ impl Types {
         )
     }
 
+    /// A type for the elements, if there are any.
+    #[inline(always)]
+    fn elem(self) -> Option<Elem> {
+        let types = Some(self.0 & !Types::ATOMS).filter(|&types| types != 0)?;
+        Some(Elem::ALL[types.trailing_zeros() as usize].join(Elem::ALL[types.ilog2() as usize]))
+    }
+
     /// A new array with a type and fill for the elements of all the pieces, of which there must be one.
     #[inline]
     fn holding(self, pieces: &[Value], shape: &[usize]) -> Result<Array> {
-        let elem = match self.0 & !Types::ATOMS {
-            0 => pieces[0].elem(),
-            types => Elem::ALL[types.trailing_zeros() as usize].join(Elem::ALL[types.ilog2() as usize]),
-        };
+        let elem = self.elem().unwrap_or_else(|| pieces[0].elem());
         let mut out = Array::new(elem, shape)?;
         if elem == Elem::Boxed {
-            out.set_fill(shared_fill(&pieces[0], &pieces[1..]));
+            out.set_fill(joined_fill(pieces));
         }
         Ok(out)
     }
@@ -61,6 +68,25 @@ impl Types {
         }
         Ok(out)
     }
+}
+
+/// The fill that joining the pieces one at a time from the right gives. A step with a boxed result keeps a fill that
+/// its arguments share. Any other has that of its elements, whatever the fill of an empty argument.
+fn joined_fill(pieces: &[Value]) -> Fill {
+    let Some((last, others)) = pieces.split_last() else { return Fill::Unknown };
+    let (mut types, mut source) = (Types::default().with(last), fill_source(last));
+    for piece in others.iter().rev() {
+        types = types.with(piece);
+        if types.elem().unwrap_or_else(|| piece.elem()) == Elem::Boxed {
+            source = fill_source(piece).filter(|own| source.is_some_and(|source| alike(own, source)));
+        } else if piece.count() > 0 || types.elem().is_none() {
+            source = fill_source(piece);
+        }
+        if source.is_none() && types.elem() == Some(Elem::Boxed) {
+            break;
+        }
+    }
+    source.cloned().map_or(Fill::Unknown, Fill::Like)
 }
 
 /// Writes all the elements of a piece from `at` on, and gives their number.
@@ -154,7 +180,11 @@ fn join_anew(target: &mut Value, x: Value) -> Result<()> {
 #[inline]
 fn extend(w: &mut Array, added: usize, x: Value) -> Result<()> {
     let (count, length) = (w.count(), w.length() + added);
-    let elem = if added == 0 { w.elem() } else { fitting(w, &x) };
+    let elem = match x.elem() {
+        _ if added == 0 => w.elem(),
+        Elem::Boxed => Elem::Boxed,
+        _ => fitting(w, &x),
+    };
     if elem != w.elem() || count + x.count() > w.capacity() {
         move_to_room(w, elem, length)?;
     }
@@ -187,10 +217,18 @@ fn move_to_room(w: &mut Array, elem: Elem, length: usize) -> Result<()> {
 #[inline]
 pub fn fitting(target: &Array, x: &Value) -> Elem {
     match (target.elem().join(x.elem()), x.as_array()) {
-        (elem, Some(x)) if elem != target.elem() && x.count() > 0 => target.elem().join(x.narrowest()),
+        (elem, Some(x)) if elem != target.elem() && x.count() > 0 => match target.elem().join(x.narrowest()) {
+            narrow if narrow.is_integer() && has_negative_zero(x) => elem,
+            narrow => narrow,
+        },
         (_, Some(_)) => target.elem(),
         (elem, None) => elem,
     }
+}
+
+/// An integer type would lose its sign, which `•bit` can read.
+fn has_negative_zero(x: &Array) -> bool {
+    x.try_slice::<f64>().is_some_and(|floats| floats.iter().any(|float| float.to_bits() == (-0.0f64).to_bits()))
 }
 
 pub fn couple(w: Value, x: Value) -> Result<Value> {
@@ -276,6 +314,18 @@ pub fn join(x: Value) -> Result<Value> {
         None => bail!("∾𝕩: Some element must have rank {} or more, but all are atoms", array.rank()),
     }
     .map(Value::from)
+}
+
+/// `initial∾´pieces` in one step, if they are all lists and atoms and one of the pieces is a list.
+pub fn fold(pieces: &[Value], initial: Option<&Value>) -> Option<Result<Value>> {
+    if pieces.iter().map(Value::rank).max() != Some(1) || initial.is_some_and(|initial| initial.rank() > 1) {
+        return None;
+    }
+    let all = match initial {
+        None => Ok(None),
+        Some(initial) => Array::collect(pieces.len() + 1, pieces.iter().chain([initial]).cloned()).map(Some),
+    };
+    Some(all.and_then(|all| join_list(all.as_ref().map_or(pieces, Array::slice))).map(Value::from))
 }
 
 fn join_empty(x: &Array) -> Result<Array> {
