@@ -53,15 +53,24 @@ pub(crate) struct Fusion {
     serial: u64,
     /// The loops so far that did better than kernels one after another would have.
     pub gains: u64,
+    /// The running frames that may hold deferred values.
+    pub frames: usize,
 }
 
 impl Default for Fusion {
     fn default() -> Fusion {
-        Fusion { scale: Scale::NONE, serial: 0, gains: 0 }
+        Fusion { scale: Scale::NONE, serial: 0, gains: 0, frames: 0 }
     }
 }
 
 impl Fusion {
+    /// Whether further calls must be plain ones. A frame that defers takes several times the stack, so a recursion
+    /// of them would overflow where the same program runs without fusion.
+    pub fn is_deep(&self) -> bool {
+        const MAX_FRAMES: usize = 64;
+        self.frames >= MAX_FRAMES
+    }
+
     #[inline(always)]
     pub fn is_large(&self, value: &Value) -> bool {
         value.as_array().is_some_and(|array| array.count() >= self.scale.min_count)
@@ -97,6 +106,10 @@ impl Habit {
         let is_due = self.sightings.get().is_power_of_two();
         self.credit.set(self.credit.get().max(if is_due { Habit::TRIAL } else { 0 }));
         is_due
+    }
+
+    pub(crate) fn forget(&self) {
+        self.credit.set(0);
     }
 
     pub(crate) fn record(&self, has_gained: bool) {

@@ -26,6 +26,9 @@ impl Vm {
         w: Value,
         x: Value,
     ) -> Result<Value> {
+        if self.fusion.is_deep() {
+            routine.fusion.forget();
+        }
         let gains = self.fusion.gains;
         let result = self.enter_deferring(routine, callee, closure, w, x, true);
         routine.fusion.record(self.fusion.gains != gains);
@@ -48,14 +51,15 @@ impl Vm {
             .filter(|(_, value)| !is_deferred(value))
             .for_each(|(seen, value)| seen.note(value));
         let mut registers = super::sized_registers(routine, w, x);
-        let mut frame = Frame::new(closure.block_value(), routine, callee, Some(closure), &mut registers);
+        // SAFETY: both callers take the routine from the closure, and that from the callee.
+        let mut frame = unsafe { Frame::new(closure.block_value(), routine, callee, Some(closure), &mut registers) };
         self.run_deferring(&mut frame, 0, is_final)
     }
 
     /// Hears that an instruction has given a large array. It may run the rest of the frame, from `pc`.
     #[cold]
     pub(super) fn meet_large(&mut self, frame: &mut Frame, pc: usize) -> Option<Result<Value>> {
-        if frame.block().is_model() || !frame.routine.fusion.sight() {
+        if frame.block().is_model() || self.fusion.is_deep() || !frame.routine.fusion.sight() {
             return None;
         }
         Some(self.run_deferring(frame, pc, true))
@@ -70,7 +74,10 @@ impl Vm {
     }
 
     fn finish_deferring<const SAMPLED: bool>(&mut self, frame: &mut Frame, pc: usize, is_final: bool) -> Result<Value> {
-        let mut result = self.run::<true, true, SAMPLED>(frame, pc)?;
+        self.fusion.frames += 1;
+        let result = self.run::<true, true, SAMPLED>(frame, pc);
+        self.fusion.frames -= 1;
+        let mut result = result?;
         if is_final {
             self.force([&mut result]).map_err(|error| error.at(frame.block().place()))?;
         }
@@ -152,6 +159,7 @@ impl Vm {
         if let Some(closure) = super::closure_of(f).filter(|_| f.type_of() == Type::Function && !is_train(f))
             && let Some(routine) = closure.block().routine(Mode::Call, !w.is_nothing())
             && (routine.fusion.defers() || is_deferred(&w) || is_deferred(&x))
+            && !self.fusion.is_deep()
         {
             let (before, has_habit) = (self.fusion.gains, routine.fusion.defers());
             let w = if routine.needs_w { w } else { Value::NOTHING };

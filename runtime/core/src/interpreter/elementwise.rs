@@ -48,7 +48,9 @@ impl Caller<'_> {
     fn run(&mut self, closure: &Closure, w: Value, x: Value) -> Attempt {
         let routine = closure.block().routine(Mode::Call, !w.is_nothing()).ok_or(None)?;
         let mut registers = super::sized_registers(routine, if routine.needs_w { w } else { Value::NOTHING }, x);
-        let mut frame = Frame::new(closure.block_value(), routine, closure.as_value(), Some(closure), &mut registers);
+        // SAFETY: the routine is the closure's, and only its instructions are run.
+        let mut frame =
+            unsafe { Frame::new(closure.block_value(), routine, closure.as_value(), Some(closure), &mut registers) };
         for instruction in &routine.code {
             let (dst, f, w, x) = match instruction.op {
                 Op::Monadic { prim, dst, x } => (dst, prim.into(), Operand::NONE, x),

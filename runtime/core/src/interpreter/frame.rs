@@ -60,10 +60,12 @@ pub(super) struct Frame<'a> {
 }
 
 impl<'a> Frame<'a> {
+    /// # Safety
     /// `routine` must belong to `block`. Unless that is a model, `closure` must be of it, and be `callee` or the
-    /// modifier in `callee`.
+    /// modifier in `callee`. The frame must only run that routine: every operand, place and register that it is given
+    /// must come from one of its instructions, in the role that it has there, and `get`'s rule must be kept.
     #[inline(always)]
-    pub fn new(
+    pub unsafe fn new(
         block: &'a Value,
         routine: &'a Routine,
         callee: &'a Value,

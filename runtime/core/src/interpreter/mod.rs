@@ -175,7 +175,8 @@ impl Vm {
         }
         let pc = usize::from(routine.ignores_x);
         let mut registers = ManuallyDrop::new(registers::<SMALL_FRAME>(w, x));
-        let frame = &mut Frame::new(closure.block_value(), routine, callee, Some(closure), &mut *registers);
+        // SAFETY: `enter_block` took the routine from the closure, which it took from the callee.
+        let frame = &mut unsafe { Frame::new(closure.block_value(), routine, callee, Some(closure), &mut *registers) };
         let result =
             if SAMPLED { self.run_sampled::<PROFILE>(frame, pc) } else { self.run::<PROFILE, false, false>(frame, pc) };
         if result.is_err() {
@@ -194,10 +195,9 @@ impl Vm {
         x: Value,
     ) -> Result<Value> {
         let mut registers = sized_registers(routine, w, x);
-        self.run_apart::<PROFILE>(
-            &mut Frame::new(closure.block_value(), routine, callee, Some(closure), &mut registers),
-            0,
-        )
+        // SAFETY: `enter_block` took the routine from the closure, which it took from the callee.
+        let mut frame = unsafe { Frame::new(closure.block_value(), routine, callee, Some(closure), &mut registers) };
+        self.run_apart::<PROFILE>(&mut frame, 0)
     }
 
     /// The one copy of `run` for all but the most common way in.
@@ -223,7 +223,8 @@ impl Vm {
     ) -> Result<Value> {
         let routine = &as_block(block).routines[routine];
         self.profile_for(PROFILED_CALLEES);
-        self.run_apart::<true>(&mut Frame::new(block, routine, callee, closure_of(callee), registers), pc)
+        // SAFETY: the caller's promise.
+        self.run_apart::<true>(&mut unsafe { Frame::new(block, routine, callee, closure_of(callee), registers) }, pc)
     }
 
     /// Whether a loop of this length should run as a model.
@@ -246,7 +247,9 @@ impl Vm {
         for (register, operand) in Model::INPUTS.into_iter().zip([f, g]) {
             registers[register.0 as usize] = operand.clone();
         }
-        self.run_apart::<false>(&mut Frame::new(&block, routine, &Value::NOTHING, None, &mut registers), 0)
+        let callee = Value::NOTHING;
+        // SAFETY: the routine is the model's.
+        self.run_apart::<false>(&mut unsafe { Frame::new(&block, routine, &callee, None, &mut registers) }, 0)
     }
 }
 
