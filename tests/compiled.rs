@@ -4,8 +4,10 @@
 #[path = "common/modes.rs"]
 mod modes;
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::rc::Rc;
+use std::time::{Duration, Instant};
 
 use modes::Mode;
 use rasher_jit::{Jit, Options};
@@ -50,6 +52,10 @@ snapshots! {
     an_update_is_a_store: "loop" in "a←1e5⥊1e5 ⋄ {a 𝕩⌾(𝕩⊸⊑)↩ ⋄ 0}¨↕1e5 ⋄ a";
     dead_arithmetic_is_removed: "loop" in "{unused←𝕩×𝕩 ⋄ 𝕩+0.25}⍟1e5 0.1";
     a_kept_element_is_retained: "loop" in "a←⟨↕3,↕4⟩ ⋄ {old←⊑a ⋄ a 𝕩⌾⊑↩ ⋄ old}⍟1e5 \"a\"";
+    a_moved_float_is_checked: "loop" in "{⌽𝕩}⍟1e5 0.5‿1.5";
+    an_element_outlives_its_dead_list: "loop" in "{a‿i←𝕩 ⋄ ⟨i⌾(i⊸⊑)a,i+1⟩}⍟3e4 ⟨3e4⥊1e5,0⟩";
+    an_element_to_be_changed_is_extracted: "loop" in "{𝕩∾0.5}¨ ⋈¨0.5+↕3e4";
+    an_element_to_be_read_is_borrowed: "loop" in "{1+⊑𝕩}¨ ⋈¨0.5+↕3e4";
     a_cast_costs_nothing: "loop" in "{8‿32•bit._cast ⟨3⟩ 8•bit._add 32‿8•bit._cast 𝕩 32•bit._mul ⟨9⟩}⍟1e4 1e5+↕99";
     bit_operations_fuse: "loop" in "{𝕩 32•bit._xor (𝕩 32•bit._mul ⟨9⟩) 32•bit._add ⟨1⟩}⍟1e4 1e5+↕99";
 }
@@ -59,6 +65,44 @@ fn changing_types_settle() {
     let source = "v←⟨1,2⋆40,0.5,'a',⟨1⟩,1‿2,\"ab\"⟩ ⋄ {𝕩+1}¨ 2e5⥊3e3/v";
     let count = units(source).len();
     assert!((2..=12).contains(&count), "{count} compilations");
+}
+
+#[test]
+fn a_primitive_in_a_variable_keeps_its_kernel() {
+    let ir = ir("b←99⥊0‿1 ⋄ {𝕏´b}¨1e5⥊⟨+⟩", "loop");
+    assert!(ir.contains("call Modifier(Fold)") && !ir.contains("Element(Bit)"), "{ir}");
+}
+
+#[test]
+fn a_forked_child_compiles() {
+    let installed = Rc::new(Cell::new(0));
+    let counter = installed.clone();
+    let perf_map = Box::new(move |_: &str| counter.set(counter.get() + 1));
+    let options = Options { perf_map: Some(perf_map), max_polls: None, ..Mode::Background.options() };
+    Mode::Off.with_session("fork", |session| {
+        session.vm_mut().set_compiler(Rc::new(Jit::new(options)));
+        session.evaluate("test", "F←{𝕩+1} ⋄ G←{𝕩×2}").unwrap();
+        let mut run = |code| session.evaluate("test", code).unwrap().as_number();
+        // These are just enough calls to start the compiler's thread, and leave it with a job.
+        (0..300).for_each(|_| assert_eq!(run("F 1"), Some(2.0)));
+        // SAFETY: the child runs only this session, and leaves by `_exit`.
+        let child = unsafe { libc::fork() };
+        if child == 0 {
+            let outcome = catch_unwind(AssertUnwindSafe(|| {
+                let deadline = Instant::now() + Duration::from_secs(60);
+                while installed.get() < 2 && Instant::now() < deadline {
+                    assert_eq!(run("G F 1"), Some(4.0));
+                }
+                assert_eq!((installed.get(), run("G F 2")), (2, Some(6.0)));
+            }));
+            // SAFETY: it ends the process.
+            unsafe { libc::_exit(outcome.is_err().into()) };
+        }
+        let mut status = 0;
+        // SAFETY: `status` is writable.
+        assert_eq!((unsafe { libc::waitpid(child, &mut status, 0) }, status), (child, 0));
+        assert_eq!(run("G F 3"), Some(8.0));
+    });
 }
 
 #[cfg(target_arch = "x86_64")]

@@ -6,7 +6,6 @@
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 use std::sync::Arc;
-use std::sync::mpsc::{Receiver, TryRecvError};
 use std::time::{Duration, Instant};
 
 use rasher_core::block::Routine;
@@ -18,8 +17,9 @@ use rasher_core::value::{Value, cycles};
 use rasher_core::vm::Vm;
 use rasher_core::{format, stack};
 
-use crate::backend::{Backend, Code, Job, Outcome};
+use crate::backend::{Backend, Progress, Ticket};
 use crate::build::{self, Refusal, Root, Settings};
+use crate::code::{Code, Job};
 use crate::exit::RESUMED;
 use crate::formulas::Formulas;
 use crate::lower::Links;
@@ -40,6 +40,7 @@ const HASTY_PATIENCE: i64 = 600;
 const PROFILED_LOOP_WORK: u64 = 8000;
 /// The interpreted instructions, or iterations, between looks at a compilation that is under way.
 const POLL_WORK: u64 = 2000;
+const HASTY_POLL_WORK: u64 = 50;
 const POLL_ITERATIONS: u32 = 15;
 /// The instructions in an iteration of a model.
 const MODEL_WORK: u64 = 6;
@@ -65,7 +66,13 @@ const BYTES_PER_OPERATION: usize = 256;
 pub type Printer = Box<dyn Fn(&str)>;
 
 /// A unit that Cranelift has been given.
-type Queued = (Rc<Target>, Rc<Unit>, Receiver<Outcome>);
+struct Queued {
+    target: Rc<Target>,
+    unit: Rc<Unit>,
+    ticket: Ticket,
+    /// How often it has been found unfinished.
+    polls: u32,
+}
 
 #[derive(Default)]
 pub struct Options {
@@ -75,6 +82,8 @@ pub struct Options {
     pub is_hasty: bool,
     /// Wait for each compilation, which makes a run repeatable.
     pub waits: bool,
+    /// Wait for one that has been found unfinished this often, so that a short test sees code arrive as it runs.
+    pub max_polls: Option<u32>,
     pub keeps_stats: bool,
     /// Receives the IR and the machine code of each unit.
     pub dump: Option<Printer>,
@@ -82,6 +91,8 @@ pub struct Options {
     pub perf_map: Option<Printer>,
     /// Make guards fail now and then for no reason, to test exits.
     pub fails_guards: bool,
+    /// Make some hints false, to test that none is trusted without a guard.
+    pub falsifies_hints: bool,
     /// Fuse operations on small arrays too, and compile every formula, to test them.
     pub fuses_all: bool,
 }
@@ -146,31 +157,38 @@ impl Jit {
     /// Installs the code of finished jobs.
     fn collect_finished(&self) {
         let mut queued = self.queued.take();
-        queued.retain(|(target, unit, receiver)| {
-            let code = match receiver.try_recv() {
-                Err(TryRecvError::Empty) => return true,
-                outcome => outcome.ok().flatten(),
-            };
-            let Some(code) = code else {
-                self.refuse(
-                    target,
-                    || unit.tally.as_ref().map_or(String::new(), |tally| tally.name.clone()),
-                    Refusal::Backend,
-                );
-                return false;
-            };
-            if let Some(tally) = &unit.tally {
-                tally.bytes.set(code.size());
-                tally.times[1].set(code.time);
-                self.announce(&code, &tally.name);
+        queued.retain_mut(|Queued { target, unit, ticket, polls }| {
+            let is_overdue = self.options.max_polls.is_some_and(|most| *polls >= most);
+            match if is_overdue { ticket.wait() } else { ticket.poll() } {
+                Progress::Running => {
+                    *polls = polls.saturating_add(1);
+                    return true;
+                }
+                Progress::Finished(code) => self.install(target, unit, code),
+                Progress::Failed => {
+                    let name = || unit.tally.as_ref().map_or(String::new(), |tally| tally.name.clone());
+                    self.refuse(target, name, Refusal::Backend);
+                }
+                Progress::Lost => {
+                    target.units.borrow_mut().pop();
+                    target.stage.set(Stage::Wanted);
+                }
             }
-            self.spent.set(self.spent.get() + code.time / BACKGROUND_DISCOUNT);
-            unit.code.get_or_init(|| code);
-            target.stage.set(Stage::Settled);
-            target.current.replace(Some(unit.clone()));
             false
         });
         self.queued.borrow_mut().append(&mut queued);
+    }
+
+    fn install(&self, target: &Target, unit: &Rc<Unit>, code: Code) {
+        if let Some(tally) = &unit.tally {
+            tally.bytes.set(code.size());
+            tally.times[1].set(code.time);
+            self.announce(&code, &tally.name);
+        }
+        self.spent.set(self.spent.get() + code.time / BACKGROUND_DISCOUNT);
+        unit.code.get_or_init(|| code);
+        target.stage.set(Stage::Settled);
+        target.current.replace(Some(unit.clone()));
     }
 
     fn refuse(&self, target: &Target, name: impl FnOnce() -> String, refusal: Refusal) {
@@ -201,13 +219,15 @@ impl Jit {
             Stage::Refused => return u64::MAX,
             Stage::Wanted if vm.poll().is_err() => return POLL_WORK,
             Stage::Wanted if options.waits => {}
-            Stage::Wanted if self.spent.get() > allowance => {
+            Stage::Wanted if self.spent.get() > allowance && !options.is_hasty => {
                 explain(Some("the compiler had spent its share of the run on other code"));
                 return if is_new { put_off() } else { FIRST_PATIENCE as u64 };
             }
-            Stage::Wanted if self.queued.borrow().len() >= MAX_QUEUED => return QUEUED_WORK,
+            Stage::Wanted if self.queued.borrow().len() >= MAX_QUEUED => {
+                return if options.is_hasty { HASTY_POLL_WORK } else { QUEUED_WORK };
+            }
             Stage::Wanted => {}
-            Stage::Compiling | Stage::Settled => return POLL_WORK,
+            Stage::Compiling | Stage::Settled => return self.poll_work(),
         }
         target
             .units
@@ -227,12 +247,13 @@ impl Jit {
             is_wary: target.units.borrow().len() >= MAX_HOPEFUL,
             heat: if options.is_eager || options.is_hasty { u64::MAX } else { earned },
             trusts_profile: !options.is_eager,
+            falsifies_hints: options.falsifies_hints,
             counter: tally
                 .as_ref()
                 .filter(|_| options.keeps_stats)
                 .map(|tally| tally.runs.as_ptr().expose_provenance()),
         };
-        let (mut function, snapshots, roots) = match stack::with_ample(|| build::build(vm, &root, settings)) {
+        let (mut function, roots) = match stack::with_ample(|| build::build(vm, &root, settings)) {
             Ok(built) => built,
             Err(refusal) => {
                 self.spent.set(self.spent.get() + start.elapsed());
@@ -247,10 +268,10 @@ impl Jit {
         explain(None);
         passes::optimize(&mut function, &feedback);
         let counters = sampler.as_ref().map(|sampler| {
-            marks::insert(&mut function, &snapshots, sampler);
-            ExitCounters::new(&function, &snapshots, &root, sampler)
+            marks::insert(&mut function, &roots, sampler);
+            ExitCounters::new(&function, &roots, &root, sampler)
         });
-        let unit = Rc::new(Unit::new(&function, snapshots, roots, tally, counters, target));
+        let unit = Rc::new(Unit::new(&mut function, roots, tally, counters, target));
         if let Some(tally) = &unit.tally {
             tally.operations.set(function.size());
             tally.times[0].set(start.elapsed());
@@ -263,14 +284,19 @@ impl Jit {
             limit: vm.limit_address(),
             noise: options.fails_guards.then(|| self.noise.as_ptr().expose_provenance()),
         };
-        let receiver =
-            self.backend.submit(Job { function, links, wants_listing: options.dump.is_some() }, options.waits);
+        let name = unit.tally.as_ref().map_or("compiled BQN", |tally| &tally.name).into();
+        let job = Job { function, links, name, wants_listing: options.dump.is_some() };
+        let ticket = self.backend.submit(job, options.waits);
         target.stage.set(Stage::Compiling);
         target.units.borrow_mut().push(unit.clone());
-        self.queued.borrow_mut().push((target.clone(), unit, receiver));
+        self.queued.borrow_mut().push(Queued { target: target.clone(), unit, ticket, polls: 0 });
         self.spent.set(self.spent.get() + start.elapsed());
         self.collect_finished();
-        POLL_WORK
+        self.poll_work()
+    }
+
+    fn poll_work(&self) -> u64 {
+        if self.options.is_hasty { HASTY_POLL_WORK } else { POLL_WORK }
     }
 
     /// Counts the work that a loop has done since it was last offered, and compiles it when that is enough.
@@ -340,12 +366,14 @@ impl Compiler for Jit {
 
     /// The loop is about to take longer than Cranelift will, so this waits for the code.
     fn formula(&self, formula: &Formula, count: usize) -> Option<Arc<dyn Compiled>> {
+        const NAME: &str = "fused loop";
         let options = &self.options;
         self.formulas.get(formula, if options.fuses_all { usize::MAX } else { count }, |function| {
-            options.dump.iter().for_each(|dump| dump(&format!("== fused loop\n-- IR\n{function}")));
-            let job = Job { function, links: Links::default(), wants_listing: options.dump.is_some() };
-            let code = self.backend.submit(job, true).recv().ok()??;
-            self.announce(&code, "fused loop");
+            options.dump.iter().for_each(|dump| dump(&format!("== {NAME}\n-- IR\n{function}")));
+            let job =
+                Job { function, links: Links::default(), name: NAME.into(), wants_listing: options.dump.is_some() };
+            let Progress::Finished(code) = self.backend.submit(job, true).wait() else { return None };
+            self.announce(&code, NAME);
             if options.keeps_stats {
                 self.stats.borrow_mut().formulas.push(code.time);
             }

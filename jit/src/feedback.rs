@@ -23,6 +23,8 @@ pub enum Reason {
     ArrayType,
     /// A short list had another length.
     Length,
+    /// A float that was moved from list to list was a NaN, whose bits only a list can keep.
+    NotANumber,
     /// Another function was called.
     Callee,
     /// A number within a function had another value.
@@ -52,6 +54,7 @@ impl Reason {
             Reason::Index => "an index was negative or out of range",
             Reason::ArrayType => "an array changed its rank or the type of its elements",
             Reason::Length => "a short list changed its length",
+            Reason::NotANumber => "a list of floats held a NaN",
             Reason::Callee => "a different function was called",
             Reason::Operand => "a number that is bound into a function changed",
             Reason::Namespace => "a namespace had different fields",

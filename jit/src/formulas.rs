@@ -6,7 +6,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use rasher_core::fusion::{Compiled, Formula, Term};
 
-use crate::backend::Code;
+use crate::code::Code;
 use crate::ir::{Block, Function, Op, Range, Terminator, Ty};
 
 /// Operations on elements that take the kernels several times longer than compiling would.

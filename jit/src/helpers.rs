@@ -65,6 +65,8 @@ pub enum Helper {
     Range,
     /// (items…)
     List,
+    /// (numbers…) gives a list in which a zero keeps its sign.
+    Floats,
     /// (f, g, h)
     Derived(Form),
     /// (block, captures…)
@@ -76,9 +78,11 @@ pub enum Helper {
 }
 
 impl Helper {
+    #[deny(clippy::wildcard_enum_match_arm)]
     pub fn effect(self) -> Effect {
         match self {
             Helper::List
+            | Helper::Floats
             | Helper::Unit
             | Helper::Derived(_)
             | Helper::Closure
@@ -92,7 +96,16 @@ impl Helper {
             | Helper::Amend
             | Helper::Under => Effect::Calls,
             Helper::Resize(_) | Helper::Put | Helper::PutVariable | Helper::AppendVariable => Effect::Stores,
-            _ => Effect::Acts,
+            Helper::Primitive(_)
+            | Helper::Choice
+            | Helper::Field
+            | Helper::Unpack { .. }
+            | Helper::Collect
+            | Helper::Finish { .. }
+            | Helper::Collected
+            | Helper::Blank(_)
+            | Helper::Row
+            | Helper::Range => Effect::Acts,
         }
     }
 
@@ -101,6 +114,7 @@ impl Helper {
     }
 
     /// How many of the first arguments it only looks at. It consumes the others.
+    #[deny(clippy::wildcard_enum_match_arm)]
     pub fn borrowed(self) -> usize {
         match self {
             Helper::Unpack { .. } | Helper::Under => 3,
@@ -120,7 +134,16 @@ impl Helper {
             | Helper::AppendVariable
             | Helper::Closure
             | Helper::Namespace => 1,
-            _ => 0,
+            Helper::Primitive(_)
+            | Helper::Modify
+            | Helper::Unit
+            | Helper::Collected
+            | Helper::Blank(_)
+            | Helper::Range
+            | Helper::List
+            | Helper::Floats
+            | Helper::Derived(_)
+            | Helper::Variable(_) => 0,
         }
     }
 
@@ -178,6 +201,7 @@ impl Helper {
                 range => call_primitive(Prim::Add, start.take(), range),
             },
             (Helper::List, items) => Ok(Array::list(items).into()),
+            (Helper::Floats, items) => Ok(floats(items).into()),
             (Helper::Derived(form), [f, g, h]) => Ok(Derived::new(form, [f.take(), g.take(), h.take()]).into()),
             (Helper::Closure, [block, captures @ ..]) => Ok(Closure::new(block, |index| captures[index].take()).into()),
             (Helper::Namespace, [names, slots @ ..]) if let Some(names) = names.as_array() => {
@@ -253,6 +277,14 @@ impl Helper {
             copy
         })
     }
+}
+
+/// A list in brackets would store integers as such, and negative zero is one.
+fn floats(numbers: &mut [Value]) -> Array {
+    if numbers.iter().all(|number| number.bits() != (-0.0f64).to_bits()) {
+        return Array::list(numbers);
+    }
+    Array::small_list(numbers.len(), |index| f64::from_bits(numbers[index].bits()))
 }
 
 pub type Trampoline = unsafe extern "C" fn(vm: &mut Vm, args: *mut Value, count: usize, helper: &Helper) -> u64;

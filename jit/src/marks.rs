@@ -11,36 +11,43 @@ use rasher_frontend::bytecode::Op as Bytecode;
 
 use crate::build::Root;
 use crate::feedback::Guess;
-use crate::ir::{BlockId, ExitKind, Function, IntOp, Op, Range, Ty, Val};
-use crate::symbol::{FrameState, Snapshot};
+use crate::ir::{BlockId, ExitKind, FrameState, Function, IntOp, Op, Range, Snapshot, Ty, Val};
+use crate::roots::Roots;
 
 /// How deep into a loop's operands to look for its blocks.
 const MAX_DEPTH: usize = 4;
 
-fn sites(snapshot: &Snapshot) -> impl DoubleEndedIterator<Item = Site> {
-    snapshot.frames.iter().filter_map(|frame| Site::of(frame.block.code(), frame.routine(), frame.pc))
+fn sites(snapshot: &Snapshot, roots: &Roots) -> impl DoubleEndedIterator<Item = Site> {
+    snapshot.frames.iter().filter_map(|frame| {
+        let (block, routine) = roots.code(frame);
+        Site::of(block, routine, frame.pc)
+    })
 }
 
 /// Whether a snapshot is of a modifier's own loop, and not of what that calls.
-fn is_in_loop(snapshot: &Snapshot) -> bool {
+fn is_in_loop(snapshot: &Snapshot, roots: &Roots) -> bool {
     let is_loop = |routine: &Routine| routine.code.iter().any(|line| matches!(line.op, Bytecode::Loop { .. }));
-    snapshot.frames.last().is_some_and(|frame| frame.block.code().is_model() && is_loop(frame.routine()))
+    snapshot
+        .frames
+        .last()
+        .map(|frame| roots.code(frame))
+        .is_some_and(|(block, routine)| block.is_model() && is_loop(routine))
 }
 
 /// Adds the stores to a function that has been optimized.
 ///
 /// A loop's mark is set as it starts. Its counting and stepping then go with the lines of its body, which spares a
 /// store in each iteration.
-pub fn insert(function: &mut Function, snapshots: &[Snapshot], sampler: &Sampler) {
+pub fn insert(function: &mut Function, roots: &Roots, sampler: &Sampler) {
     let mut by_lines = HashMap::default();
     let mark_of = |snapshot: &Snapshot| {
-        let path: Vec<Site> = sites(snapshot).collect();
+        let path: Vec<Site> = sites(snapshot, roots).collect();
         let line = |site: &Site| (site.block_key(), site.source.text[..site.at].rfind('\n'));
         *by_lines.entry(path.iter().map(line).collect::<Vec<_>>()).or_insert_with(|| sampler.compiled_mark(path))
     };
-    let marks: Vec<Mark> = snapshots.iter().map(mark_of).collect();
-    let entry_of = |frame: &FrameState| frame.routine().entry.as_ptr().addr();
-    let own_entry = snapshots.first().and_then(|snapshot| snapshot.frames.first()).map(entry_of);
+    let marks: Vec<Mark> = function.snapshots.iter().map(mark_of).collect();
+    let entry_of = |frame: &FrameState| roots.code(frame).1.entry.as_ptr().addr();
+    let own_entry = function.snapshots.first().and_then(|snapshot| snapshot.frames.first()).map(entry_of);
 
     // For each block, the marks that its predecessors so far end with. A loop's header has one more to come.
     let mut incoming: Vec<Vec<Option<Mark>>> = vec![Vec::new(); function.blocks.len()];
@@ -58,8 +65,8 @@ pub fn insert(function: &mut Function, snapshots: &[Snapshot], sampler: &Sampler
                 writer.push(value);
                 continue;
             };
-            let mark = marks[origin as usize];
-            let is_stepping = is_in_loop(&snapshots[origin as usize]);
+            let mark = marks[origin.0 as usize];
+            let is_stepping = is_in_loop(&writer.function[origin], roots);
             match writer.function[value].op {
                 Op::Helper(_) | Op::VectorLoop(_) => {
                     writer.mark(mark.in_kernel());
@@ -76,7 +83,7 @@ pub fn insert(function: &mut Function, snapshots: &[Snapshot], sampler: &Sampler
             writer.push(value);
         }
         let begun = writer.function.loops.iter().find(|each| each.preheader == block);
-        let last = begun.map(|each| marks[writer.function[each.exit].snapshot as usize]).or(after_kernel);
+        let last = begun.map(|each| marks[writer.function[each.exit].snapshot.0 as usize]).or(after_kernel);
         last.into_iter().for_each(|mark| writer.mark(mark));
         let current = writer.current;
         function[block].terminator.successors().iter().for_each(|next| incoming[next.0 as usize].push(current));
@@ -177,11 +184,11 @@ pub struct ExitCounters {
 }
 
 impl ExitCounters {
-    pub fn new(function: &Function, snapshots: &[Snapshot], root: &Root, sampler: &Rc<Sampler>) -> ExitCounters {
+    pub fn new(function: &Function, roots: &Roots, root: &Root, sampler: &Rc<Sampler>) -> ExitCounters {
         let (mut counters, whole) = (HashMap::default(), blocks(root).into_iter().next());
         for exit in &function.exits {
             if let ExitKind::Resume(guess) = exit.kind
-                && let Some(site) = sites(&snapshots[exit.snapshot as usize]).next_back().or_else(|| whole.clone())
+                && let Some(site) = sites(&function[exit.snapshot], roots).next_back().or_else(|| whole.clone())
             {
                 counters.entry(guess).or_insert_with(|| sampler.add_exit(site, guess.reason.explanation()));
             }

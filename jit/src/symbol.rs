@@ -1,59 +1,28 @@
-//! Symbolic values: what the compiler knows of a BQN value, and how an exit can make it.
+//! Symbolic values: what the compiler knows of a BQN value.
 
-use std::mem::ManuallyDrop;
 use std::ops::Deref;
 use std::rc::Rc;
 
-use foldhash::HashMap;
 use rasher_core::Prim;
-use rasher_core::block::{Block, Routine};
+use rasher_core::block::Block;
 use rasher_core::fusion::VectorOp;
 use rasher_core::value::{Elem, Form, Value};
 
 use crate::helpers::Helper;
 use crate::ir::Val;
 
-/// The objects that a unit's code and snapshots refer to. It keeps them alive.
-#[derive(Default)]
-pub struct Roots(HashMap<u64, Value>);
-
-impl Roots {
-    /// The result must not outlive `self`.
-    pub fn keep(&mut self, value: &Value) -> Constant {
-        if value.is_heap() {
-            self.0.entry(value.bits()).or_insert_with(|| value.clone());
-        }
-        Constant(value.bits())
-    }
-
-    pub fn values(&self) -> impl Iterator<Item = &Value> {
-        self.0.values()
-    }
-}
-
-/// A value that `Roots` keeps.
-#[derive(Clone, Copy, PartialEq, Eq)]
-#[repr(transparent)]
-pub struct Constant(u64);
+/// A value that is known while the code is built. Two are equal if they are the very same.
+#[derive(Clone)]
+pub struct Constant(Value);
 
 impl Constant {
-    pub const NOTHING: Constant = Constant(rasher_core::value::layout::NOTHING);
-
-    /// A constant for a value that is not an object.
-    pub fn plain(value: impl Into<Value>) -> Constant {
-        let value = ManuallyDrop::new(value.into());
-        assert!(!value.is_heap());
-        Constant(value.bits())
+    pub fn of(value: &Value) -> Constant {
+        Constant(value.clone())
     }
 
     /// The block that this is known to be.
     pub fn code(&self) -> &Block {
         self.as_block().expect("it is a block")
-    }
-
-    /// A constant for a value that this one holds in a field that never changes.
-    pub fn field(self, field: &Value) -> Constant {
-        Constant(field.bits())
     }
 }
 
@@ -61,8 +30,13 @@ impl Deref for Constant {
     type Target = Value;
 
     fn deref(&self) -> &Value {
-        // SAFETY: a value is its bits, and the roots keep it alive.
-        unsafe { &*std::ptr::from_ref(self).cast() }
+        &self.0
+    }
+}
+
+impl PartialEq for Constant {
+    fn eq(&self, other: &Constant) -> bool {
+        self.bits() == other.bits()
     }
 }
 
@@ -111,6 +85,8 @@ impl Node {
 pub enum NodeKind {
     /// `⟨parts⟩`
     List,
+    /// Numbers that were moved out of a list of floats. Unlike a list in brackets, it keeps the sign of a zero.
+    Floats,
     /// (w, x) for `w⋈x`, whose fill is not that of a list in brackets.
     Pair,
     /// (x) for `<x`.
@@ -133,6 +109,7 @@ impl NodeKind {
     pub fn maker(self) -> (Helper, usize) {
         match self {
             NodeKind::List => (Helper::List, usize::MAX),
+            NodeKind::Floats => (Helper::Floats, usize::MAX),
             NodeKind::Pair => (Helper::Primitive(Prim::Pair), usize::MAX),
             NodeKind::Unit => (Helper::Unit, usize::MAX),
             NodeKind::Derived(form) => (Helper::Derived(form), usize::MAX),
@@ -145,20 +122,20 @@ impl NodeKind {
 
     /// Whether such objects stay virtual where paths join, with a parameter for each part in which they differ.
     pub fn is_joinable(self) -> bool {
-        matches!(self, NodeKind::List | NodeKind::Pair | NodeKind::Derived(_) | NodeKind::Collector)
+        matches!(self, NodeKind::List | NodeKind::Floats | NodeKind::Pair | NodeKind::Derived(_) | NodeKind::Collector)
     }
 
     /// Whether an exit makes the object afresh even if it has been made. That is cheap, and lets the first die young.
     pub fn is_disposable(self) -> bool {
-        matches!(self, NodeKind::List | NodeKind::Pair | NodeKind::Unit | NodeKind::Collector)
+        matches!(self, NodeKind::List | NodeKind::Floats | NodeKind::Pair | NodeKind::Unit | NodeKind::Collector)
     }
 }
 
 impl Sym {
-    pub const NOTHING: Sym = Sym::Const(Constant::NOTHING);
+    pub const NOTHING: Sym = Sym::Const(Constant(Value::NOTHING));
 
-    pub fn plain(value: impl Into<Value>) -> Sym {
-        Sym::Const(Constant::plain(value))
+    pub fn of(value: impl Into<Value>) -> Sym {
+        Sym::Const(Constant(value.into()))
     }
 
     pub fn is_nothing(&self) -> bool {
@@ -171,7 +148,7 @@ impl Sym {
 
     /// The elements, if this is a list that has not been made.
     pub fn elements(&self) -> Option<&[Sym]> {
-        self.parts(NodeKind::List).or(self.parts(NodeKind::Pair))
+        [NodeKind::List, NodeKind::Floats, NodeKind::Pair].into_iter().find_map(|kind| self.parts(kind))
     }
 
     pub fn object_id(&self) -> Option<ObjectId> {
@@ -206,39 +183,4 @@ impl PartialEq for Sym {
             _ => false,
         }
     }
-}
-
-/// An interpreter frame, as compiled code stands in for it.
-#[derive(Clone)]
-pub struct FrameState {
-    pub block: Constant,
-    pub routine: usize,
-    /// In the innermost frame, the instruction to run next; in the others, the one that is waiting for a result.
-    pub pc: usize,
-    pub callee: Sym,
-    /// The registers that hold something. Empty for an error, which needs only the places.
-    pub registers: Vec<(u32, Sym)>,
-}
-
-impl FrameState {
-    pub fn routine(&self) -> &Routine {
-        &self.block.code().routines[self.routine]
-    }
-}
-
-/// What a virtual object has become.
-#[derive(Clone)]
-pub enum ObjectState {
-    Made(Val),
-    Holds(Sym),
-}
-
-/// Everything needed to leave compiled code at one point.
-#[derive(Default)]
-pub struct Snapshot {
-    /// Outermost first.
-    pub frames: Vec<FrameState>,
-    pub objects: Vec<(ObjectId, ObjectState)>,
-    /// Boxed values that are saved in their unboxed form instead, which spares keeping both.
-    pub unboxed: Vec<(Val, Val)>,
 }

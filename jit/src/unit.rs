@@ -7,13 +7,13 @@ use foldhash::HashMap;
 use rasher_core::profile::Kinds;
 use rasher_core::value::Value;
 
-use crate::backend::Code;
+use crate::code::Code;
 use crate::exit::Record;
 use crate::feedback::{Feedback, Guess, Reason};
-use crate::ir::{Exit, ExitKind, Function};
+use crate::ir::{Function, Snapshot};
 use crate::marks::ExitCounters;
+use crate::roots::Roots;
 use crate::stats::Tally;
-use crate::symbol::{Roots, Snapshot};
 use crate::target::Target;
 
 pub struct Unit {
@@ -31,36 +31,24 @@ pub struct Unit {
 }
 
 impl Unit {
+    /// Takes the function's snapshots, which lowering does not need.
     pub fn new(
-        function: &Function,
-        snapshots: Vec<Snapshot>,
+        function: &mut Function,
         roots: Roots,
         tally: Option<Rc<Tally>>,
         counters: Option<ExitCounters>,
         target: &Rc<Target>,
     ) -> Unit {
-        let record = |exit: &Exit| Record {
-            kind: exit.kind,
-            snapshot: exit.snapshot as usize,
-            culprit: exit
-                .values
-                .last()
-                .copied()
-                .filter(|_| matches!(exit.kind, ExitKind::Resume(Guess { reason: Reason::NotInteger, .. }))),
-            saved: exit.saved().map(|value| (value, function[value].ty, exit.owned.contains(&value))).collect(),
-        };
-        let (exits, is_loop, target) =
-            (function.exits.iter().map(record).collect(), target.is_loop(), Rc::downgrade(target));
         Unit {
             code: OnceCell::new(),
-            exits,
-            snapshots,
+            exits: function.exits.iter().map(|exit| Record::new(function, exit)).collect(),
+            snapshots: std::mem::take(&mut function.snapshots),
             roots,
             tally,
             counters,
             failures: RefCell::default(),
-            target,
-            is_loop,
+            target: Rc::downgrade(target),
+            is_loop: target.is_loop(),
         }
     }
 

@@ -15,7 +15,9 @@ pub fn open() -> Result<fn(&str)> {
     let path = format!("/tmp/perf-{}.map", std::process::id());
     // An earlier process may have had this number. Making the file anew follows no link that was put in its place.
     let _ = fs::remove_file(&path);
-    let file = File::create_new(&path).map_err(|error| failure(format_args!("write \"{path}\""), error))?;
+    // Under `perf record`, `cranelift-jit` appends to it too.
+    let file = File::options().append(true).create_new(true).open(&path);
+    let file = file.map_err(|error| failure(format_args!("write \"{path}\""), error))?;
     MAP.get_or_init(|| file);
     // A name that is lost is no reason to stop the program.
     Ok(|line| drop(MAP.get().map(|mut file| file.write_all(line.as_bytes()))))

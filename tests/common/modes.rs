@@ -15,6 +15,10 @@ pub enum Mode {
     HastyFailing,
     /// As `Always`, with guards that fail at random.
     AlwaysFailing,
+    /// As `Hasty`, with the program running on while Cranelift works.
+    Background,
+    /// As `Always`, with hints that are false.
+    Misled,
     /// As `Auto`, with operations on even small arrays fused, on one thread.
     Fused,
     /// As `Fused`, on three threads.
@@ -22,17 +26,16 @@ pub enum Mode {
 }
 
 impl Mode {
-    pub const ALL: [Mode; 7] =
-        [Mode::Off, Mode::Auto, Mode::Hasty, Mode::Always, Mode::HastyFailing, Mode::AlwaysFailing, Mode::Fused];
-
     #[cfg(feature = "jit")]
     pub fn options(self) -> rasher_jit::Options {
         rasher_jit::Options {
-            is_eager: matches!(self, Mode::Always | Mode::AlwaysFailing),
-            is_hasty: matches!(self, Mode::Hasty | Mode::HastyFailing),
+            is_eager: matches!(self, Mode::Always | Mode::AlwaysFailing | Mode::Misled),
+            is_hasty: matches!(self, Mode::Hasty | Mode::HastyFailing | Mode::Background),
             fails_guards: matches!(self, Mode::HastyFailing | Mode::AlwaysFailing),
             fuses_all: matches!(self, Mode::Fused | Mode::FusedOnThreads),
-            waits: true,
+            falsifies_hints: self == Mode::Misled,
+            max_polls: Some(2),
+            waits: self != Mode::Background,
             ..Default::default()
         }
     }

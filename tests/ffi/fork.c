@@ -91,7 +91,7 @@ int main(int count, char **arguments) {
     // A child that queues work for threads that are gone would take all the memory there is.
     alarm(PATIENCE), setrlimit(RLIMIT_DATA, &(struct rlimit){2ul << 30, 2ul << 30});
     assert(write(ends[1], own, sizeof own) == sizeof own);
-    share(has_cores);
+    compile("{{𝕩+2}⍟1e6 𝕩}", 2e6), share(has_cores);
   } else {
     assert(read(ends[0], other, sizeof other) == sizeof other && own[0] != other[0] && own[1] == other[1]);
   }

@@ -1,59 +1,121 @@
-//! Random programs must give the same results, effects and error reports however they are compiled.
+//! Random programs must give the same values, fills, effects and error reports however they are compiled.
 //!
-//! `PROGRAMS=0..100000` chooses other seeds than the few that run by default.
+//! `PROGRAMS=0..100000` chooses other seeds than the few that run by default. Each seed makes one program, and the
+//! seeds are shared among the generators and the cores.
 
 mod arrays;
+mod loops;
 #[path = "../common/modes.rs"]
 mod modes;
+mod observe;
 mod random;
 mod scalars;
+mod words;
+
+use std::ops::Range;
+use std::panic::catch_unwind;
+use std::sync::Mutex;
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::time::Duration;
 
 use modes::Mode;
-use rasher::internal::display;
 
-const DEFAULT_SEEDS: std::ops::Range<u64> = 0..60;
+const DEFAULT_SEEDS: Range<u64> = 0..1000;
+/// A run stops once this many programs have failed.
+const MAX_FAULTS: usize = 20;
+/// A program that runs for longer is interrupted, so that a hang is reported with its seed.
+const TIME_LIMIT: Duration = Duration::from_secs(120);
 
-fn outcome(mode: Mode, source: &str) -> String {
+const COMPILED: &[Mode] =
+    &[Mode::Hasty, Mode::Always, Mode::Background, Mode::HastyFailing, Mode::AlwaysFailing, Mode::Misled, Mode::Fused];
+const FUSED: &[Mode] = &[Mode::Fused, Mode::FusedOnThreads, Mode::Always];
+
+struct Generator {
+    generate: fn(u64) -> String,
+    /// The last two digits of its seeds. Those with small programs have more.
+    share: Range<u64>,
+    /// Each program runs in two of these. More programs find more faults than more modes would.
+    modes: &'static [Mode],
+}
+
+fn outcome(mode: Mode, source: &str) -> Result<String, String> {
     mode.with_session(source, |session| {
+        let (interrupter, (running, ended)) = (session.vm_mut().interrupter(), channel::<()>());
+        std::thread::spawn(move || {
+            if ended.recv_timeout(TIME_LIMIT) == Err(RecvTimeoutError::Timeout) {
+                interrupter.interrupt();
+            }
+        });
         // In a block, the variables are compiled as a script's would be.
-        match session.evaluate("generated", &format!("{{{source}}}")) {
-            Ok(log) => display(&log).unwrap(),
-            Err(error) => error.report(),
-        }
+        let result = session.evaluate("generated", &format!("{{{source}}}"));
+        drop(running);
+        result.map(|result| observe::observe(&result)).map_err(|error| error.report())
     })
 }
 
-fn check(generate: fn(u64) -> String, modes: &[Mode], half: u64) {
-    let chosen = |text: String| Some(text.split_once("..")?.0.parse().ok()?..text.split_once("..")?.1.parse().ok()?);
-    let seeds = std::env::var("PROGRAMS").map_or(DEFAULT_SEEDS, |text| chosen(text).expect("PROGRAMS is a range"));
-    for seed in seeds.filter(|seed| seed % 2 == half) {
-        let source = format!("# seed {seed}\n{}", generate(seed));
-        let expected = outcome(Mode::Off, &source);
-        assert!(expected.starts_with('"') || expected.contains("finally"), "this stopped early:\n{source}\n{expected}");
-        for mode in modes {
-            let actual = outcome(*mode, &source);
-            let difference = actual.lines().zip(expected.lines()).find(|(actual, expected)| actual != expected);
-            assert!(actual == expected, "{source}\nIn mode {mode:?}, (actual, expected) = {difference:#?}");
-        }
+/// How a program's outcomes differ, if they do.
+fn fault(source: &str, modes: [Mode; 2]) -> Option<String> {
+    let expected = outcome(Mode::Off, source);
+    if let Err(report) = &expected
+        && !report.contains("finally")
+    {
+        return Some(format!("It stopped early: {report}"));
     }
+    modes.into_iter().find_map(|mode| {
+        let actual = outcome(mode, source);
+        let [actual_lines, expected_lines] = [&actual, &expected].map(|(Ok(text) | Err(text))| text.lines());
+        let difference = actual_lines.zip(expected_lines).find(|(actual, expected)| actual != expected);
+        (actual != expected).then(|| format!("In mode {mode:?}, (actual, expected) = {difference:#?}"))
+    })
+}
+
+fn seeds() -> Range<u64> {
+    let Ok(text) = std::env::var("PROGRAMS") else { return DEFAULT_SEEDS };
+    let (start, end) = text.split_once("..").expect("PROGRAMS is a range");
+    start.parse().unwrap()..end.parse().unwrap()
+}
+
+fn check(Generator { generate, share, modes }: Generator) {
+    let seeds = Mutex::new(seeds().filter(|seed| share.contains(&(seed % 100))));
+    let faults = Mutex::new(Vec::new());
+    let next = || seeds.lock().unwrap().next().filter(|_| faults.lock().unwrap().len() < MAX_FAULTS);
+    let work = || {
+        while let Some(seed) = next() {
+            let source = format!("# seed {seed}\n{}", generate(seed));
+            let mut random = random::Random::new(!seed);
+            let first = random.below(modes.len());
+            let chosen = [first, first + 1 + random.below(modes.len() - 1)].map(|index| modes[index % modes.len()]);
+            let fault = catch_unwind(|| fault(&source, chosen));
+            if let Some(fault) = fault.unwrap_or_else(|_| Some(format!("It panicked in one of {chosen:?}"))) {
+                faults.lock().unwrap().push(format!("{source}\n{fault}\n"));
+            }
+        }
+    };
+    std::thread::scope(|scope| {
+        for _ in 0..std::thread::available_parallelism().map_or(1, usize::from) {
+            scope.spawn(work);
+        }
+    });
+    let faults = faults.into_inner().unwrap();
+    assert!(faults.is_empty(), "{} programs failed:\n\n{}", faults.len(), faults.join("\n"));
 }
 
 #[test]
-fn even_scalar_programs_agree() {
-    check(scalars::generate, &Mode::ALL[1..], 0);
+fn scalar_programs_agree() {
+    check(Generator { generate: scalars::generate, share: 0..10, modes: COMPILED });
 }
 
 #[test]
-fn odd_scalar_programs_agree() {
-    check(scalars::generate, &Mode::ALL[1..], 1);
+fn array_programs_agree() {
+    check(Generator { generate: arrays::generate, share: 10..16, modes: FUSED });
 }
 
 #[test]
-fn even_array_programs_agree() {
-    check(arrays::generate, &[Mode::Fused, Mode::Always], 0);
+fn loops_over_words_agree() {
+    check(Generator { generate: words::generate, share: 16..36, modes: COMPILED });
 }
 
 #[test]
-fn odd_array_programs_agree() {
-    check(arrays::generate, &[Mode::FusedOnThreads], 1);
+fn loops_with_late_changes_agree() {
+    check(Generator { generate: loops::generate, share: 36..100, modes: COMPILED });
 }

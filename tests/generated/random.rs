@@ -15,4 +15,14 @@ impl Random {
     pub fn one_of(&mut self, choices: &[&str]) -> String {
         choices[self.below(choices.len())].into()
     }
+
+    /// A template with each `$` and the letter after it replaced by what `hole` gives for that letter.
+    pub fn fill(&mut self, template: &str, mut hole: impl FnMut(&mut Random, u8) -> String) -> String {
+        let mut pieces = template.split('$');
+        let mut text = pieces.next().unwrap().to_string();
+        for piece in pieces {
+            text += &format!("{}{}", hole(self, piece.as_bytes()[0]), &piece[1..]);
+        }
+        text
+    }
 }

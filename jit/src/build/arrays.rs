@@ -1,9 +1,11 @@
 //! Reading elements, and collecting results.
 
 use rasher_core::prims;
-use rasher_core::profile::{Kinds, SHORT};
+use rasher_core::profile::SHORT;
 use rasher_core::value::{Array, Elem, Value};
+use rasher_frontend::bytecode::Reg;
 
+use super::facts::Checked;
 use super::hints::Hint;
 use super::{Builder, Flow};
 use crate::feedback::Reason;
@@ -11,31 +13,21 @@ use crate::helpers::Helper;
 use crate::ir::{Cond, Elems, IntOp, Op, Range, Ty, Val};
 use crate::symbol::{NodeKind, Sym};
 
-/// How many elements of a witness are looked at for a hint.
-const SAMPLE: usize = 32;
 /// No array in memory has more elements, so sums of positions cannot overflow.
 pub(super) const COUNTS: Range = Range::new(0, 1 << 50);
 
-/// An array that a guard has checked.
-#[derive(Clone, Copy)]
-pub(super) struct Checked {
-    pub address: Val,
-    pub elems: Elems,
+/// How an element is read.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Reading {
+    /// As `⊑` does: a NaN loses its payload.
+    Atom,
+    /// With all of its bits, to go into another array. A register cannot keep those of a NaN, so that is guarded.
+    Exact,
+    /// As `Atom`, and out of the array if nothing else refers to that.
+    Extract,
 }
 
 impl Builder<'_> {
-    /// Whether a symbol is an array of this rank, or for a value that is not known, whether it may well be.
-    pub(super) fn seems_array(&self, symbol: &Sym, rank: Option<u8>) -> bool {
-        let kinds = self.kinds(symbol);
-        match (symbol, rank) {
-            (Sym::Const(value), _) => value.is_array() && rank.is_none_or(|rank| value.rank() == rank.into()),
-            (Sym::Val(_), _) if !kinds.has_values() => true,
-            (Sym::Node(node), Some(_)) if node.kind == NodeKind::Unit => false,
-            (_, None) => kinds.is_only(Kinds::ARRAY),
-            (_, Some(rank)) => kinds.is_only(if rank == 1 { Kinds::LIST } else { Kinds::NOT_LIST }),
-        }
-    }
-
     /// Guards that a value is an array, unless an earlier guard has shown as much.
     pub(super) fn check_array(&mut self, value: Val, elems: Elems, rank: Option<u8>, reason: Reason) -> Checked {
         let implies = |op: &Op| matches!(*op, Op::CheckArray(own, own_rank) if elems.contains(own) && (rank.is_none() || rank == own_rank));
@@ -43,17 +35,6 @@ impl Builder<'_> {
         let address = earlier.unwrap_or_else(|| self.guard(Op::CheckArray(elems, rank), &[value], Ty::Address, reason));
         let Op::CheckArray(elems, _) = self.function[address].op else { unreachable!("it was found or made as one") };
         Checked { address, elems }
-    }
-
-    /// The element types to expect: those seen, then all of their family, then any.
-    pub(super) fn likely_elems(&self, symbol: &Sym) -> Elems {
-        let seen: Elems = self.kinds(symbol).elems().collect();
-        match self.failures(Reason::ArrayType) {
-            _ if seen == Elems::default() => Elems::ALL,
-            0 => seen,
-            1 => seen.family(),
-            _ => Elems::ALL,
-        }
     }
 
     /// An array whose elements are about to be used. A constant must be an array of the rank.
@@ -67,18 +48,12 @@ impl Builder<'_> {
         }
     }
 
-    /// Whether to guard that a symbol is an array of this rank. After its type has been given up on, a guard
-    /// can fail only because it is not.
-    pub(super) fn may_be_array(&self, symbol: &Sym, rank: u8) -> bool {
-        self.seems_array(symbol, Some(rank)) && (!matches!(symbol, Sym::Val(_)) || self.failures(Reason::ArrayType) < 3)
-    }
-
     /// The number of elements of a symbol that is known to be an array.
     pub(super) fn count(&mut self, array: &Sym) -> Val {
         let count = match (array, array.elements()) {
-            (_, Some(items)) => Sym::plain(items.len()),
-            (Sym::Const(value), _) => Sym::plain(value.count()),
-            (Sym::Node(node), _) if node.kind == NodeKind::Unit => Sym::plain(1),
+            (_, Some(items)) => Sym::of(items.len()),
+            (Sym::Const(value), _) => Sym::of(value.count()),
+            (Sym::Node(node), _) if node.kind == NodeKind::Unit => Sym::of(1),
             (Sym::Node(node), _) => node.parts[if node.kind == NodeKind::Range { 1 } else { 3 }].clone(),
             _ => {
                 let value = self.boxed(array);
@@ -90,7 +65,7 @@ impl Builder<'_> {
     }
 
     /// An element of a symbol that is known to be an array, at a position that is known to be in range.
-    pub(super) fn element(&mut self, array: &Sym, position: Val) -> Sym {
+    pub(super) fn element(&mut self, array: &Sym, position: Val, reading: Reading) -> Sym {
         let known = self.range(position).single().map(|position| position as usize);
         if let Some(item) = known.and_then(|position| array.elements()?.get(position)) {
             return item.clone();
@@ -98,7 +73,7 @@ impl Builder<'_> {
         if let Some((position, list)) =
             known.zip(array.constant().and_then(Value::as_array)).filter(|(at, list)| *at < list.count())
         {
-            return self.keep(&list.get(position));
+            return Sym::of(list.get(position));
         }
         if let Some([start, count]) = array.parts(NodeKind::Range) {
             let (start, count) = (self.scalar(start).expect("an integer"), self.scalar(count).expect("an integer"));
@@ -107,54 +82,64 @@ impl Builder<'_> {
             return self.symbol(element);
         }
         let checked = self.array(array, None);
-        self.load_element(array, checked, position)
+        self.load_element(array, checked, position, reading)
     }
 
-    fn load_element(&mut self, array: &Sym, Checked { address, elems }: Checked, position: Val) -> Sym {
-        let data = self.emit(Op::Data, &[address], Ty::Address);
-        let element = Sym::Val(self.emit(Op::Element(elems), &[address, data, position], elems.element_type()));
-        let known = self.range(position).single().map(|position| position as usize);
-        if let Some(witness) = self.witness(array).as_ref().and_then(Value::as_array) {
-            let sample =
-                known.map_or(0..SAMPLE, |position| position..position + 1).take_while(|&index| index < witness.count());
-            sample.for_each(|index| self.add_hint(&element, Hint::of(&witness.get(index))));
+    /// As `element`, for a model's last use of that element of the array in a register.
+    pub(super) fn extract(&mut self, register: Reg, position: Val) -> Sym {
+        let array = self.read(register.into());
+        let is_own = match array {
+            Sym::Val(value) => self.function[value].op == Op::Claim || self.frames.len() == 1,
+            _ => false,
+        };
+        let element = self.element(&array, position, if is_own { Reading::Extract } else { Reading::Atom });
+        // A virtual list would keep the element alive for the sake of later exits.
+        if let (Sym::Node(node), Some(position)) = (&array, self.range(position).single())
+            && array.elements().is_some_and(|items| (position as usize) < items.len())
+            && self.frame().unrolls
+            && self.type_of(&element) == Ty::Ref
+        {
+            let mut items = node.parts.clone();
+            items[position as usize] = Sym::of(0);
+            let rest = self.node(node.kind, items);
+            self.set(register, rest);
         }
-        array.elements().into_iter().flatten().for_each(|item| self.add_hint(&element, self.hint(item)));
+        element
+    }
+
+    fn load_element(&mut self, array: &Sym, checked: Checked, position: Val, reading: Reading) -> Sym {
+        let Checked { address, elems } = checked;
+        let (args, ty) = ([address, self.emit(Op::Data, &[address], Ty::Address), position], elems.element_type());
+        let element = Sym::Val(match reading {
+            Reading::Exact if elems.contains(Elems::only(Elem::F64)) => {
+                self.guard(Op::CheckElement(elems), &args, ty, Reason::NotANumber)
+            }
+            Reading::Extract if elems.contains(Elems::only(Elem::Boxed)) => self.emit(Op::Extract(elems), &args, ty),
+            _ => self.emit(Op::Element(elems), &args, ty),
+        });
+        let known = self.range(position).single().map(|position| position as usize);
+        if let Some(hint) = self.hint_of_elements(array, known).filter(|_| ty == Ty::Ref) {
+            self.add_hint(&element, hint);
+        }
         element
     }
 
     /// Guards that a value is a list of this length, and gives its elements.
-    pub(super) fn list_elements(&mut self, list: &Sym, count: usize) -> Vec<Sym> {
+    pub(super) fn list_elements(&mut self, list: &Sym, count: usize, reading: Reading) -> Vec<Sym> {
         let value = self.boxed(list);
         let Checked { address, elems } = self.check_array(value, self.likely_elems(list), Some(1), Reason::ArrayType);
         let address = self.guard(Op::CheckCount(count), &[address], Ty::Address, Reason::Length);
         let element = |index| {
             let position = self.int(index as i64);
-            self.load_element(list, Checked { address, elems }, position)
+            self.load_element(list, Checked { address, elems }, position, reading)
         };
         (0..count).map(element).collect()
     }
 
-    /// The length of a symbol for which `short_numbers` would succeed.
-    pub(super) fn short_length(&self, symbol: &Sym) -> Option<usize> {
-        let kinds = self.kinds(symbol);
-        let is_numeric = match symbol {
-            Sym::Const(_) => kinds.elems().all(Elem::is_number),
-            Sym::Val(_) => Elems::NUMBERS.contains(self.likely_elems(symbol)) && self.may_guess(Reason::Length),
-            _ => symbol.elements()?.iter().all(|item| self.type_of(item).is_number()),
-        };
-        kinds.short_count().filter(|count| (1..=SHORT).contains(count) && is_numeric && kinds.is_only(Kinds::LIST))
-    }
-
-    /// The elements of a symbol that is, or is likely to be, a short list of numbers. Such a list has the same fill
-    /// however it is made, so it can be rebuilt from its elements.
-    pub(super) fn short_numbers(&mut self, symbol: &Sym) -> Option<Vec<Sym>> {
-        let count = self.short_length(symbol)?;
-        Some(match symbol {
-            Sym::Const(list) => list.as_array()?.iter().map(Sym::plain).collect(),
-            Sym::Val(_) => self.list_elements(symbol, count),
-            _ => symbol.elements()?.to_vec(),
-        })
+    /// The list of numbers that `movable_numbers` gave, or that are the bits of words, in any order.
+    pub(super) fn rearranged(&mut self, items: Vec<Sym>) -> Sym {
+        let has_floats = items.iter().any(|item| matches!(*item, Sym::Val(value) if self.ty(value) == Ty::Float));
+        self.node(if has_floats { NodeKind::Floats } else { NodeKind::List }, items)
     }
 
     /// Guards that an index is valid for a length, and gives the position that it means.
@@ -187,15 +172,18 @@ impl Builder<'_> {
 
     /// The position in index order of `index⊑array`, where the index is a number or a short list of them.
     pub(super) fn locate(&mut self, index: &Sym, array: &Sym) -> Flow<Option<Val>> {
-        let rank = if self.seems_scalar(index) { 1 } else { self.short_length(index).unwrap_or(0) };
-        if rank == 0 || !self.may_be_array(array, rank as u8) {
-            return Ok(None);
-        }
-        let indices = self.short_numbers(index).unwrap_or_else(|| vec![index.clone()]);
+        let list = self.likely_numbers(index);
+        let rank = match list {
+            Some(list) => list.count(),
+            None if self.likely_scalar(index).is_some() => 1,
+            None => return Ok(None),
+        };
+        let Some(likely) = self.likely_array(array, rank as u8) else { return Ok(None) };
+        let indices = list.map_or_else(|| vec![index.clone()], |list| self.check_numbers(list));
         let Some(indices) = indices.iter().map(|index| self.integer(index)).collect::<Option<Vec<Val>>>() else {
             return Ok(None);
         };
-        let address = matches!(array, Sym::Val(_) | Sym::Const(_)).then(|| self.array(array, Some(rank as u8)).address);
+        let address = self.check_rank(likely).map(|checked| checked.address);
         let mut total = None;
         for (axis, index) in indices.into_iter().enumerate() {
             let length = match (array.constant(), address) {
@@ -216,7 +204,9 @@ impl Builder<'_> {
     pub(super) fn row(&mut self, table: &Sym, index: Val) -> Flow<Sym> {
         let witness = self.witness(table);
         let example = witness.as_ref().and_then(Value::as_array).and_then(|table| prims::major_cell(table, 0).ok());
-        let is_numeric = Elems::NUMBERS.contains(self.likely_elems(table)) && self.may_guess(Reason::Length);
+        let is_numeric = Elems::NUMBERS.contains(self.likely_elems(table))
+            && self.may_guess(Reason::Length)
+            && self.may_move_elements(table);
         let Some(length) =
             example.as_ref().map(Array::count).filter(|length| is_numeric && (1..=SHORT).contains(length))
         else {
@@ -233,10 +223,10 @@ impl Builder<'_> {
         let item = |column| {
             let column = self.int(column as i64);
             let position = self.emit(Op::Int(IntOp::Add), &[start, column], Ty::Int(COUNTS));
-            self.load_element(table, checked, position)
+            self.load_element(table, checked, position, Reading::Exact)
         };
         let items = (0..length).map(item).collect();
-        Ok(self.node(NodeKind::List, items))
+        Ok(self.rearranged(items))
     }
 
     pub(super) fn collect(&mut self, w: &Sym, x: &Sym) -> Sym {
@@ -256,6 +246,7 @@ impl Builder<'_> {
         }
         // The helper needs only the shape and the fill, so a list that has not been made need not be.
         let is_unmade = x.parts(NodeKind::Range).is_some() && w.is_nothing() && !keeps_fill;
-        self.helper(Helper::Finish { keeps_fill }, &[w, if is_unmade { &Sym::NOTHING } else { x }, collector])
+        let x = if is_unmade { Sym::NOTHING } else { x.clone() };
+        self.helper(Helper::Finish { keeps_fill }, &[w, &x, collector])
     }
 }

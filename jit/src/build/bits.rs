@@ -9,7 +9,9 @@ use rasher_core::fusion::{Formula, Term, VectorOp};
 use rasher_core::system::bit::{BitOp, NumberType, Widths};
 use rasher_core::value::Elem;
 
-use super::{Builder, Flow};
+use super::guesses::{LikelyArray, LikelyNumbers};
+use super::words::ShortList;
+use super::{Builder, Flow, position_or_push};
 use crate::feedback::Reason;
 use crate::helpers::Helper;
 use crate::ir::{Cond, Elems, IntOp, Op, Range, Ty, Val};
@@ -31,6 +33,13 @@ struct Chain {
     nodes: Vec<(ObjectId, usize)>,
 }
 
+/// What an argument of an operation is likely to be.
+enum Operand<'s> {
+    /// One input, which goes with each of the other argument's.
+    Single(LikelyNumbers<'s>),
+    Lanes(LikelyArray<'s>),
+}
+
 impl Builder<'_> {
     /// `w operand•bit._op x`, where `function` is the derived function. `None` leaves it to the runtime.
     pub(super) fn bit_operation(
@@ -50,22 +59,22 @@ impl Builder<'_> {
         widths.left = if op.is_monadic() { widths.right } else { widths.left };
         if !self.may_guess(Reason::Domain) {
             return Ok(None);
-        } else if let Some((a, b)) = self.short_length(left).zip(self.short_length(x)) {
+        } else if let Some((a, b)) = self.likely_numbers(left).zip(self.likely_numbers(x)) {
             return self.bits_of_short_lists(op, widths, [(left, a), (x, b)]);
         }
 
         let (width, sides) = (widths.operation, [(left, widths.left), (x, widths.right)]);
-        let is_single = sides
-            .map(|(side, own)| self.short_length(side).is_some_and(|count| count * own as usize == width as usize));
-        if sides.iter().zip(is_single).any(|(&(side, own), is_single)| !is_single && !self.has_lanes(side, own)) {
-            return Ok(None);
-        }
+        let likely = |(side, own): (_, u32)| match self.likely_numbers(side) {
+            Some(list) if list.count() * own as usize == width as usize => Some(Operand::Single(list)),
+            _ => self.likely_lanes(side, own).map(Operand::Lanes),
+        };
+        let [Some(first), Some(second)] = sides.map(likely) else { return Ok(None) };
         let (mut lanes, mut bits) = (Vec::new(), Vec::new());
-        for (index, (side, own)) in sides.into_iter().enumerate() {
-            lanes.push(match op {
-                BitOp::Not | BitOp::Neg if index == 0 => Sym::Val(self.int(-i64::from(op == BitOp::Not))),
-                _ if is_single[index] => Sym::Val(self.repeated_word(side, own, width)?),
-                _ => self.lanes(side, own, &mut bits),
+        for (index, ((side, own), operand)) in sides.into_iter().zip([first, second]).enumerate() {
+            lanes.push(match operand {
+                _ if index == 0 && op.is_monadic() => Sym::Val(self.int(-i64::from(op == BitOp::Not))),
+                Operand::Single(list) => Sym::Val(self.repeated_word((side, list), own, width)?),
+                Operand::Lanes(array) => self.lanes(side, array, own, &mut bits),
             });
         }
         let op = VectorOp::Wrap(op.operation(), width.max(8) as u8);
@@ -78,13 +87,14 @@ impl Builder<'_> {
         else {
             return Ok(None);
         };
-        if let Some(count) = self.short_length(x) {
-            return self.cast_of_short_list(x, count, from, to);
-        } else if from.is_unsigned || to.is_unsigned || !self.has_lanes(x, from.width) {
-            return Ok(None);
+        if let Some(list) = self.likely_numbers(x) {
+            return self.cast_of_short_list((x, list), from, to);
         }
+        let Some(array) = self.likely_lanes(x, from.width).filter(|_| !from.is_unsigned && !to.is_unsigned) else {
+            return Ok(None);
+        };
         let mut bits = Vec::new();
-        let lanes = vec![self.lanes(x, from.width, &mut bits)];
+        let lanes = vec![self.lanes(x, array, from.width, &mut bits)];
         self.bits_node(None, [function, &Sym::NOTHING, x], &bits, [from.width, to.width], lanes).map(Some)
     }
 
@@ -115,21 +125,21 @@ impl Builder<'_> {
         Ok(self.node(NodeKind::Bits(op, lane_type(result)), parts))
     }
 
-    /// Whether an argument is likely to be a list that is stored at this width.
-    fn has_lanes(&self, argument: &Sym, width: u32) -> bool {
+    /// An argument that is likely to be a list that is stored at this width.
+    fn likely_lanes<'s>(&self, argument: &'s Sym, width: u32) -> Option<LikelyArray<'s>> {
         let elems = match argument {
-            Sym::Node(node) if !matches!(node.kind, NodeKind::Bits(..)) => return false,
+            Sym::Node(node) if !matches!(node.kind, NodeKind::Bits(..)) => return None,
             Sym::Node(_) => self.kinds(argument).elems().collect(),
             _ => self.likely_elems(argument),
         };
-        self.may_be_array(argument, 1)
-            && (matches!(argument, Sym::Val(_)) || elems.single().is_some())
+        let is_likely = (matches!(argument, Sym::Val(_)) || elems.single().is_some())
             && elems.contains(Elems::only(lane_type(width)))
-            && self.may_guess(Reason::ArrayType)
+            && self.may_guess(Reason::ArrayType);
+        self.likely_array(argument, 1).filter(|_| is_likely)
     }
 
     /// The one input in a short list, repeated to fill a word.
-    fn repeated_word(&mut self, list: &Sym, own: u32, width: u32) -> Flow<Val> {
+    fn repeated_word(&mut self, list: ShortList, own: u32, width: u32) -> Flow<Val> {
         let (word, mask) = (self.words(list, own, width)?[0], u64::MAX >> (64 - width));
         if let Some(known) = self.function.constant(word) {
             return Ok(self.int((known & mask).wrapping_mul(u64::MAX / mask) as i64));
@@ -138,8 +148,8 @@ impl Builder<'_> {
         Ok(self.with_constant(IntOp::Multiply, low, (u64::MAX / mask) as i64, Ty::Int(Range::ALL)))
     }
 
-    /// Where the lanes of an argument that `has_lanes` come from. Its number of bits is added to `bits`.
-    fn lanes(&mut self, argument: &Sym, width: u32, bits: &mut Vec<Val>) -> Sym {
+    /// Where the lanes of an argument come from. Its number of bits is added to `bits`.
+    fn lanes(&mut self, argument: &Sym, likely: LikelyArray, width: u32, bits: &mut Vec<Val>) -> Sym {
         let lanes = if let Sym::Node(node) = argument {
             let mut chain = Chain::default();
             self.add_terms(node, &mut chain);
@@ -148,8 +158,7 @@ impl Builder<'_> {
             }
             argument.clone()
         } else {
-            let value = self.boxed(argument);
-            let address = self.check_array(value, Elems::only(lane_type(width)), Some(1), Reason::ArrayType).address;
+            let address = self.check_elems(likely, Elems::only(lane_type(width))).address;
             Sym::Val(self.emit(Op::Data, &[address], Ty::Address))
         };
         bits.push(self.bit_count(argument, width));
@@ -208,11 +217,4 @@ impl Builder<'_> {
         self.emit(Op::VectorLoop(Arc::new(Formula { terms: chain.terms, stores })), &args, Ty::Void);
         result
     }
-}
-
-fn position_or_push<T: PartialEq>(list: &mut Vec<T>, item: T) -> usize {
-    list.iter().position(|own| *own == item).unwrap_or_else(|| {
-        list.push(item);
-        list.len() - 1
-    })
 }

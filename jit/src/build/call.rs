@@ -4,7 +4,7 @@ use std::hash::BuildHasher;
 
 use rasher_core::block::Routine;
 use rasher_core::interpreter::Model;
-use rasher_core::profile::{Kinds, SHORT};
+use rasher_core::profile::Kinds;
 use rasher_core::value::{Form, Intrinsic, Type, Value};
 use rasher_core::vm::Mode;
 use rasher_core::{Prim, Role};
@@ -17,7 +17,7 @@ use crate::ir::{Cond, Elems, FloatOp, Op, Range, Ty, Val};
 use crate::symbol::{Constant, NodeKind, Sym};
 
 /// Past this many instructions, only tiny blocks and closures that were written in place are inlined.
-const INLINE_BUDGET: usize = 1000;
+pub(super) const INLINE_BUDGET: usize = 1000;
 /// Past this many, nothing is.
 const INLINE_LIMIT: usize = 4000;
 /// In bytecode instructions: a block that is no larger than a call, one that may be inlined within itself, and the
@@ -28,8 +28,6 @@ const LARGE: usize = 200;
 const MAX_DEPTH: usize = 48;
 /// The most functions that `◶` is compiled to a switch over.
 const MAX_CHOICES: usize = 24;
-/// The longest list that a loop is written out for, unless its operand is a primitive.
-const MAX_UNROLLED: usize = 4;
 
 pub(super) fn can_compile(routine: &Routine) -> bool {
     !routine.code.iter().any(|instruction| matches!(instruction.op, Bytecode::Scope { .. } | Bytecode::Lookup { .. }))
@@ -42,12 +40,21 @@ pub(super) fn prim_of(symbol: &Sym) -> Option<Prim> {
 impl Builder<'_> {
     pub(super) fn push_frame(&mut self, block: Constant, routine: usize, callee: Sym) {
         let path = foldhash::quality::FixedState::default().hash_one((self.path(), block.bits(), routine));
-        self.frames.push(Frame { block, routine, pc: 0, callee, taken: Default::default(), path, unrolls: false });
+        self.frames.push(Frame {
+            block,
+            routine,
+            pc: 0,
+            start: self.here(),
+            callee,
+            taken: Default::default(),
+            path,
+            unrolls: false,
+        });
     }
 
     pub(super) fn push_block_frame(&mut self, block: Constant, index: usize, callee: Sym, w: Sym, x: Sym) {
         let routine = &block.code().routines[index];
-        self.push_frame(block, index, callee);
+        self.push_frame(block.clone(), index, callee);
         let arguments =
             [(Reg::X, x, routine.x.get()), (Reg::W, if routine.needs_w { w } else { Sym::NOTHING }, routine.w.get())];
         let releases = routine
@@ -89,23 +96,11 @@ impl Builder<'_> {
         }
         match *f {
             _ if self.is_data(f) => Ok(f.clone()),
-            Sym::Const(native) if native.as_native().is_some_and(|native| native.role() == Role::Function) => {
+            Sym::Const(ref native) if native.as_native().is_some_and(|native| native.role() == Role::Function) => {
                 Ok(self.helper(Helper::Native, &[f, w, x]))
             }
             Sym::Val(value) if self.has_room() => self.call_unknown(value, w, x),
             _ => Ok(self.helper(Helper::Call, &[f, w, x])),
-        }
-    }
-
-    /// Whether a symbol is sure to be a value that returns itself when it is called.
-    pub(super) fn is_data(&self, symbol: &Sym) -> bool {
-        match symbol {
-            Sym::Const(value) => value.is_data(),
-            Sym::Val(value) => {
-                self.ty(*value).is_scalar()
-                    || self.earlier(*value, |inst| matches!(inst.op, Op::CheckArray(..))).is_some()
-            }
-            _ => self.kinds(symbol).is_only(Kinds::ARRAY),
         }
     }
 
@@ -138,7 +133,7 @@ impl Builder<'_> {
         let Some((block, others)) = blocks.split_first() else {
             return Ok(self.helper(Helper::Call, &[&Sym::Val(value), w, x]));
         };
-        let kept = self.keep(block);
+        let kept = Sym::of(block.clone());
         let args = [self.emit(Op::FirstField, &[value], Ty::Plain), self.boxed(&kept)];
         let matches = self.emit(Op::Compare(Cond::Equal), &args, Ty::BOOLEAN);
         self.select(matches, 2, |this, matched| match matched {
@@ -158,16 +153,19 @@ impl Builder<'_> {
         if self.settings.trusts_profile && !routine.x.get().has_values() && self.may_guess(Reason::Unreached) {
             return self.leave(Reason::Unreached);
         }
-        if self.should_inline(block, routine, callee) {
-            self.push_block_frame(block, index, callee.clone(), w.clone(), x.clone());
+        if self.should_inline(&block, routine, callee) {
+            self.push_block_frame(block.clone(), index, callee.clone(), w.clone(), x.clone());
             return self.inline();
         }
-        let args = [callee, if routine.needs_w { w } else { &Sym::NOTHING }, x].map(|arg| self.boxed(arg));
+        // The code holds the address of the routine's entry.
+        self.roots.keep(&block);
+        let w = if routine.needs_w { w.clone() } else { Sym::NOTHING };
+        let args = [callee, &w, x].map(|arg| self.boxed(arg));
         Ok(Sym::Val(self.attempt(Op::CallBlock(routine.entry.as_ptr().expose_provenance()), &args, Ty::Ref)))
     }
 
-    fn should_inline(&self, block: Constant, routine: &Routine, callee: &Sym) -> bool {
-        let (size, active) = (routine.code.len(), self.frames.iter().filter(|frame| frame.block == block).count());
+    fn should_inline(&self, block: &Constant, routine: &Routine, callee: &Sym) -> bool {
+        let (size, active) = (routine.code.len(), self.frames.iter().filter(|frame| frame.block == *block).count());
         // Calling a closure that does not exist yet would mean making it, and every variable that it captures.
         let is_virtual = callee.has_identity() && callee.object_id().is_some_and(|id| self.made(id).is_none());
         let is_worthwhile = match active {
@@ -200,8 +198,7 @@ impl Builder<'_> {
     /// Inlines a model on its `Model::INPUTS`.
     pub(super) fn model(&mut self, model: Model, inputs: [&Sym; 5], unrolls: bool) -> Flow<Sym> {
         let block = self.vm.model(model, !inputs[3].is_nothing());
-        let block = self.roots.keep(&block);
-        self.push_frame(block, 0, Sym::NOTHING);
+        self.push_frame(Constant::of(&block), 0, Sym::NOTHING);
         self.frame_mut().unrolls = unrolls;
         Model::INPUTS.into_iter().zip(inputs).for_each(|(register, input)| self.set(register, input.clone()));
         self.inline()
@@ -232,12 +229,9 @@ impl Builder<'_> {
             Prim::After => Some(Model::After),
             Prim::Choose => Some(Model::Choose),
             Prim::Repeat => Some(Model::Repeat),
-            _ if let Some(model) = Model::of_loop(prim, self.seems_atom(w), self.seems_atom(x)) => {
+            _ if let Some(model) = self.likely_model(prim, w, x) => {
                 let is_for_effect = model == Model::Each && !is_used && w.is_nothing();
-                if let Some(result) = self.iterate(if is_for_effect { Model::ForEach } else { model }, f, w, x)? {
-                    return Ok(result);
-                }
-                None
+                return self.iterate(prim, if is_for_effect { Model::ForEach } else { model }, f, w, x);
             }
             _ => None,
         };
@@ -254,50 +248,21 @@ impl Builder<'_> {
             .then_some(left)
     }
 
-    /// A modifier that runs over the elements of `x`. A primitive operand is left to the kernels unless `x` is short.
-    fn iterate(&mut self, model: Model, f: &Sym, w: &Sym, x: &Sym) -> Flow<Option<Sym>> {
-        let is_table = model == Model::Table && !w.is_nothing();
-        if self.is_data(f) && model == Model::Each && x.elements().is_none() && self.short_length(x).is_none() {
-            return Ok(None);
-        }
-        let (x, unrolls) = if prim_of(f).is_some() {
-            let items = if model == Model::Fold {
-                x.elements().map(<[Sym]>::to_vec).or_else(|| self.short_numbers(x))
-            } else {
-                None
-            };
-            let Some(items) = items.filter(|items| !items.is_empty()) else { return Ok(None) };
-            (if x.elements().is_some() { x.clone() } else { self.node(NodeKind::List, items) }, true)
-        } else {
-            // A list of functions is unrolled so that each can be inlined.
-            let has_functions = |list: &&rasher_core::value::Array| {
-                list.count() <= SHORT && list.iter().any(|element| element.type_of() == Type::Function)
-            };
-            let is_short = x.elements().is_some_and(|items| items.len() <= MAX_UNROLLED)
-                || x.constant().and_then(Value::as_array).filter(has_functions).is_some_and(|list| list.rank() == 1);
-            (x.clone(), is_short && !is_table && model != Model::EachLeft && self.function.insts.len() < INLINE_BUDGET)
-        };
-        self.model(model, [f, &Sym::NOTHING, &Sym::NOTHING, w, &x], unrolls).map(Some)
-    }
-
     /// `w (index⊑choices){𝔽} x`
     pub(super) fn choose(&mut self, index: &Sym, choices: &Sym, w: &Sym, x: &Sym) -> Flow<Sym> {
         let list =
             choices.constant().and_then(Value::as_array).filter(|list| list.rank() == 1 && list.count() <= MAX_CHOICES);
         let functions = match list {
-            Some(list) => Some(list.iter().map(|function| self.keep(&function)).collect()),
+            Some(list) => Some(list.iter().map(Sym::of).collect()),
             None => choices.elements().filter(|items| items.len() <= MAX_CHOICES).map(<[Sym]>::to_vec),
         };
-        match functions.filter(|functions: &Vec<Sym>| {
-            !functions.is_empty() && self.may_guess(Reason::Index) && self.seems_scalar(index)
-        }) {
-            Some(functions) => {
-                let index = self.integer_in(index, Range::new(0, functions.len() as i64 - 1), Reason::Index)?;
-                match self.range(index) {
-                    range if range.single().is_some() => self.call(&functions[range.low as usize], w, x),
-                    range => self.select(index, range.high as usize + 1, |this, at| this.call(&functions[at], w, x)),
-                }
-            }
+        let functions: Vec<Sym> = functions.unwrap_or_default();
+        let positions = Range::new(0, functions.len() as i64 - 1);
+        match if functions.is_empty() { None } else { self.try_integer_in(index, positions, Reason::Index)? } {
+            Some(index) => match self.range(index) {
+                range if range.single().is_some() => self.call(&functions[range.low as usize], w, x),
+                range => self.select(index, range.high as usize + 1, |this, at| this.call(&functions[at], w, x)),
+            },
             None => {
                 let f = self.helper(Helper::Choice, &[choices, index]);
                 self.note_callees(&f);
@@ -315,11 +280,11 @@ impl Builder<'_> {
         let modifier = &self.open(modifier.clone(), 0);
         let derived = self.node(NodeKind::Derived(form), vec![f.clone(), modifier.clone(), g.clone()]);
         match self.block_of(modifier) {
-            Some(block) if let Some(code) = block.as_block().filter(|code| code.role() == role) => {
+            Some(ref block) if let Some(code) = block.as_block().filter(|code| code.role() == role) => {
                 if code.takes_arguments() {
                     return Ok(derived);
                 } else if self.should_inline(block, &code.routines[0], modifier) {
-                    self.push_block_frame(block, 0, derived, Sym::NOTHING, Sym::NOTHING);
+                    self.push_block_frame(block.clone(), 0, derived, Sym::NOTHING, Sym::NOTHING);
                     return self.inline();
                 }
             }

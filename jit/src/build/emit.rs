@@ -1,14 +1,12 @@
-//! Adding instructions, guards and exits, with value numbering.
-
-use std::collections::BTreeSet;
+//! Adding instructions, guards and branches, with value numbering.
 
 use rasher_core::value::Value;
 
-use super::{Builder, Edge, Flow, Slot, Stop};
+use super::{Builder, Edge, Flow, Slot, Stop, position_or_push};
 use crate::feedback::Reason;
 use crate::helpers::Helper;
-use crate::ir::{Block, BlockId, Effect, Exit, ExitId, ExitKind, Inst, Op, Range, Terminator, Ty, Val};
-use crate::symbol::{Constant, FrameState, ObjectId, ObjectState, Snapshot, Sym};
+use crate::ir::{Block, BlockId, Effect, ExitKind, Inst, Op, Range, Terminator, Ty, Val};
+use crate::symbol::Sym;
 
 impl Builder<'_> {
     pub(super) fn constant(&mut self, bits: u64, ty: Ty) -> Val {
@@ -23,10 +21,6 @@ impl Builder<'_> {
         self.constant(number.to_bits(), Ty::Float)
     }
 
-    pub(super) fn keep(&mut self, value: &Value) -> Sym {
-        Sym::Const(self.roots.keep(value))
-    }
-
     pub(super) fn ty(&self, value: Val) -> Ty {
         self.function[value].ty
     }
@@ -34,9 +28,9 @@ impl Builder<'_> {
     /// The symbol for a value, which is a constant if the value can be only one thing.
     pub(super) fn symbol(&self, value: Val) -> Sym {
         match (self.function.constant(value), self.ty(value)) {
-            (_, Ty::Int(range)) if let Some(integer) = range.single() => Sym::plain(integer),
-            (Some(bits), Ty::Float) => Sym::plain(f64::from_bits(bits)),
-            (Some(bits), Ty::Char) => Sym::Const(Constant::plain(Value::character(bits as u32))),
+            (_, Ty::Int(range)) if let Some(integer) = range.single() => Sym::of(integer),
+            (Some(bits), Ty::Float) => Sym::of(f64::from_bits(bits)),
+            (Some(bits), Ty::Char) => Sym::of(Value::character(bits as u32)),
             _ => Sym::Val(value),
         }
     }
@@ -57,11 +51,11 @@ impl Builder<'_> {
             return value;
         }
         let exit = exit.map(|kind| self.exit(kind));
-        // What was not an integer tells the feedback how far to fall back.
         if let (Some(exit), Op::CheckInteger | Op::CheckBoxedInteger) = (exit, &op) {
-            let values = &mut self.function[exit].values;
-            values.retain(|&value| value != args[0]);
-            values.push(args[0]);
+            let exit = &mut self.function[exit];
+            let position = position_or_push(&mut exit.values, args[0]);
+            let is_graded = matches!(exit.kind, ExitKind::Resume(guess) if guess.reason == Reason::NotInteger);
+            exit.culprit = is_graded.then_some(position);
         }
         self.runtime_calls += usize::from(matches!(op, Op::Helper(_)));
         let value = self.function.add(op, args, ty, exit);
@@ -158,69 +152,6 @@ impl Builder<'_> {
 
     pub(super) fn resume(&mut self, edge: Edge) {
         (self.block, self.state) = (edge.block, edge.state);
-    }
-
-    pub(super) fn exit(&mut self, kind: ExitKind) -> ExitId {
-        let resumes = matches!(kind, ExitKind::Resume(_));
-        let mut snapshot = Snapshot::default();
-        for (depth, frame) in self.frames.iter().enumerate() {
-            let mut state = FrameState {
-                block: frame.block,
-                routine: frame.routine,
-                pc: frame.pc,
-                callee: Sym::NOTHING,
-                registers: Vec::new(),
-            };
-            if resumes {
-                state.callee = frame.callee.clone();
-                state.registers.extend(self.registers(depth).map(|(index, symbol)| (index, symbol.clone())));
-                state.registers.extend(frame.taken.iter().filter(|_| depth + 1 == self.frames.len()).cloned());
-            }
-            snapshot.frames.push(state);
-        }
-        let (mut values, mut seen, mut objects) = (BTreeSet::new(), BTreeSet::new(), Vec::new());
-        for frame in &snapshot.frames {
-            for symbol in frame.registers.iter().map(|(_, symbol)| symbol).chain([&frame.callee]) {
-                self.describe(symbol, &mut values, &mut seen, &mut objects);
-            }
-        }
-        let unboxed: Vec<(Val, Val)> =
-            values.iter().filter_map(|&value| Some((value, self.earlier(value, |inst| inst.op.unboxes())?))).collect();
-        for (boxed, unboxed) in &unboxed {
-            values.remove(boxed);
-            values.insert(*unboxed);
-        }
-        self.snapshots.push(Snapshot { objects, unboxed, ..snapshot });
-        let (snapshot, values) = (self.snapshots.len() as u32 - 1, values.into_iter().collect());
-        self.function.add_exit(Exit { kind, snapshot, values, owned: Vec::new() })
-    }
-
-    /// Gathers what an exit needs in order to make a symbol's value.
-    fn describe(
-        &self,
-        symbol: &Sym,
-        values: &mut BTreeSet<Val>,
-        seen: &mut BTreeSet<ObjectId>,
-        objects: &mut Vec<(ObjectId, ObjectState)>,
-    ) {
-        if let Sym::Val(value) = symbol {
-            values.insert(*value);
-        }
-        let Some(id) = symbol.object_id().filter(|&id| seen.insert(id)) else { return };
-        match (symbol, self.made(id)) {
-            (Sym::Node(node), made) if made.is_none() || node.kind.is_disposable() => {
-                node.parts.iter().take(node.kind.maker().1).for_each(|part| self.describe(part, values, seen, objects));
-            }
-            (_, Some(value)) => {
-                values.insert(value);
-                objects.push((id, ObjectState::Made(value)));
-            }
-            _ => {
-                let contents = &self.state[&Slot::Contents(id)];
-                objects.push((id, ObjectState::Holds(contents.clone())));
-                self.describe(contents, values, seen, objects);
-            }
-        }
     }
 
     pub(super) fn registers(&self, depth: usize) -> impl Iterator<Item = (u32, &Sym)> {

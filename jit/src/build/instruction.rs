@@ -8,6 +8,7 @@ use rasher_core::profile::{Kinds, Site};
 use rasher_core::value::Form;
 use rasher_frontend::bytecode::{Label, List, Op as Bytecode, Operand, Reg, Source};
 
+use super::arrays::Reading;
 use super::hints::Hint;
 use super::{Builder, Edge, Flow, Frame, Pending, Refusal, Slot, Stop, alive};
 use crate::feedback::Reason;
@@ -47,9 +48,10 @@ impl Builder<'_> {
     /// means that every path to an instruction is there when it is reached.
     pub(super) fn run(&mut self, pending: &mut Pending, range: Range<usize>) -> Flow<()> {
         while let Some(pc) = pending.range(range.clone()).next().map(|(&pc, _)| pc) {
-            self.frame_mut().pc = pc;
-            self.frame_mut().taken.clear();
+            self.begin_instruction(pc);
             self.merge(pending.remove(&pc).unwrap_or_default())?;
+            // The paths have met in another block.
+            self.frame_mut().start = self.here();
             while alive(self.step(pending))?.is_some() {
                 if pending.contains_key(&self.frame().pc) {
                     let edge = self.suspend();
@@ -73,7 +75,7 @@ impl Builder<'_> {
         if self.witness(f).is_none() || !self.may_guess(Reason::Callee) {
             let has_others = self.profile(|_, site| site.result.get().meets(Kinds::OTHER_CALLEE));
             let kinds = if has_others { Kinds::OTHER_CALLEE } else { Kinds::NONE };
-            self.add_hint(f, Hint { kinds, witness: None, blocks: self.profile(Routine::callees) });
+            self.add_hint(f, Hint { blocks: self.profile(Routine::callees), ..kinds.into() });
         }
     }
 
@@ -120,12 +122,12 @@ impl Builder<'_> {
             }
             Source::Callee => return frame.callee.clone(),
             Source::Constant => {
-                return Sym::Const(frame.block.field(&frame.block.code().constants[index]));
+                return Sym::of(frame.block.code().constants[index].clone());
             }
             Source::Part => parts.expect("a modifier's callee is derived")[index].clone(),
             _ => match parts.as_ref().map_or(&frame.callee, |parts| &parts[1]) {
                 Sym::Const(closure) => {
-                    Sym::Const(closure.field(&closure.as_closure().expect("it has captures").captures()[index]))
+                    Sym::of(closure.as_closure().expect("it has captures").captures()[index].clone())
                 }
                 closure => closure.parts(NodeKind::Closure).expect("a frame's closure is open")[1 + index].clone(),
             },
@@ -191,7 +193,7 @@ impl Builder<'_> {
     /// Builds one instruction and moves to the next.
     fn step(&mut self, pending: &mut Pending) -> Flow<()> {
         self.burn_fuel()?;
-        let (block, index, pc) = (self.frame().block, self.frame().routine, self.frame().pc);
+        let (block, index, pc) = (self.frame().block.clone(), self.frame().routine, self.frame().pc);
         let routine = routine_of(&block, index);
         let Instruction { op, .. } = routine.code[pc];
         let mut written: Vec<Reg> = op.dst().into_iter().collect();
@@ -214,8 +216,7 @@ impl Builder<'_> {
             }
             _ => self.perform(op, routine, pending)?,
         }
-        self.frame_mut().pc = pc + 1;
-        self.frame_mut().taken.clear();
+        self.begin_instruction(pc + 1);
         self.settle_registers(written);
         Ok(())
     }
@@ -380,9 +381,13 @@ impl Builder<'_> {
                 let count = self.count(&array);
                 self.symbol(count)
             }
+            Bytecode::Extract { array, index, .. } => {
+                let position = self.read_natural(index)?;
+                self.extract(array, position)
+            }
             Bytecode::Element { array, index, .. } => {
                 let (array, position) = (self.read(array), self.read_natural(index)?);
-                self.element(&array, position)
+                self.element(&array, position, Reading::Atom)
             }
             Bytecode::Row { array, index, .. } => {
                 let (table, index) = (self.read(array), self.read_natural(index)?);
@@ -391,6 +396,7 @@ impl Builder<'_> {
             Bytecode::Put { array, position, src, target, .. } => {
                 let ([array, element, target], position) =
                     ([array, src, target].map(|operand| self.read(operand)), self.read_natural(position)?);
+                let element = self.settle(element);
                 self.put(&array, vec![(position, element)], &target)?
             }
             Bytecode::Collect { w, x, .. } => {

@@ -11,7 +11,7 @@ use super::merge::{Layout, Shape};
 use super::{Builder, Edge, Flow, Pending, Slot, alive};
 use crate::feedback::Reason;
 use crate::ir::{ExitKind, Loop, Op, Terminator, Ty, Val, VariableRef};
-use crate::symbol::{NodeKind, ObjectId, Sym};
+use crate::symbol::{ObjectId, Sym};
 
 /// The sizes of what the builder has made, to go back to.
 struct Checkpoint {
@@ -40,18 +40,11 @@ impl Builder<'_> {
     /// Builds the loop whose `Op::Loop` is the current instruction and whose last is at `end`. The paths that leave
     /// it are added to `pending`.
     pub(super) fn build_loop(&mut self, carried: u16, end: usize, pending: &mut Pending) -> Flow<()> {
-        let (top, depth) = (self.frame().pc, self.frames.len() - 1);
+        let (top, start, depth) = (self.frame().pc, self.frame().start, self.frames.len() - 1);
         for index in (0..16).filter(|index| carried >> index & 1 != 0) {
             let Some(symbol) = self.state.get(&Slot::Register(depth, index)).cloned() else { continue };
             let opened = match symbol {
-                Sym::Val(_) if let Some(items) = self.short_numbers(&symbol) => {
-                    for item in &items {
-                        if let (&Sym::Val(float), Ty::Float) = (item, self.type_of(item)) {
-                            self.require_ordered(float, Reason::Length)?;
-                        }
-                    }
-                    self.node(NodeKind::List, items)
-                }
+                Sym::Val(_) if let Some(items) = self.movable_numbers(&symbol) => self.rearranged(items),
                 _ => self.settle(symbol),
             };
             self.state.insert(Slot::Register(depth, index), opened);
@@ -76,7 +69,8 @@ impl Builder<'_> {
             self.attempt(Op::Poll, &[], Ty::Void);
             let mut inner = Pending::from([(top + 1, vec![self.suspend()])]);
             self.run(&mut inner, top + 1..end + 1)?;
-            self.frame_mut().pc = top;
+            self.begin_instruction(top);
+            self.frame_mut().start = start;
 
             let mut revision = Revision::default();
             if alive(self.merge(inner.remove(&top).unwrap_or_default()))?.is_some() {
@@ -169,7 +163,7 @@ impl Builder<'_> {
             blocks,
             exits,
             loops,
-            snapshots: self.snapshots.len(),
+            snapshots: self.function.snapshots.len(),
             runtime_calls: self.runtime_calls,
             next_object: self.next_object,
         }
@@ -181,7 +175,7 @@ impl Builder<'_> {
         self.function.blocks.truncate(checkpoint.blocks);
         self.function.exits.truncate(checkpoint.exits);
         self.function.loops.truncate(checkpoint.loops);
-        self.snapshots.truncate(checkpoint.snapshots);
+        self.function.snapshots.truncate(checkpoint.snapshots);
         self.shared.values_mut().for_each(|users| users.retain(|(user, _)| is_kept(user)));
         self.hints.retain(|value, _| is_kept(value));
         self.constants.retain(|_, value| is_kept(value));

@@ -7,6 +7,7 @@ use std::collections::BTreeMap;
 
 use rasher_core::profile::SHORT;
 
+use super::facts::has_hidden_bits;
 use super::hints::Hint;
 use super::{Builder, Edge, Flow, Slot, State, Stop, alive};
 use crate::ir::{BlockId, MAX_EXACT, Op, Range, Terminator, Ty, Val};
@@ -28,7 +29,7 @@ fn structure(symbol: &Sym) -> Option<(NodeKind, Vec<Sym>)> {
         Sym::Const(value) => {
             let list =
                 value.as_array().filter(|list| list.rank() == 1 && list.elem().is_number() && list.count() <= SHORT)?;
-            Some((NodeKind::List, list.iter().map(Sym::plain).collect()))
+            (!has_hidden_bits(list)).then(|| (NodeKind::List, list.iter().map(Sym::of).collect()))
         }
         _ => None,
     }
@@ -57,25 +58,28 @@ impl Shape {
 impl Builder<'_> {
     /// Extends a shape to fit a symbol, and tells whether that changed it.
     pub(super) fn extend(&self, shape: &mut Shape, symbol: &Sym, widens: bool) -> bool {
-        let parts = |kind, count| {
-            structure(symbol).filter(|other| other.0 == kind && other.1.len() == count).map(|other| other.1)
-        };
         let (ty, mut hint) = match shape {
             Shape::Same(own) if own == symbol => return false,
-            Shape::Same(own) => match structure(own).filter(|(kind, own)| parts(*kind, own.len()).is_some()) {
-                Some((kind, own)) => {
-                    *shape = Shape::Node(kind, own.into_iter().map(Shape::Same).collect());
-                    self.extend(shape, symbol, widens);
-                    return true;
+            Shape::Same(own) => {
+                let opened = structure(own).map(|(kind, parts)| (kind, parts.into_iter().map(Shape::Same).collect()));
+                match opened
+                    .filter(|(kind, shapes): &(_, Vec<_>)| self.common_structure(*kind, shapes, symbol).is_some())
+                {
+                    Some((kind, shapes)) => {
+                        *shape = Shape::Node(kind, shapes);
+                        self.extend(shape, symbol, widens);
+                        return true;
+                    }
+                    None => (self.type_of(own), self.hint(own)),
                 }
-                None => (self.type_of(own), self.hint(own)),
-            },
-            Shape::Node(kind, shapes) => match parts(*kind, shapes.len()) {
-                Some(parts) => {
-                    return shapes
-                        .iter_mut()
-                        .zip(&parts)
-                        .fold(false, |changed, (shape, part)| self.extend(shape, part, widens) | changed);
+            }
+            Shape::Node(kind, shapes) => match self.common_structure(*kind, shapes, symbol) {
+                Some((common, parts)) => {
+                    let mut changed = std::mem::replace(kind, common) != common;
+                    for (shape, part) in shapes.iter_mut().zip(&parts) {
+                        changed |= self.extend(shape, part, widens);
+                    }
+                    return changed;
                 }
                 None => (Ty::Ref, Hint::default()),
             },
@@ -86,6 +90,25 @@ impl Builder<'_> {
         let changed = joined != ty || !matches!(shape, Shape::Param(..));
         *shape = Shape::Param(if widens && changed { widened(joined) } else { joined }, hint);
         changed
+    }
+
+    /// A kind of node that serves for both a symbol and a node with these parts, and the symbol's parts.
+    fn common_structure(&self, kind: NodeKind, shapes: &[Shape], symbol: &Sym) -> Option<(NodeKind, Vec<Sym>)> {
+        let (other, parts) = structure(symbol).filter(|(_, parts)| parts.len() == shapes.len())?;
+        let is_number = |shape: &Shape| match shape {
+            Shape::Same(symbol) => self.type_of(symbol).is_number(),
+            Shape::Param(ty, _) => ty.is_number(),
+            Shape::Node(..) => false,
+        };
+        match (kind, other) {
+            _ if kind == other => Some((kind, parts)),
+            (NodeKind::List, NodeKind::Floats) | (NodeKind::Floats, NodeKind::List)
+                if shapes.iter().all(is_number) && parts.iter().all(|part| self.type_of(part).is_number()) =>
+            {
+                Some((NodeKind::Floats, parts))
+            }
+            _ => None,
+        }
     }
 
     /// Gathers the arguments that the current path passes for a shape.

@@ -4,23 +4,29 @@
 //! enters its bytecode, and a modifier enters its model. What is not known becomes an instruction. Closures, trains,
 //! short lists and shared variables stay symbolic until something needs them to exist.
 //!
-//! Hints, from the profile and from the values at hand, say what a value is likely to be, and a guard makes it so.
-//! A guard resumes the interpreter at the start of the current instruction, so none may follow an effect of that
-//! instruction. Every guess asks the feedback first, and has a general path for when it has failed.
+//! `hints`, from the profile and from the values at hand, say what a value is likely to be. `guesses` turns a hint
+//! into one of the `facts` by emitting a guard, and only facts may shape the result. A guard resumes the interpreter
+//! at the start of the current instruction, so none may follow an effect of that instruction. Every guess asks the
+//! feedback first, and has a general path for when it has failed.
 
 mod arithmetic;
 mod arrays;
 mod bits;
 mod call;
 mod emit;
+mod facts;
+mod guesses;
 mod hints;
 mod instruction;
+mod iteration;
 mod loops;
 mod merge;
 mod objects;
 mod patterns;
 mod primitives;
 mod root;
+mod scalars;
+mod snapshots;
 mod updates;
 mod variables;
 mod words;
@@ -36,8 +42,9 @@ use rasher_core::vm::Vm;
 use smallvec::SmallVec;
 
 use crate::feedback::{Feedback, Guess, Path, Reason};
-use crate::ir::{Block, BlockId, Function, Op, Ty, Val, VariableRef};
-use crate::symbol::{Constant, ObjectId, Roots, Snapshot, Sym};
+use crate::ir::{Block, BlockId, Function, Op, Start, Ty, Val, VariableRef};
+use crate::roots::Roots;
+use crate::symbol::{Constant, ObjectId, Sym};
 
 /// The bytecode instructions that one compilation may visit, counting each try at a loop.
 const FUEL: usize = 30_000;
@@ -72,6 +79,8 @@ pub struct Settings<'a> {
     pub heat: u64,
     /// Whether code that has not run can be assumed not to.
     pub trusts_profile: bool,
+    /// As `Options::falsifies_hints`.
+    pub falsifies_hints: bool,
     /// The address of a count of runs.
     pub counter: Option<usize>,
 }
@@ -88,15 +97,14 @@ pub enum Refusal {
     Backend,
 }
 
-pub fn build(vm: &mut Vm, root: &Root, settings: Settings) -> Result<(Function, Vec<Snapshot>, Roots), Refusal> {
+pub fn build(vm: &mut Vm, root: &Root, settings: Settings) -> Result<(Function, Roots), Refusal> {
     let function = Function { blocks: vec![Block::default()], ..Function::default() };
-    let (snapshots, roots, state, frames, shared, hints, constants, loop_types) = Default::default();
+    let (roots, state, frames, shared, hints, constants, loop_types) = Default::default();
     let (block, fuel, runtime_calls, next_object) = (BlockId(0), FUEL, 0, 0);
     let mut builder = Builder {
         vm,
         settings,
         function,
-        snapshots,
         roots,
         block,
         state,
@@ -111,7 +119,7 @@ pub fn build(vm: &mut Vm, root: &Root, settings: Settings) -> Result<(Function, 
     };
     match builder.root(root) {
         Err(Stop::Refused(refusal)) => Err(refusal),
-        _ => Ok((builder.function, builder.snapshots, builder.roots)),
+        _ => Ok((builder.function, builder.roots)),
     }
 }
 
@@ -162,6 +170,8 @@ struct Frame {
     block: Constant,
     routine: usize,
     pc: usize,
+    /// Where the code for the current instruction begins.
+    start: Start,
     /// A constant, or a node that shows its captures and operands. Nothing in a model.
     callee: Sym,
     /// The registers that the current instruction has emptied, which a guard puts back.
@@ -175,7 +185,6 @@ struct Builder<'a> {
     vm: &'a mut Vm,
     settings: Settings<'a>,
     function: Function,
-    snapshots: Vec<Snapshot>,
     roots: Roots,
     block: BlockId,
     state: State,
@@ -198,6 +207,18 @@ impl Builder<'_> {
 
     fn frame_mut(&mut self) -> &mut Frame {
         self.frames.last_mut().expect("the builder is always in a frame")
+    }
+
+    fn here(&self) -> Start {
+        Start { block: self.block, first: Val(self.function.insts.len() as u32) }
+    }
+
+    /// Moves to an instruction, where guards resume from now on.
+    fn begin_instruction(&mut self, pc: usize) {
+        let start = self.here();
+        let frame = self.frame_mut();
+        (frame.pc, frame.start) = (pc, start);
+        frame.taken.clear();
     }
 
     fn path(&self) -> Path {
@@ -235,4 +256,11 @@ impl Builder<'_> {
         let inst = &self.function[value];
         (inst.op == op).then(|| inst.args[0])
     }
+}
+
+fn position_or_push<T: PartialEq>(list: &mut Vec<T>, item: T) -> usize {
+    list.iter().position(|own| *own == item).unwrap_or_else(|| {
+        list.push(item);
+        list.len() - 1
+    })
 }

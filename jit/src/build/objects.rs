@@ -37,14 +37,18 @@ impl Builder<'_> {
             return value;
         }
         match *symbol {
-            Sym::Const(value) => self.constant(value.bits(), if value.is_heap() { Ty::Ref } else { Ty::Plain }),
+            Sym::Const(ref value) if value.is_heap() => {
+                self.roots.keep(value);
+                self.constant(value.bits(), Ty::Ref)
+            }
+            Sym::Const(ref value) => self.constant(value.bits(), Ty::Plain),
             Sym::Val(value) if self.ty(value).is_scalar() => self.box_scalar(value),
             Sym::Val(value) => value,
             Sym::Variable(id, class) => {
                 // The variable exists before any object in it, which may refer to it.
                 let contents = self.state.remove(&Slot::Contents(id)).expect("a variable is made or has contents");
                 let is_object = contents.object_id().is_some();
-                let first = self.boxed(if is_object { &Sym::NOTHING } else { &contents });
+                let first = self.boxed(&if is_object { Sym::NOTHING } else { contents.clone() });
                 let variable = self.call_helper(Helper::Variable(class), &[first]);
                 self.state.insert(Slot::Made(id), Sym::Val(variable));
                 if is_object {
@@ -87,8 +91,8 @@ impl Builder<'_> {
     /// The block of a symbol that is known to be a closure.
     pub(super) fn block_of(&self, symbol: &Sym) -> Option<Constant> {
         match (symbol, symbol.parts(NodeKind::Closure)) {
-            (Sym::Const(value), _) => Some(value.field(value.as_closure()?.block_value())),
-            (_, Some([Sym::Const(block), ..])) => Some(*block),
+            (Sym::Const(value), _) => Some(Constant::of(value.as_closure()?.block_value())),
+            (_, Some([Sym::Const(block), ..])) => Some(block.clone()),
             _ => None,
         }
     }
@@ -96,9 +100,7 @@ impl Builder<'_> {
     /// The form and parts of a symbol that is known to be a derived function.
     pub(super) fn derived_parts(&self, symbol: &Sym) -> Option<(Form, [Sym; 3])> {
         match symbol {
-            Sym::Const(value) => {
-                value.as_derived().map(|d| (d.form(), d.parts().each_ref().map(|part| Sym::Const(value.field(part)))))
-            }
+            Sym::Const(value) => value.as_derived().map(|d| (d.form(), d.parts().clone().map(Sym::of))),
             Sym::Node(node) if let (NodeKind::Derived(form), [f, g, h]) = (node.kind, &node.parts[..]) => {
                 Some((form, [f.clone(), g.clone(), h.clone()]))
             }
@@ -122,7 +124,7 @@ impl Builder<'_> {
 
     /// Shows the captures of a closure of `block`. Unless `is_certain`, it guards that the value is one.
     pub(super) fn open_closure(&mut self, value: Val, block: &Value, is_certain: bool) -> Sym {
-        let kept = self.keep(block);
+        let kept = Sym::of(block.clone());
         let record = if is_certain {
             self.emit(Op::Address, &[value], Ty::Address)
         } else {
@@ -186,7 +188,7 @@ impl Builder<'_> {
 
     /// Guards that a symbol has the same bits as a value, and gives that as a constant.
     fn pin(&mut self, symbol: &Sym, value: &Value, reason: Reason) -> Sym {
-        let constant = self.keep(value);
+        let constant = Sym::of(value.clone());
         self.require_same(symbol, &constant, reason);
         constant
     }

@@ -5,10 +5,12 @@ use rasher_core::profile::Kinds;
 use rasher_core::value::Elem;
 use rasher_frontend::bytecode::{Label, Pattern, Test};
 
+use super::arrays::Reading;
+use super::facts::Class;
 use super::{Builder, Flow, Pending};
 use crate::feedback::Reason;
 use crate::helpers::Helper;
-use crate::ir::{Cond, Elems, Op, Range, Ty};
+use crate::ir::{Cond, Op, Range, Ty};
 use crate::symbol::Sym;
 
 impl Builder<'_> {
@@ -34,7 +36,7 @@ impl Builder<'_> {
             }
             let element = |index| {
                 let position = self.int(index as i64);
-                self.element(value, position)
+                self.element(value, position, Reading::Atom)
             };
             return Ok((0..count).map(element).collect());
         }
@@ -54,16 +56,16 @@ impl Builder<'_> {
                     return Ok(Vec::new());
                 }
             }
-            return Ok(self.list_elements(&Sym::Val(boxed), count));
+            return Ok(self.list_elements(&Sym::Val(boxed), count, Reading::Atom));
         }
 
         let helper = Helper::Unpack { pattern, must_fit: otherwise == Label::ERROR };
-        let parts = self.helper(helper, &[value, names, &Sym::plain(count)]);
+        let parts = self.helper(helper, &[value, names, &Sym::of(count)]);
         let boxed = self.boxed(&parts);
         let fits = self.emit(Op::IsArray, &[boxed], Ty::BOOLEAN);
         self.branch(fits, otherwise, pending)?;
         self.add_hint(&parts, Kinds::list(Elem::Boxed, None).into());
-        Ok(self.list_elements(&parts, count))
+        Ok(self.list_elements(&parts, count, Reading::Atom))
     }
 
     /// Guards that a test holds, and gives the value in its best form. `None` if the model should give up.
@@ -74,11 +76,7 @@ impl Builder<'_> {
         if test == Test::Natural {
             return Ok(match self.type_of(&a).range() {
                 Some(range) if range.low >= 0 => Some(a),
-                _ if self.seems_scalar(&a) && self.may_guess(Reason::Unusual) => {
-                    let count = self.integer_in(&a, Range::NATURAL, Reason::Unusual)?;
-                    Some(self.symbol(count))
-                }
-                _ => None,
+                _ => self.try_integer_in(&a, Range::NATURAL, Reason::Unusual)?.map(|count| self.symbol(count)),
             });
         }
         if test == Test::Atom {
@@ -88,12 +86,13 @@ impl Builder<'_> {
                     self.require(is_array, false, Reason::Unusual)?;
                     Some(a)
                 }
-                Sym::Val(value) if self.ty(value) == Ty::Ref => None,
-                _ => self.seems_atom(&a).then_some(a),
+                _ => (self.class_of(&a) == Class::Atom).then_some(a),
             });
         }
         let rank = (test != Test::Array).then_some(1);
-        if !self.expect_array(&a, rank) || test == Test::SameLists && !self.expect_array(b, rank) {
+        if !self.expect_array(&a, rank, Reason::Unusual)
+            || test == Test::SameLists && !self.expect_array(b, rank, Reason::Unusual)
+        {
             return Ok(None);
         }
         let holds = match test {
@@ -111,18 +110,6 @@ impl Builder<'_> {
             Some(known) => Ok((known == 1).then_some(a)),
             None if self.may_guess(Reason::Unusual) => self.require(holds, true, Reason::Unusual).and(Ok(Some(a))),
             None => Ok(None),
-        }
-    }
-
-    /// Makes sure that a symbol is an array of a rank, if that is likely.
-    fn expect_array(&mut self, symbol: &Sym, rank: Option<u8>) -> bool {
-        match *symbol {
-            Sym::Val(value) if self.seems_array(symbol, rank) && self.may_guess(Reason::Unusual) => {
-                self.check_array(value, Elems::ALL, rank, Reason::Unusual);
-                true
-            }
-            Sym::Val(_) => false,
-            _ => self.seems_array(symbol, rank),
         }
     }
 }

@@ -5,10 +5,11 @@ use rasher_core::profile::{Kinds, SHORT};
 use rasher_core::value::{Array, Value};
 use rasher_core::vm::call_primitive;
 
+use super::arrays::Reading;
 use super::{Builder, Flow};
 use crate::feedback::Reason;
 use crate::helpers::Helper;
-use crate::ir::{Cond, Elems, Op, Range, Ty};
+use crate::ir::{Cond, Op, Range, Ty};
 use crate::symbol::{NodeKind, Sym};
 
 /// The lengths and the starts for which `↕` stays virtual. A longer list might not fit in memory, which is an error.
@@ -33,9 +34,10 @@ impl Builder<'_> {
 
     /// Arithmetic on scalars and on short lists of numbers.
     fn pervade(&mut self, prim: Prim, w: &Sym, x: &Sym) -> Flow<Option<Sym>> {
-        let is_single = |symbol: &Sym| symbol.is_nothing() || self.seems_scalar(symbol);
+        let is_single = |symbol: &Sym| symbol.is_nothing() || self.likely_scalar(symbol).is_some();
         let is_number = |symbol: &Sym| is_single(symbol) && !self.kinds(symbol).meets(Kinds::CHAR);
-        let count = match (self.short_length(w), self.short_length(x)) {
+        let count = |symbol| self.likely_numbers(symbol).map(|list| list.count());
+        let count = match (count(w), count(x)) {
             _ if is_single(w) && is_single(x) => return self.on_scalars(prim, w, x),
             (Some(left), Some(right)) if left == right => left,
             (Some(count), None) if is_number(x) => count,
@@ -50,7 +52,7 @@ impl Builder<'_> {
 
     fn on_scalars(&mut self, prim: Prim, w: &Sym, x: &Sym) -> Flow<Option<Sym>> {
         if let (Some(w), Some(x)) = (w.constant(), x.constant()) {
-            return Ok(call_primitive(prim, w.clone(), x.clone()).ok().map(Sym::plain));
+            return Ok(call_primitive(prim, w.clone(), x.clone()).ok().map(Sym::of));
         }
         let result = match (self.scalar(w), self.scalar(x)) {
             (Some(w), Some(x)) => self.dyadic_scalar(prim, w, x)?,
@@ -78,12 +80,12 @@ impl Builder<'_> {
         match symbol {
             _ if self.type_of(symbol).is_number() => Some(vec![symbol.clone()]),
             Sym::Val(_) => None,
-            _ => self.short_numbers(symbol),
+            _ => self.movable_numbers(symbol),
         }
     }
 
     fn numbers(&mut self, items: Vec<Sym>) -> Option<Sym> {
-        (1..=SHORT).contains(&items.len()).then(|| self.node(NodeKind::List, items))
+        (1..=SHORT).contains(&items.len()).then(|| self.rearranged(items))
     }
 
     fn monadic(&mut self, prim: Prim, x: &Sym) -> Flow<Option<Sym>> {
@@ -92,31 +94,29 @@ impl Builder<'_> {
             Prim::Pick if is_atom => Some(x.clone()),
             Prim::Pick if let Some([element]) = x.parts(NodeKind::Unit) => Some(element.clone()),
             Prim::Less => Some(self.node(NodeKind::Unit, vec![x.clone()])),
-            Prim::Pick => self.dyadic(prim, &Sym::plain(0), x)?,
-            Prim::Equals | Prim::Match if is_atom => Some(Sym::plain(0)),
-            Prim::NotEquals if is_atom => Some(Sym::plain(1)),
+            Prim::Pick => self.dyadic(prim, &Sym::of(0), x)?,
+            Prim::Equals | Prim::Match if is_atom => Some(Sym::of(0)),
+            Prim::NotEquals if is_atom => Some(Sym::of(1)),
             Prim::NotEquals | Prim::Equals if let Some(array) = x.constant().and_then(Value::as_array) => {
-                Some(Sym::plain(if prim == Prim::Equals { array.rank() } else { array.length() }))
+                Some(Sym::of(if prim == Prim::Equals { array.rank() } else { array.length() }))
             }
-            Prim::NotEquals if self.seems_array(x, Some(1)) && self.may_guess(Reason::ArrayType) => {
-                if let Sym::Val(value) = *x {
-                    self.check_array(value, Elems::ALL, Some(1), Reason::ArrayType);
-                }
+            Prim::NotEquals if self.expect_array(x, Some(1), Reason::ArrayType) => {
                 let count = self.count(x);
                 Some(self.symbol(count))
             }
-            Prim::Windows if self.seems_scalar(x) && self.may_guess(Reason::Domain) => {
-                let count = self.integer_in(x, RANGE_LENGTHS, Reason::Domain)?;
-                Some(self.node(NodeKind::Range, vec![Sym::plain(0), self.symbol(count)]))
+            Prim::Windows if let Some(count) = self.try_integer_in(x, RANGE_LENGTHS, Reason::Domain)? => {
+                Some(self.node(NodeKind::Range, vec![Sym::of(0), self.symbol(count)]))
             }
-            Prim::And | Prim::Or if self.short_length(x).is_some() => self.sort(prim == Prim::Or, x)?,
+            Prim::And | Prim::Or if let Some(items) = self.short_numbers(x) => self.sort(prim == Prim::Or, items)?,
             Prim::Assert => self.dyadic(prim, &Sym::NOTHING, x)?,
-            Prim::Pair | Prim::Couple | Prim::Reshape if self.type_of(x).is_number() => self.numbers(vec![x.clone()]),
-            Prim::Rotate | Prim::ShiftBefore | Prim::ShiftAfter if let Some(mut items) = self.short_numbers(x) => {
+            Prim::Pair | Prim::Couple | Prim::Reshape if self.type_of(x).is_number() => {
+                Some(self.node(NodeKind::List, vec![x.clone()]))
+            }
+            Prim::Rotate | Prim::ShiftBefore | Prim::ShiftAfter if let Some(mut items) = self.movable_numbers(x) => {
                 match prim {
                     Prim::Rotate => items.reverse(),
-                    Prim::ShiftBefore => items = [&[Sym::plain(0)], &items[..items.len() - 1]].concat(),
-                    _ => items = [&items[1..], &[Sym::plain(0)]].concat(),
+                    Prim::ShiftBefore => items = [&[Sym::of(0)], &items[..items.len() - 1]].concat(),
+                    _ => items = [&items[1..], &[Sym::of(0)]].concat(),
                 }
                 self.numbers(items)
             }
@@ -127,8 +127,8 @@ impl Builder<'_> {
     fn dyadic(&mut self, prim: Prim, w: &Sym, x: &Sym) -> Flow<Option<Sym>> {
         let are_numbers = self.type_of(w).is_number() && self.type_of(x).is_number();
         Ok(match prim {
-            Prim::Pick => self.locate(w, x)?.map(|position| self.element(x, position)),
-            Prim::Pair | Prim::Couple if are_numbers => self.numbers(vec![w.clone(), x.clone()]),
+            Prim::Pick => self.locate(w, x)?.map(|position| self.element(x, position, Reading::Atom)),
+            Prim::Pair | Prim::Couple if are_numbers => Some(self.node(NodeKind::List, vec![w.clone(), x.clone()])),
             Prim::Pair => Some(self.node(NodeKind::Pair, vec![w.clone(), x.clone()])),
             Prim::Join if let Some((w, x)) = self.known_numbers(w).zip(self.known_numbers(x)) => {
                 self.numbers([w, x].concat())
@@ -140,10 +140,9 @@ impl Builder<'_> {
             Prim::Match | Prim::NotMatch => {
                 self.match_atom(if prim == Prim::Match { Prim::Equals } else { Prim::NotEquals }, w, x)?
             }
-            Prim::Assert if self.seems_scalar(x) => {
-                let condition = self.integer_in(x, Range::BOOLEAN, Reason::Error)?;
+            Prim::Assert if let Some(condition) = self.try_integer_in(x, Range::BOOLEAN, Reason::Error)? => {
                 self.require(condition, true, Reason::Error)?;
-                Some(Sym::plain(1))
+                Some(Sym::of(1))
             }
             _ => None,
         })
@@ -154,16 +153,13 @@ impl Builder<'_> {
         let is_plain = |list: &&Array| {
             list.rank() == 1 && list.count() <= MAX_SEARCHED && (list.elem().is_integer() || list.elem().is_char())
         };
-        let Some(list) = list
-            .constant()
-            .and_then(Value::as_array)
-            .filter(|list| is_plain(list) && self.seems_atom(atom) && self.seems_scalar(atom))
-        else {
-            return Ok(None);
-        };
-        let (mut is_missing, mut index) = (Sym::plain(1), Sym::plain(0));
+        let list = list.constant().and_then(Value::as_array).filter(is_plain);
+        let Some((list, atom)) = list.zip(self.observed_scalar(atom)) else { return Ok(None) };
+        let atom = self.check_scalar(atom);
+        let atom = &self.symbol(atom);
+        let (mut is_missing, mut index) = (Sym::of(1), Sym::of(0));
         for element in list.iter() {
-            let differs = self.primitive(Prim::NotEquals, atom, &Sym::plain(element))?;
+            let differs = self.primitive(Prim::NotEquals, atom, &Sym::of(element))?;
             is_missing = self.primitive(Prim::And, &is_missing, &differs)?;
             index = self.primitive(Prim::Add, &index, &is_missing)?;
         }
@@ -172,8 +168,7 @@ impl Builder<'_> {
     }
 
     /// Sorts a short list of integers by exchanges that do not branch.
-    fn sort(&mut self, is_descending: bool, list: &Sym) -> Flow<Option<Sym>> {
-        let mut items = self.short_numbers(list).unwrap_or_default();
+    fn sort(&mut self, is_descending: bool, mut items: Vec<Sym>) -> Flow<Option<Sym>> {
         if items.iter().any(|item| self.type_of(item).range().is_none()) {
             return Ok(None);
         }
@@ -192,7 +187,7 @@ impl Builder<'_> {
     /// Take, Drop or Rotate of a short list by a constant that is within its length. The result must have the fill
     /// that it would have in brackets: that of numbers, or none because it holds a function.
     fn slice(&mut self, prim: Prim, w: &Sym, x: &Sym) -> Option<Sym> {
-        let (amount, numbers) = (w.constant()?.as_integer()?, self.short_numbers(x));
+        let (amount, numbers) = (w.constant()?.as_integer()?, self.movable_numbers(x));
         let are_numbers = numbers.is_some();
         let mut items = numbers.or_else(|| x.parts(NodeKind::List).map(<[Sym]>::to_vec))?;
         let length = Some(items.len() as i64).filter(|&length| amount.abs() <= length)?;
@@ -225,7 +220,7 @@ impl Builder<'_> {
                 let number = self.scalar(atom).expect("it is a number");
                 [self.float_of(number), self.emit(Op::Unbox, &[other], Ty::Float)]
             }
-            _ => return Ok(Some(Sym::plain(cond == Cond::NotEqual))),
+            _ => return Ok(Some(Sym::of(cond == Cond::NotEqual))),
         };
         Ok(Some(Sym::Val(self.emit(Op::Compare(cond), &args, Ty::BOOLEAN))))
     }

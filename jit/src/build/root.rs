@@ -9,7 +9,7 @@ use super::hints::Hint;
 use super::{Builder, Flow, Refusal, Root, Slot, Stop};
 use crate::feedback::Reason;
 use crate::ir::{Op, Terminator, Ty};
-use crate::symbol::{NodeKind, Sym};
+use crate::symbol::{Constant, NodeKind, Sym};
 
 /// How deep into its operands a loop looks before it starts. Deeper parts are checked as they are called.
 const OPEN_DEPTH: usize = 6;
@@ -73,7 +73,7 @@ impl Builder<'_> {
         };
         self.add_hint(&w, routine.w.get().into());
         self.add_hint(&x, routine.x.get().into());
-        let block = self.roots.keep(closure.block_value());
+        let block = Constant::of(closure.block_value());
         self.push_block_frame(block, index, callee, w, x);
         self.attempt(Op::Poll, &[], Ty::Void);
         Ok(0)
@@ -86,7 +86,7 @@ impl Builder<'_> {
             _ => None,
         };
         let (pc, fixed, carried) = code.iter().enumerate().find_map(masks).expect("only loops are offered");
-        let block = self.roots.keep(model);
+        let block = Constant::of(model);
         self.push_frame(block, 0, Sym::NOTHING);
         self.frame_mut().pc = pc;
         let live = || (0..registers.len() as u32).filter(|index| (fixed | carried) >> index & 1 != 0);

@@ -5,17 +5,18 @@ use rasher_core::interpreter::Model;
 use rasher_core::profile::Kinds;
 use rasher_core::value::Elem;
 
+use super::arrays::Reading;
 use super::call::prim_of;
 use super::{Builder, Flow, Slot};
 use crate::feedback::Reason;
 use crate::helpers::Helper;
 use crate::ir::{Elems, Op, Ty, Val, VariableRef};
-use crate::symbol::{NodeKind, Sym};
+use crate::symbol::Sym;
 
 impl Builder<'_> {
     /// `w F⌾(index⊸⊑) x`, stored in `target`. Any of `index`, `w` and `target` may be nothing.
     pub(super) fn amend(&mut self, f: &Sym, index: &Sym, w: &Sym, x: &Sym, target: &Sym) -> Flow<Sym> {
-        let first = Sym::plain(0);
+        let first = Sym::of(0);
         if w.is_nothing()
             && self.has_room()
             && let Some(position) = self.locate(if index.is_nothing() { &first } else { index }, x)?
@@ -28,30 +29,32 @@ impl Builder<'_> {
     /// `w F⌾G x`, if that is `⌽⌾(i‿j⊸⊏)` on a list, which exchanges two elements.
     pub(super) fn exchange(&mut self, f: &Sym, g: &Sym, w: &Sym, x: &Sym, target: &Sym) -> Flow<Option<Sym>> {
         let is_reverse = prim_of(f) == Some(Prim::Rotate) && w.is_nothing() && self.may_guess(Reason::Alias);
-        let indices =
-            self.bound_left(g, Prim::Select).filter(|indices| is_reverse && self.short_length(indices) == Some(2));
+        let indices = self.bound_left(g, Prim::Select).filter(|indices| {
+            is_reverse
+                && self.may_move_elements(x)
+                && self.likely_numbers(indices).is_some_and(|list| list.count() == 2)
+        });
         let Some(indices) = indices.and_then(|indices| self.short_numbers(&indices)) else { return Ok(None) };
         let Some((i, j)) = self.locate(&indices[0], x)?.zip(self.locate(&indices[1], x)?) else { return Ok(None) };
-        let changes = vec![(i, self.element(x, j)), (j, self.element(x, i))];
+        let changes = vec![(i, self.element(x, j, Reading::Exact)), (j, self.element(x, i, Reading::Exact))];
         self.put(x, changes, target).map(Some)
     }
 
     /// Replaces elements at positions that are in range, and stores the result in `target`, if there is one. Only
     /// the first change may widen the array.
-    pub(super) fn put(&mut self, array: &Sym, mut changes: Vec<(Val, Sym)>, target: &Sym) -> Flow<Sym> {
+    pub(super) fn put(&mut self, array: &Sym, changes: Vec<(Val, Sym)>, target: &Sym) -> Flow<Sym> {
         if !target.is_nothing() {
             self.require_defined(target)?;
         }
-        changes.iter_mut().for_each(|(_, element)| *element = self.settle(element.clone()));
         let is_known = |(position, element): &(Val, Sym)| {
             self.range(*position).single().is_some() && self.type_of(element).is_number()
         };
         let result = if array.elements().is_some()
             && changes.iter().all(is_known)
-            && let Some(mut items) = self.short_numbers(array)
+            && let Some(mut items) = self.movable_numbers(array)
         {
             changes.into_iter().for_each(|(position, element)| items[self.range(position).low as usize] = element);
-            self.node(NodeKind::List, items)
+            self.rearranged(items)
         } else {
             let (elems, hint) = (self.array(array, None).elems, self.hint(array));
             // Making an element may make the target too.
@@ -90,17 +93,16 @@ impl Builder<'_> {
     /// `list∾element`, stored in `target` if there is one, where the element is a number or a character.
     pub(super) fn append(&mut self, list: &Sym, element: &Sym, target: &Sym) -> Flow<Option<Sym>> {
         let is_typed = !self.likely_elems(list).contains(Elems::only(Elem::Boxed));
-        let is_likely =
-            matches!(list, Sym::Val(_)) && self.may_be_array(list, 1) && is_typed && self.may_guess(Reason::Alias);
-        let Some(element) = (is_likely && self.seems_atom(element)).then(|| self.scalar(element)).flatten() else {
-            return Ok(None);
-        };
+        let is_suitable = matches!(list, Sym::Val(_)) && is_typed && self.may_guess(Reason::Alias);
+        let likely = self.likely_array(list, 1).zip(self.observed_scalar(element)).filter(|_| is_suitable);
+        let Some((likely, element)) = likely else { return Ok(None) };
+        let element = self.check_scalar(element);
         if !target.is_nothing() {
             self.require_defined(target)?;
         }
         // A list that grows often widens too, so its whole family is expected from the start.
         let (value, seen) = (self.boxed(list), self.likely_elems(list));
-        let elems = self.check_array(value, seen.family(), Some(1), Reason::ArrayType).elems;
+        let elems = self.check_elems(likely, seen.family()).elems;
         if !target.is_nothing() && self.virtual_variable(target).is_none() {
             return Ok(Some(self.change_variable(target, list, |this, variable| {
                 this.attempt(Op::AppendVariable(variable.class, elems), &[variable.value, element], Ty::Void);

@@ -58,7 +58,7 @@ impl Builder<'_> {
         }
         let real = self.real_variable(variable);
         Ok(match self.current_contents(real) {
-            Some(contents) if is_fixed && variable.constant().is_some() => self.keep(&contents),
+            Some(contents) if is_fixed && variable.constant().is_some() => Sym::of(contents),
             witness if is_fixed && !matches!(variable, Sym::Variable(..)) => {
                 let record = self.variable_address(real.value);
                 let contents = self.field(record, 0, witness.as_ref());
@@ -78,7 +78,7 @@ impl Builder<'_> {
                 if fixed.class() == Variable::FIXED
                     && let Some(contents) = fixed.get().present() =>
             {
-                self.keep(&contents)
+                Sym::of(contents)
             }
             _ => {
                 let real = self.real_variable(variable);
@@ -128,6 +128,7 @@ impl Builder<'_> {
     pub(super) fn store(&mut self, variable: &Sym, value: Sym) {
         if let Some(id) = self.virtual_variable(variable) {
             self.state.insert(Slot::Contents(id), value);
+            self.emit(Op::StoreVirtual, &[], Ty::Void);
             return;
         }
         let (real, boxed) = (self.real_variable(variable), self.boxed(&value));
@@ -180,12 +181,12 @@ impl Builder<'_> {
         let example_slot = &example.slots()[position];
         let slot = match *namespace {
             Sym::Val(value) if self.may_guess(Reason::Namespace) && self.profile(Routine::callees).len() <= 1 => {
-                let names = self.keep(example.name_value());
+                let names = Sym::of(example.name_value().clone());
                 let names = self.boxed(&names);
                 let record = self.guard(Op::CheckRecord, &[value, names], Ty::Address, Reason::Namespace);
                 self.field(record, 1 + position, Some(example_slot))
             }
-            Sym::Const(_) => self.keep(example_slot),
+            Sym::Const(_) => Sym::of(example_slot.clone()),
             _ => return Ok(self.helper(Helper::Field, &[namespace, name])),
         };
         // Namespaces with the same list of names come from one body, so they agree on which slots are variables.

@@ -5,12 +5,16 @@ use rasher_core::profile::SHORT;
 use rasher_core::system::bit::{BitOp, NumberType, Widths};
 use rasher_core::value::Array;
 
+use super::guesses::LikelyNumbers;
 use super::{Builder, Flow};
 use crate::feedback::Reason;
 use crate::ir::{Cond, IntOp, Op, Range, Ty, Val};
 use crate::symbol::{NodeKind, Sym};
 
 const WORD: Ty = Ty::Int(Range::ALL);
+
+/// An argument, and the guess that it is a short list of numbers.
+pub(super) type ShortList<'s> = (&'s Sym, LikelyNumbers<'s>);
 
 /// Whether a list of this many bits can be read at a width, and the result is short.
 fn is_short(bits: usize, width: u32) -> bool {
@@ -23,15 +27,15 @@ fn mask(width: u32) -> i64 {
 }
 
 impl Builder<'_> {
-    /// `w` is `x` if the operation is monadic. Both are short lists, of these lengths.
+    /// `w` is `x` if the operation is monadic.
     pub(super) fn bits_of_short_lists(
         &mut self,
         op: BitOp,
         widths: Widths,
-        [w, x]: [(&Sym, usize); 2],
+        [w, x]: [ShortList; 2],
     ) -> Flow<Option<Sym>> {
         let Widths { operation: width, result, right, left } = widths;
-        let (w_bits, x_bits) = (w.1 * left as usize, x.1 * right as usize);
+        let (w_bits, x_bits) = (w.1.count() * left as usize, x.1.count() * right as usize);
         let bits = w_bits.max(x_bits);
         if !is_short(bits, width) || !is_short(bits, result) || w_bits != x_bits && w_bits.min(x_bits) != width as usize
         {
@@ -40,9 +44,9 @@ impl Builder<'_> {
         let left = match op {
             BitOp::Not => vec![self.int(-1)],
             BitOp::Neg => vec![self.int(0)],
-            _ => self.words(w.0, left, width)?,
+            _ => self.words(w, left, width)?,
         };
-        let right = self.words(x.0, right, width)?;
+        let right = self.words(x, right, width)?;
         let (op, is_bitwise) = match op.operation() {
             Operation::And => (IntOp::And, true),
             Operation::Or => (IntOp::Or, true),
@@ -64,16 +68,15 @@ impl Builder<'_> {
 
     pub(super) fn cast_of_short_list(
         &mut self,
-        list: &Sym,
-        count: usize,
+        list: ShortList,
         from: NumberType,
         to: NumberType,
     ) -> Flow<Option<Sym>> {
-        if !is_short(count * from.width as usize, to.width) {
+        if !is_short(list.1.count() * from.width as usize, to.width) {
             return Ok(None);
         }
         let words = if from.is_unsigned {
-            let (items, naturals) = (self.short_numbers(list).unwrap_or_default(), Range::new(0, mask(from.width)));
+            let (items, naturals) = (self.check_numbers(list.1), Range::new(0, mask(from.width)));
             items.iter().map(|item| self.integer_in(item, naturals, Reason::Domain)).collect::<Flow<Vec<Val>>>()?
         } else {
             self.words(list, from.width, from.width)?
@@ -90,11 +93,11 @@ impl Builder<'_> {
     }
 
     /// The bits of a short list whose elements have width `from`, in the low `to` bits of each of some integers.
-    pub(super) fn words(&mut self, list: &Sym, from: u32, to: u32) -> Flow<Vec<Val>> {
+    pub(super) fn words(&mut self, (list, likely): ShortList, from: u32, to: u32) -> Flow<Vec<Val>> {
         let words = match list.constant().and_then(|list| list.as_array()).and_then(Array::try_slice::<f64>) {
             Some(floats) if from == 64 => floats.iter().map(|float| self.int(float.to_bits() as i64)).collect(),
             _ => {
-                let items = self.short_numbers(list).unwrap_or_default();
+                let items = self.check_numbers(likely);
                 items.iter().map(|item| self.word_of(item, from)).collect::<Flow<Vec<Val>>>()?
             }
         };
@@ -116,7 +119,7 @@ impl Builder<'_> {
     }
 
     /// Guards that a float is not a NaN, whose bits an array would keep and a register would not.
-    pub(super) fn require_ordered(&mut self, float: Val, reason: Reason) -> Flow<()> {
+    fn require_ordered(&mut self, float: Val, reason: Reason) -> Flow<()> {
         let is_number = self.compare(Cond::Equal, float, float);
         self.require(is_number, true, reason)
     }
@@ -128,10 +131,6 @@ impl Builder<'_> {
             let item = match to {
                 1 => self.with_constant(IntOp::And, word, 1, Ty::BOOLEAN),
                 64 => {
-                    // A list that is made from its numbers may lose the sign of a zero too.
-                    let negative_zero = self.int(i64::MIN);
-                    let is_lost = self.emit(Op::Compare(Cond::Equal), &[word, negative_zero], Ty::BOOLEAN);
-                    self.require(is_lost, false, Reason::Domain)?;
                     let float = self.emit(Op::Reinterpret, &[word], Ty::Float);
                     self.require_ordered(float, Reason::Domain)?;
                     float
@@ -141,7 +140,7 @@ impl Builder<'_> {
             };
             items.push(self.symbol(item));
         }
-        Ok(self.node(NodeKind::List, items))
+        Ok(self.rearranged(items))
     }
 
     /// Bits above the width of a word are arbitrary.

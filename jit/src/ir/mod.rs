@@ -9,13 +9,15 @@
 
 mod op;
 mod print;
+mod snapshot;
 mod verify;
 
 use std::ops::{Index, IndexMut};
 
-pub use op::{Cond, Effect, Elems, FloatOp, IntOp, Op};
+pub use op::{Cond, Effect, Elems, FloatOp, IntOp, Op, Yield};
 use smallvec::SmallVec;
-pub use verify::verify;
+pub use snapshot::{FrameState, RootId, Snapshot, SnapshotId, Source, Start, VirtualObject};
+pub use verify::{Counting, verify};
 
 use crate::feedback::Guess;
 
@@ -76,7 +78,7 @@ pub enum Ty {
     Void,
     /// An integer in a register. One that stands for a number is within `Range::EXACT`.
     Int(Range),
-    /// A double, with no NaN payload.
+    /// A double. A NaN has no payload, but a zero keeps its sign.
     Float,
     /// A code point.
     Char,
@@ -124,7 +126,14 @@ pub struct Inst {
     /// Where a guard goes when it fails, or another operation when it raises an error.
     pub exit: Option<ExitId>,
     /// In code that is built for a sampler, the snapshot that tells where the operation is written.
-    pub origin: Option<u32>,
+    pub origin: Option<SnapshotId>,
+}
+
+impl Inst {
+    /// The arguments whose references it takes over.
+    pub fn consumed(&self) -> impl Iterator<Item = Val> {
+        self.args.iter().enumerate().filter(|&(position, _)| self.op.consumes(position)).map(|(_, &arg)| arg)
+    }
 }
 
 #[derive(Clone, Debug, Default)]
@@ -155,7 +164,15 @@ impl Terminator {
         match self {
             Terminator::Jump(_, args) => args,
             Terminator::Switch(value, _) | Terminator::Return(value) => std::slice::from_ref(value),
-            _ => &[],
+            Terminator::Open | Terminator::Exit(_) => &[],
+        }
+    }
+
+    fn args_mut(&mut self) -> &mut [Val] {
+        match self {
+            Terminator::Jump(_, args) => args,
+            Terminator::Switch(value, _) | Terminator::Return(value) => std::slice::from_mut(value),
+            Terminator::Open | Terminator::Exit(_) => &mut [],
         }
     }
 }
@@ -182,10 +199,11 @@ pub enum ExitKind {
 #[derive(Clone, Debug)]
 pub struct Exit {
     pub kind: ExitKind,
-    /// An index into the unit's snapshots, which stay on the main thread.
-    pub snapshot: u32,
-    /// The values that the snapshot needs. For `Reason::NotInteger`, the last is the one at fault.
+    pub snapshot: SnapshotId,
+    /// The values that the snapshot refers to.
     pub values: Vec<Val>,
+    /// For `Reason::NotInteger`, the position among those of the one at fault. It tells how far to fall back.
+    pub culprit: Option<usize>,
     /// The references that compiled code holds here, and the exit must release.
     pub owned: Vec<Val>,
 }
@@ -214,6 +232,7 @@ pub struct Function {
     /// The first is the entry.
     pub blocks: Vec<Block>,
     pub exits: Vec<Exit>,
+    pub snapshots: Vec<Snapshot>,
     /// Inner loops come before outer ones.
     pub loops: Vec<Loop>,
 }
@@ -227,6 +246,30 @@ impl Function {
     pub fn add_exit(&mut self, exit: Exit) -> ExitId {
         self.exits.push(exit);
         ExitId(self.exits.len() as u32 - 1)
+    }
+
+    pub fn add_snapshot(&mut self, snapshot: Snapshot) -> SnapshotId {
+        self.snapshots.push(snapshot);
+        SnapshotId(self.snapshots.len() as u32 - 1)
+    }
+
+    /// Makes every instruction, terminator and exit use `replacement(value)` in place of `value`.
+    pub fn replace_uses(&mut self, replacement: impl Fn(Val) -> Val) {
+        let args = self.insts.iter_mut().flat_map(|inst| &mut inst.args);
+        let passed = self.blocks.iter_mut().flat_map(|block| block.terminator.args_mut());
+        let saved = self.exits.iter_mut().flat_map(|exit| exit.values.iter_mut().chain(&mut exit.owned));
+        for value in args.chain(passed).chain(saved) {
+            *value = replacement(*value);
+        }
+    }
+
+    /// For each block, those that lead to it.
+    pub fn predecessors(&self) -> Vec<Vec<BlockId>> {
+        let mut predecessors = vec![Vec::new(); self.blocks.len()];
+        for id in self.block_ids() {
+            self[id].terminator.successors().iter().for_each(|next| predecessors[next.0 as usize].push(id));
+        }
+        predecessors
     }
 
     pub fn block_ids(&self) -> impl DoubleEndedIterator<Item = BlockId> + use<> {
@@ -282,6 +325,7 @@ arenas! {
     Val insts Inst;
     BlockId blocks Block;
     ExitId exits Exit;
+    SnapshotId snapshots Snapshot;
 }
 
 /// A shared variable as compiled code refers to it.

@@ -193,7 +193,15 @@ pub enum Op {
     /// (array address) the address of the elements.
     Data,
     /// (array address, data, position in range). The array is of one of these types.
+    /// A NaN loses its payload.
     Element(Elems),
+    /// As `Element`, and the element is not a NaN. So it has all of its bits.
+    CheckElement(Elems),
+    /// (boxed) gives the same value, with a reference that no other `Val` shares.
+    Claim,
+    /// As `Element`, but if the array has one reference, the element is moved out of it. The array comes from
+    /// `Claim` or from a loop's own register, and no position is read twice.
+    Extract(Elems),
     /// (array, position in range, element) gives the array with the element replaced, in place if it can.
     Put(Elems),
     /// (elements…) a short list of `I32` or `F64`, from integers that fit or from floats.
@@ -207,6 +215,8 @@ pub enum Op {
     Store { class: Option<u8>, releases: bool },
     /// (variable, position in range, element) does `Put` on the contents.
     PutVariable(Option<u8>, Elems),
+    /// Does nothing. It shows the verifier where a virtual variable changes.
+    StoreVirtual,
 
     /// (array, number or character) gives `array∾element`, in place if it can. The array is of one of these types.
     Append(Elems),
@@ -235,7 +245,7 @@ pub enum Effect {
     Pure,
     /// As `Pure`, but it must run: it stands in for an error, or other code was folded on the strength of its type.
     Checks,
-    /// It reads a variable or makes an object, so it cannot be shared or moved, but can be dropped.
+    /// It reads something that changes, or makes an object, so it cannot be shared or moved, but can be dropped.
     Unique,
     /// It may fail or write memory, but changes no variable.
     Acts,
@@ -245,46 +255,98 @@ pub enum Effect {
     Calls,
 }
 
+/// What keeps a result alive, if it is a reference or an address.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Yield {
+    /// It is neither, or something outside keeps it for the whole run.
+    Unmanaged,
+    /// The first argument, which it is part of.
+    Part,
+    /// The variable that is the first argument, until that changes.
+    Loaded,
+    /// A reference that comes with it.
+    Owned,
+}
+
+/// What the passes must know of an operation.
+struct Traits {
+    effect: Effect,
+    yields: Yield,
+    /// How many of the first arguments it only looks at. It consumes the others.
+    borrowed: usize,
+}
+
 impl Op {
-    pub fn effect(&self) -> Effect {
-        match self {
+    /// There is no default, because any would be wrong for some new operation.
+    #[deny(clippy::wildcard_enum_match_arm)]
+    fn traits(&self) -> Traits {
+        use Effect::{Acts, Calls, Checks, Pure, Stores, Unique};
+        use Yield::{Loaded, Owned, Part, Unmanaged};
+        const ALL: usize = usize::MAX;
+        let (effect, yields, borrowed) = match self {
+            Op::Const(_)
+            | Op::Int(_)
+            | Op::Wrap(_)
+            | Op::Float(_)
+            | Op::Compare(_)
+            | Op::ToFloat
+            | Op::Cast
+            | Op::Reinterpret
+            | Op::Box
+            | Op::Unbox
+            | Op::CheckProduct
+            | Op::FirstField
+            | Op::IsList(_)
+            | Op::IsArray
+            | Op::IsObject
+            | Op::Count
+            | Op::Axis(_) => (Pure, Unmanaged, ALL),
+            Op::Address | Op::Field(_) | Op::Data | Op::Element(_) | Op::CheckElement(_) => (Pure, Part, ALL),
             Op::Check(_)
             | Op::CheckIndex
             | Op::CheckRange
             | Op::CheckInteger
             | Op::CheckNumber
             | Op::CheckBoxedInteger
-            | Op::CheckChar
-            | Op::CheckArray(..)
-            | Op::CheckCount(_)
-            | Op::CheckRecord
-            | Op::CheckDerived(_) => Effect::Checks,
-            Op::Param | Op::NewList(_) | Op::Load(_) | Op::Register { take: false, .. } => Effect::Unique,
-            Op::Argument(_)
-            | Op::Register { .. }
-            | Op::Poll
-            | Op::Put(_)
-            | Op::Append(_)
-            | Op::Push
-            | Op::VectorLoop(..)
-            | Op::Retain
-            | Op::Release
-            | Op::Tally(_) => Effect::Acts,
-            Op::Store { .. } | Op::PutVariable(..) | Op::AppendVariable(..) => Effect::Stores,
-            Op::CallBlock(_) => Effect::Calls,
-            Op::Helper(helper) => helper.effect(),
-            _ => Effect::Pure,
-        }
+            | Op::CheckChar => (Checks, Unmanaged, ALL),
+            Op::CheckArray(..) | Op::CheckCount(_) | Op::CheckRecord | Op::CheckDerived(_) => (Checks, Part, ALL),
+            Op::Register { take: false, .. } | Op::StoreVirtual => (Unique, Unmanaged, ALL),
+            Op::Param | Op::NewList(_) | Op::Extract(_) => (Unique, Owned, ALL),
+            Op::Claim => (Unique, Owned, 0),
+            Op::Load(_) => (Unique, Loaded, ALL),
+            Op::Argument(0) | Op::Poll | Op::VectorLoop(_) | Op::Retain | Op::Tally(_) => (Acts, Unmanaged, ALL),
+            Op::Argument(_) | Op::Register { take: true, .. } => (Acts, Owned, ALL),
+            Op::Put(_) | Op::Append(_) => (Acts, Owned, 0),
+            Op::Release => (Acts, Unmanaged, 0),
+            Op::Push => (Acts, Unmanaged, 1),
+            Op::Store { .. } | Op::PutVariable(..) | Op::AppendVariable(..) => (Stores, Unmanaged, 1),
+            Op::CallBlock(_) => (Calls, Owned, 1),
+            Op::Helper(helper) => (helper.effect(), Owned, helper.borrowed()),
+        };
+        Traits { effect, yields, borrowed }
+    }
+
+    pub fn effect(&self) -> Effect {
+        self.traits().effect
+    }
+
+    pub fn yields(&self) -> Yield {
+        self.traits().yields
     }
 
     /// Whether the operation takes over a reference to the argument at this position.
     pub fn consumes(&self, position: usize) -> bool {
-        match self {
-            Op::Helper(helper) => position >= helper.borrowed(),
-            Op::Put(_) | Op::Append(_) | Op::Release => true,
-            Op::Push | Op::Store { .. } | Op::PutVariable(..) | Op::CallBlock(_) => position > 0,
-            _ => false,
-        }
+        position >= self.traits().borrowed
+    }
+
+    /// Whether the program could tell if it ran twice on the same arguments.
+    pub fn is_observable(&self) -> bool {
+        self.effect() >= Effect::Stores || matches!(self, Op::Push | Op::Extract(_) | Op::StoreVirtual)
+    }
+
+    /// Whether it may change an array that it consumes in place, if that has no other reference.
+    pub fn may_reuse(&self) -> bool {
+        matches!(self, Op::Put(_) | Op::Append(_) | Op::Claim | Op::Helper(_) | Op::CallBlock(_))
     }
 
     /// Whether this guard shows that its argument is not a pointer, and gives the same value in another form.

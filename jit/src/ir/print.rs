@@ -56,7 +56,9 @@ impl Printer<'_> {
             ExitKind::Resume(guess) => format!("{:?}", guess.reason),
             kind => format!("{kind:?}"),
         };
-        for (label, values) in [("with", &exit.values), ("releasing", &exit.owned)] {
+        let mut saved = exit.values.clone();
+        saved.sort_by_key(|&value| (exit.culprit.is_some_and(|at| exit.values[at] == value), value));
+        for (label, values) in [("with", &saved), ("releasing", &exit.owned)] {
             if !values.is_empty() {
                 text += &format!(" {label} {}", self.values(values));
             }

@@ -99,16 +99,52 @@ impl Lowering<'_> {
     pub(super) fn element(&mut self, elems: Elems, inst: &Inst) -> clif::Value {
         let (array, data, position) = (self.arg(inst, 0), self.arg(inst, 1), self.arg(inst, 2));
         if let Some(elem) = elems.single() {
-            return self.load_element(data, position, elem);
+            return self.read_element([array, data, position], elem, inst);
         }
         let (join, result) = self.join_block(machine_type(inst.ty));
         self.for_each_type(array, elems, |this, elem| {
-            let element = this.load_element(data, position, elem);
+            let element = this.read_element([array, data, position], elem, inst);
             let element = this.convert(element, Elems::only(elem).element_type(), inst.ty);
             this.jump(join, &[element]);
         });
         self.builder.switch_to_block(join);
         result
+    }
+
+    /// Does `Element`, `CheckElement` or `Extract` on an array of this type.
+    fn read_element(&mut self, [array, data, position]: [clif::Value; 3], elem: Elem, inst: &Inst) -> clif::Value {
+        match (&inst.op, elem) {
+            (Op::CheckElement(_), Elem::F64) => {
+                let slot = self.slot(data, position, elem);
+                let number = self.ins().load(F64, TRUSTED, slot, 0);
+                let is_nan = self.ins().fcmp(FloatCC::Unordered, number, number);
+                self.guard_that(is_nan, false, inst);
+                number
+            }
+            (Op::Extract(_), Elem::Boxed) => {
+                let slot = self.slot(data, position, elem);
+                let element = self.ins().load(I64, TRUSTED, slot, 0);
+                let (shared, done) = (self.builder.create_block(), self.builder.create_block());
+                self.continue_if_unique(array, shared);
+                let nothing = self.word(layout::NOTHING);
+                self.ins().store(TRUSTED, nothing, slot, 0);
+                self.jump(done, &[]);
+                self.builder.switch_to_block(shared);
+                self.count_reference(element, 1);
+                self.finish_at(done, &[]);
+                element
+            }
+            _ => self.load_element(data, position, elem),
+        }
+    }
+
+    /// Goes to `shared` unless an array has one reference, and owns its data.
+    pub(super) fn continue_if_unique(&mut self, array: clif::Value, shared: clif::Block) {
+        let references = self.ins().load(I64, TRUSTED, array, layout::REFERENCES);
+        let is_view = self.ins().uload8(I64, TRUSTED, array, layout::IS_VIEW);
+        let holders = self.ins().iadd(references, is_view);
+        let is_unique = self.ins().icmp_imm_u(IntCC::Equal, holders, 1);
+        self.continue_if(is_unique, true, shared, &[]);
     }
 
     pub(super) fn load_element(&mut self, data: clif::Value, position: clif::Value, elem: Elem) -> clif::Value {

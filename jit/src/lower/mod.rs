@@ -221,7 +221,9 @@ impl<'a> Lowering<'a> {
             | Op::IsList(_)
             | Op::IsArray
             | Op::IsObject => Some(self.array_query(inst)),
-            Op::Element(elems) => Some(self.element(elems, inst)),
+            Op::Element(elems) | Op::CheckElement(elems) | Op::Extract(elems) => Some(self.element(elems, inst)),
+            Op::Claim => Some(self.arg(inst, 0)),
+            Op::StoreVirtual => None,
             Op::Put(elems) | Op::PutVariable(_, elems) => Some(self.put(elems, inst)),
             Op::Append(elems) | Op::AppendVariable(_, elems) => Some(self.append(elems, inst)),
             Op::NewList(elem) => Some(self.new_list(elem, inst)),

@@ -21,11 +21,7 @@ impl Lowering<'_> {
             self.arg(inst, 0)
         };
         let array = self.untag(value);
-        let references = self.ins().load(I64, TRUSTED, array, layout::REFERENCES);
-        let is_view = self.ins().uload8(I64, TRUSTED, array, layout::IS_VIEW);
-        let holders = self.ins().iadd(references, is_view);
-        let is_unique = self.ins().icmp_imm_u(IntCC::Equal, holders, 1);
-        self.continue_if(is_unique, true, slow, &[]);
+        self.continue_if_unique(array, slow);
         [value, array, self.ins().load(I64, TRUSTED, array, layout::DATA)]
     }
 

@@ -7,10 +7,7 @@ use crate::feedback::{Feedback, Guess, Reason};
 use crate::ir::{BlockId, Effect, Exit, ExitKind, Function, Loop, Op, Val};
 
 pub fn run(function: &mut Function, feedback: &Feedback) {
-    let mut predecessors: Vec<Vec<BlockId>> = vec![Vec::new(); function.blocks.len()];
-    for id in function.block_ids() {
-        function[id].terminator.successors().iter().for_each(|next| predecessors[next.0 as usize].push(id));
-    }
+    let predecessors = function.predecessors();
     for each in function.loops.clone() {
         let mut body = vec![false; function.blocks.len()];
         body[each.header.0 as usize] = true;
@@ -54,7 +51,7 @@ fn can_move(function: &Function, value: Val) -> bool {
     let inst = &function[value];
     match inst.op {
         // A model's loop keeps its positions in range by branching, which the arguments do not show.
-        Op::Element(_) => {
+        Op::Element(_) | Op::CheckElement(_) => {
             function[inst.args[2]].op == Op::CheckIndex || matches!(function[inst.args[0]].op, Op::CheckCount(_))
         }
         _ => inst.op.effect() <= Effect::Checks,

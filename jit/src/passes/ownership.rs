@@ -7,12 +7,14 @@
 //!
 //! A value that is read from elsewhere starts as borrowed, and becomes owned if something between its uses could
 //! take it from its holder. An array that is still needed is therefore never seen as unique.
+//!
+//! An element that may be changed in place is owned too. Then its list can die first, and leave it unique.
 
 use std::collections::BTreeSet;
 
 use smallvec::SmallVec;
 
-use crate::ir::{Effect, ExitKind, Function, Op, Terminator, Ty, Val};
+use crate::ir::{Effect, ExitKind, Function, Op, Terminator, Ty, Val, Yield};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Hold {
@@ -39,9 +41,12 @@ struct Analysis<'a> {
 pub fn run(function: &mut Function) {
     let mut analysis = Analysis { function, holds: classify(function), follows_borrows: false };
     analysis.retain_endangered();
+    analysis.retain_reusable();
     analysis.follows_borrows = true;
     let (live_in, holds) = (analysis.liveness(), analysis.holds.clone());
+    let snapshots = std::mem::take(&mut function.snapshots);
     let original = function.clone();
+    function.snapshots = snapshots;
     let analysis = Analysis { function: &original, holds, follows_borrows: true };
     for id in original.block_ids() {
         analysis.rewrite(function, id.0 as usize, &live_in);
@@ -66,13 +71,13 @@ fn classify(function: &Function) -> Vec<Hold> {
     let mut holds: Vec<Hold> = Vec::with_capacity(function.insts.len());
     for inst in &function.insts {
         let from_immortal = || holds[inst.args[0].0 as usize] == Hold::Free;
-        holds.push(match (&inst.op, inst.ty) {
-            (Op::Const(_) | Op::Argument(0) | Op::Register { take: false, .. }, _) => Hold::Free,
-            (_, Ty::Address) if !from_immortal() => Hold::Within,
-            (Op::Field(_) | Op::Element(_), Ty::Ref) if from_immortal() => Hold::Free,
-            (Op::Field(_) | Op::Element(_) | Op::Load(_), Ty::Ref) => Hold::Borrowed,
-            (_, Ty::Ref) => Hold::Owned,
-            _ => Hold::Free,
+        holds.push(match inst.op.yields() {
+            _ if !matches!(inst.ty, Ty::Ref | Ty::Address) => Hold::Free,
+            Yield::Unmanaged => Hold::Free,
+            Yield::Part if from_immortal() => Hold::Free,
+            Yield::Part if inst.ty == Ty::Address => Hold::Within,
+            Yield::Part | Yield::Loaded => Hold::Borrowed,
+            Yield::Owned => Hold::Owned,
         });
     }
     holds
@@ -150,7 +155,7 @@ impl Analysis<'_> {
                 function.may_alias(function.variable_of(inst), function.variable_of(borrowed))
             }
             (Op::Load(_), _) => false,
-            (_, effect) => effect == Effect::Stores || matches!(op, Op::Put(_) | Op::Append(_) | Op::Helper(_)),
+            (_, effect) => effect == Effect::Stores || op.may_reuse(),
         }
     }
 
@@ -174,6 +179,29 @@ impl Analysis<'_> {
             }
         }
         endangered.into_iter().for_each(|value| self.holds[value.0 as usize] = Hold::Retained);
+    }
+
+    /// Retains each element that goes where it may be changed in place, if the code owns the array that holds it.
+    fn retain_reusable(&mut self) {
+        let function = self.function;
+        let insts = function.blocks.iter().flat_map(|block| &block.insts).map(|&value| &function[value]);
+        for inst in
+            insts.filter(|inst| inst.op.may_reuse() && (inst.op == Op::Claim || inst.op.effect() >= Effect::Acts))
+        {
+            for value in inst.consumed() {
+                let is_element = matches!(function[value].op, Op::Element(_)) && self.hold(value) == Hold::Borrowed;
+                if is_element && self.is_within_owned(value) {
+                    self.holds[value.0 as usize] = Hold::Retained;
+                }
+            }
+        }
+    }
+
+    fn is_within_owned(&self, mut value: Val) -> bool {
+        while !self.is_owned(value) && self.function[value].op.yields() == Yield::Part {
+            value = self.function[value].args[0];
+        }
+        self.is_owned(value)
     }
 
     /// Splits the references that an operation consumes into those it is given outright, because `kept` does not

@@ -366,6 +366,13 @@ pub enum Op {
         array: Operand,
         index: Operand,
     },
+    /// As `Element`, where nothing will read that element again, nor the array's fill. If the register has the only
+    /// reference to the array, the element is moved out, so that it can be changed in place.
+    Extract {
+        dst: Reg,
+        array: Reg,
+        index: Operand,
+    },
     /// A major cell by its index, which is in range.
     Row {
         dst: Reg,
@@ -434,6 +441,7 @@ impl Op {
             | Op::Resize { dst, .. }
             | Op::Count { dst, .. }
             | Op::Element { dst, .. }
+            | Op::Extract { dst, .. }
             | Op::Row { dst, .. }
             | Op::Put { dst, .. }
             | Op::Collect { dst, .. }

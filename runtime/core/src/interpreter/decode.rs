@@ -26,6 +26,7 @@ pub(super) enum Kind {
     Field,
     Match,
     Element,
+    Extract,
     Push,
     General,
     /// Any dyadic arithmetic without a kind of its own.
@@ -145,6 +146,7 @@ impl Quick {
             Op::Field { namespace, name, .. } => plain(Kind::Field, [name, namespace]),
             Op::Match { .. } => plain(Kind::Match, [NONE; 2]),
             Op::Element { array, index, .. } => plain(Kind::Element, [index, array]),
+            Op::Extract { array, index, .. } => plain(Kind::Extract, [index, array.into()]),
             Op::Push { collector, src } => Quick { dst: collector, ..plain(Kind::Push, [NONE, src]) },
             _ => plain(Kind::General, [NONE; 2]),
         }

@@ -3,7 +3,8 @@
 //! The compiler knows only bytecode, so it inlines a modifier by inlining its model, and a failed guard in the
 //! middle of one is resumed like any other frame. The interpreter also runs a long loop as its model, so that
 //! compiled code can take over between two iterations. A model covers the usual arguments, and hands the rest to
-//! the modifier's plain definition, against which it is tested.
+//! the modifier's plain definition, against which it is tested. That includes an operand that is a primitive, for
+//! which Each, Table, Fold and Scan have kernels: whoever runs one of these models must know that it has none.
 
 use rasher_frontend::bytecode::{self, Label, Op, Operand, Reg, Source, Test};
 use rasher_frontend::{Role, Span};
@@ -11,7 +12,7 @@ use rasher_frontend::{Role, Span};
 use crate::Prim;
 use crate::block::Block;
 use crate::error::Result;
-use crate::value::{Array, Collector, Value, element_count};
+use crate::value::{Array, Collector, Elem, Value, element_count};
 use crate::vm::Vm;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -76,6 +77,17 @@ impl Model {
             Prim::Fold => Some(Model::Fold),
             Prim::Scan => Some(Model::Scan),
             _ => None,
+        }
+    }
+
+    /// Whether it reads the elements of `𝕨`, and of `𝕩`, with `Op::Extract`.
+    pub fn extracts(self, is_dyadic: bool) -> [bool; 2] {
+        match self {
+            Model::Each => [is_dyadic, true],
+            Model::EachLeft => [is_dyadic, !is_dyadic],
+            Model::EachRight | Model::ForEach | Model::Fold => [false, true],
+            Model::Table => [false, !is_dyadic],
+            _ => [false, false],
         }
     }
 }
@@ -149,6 +161,10 @@ impl Writer {
 
     fn element(&mut self, dst: Reg, array: Reg, index: Reg) {
         self.op(Op::Element { dst, array: array.into(), index: index.into() });
+    }
+
+    fn extract(&mut self, dst: Reg, array: Reg) {
+        self.op(Op::Extract { dst, array, index: INDEX.into() });
     }
 
     fn give(&mut self, register: Reg) {
@@ -298,8 +314,8 @@ impl Writer {
             self.op(Op::Collect { dst: OUT, w: NONE, x: array.into() });
         }
         self.counting(if has_result { &[OUT] } else { &[] }, |this| {
-            right.into_iter().for_each(|array| this.element(A, array, INDEX));
-            left.into_iter().for_each(|array| this.element(B, array, INDEX));
+            right.into_iter().for_each(|array| this.extract(A, array));
+            left.into_iter().for_each(|array| this.extract(B, array));
             let (w, x) = (left.map_or(w, |_| last(B)), right.map_or(X.into(), |_| last(A)));
             this.call(if has_result { A } else { Reg::DISCARD }, F, w, x);
             if has_result {
@@ -361,12 +377,12 @@ impl Writer {
         self.op(Op::Count { dst: INDEX, array: X.into() });
         if !is_dyadic {
             self.op(Op::Step { reg: INDEX, by: -1 });
-            self.element(W, X, INDEX);
+            self.extract(W, X);
         }
         self.looping(&[X], &[INDEX, W], |this| {
             let done = this.below(ZERO, INDEX);
             this.op(Op::Step { reg: INDEX, by: -1 });
-            this.element(A, X, INDEX);
+            this.extract(A, X);
             this.call(W, F, last(A), last(W));
             done
         });
@@ -406,6 +422,15 @@ pub fn holds(test: Test, a: &Value, b: &Value) -> bool {
         Test::FullList => matches!(a.shape(), [(1..)]),
         Test::SameLists => a.rank() == 1 && a.shape() == b.shape(),
         Test::Natural => a.as_natural().is_some_and(|count| count < 1 << 53),
+    }
+}
+
+/// Runs `Op::Extract`.
+#[inline(always)]
+pub(super) fn extract(array: &mut Value, position: usize) -> Value {
+    match array.as_array_mut().expect("models test for arrays") {
+        array if array.elem() == Elem::Boxed && array.is_unique() => array.slice_mut::<Value>()[position].take(),
+        array => array.get(position),
     }
 }
 

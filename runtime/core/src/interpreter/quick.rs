@@ -262,6 +262,10 @@ impl Vm {
                     Kind::Element => {
                         finish!(frame.get(*x).as_array().expect("models test for arrays").get(frame.natural(*w)))
                     }
+                    Kind::Extract if let Op::Extract { array, .. } = instruction.op => {
+                        let position = frame.natural(*w);
+                        finish!(super::models::extract(frame.register(array), position))
+                    }
                     Kind::Push => {
                         let (value, register) = (frame.take(*x), frame.register(quick.dst));
                         let mut collector = Collector::from_value(register.take());

@@ -1,7 +1,6 @@
-//! Checks that a function is well formed: definitions dominate uses, and arguments have the types that their
-//! operations need.
+//! Checks that definitions dominate uses, and that arguments have the types that their operations need.
 
-use super::{BlockId, Function, Op, Terminator, Ty, Val};
+use crate::ir::{BlockId, Function, Op, Terminator, Ty, Val};
 
 /// What an operation needs of an argument.
 #[derive(Clone, Copy)]
@@ -28,6 +27,7 @@ impl Need {
 }
 
 /// The needs of the first arguments. The last is repeated for any others.
+#[deny(clippy::wildcard_enum_match_arm)]
 fn needs(op: &Op) -> &'static [Need] {
     match op {
         Op::Int(_) | Op::Wrap(_) | Op::ToFloat | Op::Check(_) | Op::CheckRange | Op::CheckProduct | Op::CheckIndex => {
@@ -37,11 +37,37 @@ fn needs(op: &Op) -> &'static [Need] {
         Op::Cast | Op::Reinterpret | Op::Box | Op::NewList(_) => &[Need::Scalar],
         Op::Compare(_) => &[Need::Any],
         Op::CheckCount(_) | Op::Field(_) | Op::Count | Op::Axis(_) | Op::Data => &[Need::Address],
-        Op::Element(_) => &[Need::Address, Need::Address, Need::Int],
+        Op::Element(_) | Op::CheckElement(_) | Op::Extract(_) => &[Need::Address, Need::Address, Need::Int],
         Op::Put(_) | Op::PutVariable(..) => &[Need::Boxed, Need::Int, Need::Any],
         Op::Append(_) | Op::AppendVariable(..) => &[Need::Boxed, Need::Scalar],
         Op::VectorLoop(..) => &[Need::Int, Need::Any],
-        _ => &[Need::Boxed],
+        Op::Unbox
+        | Op::CheckNumber
+        | Op::CheckBoxedInteger
+        | Op::CheckChar
+        | Op::CheckArray(..)
+        | Op::CheckRecord
+        | Op::CheckDerived(_)
+        | Op::Address
+        | Op::FirstField
+        | Op::IsList(_)
+        | Op::IsArray
+        | Op::IsObject
+        | Op::Claim
+        | Op::Push
+        | Op::Load(_)
+        | Op::Store { .. }
+        | Op::CallBlock(_)
+        | Op::Helper(_)
+        | Op::Retain
+        | Op::Release => &[Need::Boxed],
+        Op::Const(_)
+        | Op::Param
+        | Op::Argument(_)
+        | Op::Register { .. }
+        | Op::Poll
+        | Op::StoreVirtual
+        | Op::Tally(_) => &[],
     }
 }
 
@@ -67,7 +93,9 @@ pub fn verify(function: &Function) -> Result<(), String> {
                 .into_iter()
                 .try_for_each(|exit| check_uses(&homes, &function[exit].saved().collect::<Vec<_>>()))?;
             let needs = needs(&inst.op);
-            let fits = |(position, &arg): (usize, &Val)| needs[position.min(needs.len() - 1)].accepts(function[arg].ty);
+            let fits = |(position, &arg): (usize, &Val)| {
+                needs.get(position).or(needs.last()).is_some_and(|need| need.accepts(function[arg].ty))
+            };
             let is_float = |position: usize| function[inst.args[position]].ty == Ty::Float;
             if !inst.args.iter().enumerate().all(fits)
                 || matches!(inst.op, Op::Compare(_)) && is_float(0) != is_float(1)
