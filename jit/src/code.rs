@@ -27,7 +27,7 @@ pub struct Job {
 
 pub struct Code {
     /// A module cannot be shared between threads. Nothing uses this one until it is dropped.
-    _memory: Mutex<Memory>,
+    _memory: Box<Mutex<Memory>>,
     address: usize,
     size: usize,
     pub time: Duration,
@@ -71,7 +71,7 @@ impl Code {
         listing.extend(compiled.vcode.iter().map(|text| format!("-- machine code\n{text}")));
         let address = module.get_finalized_function(id).expose_provenance();
         let size = compiled.code_buffer().len();
-        Some(Code { _memory: Mutex::new(memory), address, size, time: start.elapsed(), listing })
+        Some(Code { _memory: Box::new(Mutex::new(memory)), address, size, time: start.elapsed(), listing })
     }
 
     pub fn address(&self) -> *const u8 {
