@@ -19,7 +19,8 @@ const REPLACE: &str = r#""f" •FChars "new""#;
 
 fn with_old_file() -> Directory {
     let directory = Directory::new();
-    directory.write("f", "old");
+    // If this process wrote it, a child that another test is starting could have it open for writing.
+    directory.shell("printf old > f").output();
     directory
 }
 
