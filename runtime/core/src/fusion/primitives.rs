@@ -223,8 +223,7 @@ impl Vm {
     /// `shape⥊x`, for real numbers that are fewer than that needs.
     pub(super) fn repeated(&mut self, shape: &[usize], x: Value) -> Value {
         let source = x.into_array();
-        // An integer type would lose the sign of a zero.
-        let narrows = source.count() == 1 && source.get(0).bits() != (-0.0f64).to_bits();
+        let narrows = source.count() == 1 && source.narrowest_exact() != source.elem();
         let source = if narrows { source.squeeze() } else { source };
         self.fusion.defer(shape, Expr::Mapped(source, Map::Cycle))
     }

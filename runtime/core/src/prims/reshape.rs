@@ -110,7 +110,7 @@ pub fn cyclic(x: Array, shape: &[usize]) -> Result<Array> {
     }
     // Short lists are stored wide, so one that grows is worth narrowing.
     let grows = x.elem() != Elem::Boxed && count >= 2 * period + MIN_NARROWED;
-    match if grows { x.narrowest() } else { x.elem() } {
+    match if grows { x.narrowest_exact() } else { x.elem() } {
         Elem::Boxed if shape.len() == 1 => picked(&x, count, x.slice::<Value>().iter().cycle().take(count)),
         Elem::Boxed => gather(&x, 1, shape, (0..period).cycle()),
         Elem::Bit if period <= 64 => {

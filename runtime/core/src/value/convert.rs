@@ -143,6 +143,16 @@ impl Array {
         }
     }
 
+    /// As `narrowest`, for elements that are only being moved: a negative zero keeps its sign, which `•bit` can read.
+    #[inline]
+    pub fn narrowest_exact(&self) -> Elem {
+        let has_negative_zero = |floats: &[f64]| floats.iter().any(|float| float.to_bits() == (-0.0f64).to_bits());
+        match self.narrowest() {
+            elem if elem.is_integer() && self.try_slice().is_some_and(has_negative_zero) => Elem::F64,
+            elem => elem,
+        }
+    }
+
     /// The array in its narrowest type, or as it is if memory is short.
     pub fn squeeze(self) -> Array {
         match self.narrowest() {

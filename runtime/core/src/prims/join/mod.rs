@@ -217,18 +217,10 @@ fn move_to_room(w: &mut Array, elem: Elem, length: usize) -> Result<()> {
 #[inline]
 pub fn fitting(target: &Array, x: &Value) -> Elem {
     match (target.elem().join(x.elem()), x.as_array()) {
-        (elem, Some(x)) if elem != target.elem() && x.count() > 0 => match target.elem().join(x.narrowest()) {
-            narrow if narrow.is_integer() && has_negative_zero(x) => elem,
-            narrow => narrow,
-        },
+        (elem, Some(x)) if elem != target.elem() && x.count() > 0 => target.elem().join(x.narrowest_exact()),
         (_, Some(_)) => target.elem(),
         (elem, None) => elem,
     }
-}
-
-/// An integer type would lose its sign, which `•bit` can read.
-fn has_negative_zero(x: &Array) -> bool {
-    x.try_slice::<f64>().is_some_and(|floats| floats.iter().any(|float| float.to_bits() == (-0.0f64).to_bits()))
 }
 
 pub fn couple(w: Value, x: Value) -> Result<Value> {
