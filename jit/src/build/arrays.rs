@@ -24,7 +24,7 @@ pub(super) enum Reading {
     /// With all of its bits, to go into another array. A register cannot keep those of a NaN, so that is guarded.
     Exact,
     /// As `Atom`, and out of the array if nothing else refers to that.
-    Extract,
+    Extract { keeps_fill: bool },
 }
 
 impl Builder<'_> {
@@ -86,17 +86,19 @@ impl Builder<'_> {
     }
 
     /// As `element`, for a model's last use of that element of the array in a register.
-    pub(super) fn extract(&mut self, register: Reg, position: Val) -> Sym {
+    pub(super) fn extract(&mut self, register: Reg, position: Val, keeps_fill: bool) -> Sym {
         let array = self.read(register.into());
         let is_own = match array {
             Sym::Val(value) => self.function[value].op == Op::Claim || self.frames.len() == 1,
             _ => false,
         };
-        let element = self.element(&array, position, if is_own { Reading::Extract } else { Reading::Atom });
+        let element =
+            self.element(&array, position, if is_own { Reading::Extract { keeps_fill } } else { Reading::Atom });
         // A virtual list would keep the element alive for the sake of later exits.
         if let (Sym::Node(node), Some(position)) = (&array, self.range(position).single())
             && array.elements().is_some_and(|items| (position as usize) < items.len())
             && self.frame().unrolls
+            && !keeps_fill
             && self.type_of(&element) == Ty::Ref
         {
             let mut items = node.parts.clone();
@@ -114,7 +116,9 @@ impl Builder<'_> {
             Reading::Exact if elems.contains(Elems::only(Elem::F64)) => {
                 self.guard(Op::CheckElement(elems), &args, ty, Reason::NotANumber)
             }
-            Reading::Extract if elems.contains(Elems::only(Elem::Boxed)) => self.emit(Op::Extract(elems), &args, ty),
+            Reading::Extract { keeps_fill } if elems.contains(Elems::only(Elem::Boxed)) => {
+                self.emit(Op::Extract { elems, keeps_fill }, &args, ty)
+            }
             _ => self.emit(Op::Element(elems), &args, ty),
         });
         let known = self.range(position).single().map(|position| position as usize);

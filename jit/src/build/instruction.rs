@@ -381,9 +381,9 @@ impl Builder<'_> {
                 let count = self.count(&array);
                 self.symbol(count)
             }
-            Bytecode::Extract { array, index, .. } => {
+            Bytecode::Extract { array, index, keeps_fill, .. } => {
                 let position = self.read_natural(index)?;
-                self.extract(array, position)
+                self.extract(array, position, keeps_fill)
             }
             Bytecode::Element { array, index, .. } => {
                 let (array, position) = (self.read(array), self.read_natural(index)?);

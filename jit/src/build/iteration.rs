@@ -81,7 +81,13 @@ impl Builder<'_> {
         let is_short = x.elements().is_some_and(|items| items.len() <= MAX_UNROLLED)
             || x.constant().and_then(Value::as_array).is_some_and(has_functions);
         let is_table = model == Model::Table && !w.is_nothing();
-        let unrolls = is_short && !is_table && model != Model::EachLeft && self.function.insts.len() < INLINE_BUDGET;
+        // Scan needs its list for the fill, so a virtual one cannot be taken apart.
+        let needs_list = model == Model::Scan && self.may_hold_arrays(x);
+        let unrolls = is_short
+            && !is_table
+            && !needs_list
+            && model != Model::EachLeft
+            && self.function.insts.len() < INLINE_BUDGET;
 
         let [from_w, from_x] = model.extracts(!w.is_nothing());
         let w = if from_w { self.claim(w, unrolls) } else { w.clone() };
@@ -89,17 +95,20 @@ impl Builder<'_> {
         self.model(model, [f, &Sym::NOTHING, &Sym::NOTHING, &w, &x], unrolls).map(Some)
     }
 
-    /// Gives a model a reference of its own to an array that is likely to hold arrays, so that it can tell whether
-    /// there is any other. An unrolled loop takes a virtual list apart without that.
-    fn claim(&mut self, array: &Sym, unrolls: bool) -> Sym {
-        let may_be_changed = |item: &Sym| item.constant().is_none() && self.class_of(item) != Class::Atom;
-        let may_hold_arrays = match array.elements() {
-            Some(items) => !unrolls && items.iter().any(may_be_changed),
+    /// Whether an element is likely to be an array that could be changed in place.
+    fn may_hold_arrays(&self, array: &Sym) -> bool {
+        match array.elements() {
+            Some(items) => items.iter().any(|item| item.constant().is_none() && self.class_of(item) != Class::Atom),
             None => {
                 self.class_of(array) == Class::Unknown && self.likely_elems(array).contains(Elems::only(Elem::Boxed))
             }
-        };
-        if !may_hold_arrays {
+        }
+    }
+
+    /// Gives a model a reference of its own to an array that is likely to hold arrays, so that it can tell whether
+    /// there is any other. An unrolled loop takes a virtual list apart without that.
+    fn claim(&mut self, array: &Sym, unrolls: bool) -> Sym {
+        if !self.may_hold_arrays(array) || unrolls && array.elements().is_some() {
             return array.clone();
         }
         let hint = Hint { elements: self.hint_of_elements(array, None).map(Box::new), ..self.hint(array) };

@@ -200,8 +200,9 @@ pub enum Op {
     /// (boxed) gives the same value, with a reference that no other `Val` shares.
     Claim,
     /// As `Element`, but if the array has one reference, the element is moved out of it. The array comes from
-    /// `Claim` or from a loop's own register, and no position is read twice.
-    Extract(Elems),
+    /// `Claim` or from a loop's own register, and no position is read twice. With `keeps_fill`, an array
+    /// whose fill depends on its elements is left whole.
+    Extract { elems: Elems, keeps_fill: bool },
     /// (array, position in range, element) gives the array with the element replaced, in place if it can.
     Put(Elems),
     /// (elements…) a short list of `I32` or `F64`, from integers that fit or from floats.
@@ -311,7 +312,7 @@ impl Op {
             | Op::CheckChar => (Checks, Unmanaged, ALL),
             Op::CheckArray(..) | Op::CheckCount(_) | Op::CheckRecord | Op::CheckDerived(_) => (Checks, Part, ALL),
             Op::Register { take: false, .. } | Op::StoreVirtual => (Unique, Unmanaged, ALL),
-            Op::Param | Op::NewList(_) | Op::Extract(_) => (Unique, Owned, ALL),
+            Op::Param | Op::NewList(_) | Op::Extract { .. } => (Unique, Owned, ALL),
             Op::Claim => (Unique, Owned, 0),
             Op::Load(_) => (Unique, Loaded, ALL),
             Op::Argument(0) | Op::Poll | Op::VectorLoop(_) | Op::Retain | Op::Tally(_) => (Acts, Unmanaged, ALL),
@@ -341,7 +342,7 @@ impl Op {
 
     /// Whether the program could tell if it ran twice on the same arguments.
     pub fn is_observable(&self) -> bool {
-        self.effect() >= Effect::Stores || matches!(self, Op::Push | Op::Extract(_) | Op::StoreVirtual)
+        self.effect() >= Effect::Stores || matches!(self, Op::Push | Op::Extract { .. } | Op::StoreVirtual)
     }
 
     /// Whether it may change an array that it consumes in place, if that has no other reference.

@@ -121,11 +121,14 @@ impl Lowering<'_> {
                 self.guard_that(is_nan, false, inst);
                 number
             }
-            (Op::Extract(_), Elem::Boxed) => {
+            (&Op::Extract { keeps_fill, .. }, Elem::Boxed) => {
                 let slot = self.slot(data, position, elem);
                 let element = self.ins().load(I64, TRUSTED, slot, 0);
                 let (shared, done) = (self.builder.create_block(), self.builder.create_block());
                 self.continue_if_unique(array, shared);
+                if keeps_fill {
+                    self.continue_if_own_fill(array, shared);
+                }
                 let nothing = self.word(layout::NOTHING);
                 self.ins().store(TRUSTED, nothing, slot, 0);
                 self.jump(done, &[]);
@@ -145,6 +148,13 @@ impl Lowering<'_> {
         let holders = self.ins().iadd(references, is_view);
         let is_unique = self.ins().icmp_imm_u(IntCC::Equal, holders, 1);
         self.continue_if(is_unique, true, shared, &[]);
+    }
+
+    /// Goes to `otherwise` if a boxed array takes its fill from its first element.
+    pub(super) fn continue_if_own_fill(&mut self, array: clif::Value, otherwise: clif::Block) {
+        let (fill, like_first) = (self.ins().load(I64, TRUSTED, array, layout::FILL), self.word(layout::LIKE_FIRST));
+        let is_independent = self.ins().icmp(IntCC::NotEqual, fill, like_first);
+        self.continue_if(is_independent, true, otherwise, &[]);
     }
 
     pub(super) fn load_element(&mut self, data: clif::Value, position: clif::Value, elem: Elem) -> clif::Value {

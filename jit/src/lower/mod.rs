@@ -221,7 +221,7 @@ impl<'a> Lowering<'a> {
             | Op::IsList(_)
             | Op::IsArray
             | Op::IsObject => Some(self.array_query(inst)),
-            Op::Element(elems) | Op::CheckElement(elems) | Op::Extract(elems) => Some(self.element(elems, inst)),
+            Op::Element(elems) | Op::CheckElement(elems) | Op::Extract { elems, .. } => Some(self.element(elems, inst)),
             Op::Claim => Some(self.arg(inst, 0)),
             Op::StoreVirtual => None,
             Op::Put(elems) | Op::PutVariable(_, elems) => Some(self.put(elems, inst)),

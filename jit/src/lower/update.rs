@@ -65,10 +65,7 @@ impl Lowering<'_> {
         let [value, array, data] = self.unique_array(inst, slow);
         self.for_each_type(array, elems, |this, elem| match this.fit(element, ty, elem, slow) {
             Some(element) if elem == Elem::Boxed => {
-                let (fill, like_first) =
-                    (this.ins().load(I64, TRUSTED, array, layout::FILL), this.word(layout::LIKE_FIRST));
-                let is_independent = this.ins().icmp(IntCC::NotEqual, fill, like_first);
-                this.continue_if(is_independent, true, slow, &[]);
+                this.continue_if_own_fill(array, slow);
                 let old = this.load_element(data, position, elem);
                 this.store_element(data, position, elem, element);
                 this.count_reference(old, -1);

@@ -1,8 +1,8 @@
 //! Moves elements out of a list only where that may save a copy.
 //!
-//! Each and Fold take the elements out of a list that nothing else refers to, so that their operand can change them
-//! in place. An element that is only looked at is cheaper to borrow: its `Extract` becomes an `Element`. A `Claim`
-//! that then has no `Extract` is replaced by its argument.
+//! Each, Fold and Scan take the elements out of a list that nothing else refers to, so that their operand can change
+//! them in place. An element that is only looked at is cheaper to borrow: its `Extract` becomes an `Element`.
+//! A `Claim` that then has no `Extract` is replaced by its argument.
 
 use crate::ir::{Function, Op, Terminator, Ty, Val, Yield};
 
@@ -10,7 +10,7 @@ pub fn run(function: &mut Function) {
     let is_passed_on = passed_on(function);
     let mut is_extracted_from = vec![false; function.insts.len()];
     for (index, is_passed_on) in is_passed_on.into_iter().enumerate() {
-        let Op::Extract(elems) = function.insts[index].op else { continue };
+        let Op::Extract { elems, .. } = function.insts[index].op else { continue };
         if is_passed_on {
             is_extracted_from[holder(function, function.insts[index].args[0]).0 as usize] = true;
         } else {

@@ -366,9 +366,10 @@ pub enum Op {
         array: Operand,
         index: Operand,
     },
-    /// As `Element`, where nothing will read that element again, nor the array's fill. If the register has the only
-    /// reference to the array, the element is moved out, so that it can be changed in place.
+    /// As `Element`, where nothing will read that element again. If the register has the only reference to the array,
+    /// the element is moved out, so that it can be changed in place. That may spoil the fill, unless `keeps_fill`.
     Extract {
+        keeps_fill: bool,
         dst: Reg,
         array: Reg,
         index: Operand,

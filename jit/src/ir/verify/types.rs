@@ -37,7 +37,7 @@ fn needs(op: &Op) -> &'static [Need] {
         Op::Cast | Op::Reinterpret | Op::Box | Op::NewList(_) => &[Need::Scalar],
         Op::Compare(_) => &[Need::Any],
         Op::CheckCount(_) | Op::Field(_) | Op::Count | Op::Axis(_) | Op::Data => &[Need::Address],
-        Op::Element(_) | Op::CheckElement(_) | Op::Extract(_) => &[Need::Address, Need::Address, Need::Int],
+        Op::Element(_) | Op::CheckElement(_) | Op::Extract { .. } => &[Need::Address, Need::Address, Need::Int],
         Op::Put(_) | Op::PutVariable(..) => &[Need::Boxed, Need::Int, Need::Any],
         Op::Append(_) | Op::AppendVariable(..) => &[Need::Boxed, Need::Scalar],
         Op::VectorLoop(..) => &[Need::Int, Need::Any],

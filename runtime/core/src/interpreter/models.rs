@@ -12,7 +12,7 @@ use rasher_frontend::{Role, Span};
 use crate::Prim;
 use crate::block::Block;
 use crate::error::Result;
-use crate::value::{Array, Collector, Elem, Value, element_count};
+use crate::value::{Array, Collector, Elem, Fill, Value, element_count};
 use crate::vm::Vm;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -85,7 +85,7 @@ impl Model {
         match self {
             Model::Each => [is_dyadic, true],
             Model::EachLeft => [is_dyadic, !is_dyadic],
-            Model::EachRight | Model::ForEach | Model::Fold => [false, true],
+            Model::EachRight | Model::ForEach | Model::Fold | Model::Scan => [false, true],
             Model::Table => [false, !is_dyadic],
             _ => [false, false],
         }
@@ -164,7 +164,7 @@ impl Writer {
     }
 
     fn extract(&mut self, dst: Reg, array: Reg) {
-        self.op(Op::Extract { dst, array, index: INDEX.into() });
+        self.op(Op::Extract { keeps_fill: false, dst, array, index: INDEX.into() });
     }
 
     fn give(&mut self, register: Reg) {
@@ -404,7 +404,7 @@ impl Writer {
             self.set(INDEX, ONE);
         }
         self.counting(&[W, OUT], |this| {
-            this.element(A, X, INDEX);
+            this.op(Op::Extract { keeps_fill: true, dst: A, array: X, index: INDEX.into() });
             this.call(W, F, last(W), last(A));
             this.push(W);
         });
@@ -427,11 +427,12 @@ pub fn holds(test: Test, a: &Value, b: &Value) -> bool {
 
 /// Runs `Op::Extract`.
 #[inline(always)]
-pub(super) fn extract(array: &mut Value, position: usize) -> Value {
-    match array.as_array_mut().expect("models test for arrays") {
-        array if array.elem() == Elem::Boxed && array.is_unique() => array.slice_mut::<Value>()[position].take(),
-        array => array.get(position),
+pub(super) fn extract(array: &mut Value, position: usize, keeps_fill: bool) -> Value {
+    let array = array.as_array_mut().expect("models test for arrays");
+    if array.elem() != Elem::Boxed || !array.is_unique() || keeps_fill && matches!(array.fill(), Fill::LikeFirst) {
+        return array.get(position);
     }
+    array.slice_mut::<Value>()[position].take()
 }
 
 /// Runs `Op::Collect`.

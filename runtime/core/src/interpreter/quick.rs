@@ -262,9 +262,9 @@ impl Vm {
                     Kind::Element => {
                         finish!(frame.get(*x).as_array().expect("models test for arrays").get(frame.natural(*w)))
                     }
-                    Kind::Extract if let Op::Extract { array, .. } = instruction.op => {
+                    Kind::Extract if let Op::Extract { array, keeps_fill, .. } = instruction.op => {
                         let position = frame.natural(*w);
-                        finish!(super::models::extract(frame.register(array), position))
+                        finish!(super::models::extract(frame.register(array), position, keeps_fill))
                     }
                     Kind::Push => {
                         let (value, register) = (frame.take(*x), frame.register(quick.dst));
