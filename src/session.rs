@@ -108,11 +108,16 @@ impl Session {
 
     /// What has been compiled, and why compiled code was left.
     pub fn jit_report(&self) -> String {
+        let [lifted, declined] = self.vm.lifted_loops();
+        let lifting = match lifted + declined {
+            0 => String::new(),
+            _ => format!("lifted: {lifted} loops, and {declined} tried in vain\n"),
+        };
         #[cfg(feature = "jit")]
         if let Some(jit) = &self.jit {
-            return jit.report();
+            return jit.report() + &lifting;
         }
-        "The JIT is off.\n".into()
+        format!("The JIT is off.\n{lifting}")
     }
 
     /// Whether anything is compiled.

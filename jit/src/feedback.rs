@@ -84,6 +84,12 @@ impl Feedback {
         self.0.get(&guess).copied().unwrap_or(0)
     }
 
+    /// Element types change with the data, so where they have in two places they will in others. Each of those would
+    /// cost a compilation, while expecting a whole family of types costs a branch.
+    pub fn has_unstable_types(&self) -> bool {
+        self.0.keys().filter(|guess| guess.reason == Reason::ArrayType).count() >= 2
+    }
+
     pub fn record(&mut self, guess: Guess, steps: u8) {
         let failures = self.0.entry(guess).or_insert(0);
         *failures = failures.saturating_add(steps);

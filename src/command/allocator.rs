@@ -50,7 +50,14 @@ fn check_room_to_start() {
 }
 
 pub fn install() {
-    heap::set_allocator(heap::Allocator { sweep_later: start_sweeping, sweep_now: || collect(true) });
+    heap::set_allocator(heap::Allocator { expect_growth, sweep_later: start_sweeping, sweep_now: || collect(true) });
+}
+
+/// Asks for huge pages in the rest of the arena, which mimalloc hands out from the front. A page fault costs as much as
+/// making a hundred small arrays.
+fn expect_growth(address: usize) {
+    const ARENA: usize = 1 << 30;
+    heap::advise_huge_pages(address, ARENA);
 }
 
 /// Gives back the memory that has been free for long enough, or all of it.

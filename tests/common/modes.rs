@@ -2,6 +2,7 @@
 #![allow(dead_code, reason = "each test uses a part")]
 
 use rasher::internal::Session;
+use rasher_core::lift::Lifting;
 use rasher_core::value::{cycles, heap};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -19,9 +20,9 @@ pub enum Mode {
     Background,
     /// As `Always`, with hints that are false.
     Misled,
-    /// As `Auto`, with operations on even small arrays fused, on one thread.
+    /// As `Auto`, with operations on even small arrays fused, and every loop lifted that can be, on one thread.
     Fused,
-    /// As `Fused`, on three threads.
+    /// As `Fused`, on three threads and without lifting.
     FusedOnThreads,
 }
 
@@ -49,6 +50,12 @@ impl Mode {
             if self != Mode::Off {
                 session.vm_mut().set_compiler(std::rc::Rc::new(rasher_jit::Jit::new(self.options())));
             }
+            // A loop that is lifted is not compiled, so most modes leave every loop to the compiler.
+            session.vm_mut().set_lifting(match self {
+                Mode::Auto => Lifting::WhereItPays,
+                Mode::Fused => Lifting::Always,
+                _ => Lifting::Never,
+            });
             let threads = std::num::NonZeroUsize::new(if self == Mode::FusedOnThreads { 3 } else { 1 });
             let result = rasher_kernels::threads::with_limit(threads, || body(&mut session));
             drop(session);

@@ -68,6 +68,20 @@ fn a_searched_list_does_not_stay_in_the_way() {
 }
 
 #[test]
+fn a_small_part_does_not_keep_a_dead_array() {
+    for part in ["100↑", "5e3↑", "¯5e3↑", "995e3↓", "5e3⥊", "1⊏200‿5e3⥊"] {
+        let code = format!("≠{{{part}𝕩+↕1e6}}¨↕100");
+        assert_eq!(with_peak(&["-M", "50"], &code).0, [100], "{code}");
+    }
+}
+
+#[test]
+fn lifting_does_not_hold_the_values_of_every_call() {
+    let (printed, peak) = with_peak(&["--jit", "off"], "Tree←{0: ⟨⟩ ; ⟨𝕊 𝕩-1, 𝕊 𝕩-1⟩} ⋄ +´≠∘Tree¨ 200⥊12‿13‿14");
+    assert!(printed == [400] && peak < 80_000, "{printed:?} in {peak} KiB");
+}
+
+#[test]
 fn code_in_dead_cycles_is_freed() {
     let code = r#"s←"F←{𝕩=0 ? 0 ; "∾(1e4⥊"1+")∾"F 𝕩-1} ⋄ F 1" ⋄ +´{𝕊: •BQN s}¨↕400"#;
     let (printed, peak) = with_peak(&[], code);

@@ -144,8 +144,8 @@ impl Builder<'_> {
         let seen: Elems = self.kinds(symbol).elems().collect();
         match self.failures(Reason::ArrayType) {
             _ if seen == Elems::default() => Elems::ALL,
-            0 => seen,
-            1 => seen.family(),
+            0 if !self.settings.feedback.has_unstable_types() => seen,
+            0 | 1 => seen.family(),
             _ => Elems::ALL,
         }
     }

@@ -9,6 +9,7 @@ pub mod format;
 pub mod fusion;
 pub mod interpreter;
 pub mod inverse;
+pub mod lift;
 pub mod modifiers;
 pub mod prims;
 pub mod profile;

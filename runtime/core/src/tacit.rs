@@ -51,7 +51,8 @@ fn has_only_primitives(f: &Value) -> bool {
     match derived.primitive() {
         Some((Prim::Constant, ..)) => true,
         Some((Prim::Choose, f, g)) => {
-            has_only_primitives(f) && g.as_array().and_then(Array::try_slice).is_none_or(all_pure)
+            let choices = g.as_array().map_or(Some(std::slice::from_ref(g)), Array::try_slice);
+            has_only_primitives(f) && choices.is_none_or(all_pure)
         }
         _ => all_pure(derived.parts()),
     }

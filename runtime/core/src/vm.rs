@@ -10,9 +10,11 @@ use crate::compiler::Compiler;
 use crate::error::{Cause, Error, Result};
 use crate::fusion::Fusion;
 use crate::interpreter::Models;
+use crate::lift::{Lifting, Policy};
+use crate::modifiers::combinators;
 use crate::sampler::Sampler;
 use crate::value::{Derived, Form, Type, Value, layout};
-use crate::{Prim, Role, arith, format, modifiers, prims, stack};
+use crate::{Prim, Role, format, modifiers, prims, stack};
 
 #[derive(Default)]
 pub struct Vm {
@@ -22,6 +24,7 @@ pub struct Vm {
     patience: Option<i64>,
     pub(crate) models: Models,
     pub(crate) fusion: Fusion,
+    pub(crate) lifting: Policy,
     /// A running count of interpreted instructions, from which loops work out their heat.
     pub(crate) work: u64,
     /// Until `work` passes this, every routine is profiled.
@@ -76,6 +79,15 @@ impl Vm {
     pub fn set_compiler(&mut self, compiler: Rc<dyn Compiler>) {
         (self.patience, self.fusion.scale) = (Some(compiler.patience()), compiler.fusion_scale());
         self.compiler = Some(compiler);
+    }
+
+    pub fn set_lifting(&mut self, mode: Lifting) {
+        self.lifting.mode = mode;
+    }
+
+    /// How many loops have been lifted, and for how many it was tried in vain.
+    pub fn lifted_loops(&self) -> [u64; 2] {
+        self.lifting.counts
     }
 
     pub(crate) fn is_eager(&self) -> bool {
@@ -195,7 +207,7 @@ impl Vm {
             return self.call_object(f, w, x);
         }
         match f.as_prim() {
-            Some(prim) => call_primitive(prim, w, x),
+            Some(prim) => call_any_primitive(prim, w, x),
             None => Ok(f.clone()),
         }
     }
@@ -208,13 +220,9 @@ impl Vm {
         if let Some(closure) = f.as_closure().filter(|closure| closure.is_function()) {
             return self.call_closure(closure, w, x);
         }
-        let Some(derived) = f.as_derived() else { return self.call_other(f, w, x) };
-        match derived.primitive() {
-            Some((Prim::Before, f, g)) => modifiers::before(self, f, g, w, x),
-            Some((Prim::After, f, g)) => modifiers::after(self, f, g, w, x),
-            Some((Prim::Atop, f, g)) => modifiers::atop(self, f, g, w, x),
-            _ if derived.form() == Form::Fork => modifiers::fork(self, derived.parts(), w, x),
-            _ => self.call_derived(derived, w, x),
+        match f.as_derived() {
+            Some(derived) => self.call_derived(derived, w, x),
+            None => self.call_other(f, w, x),
         }
     }
 
@@ -228,17 +236,37 @@ impl Vm {
         }
     }
 
+    /// Calls a train or a derived function. The last call that a combinator makes is another turn of the loop.
     #[inline(never)]
-    fn call_derived(&mut self, derived: &Derived, w: Value, x: Value) -> Result<Value> {
+    fn call_derived(&mut self, mut derived: &Derived, mut w: Value, mut x: Value) -> Result<Value> {
         self.poll()?;
-        let [f, g, h] = derived.parts();
-        match derived.form() {
-            Form::Atop => modifiers::atop(self, g, h, w, x),
-            _ if let Some(prim) = g.as_prim() => modifiers::call(self, prim, f, h, w, x),
-            form if let Some(native) = g.as_native() => {
-                native.call(self, &[f, h][..if form == Form::Modifier1 { 1 } else { 2 }], w.present(), x)
+        loop {
+            let [f, middle, g] = derived.parts();
+            let last;
+            (last, w, x) = match (derived.form(), middle.as_prim()) {
+                (Form::Fork, _) => combinators::fork(self, [f, middle, g], w, x)?,
+                (Form::Atop, _) => combinators::atop(self, middle, g, w, x)?,
+                (_, Some(Prim::Before)) => combinators::before(self, f, g, w, x)?,
+                (_, Some(Prim::Atop)) => combinators::atop(self, f, g, w, x)?,
+                (_, Some(Prim::After)) => combinators::after(self, f, g, w, x)?,
+                (_, Some(Prim::Swap)) => combinators::swap(f, w, x),
+                (_, Some(prim)) => return modifiers::call(self, prim, f, g, w, x),
+                (_, None) => return self.call_defined(derived, w, x),
+            };
+            match last.as_derived() {
+                Some(next) => derived = next,
+                None => return self.apply(last, w, x),
             }
-            _ => self.call_in_mode(derived.as_value(), Mode::Call, w, x),
+        }
+    }
+
+    /// Calls a function that is derived from a block or a native modifier.
+    #[inline(never)]
+    fn call_defined(&mut self, derived: &Derived, w: Value, x: Value) -> Result<Value> {
+        let [f, modifier, g] = derived.parts();
+        match modifier.as_native() {
+            Some(native) => native.call(self, &[f, g][..if g.is_nothing() { 1 } else { 2 }], w.present(), x),
+            None => self.call_in_mode(derived.as_value(), Mode::Call, w, x),
         }
     }
 
@@ -263,32 +291,23 @@ impl Vm {
     }
 }
 
-/// Calls a primitive, with nothing for a missing `w`.
+/// Calls a primitive function, with nothing for a missing `w`.
 #[inline(always)]
 pub fn call_primitive(prim: Prim, w: Value, x: Value) -> Result<Value> {
-    match (w.as_number(), x.as_number()) {
-        (Some(w), Some(x)) if prim.is_dyadic_arithmetic() => Ok(on_numbers(prim, w, x)),
-        _ if prim == Prim::Pick => pick(w, x),
-        _ if prim.role() != Role::Function => Err(not_callable(&prim.into())),
-        _ if w.is_nothing() => prims::monadic(prim)(x),
-        _ => prims::dyadic(prim)(w, x),
-    }
+    prims::leaves::call(prim, w, x)
 }
 
 #[inline(never)]
-fn on_numbers(prim: Prim, w: f64, x: f64) -> Value {
-    Value::computed(arith::scalar::dyadic(prim, w, x))
+fn call_any_primitive(prim: Prim, w: Value, x: Value) -> Result<Value> {
+    if prim.role() == Role::Function { call_primitive(prim, w, x) } else { call_modifier(prim, w, x) }
 }
 
-/// `w⊑x`, which scalar code calls more than any other primitive.
+/// It takes the arguments so that its caller has nothing to drop, and needs no frame.
+#[cold]
 #[inline(never)]
-fn pick(w: Value, x: Value) -> Result<Value> {
-    match x.as_array() {
-        Some(array) if w.is_nothing() && array.count() > 0 => Ok(array.get(0)),
-        Some(array) if let Some(element) = array.pick(&w) => Ok(element),
-        _ if w.is_nothing() => prims::monadic(Prim::Pick)(x),
-        _ => prims::dyadic(Prim::Pick)(w, x),
-    }
+fn call_modifier(prim: Prim, w: Value, x: Value) -> Result<Value> {
+    drop((w, x));
+    Err(not_callable(&prim.into()))
 }
 
 #[cold]

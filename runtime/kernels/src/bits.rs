@@ -52,7 +52,8 @@ pub(crate) fn copy_long(out: &mut [u64], to: usize, x: &[u64], from: usize, leng
     let (out, x, shift) =
         (&mut out[(to + head) / 64..(to + length) / 64], &x[(from + head) / 64..], (from + head) % 64);
     if shift == 0 {
-        out.copy_from_slice(&x[..out.len()]);
+        let x = &x[..out.len()];
+        crate::copy_bytes(bytemuck::cast_slice_mut(out), bytemuck::cast_slice(x));
     } else {
         for ((out, low), high) in out.iter_mut().zip(x).zip(&x[1..]) {
             *out = low >> shift | high << (64 - shift);
@@ -163,6 +164,22 @@ pub(crate) fn unpack_chunk<T: Lane>(simd: Simd, bits: u32) -> [T; 32] {
             let bytes = _mm256_shuffle_epi8(_mm256_set1_epi32(bits as i32), sources);
             let picked = _mm256_and_si256(bytes, _mm256_set1_epi64x(0x8040_2010_0804_0201_u64 as i64));
             _mm256_storeu_si256(out.as_mut_ptr().cast(), _mm256_min_epu8(picked, _mm256_set1_epi8(1)));
+        }
+        return out;
+    }
+    #[cfg(target_arch = "x86_64")]
+    if simd >= Simd::Avx2 && size_of::<T>() == 2 {
+        use std::arch::x86_64::*;
+        let masks: __m256i = bytemuck::cast(std::array::from_fn::<u16, 16, _>(|lane| 1 << lane));
+        for half in 0..2 {
+            // SAFETY: the CPU has AVX2, and `out` is two vectors.
+            unsafe {
+                let picked = _mm256_and_si256(_mm256_set1_epi16((bits >> (16 * half)) as i16), masks);
+                _mm256_storeu_si256(
+                    out.as_mut_ptr().add(16 * half).cast(),
+                    _mm256_min_epu16(picked, _mm256_set1_epi16(1)),
+                );
+            }
         }
         return out;
     }

@@ -7,6 +7,7 @@ pub mod arith;
 pub mod bits;
 mod column;
 pub mod convert;
+mod copy;
 pub mod fork;
 pub mod interrupt;
 pub mod math;
@@ -22,5 +23,6 @@ pub mod testing;
 pub mod threads;
 
 pub use column::{Column, ColumnMut, Lane, Type};
+pub use copy::copy_bytes;
 pub use simd::{Simd, for_each_level, set_limit};
 pub use stream::stay_scalar;

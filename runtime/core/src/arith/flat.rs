@@ -1,13 +1,15 @@
 //! Arithmetic on arrays that are not boxed: bringing the arguments to a kernel of `choice`.
 
 use rasher_kernels::Type as Lanes;
-use rasher_kernels::arith::{self as kernels, Kernel};
+use rasher_kernels::arith::{self as kernels, Kernel, Spread};
 
 use super::choice::{self, Modulus, is_power_of_two, kernel_for};
 use super::pairing::Pairing;
 use super::run::{Atom, General, Plan, run};
 use crate::Prim;
 use crate::error::Result;
+use crate::prims::cells::product;
+use crate::prims::{replicate, reshape};
 use crate::value::{Array, Elem, MIN_NARROWED, Value, wrapped};
 
 /// Fewer remainders are not worth a second pass to narrow them, unless they are booleans.
@@ -121,11 +123,38 @@ pub fn dyadic(prim: Prim, types: (Elem, Elem), mut w: Value, x: Value, pairing: 
         (_, Prim::Modulus, _) => modulus(&mut w, types, x.count()),
         _ => return composite(prim, types, w, x, pairing),
     };
-    if w.is_array() {
-        run(plan, General::new(w, pairing, 0), General::new(x, pairing, 1))
+    if let Some(pairing) = pairing {
+        let ((w, left), (x, right)) = (written_out(w, pairing, 0)?, written_out(x, pairing, 1)?);
+        let pairing = Pairing { shape: pairing.shape.clone(), spreads: [left, right] };
+        run(plan, General::new(w, Some(&pairing), 0), General::new(x, Some(&pairing), 1))
+    } else if w.is_array() {
+        run(plan, General::new(w, None, 0), General::new(x, None, 1))
     } else {
         with_atom(plan, w, x.into_array())
     }
+}
+
+/// One side of a pairing, with what is left of its spread. Kernels take a step for each run, and for each cell of bits,
+/// so where those are short it is faster to repeat the elements first, with the structural kernels.
+#[inline]
+fn written_out(value: Value, pairing: &Pairing, side: usize) -> Result<(Value, Option<Spread>)> {
+    const MAX_RUN_BYTES: usize = 8;
+    const MAX_BITS: usize = 512;
+    let (Some(array), Some(spread)) = (value.as_array(), pairing.spreads[side]) else {
+        return Ok((value, pairing.spreads[side]));
+    };
+    let (is_bits, total) = (array.elem() == Elem::Bit, product(&pairing.shape));
+    let has_short_runs = if is_bits { spread.run <= MAX_BITS } else { array.elem().bytes(spread.run) <= MAX_RUN_BYTES };
+    let whole = match spread {
+        Spread { run: 2.., copies: 1, .. } if has_short_runs && total >= MIN_NARROWED => {
+            replicate::repeat(spread.run, reshape::flatten(array.clone())?, 0)?
+        }
+        Spread { run: 1, cell, .. } if is_bits && cell == array.count() && cell <= MAX_BITS => {
+            reshape::cyclic(array.clone(), &[total])?
+        }
+        _ => return Ok((value, Some(spread))),
+    };
+    Ok((whole.into(), None))
 }
 
 /// Span and Root, by their definitions.

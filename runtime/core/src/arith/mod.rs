@@ -1,7 +1,7 @@
 //! Pervasive arithmetic, logic and comparison.
 //!
 //! The definition is `scalar` for numbers, `atom` for other atoms, and `nested` for arrays. Where no argument is
-//! boxed, `flat` takes a kernel with the same results from `choice` and `run` runs it, unless the lists are `short`.
+//! boxed, `flat` takes a kernel with the same results from `choice` and `run` runs it.
 
 mod atom;
 pub(crate) mod choice;
@@ -11,7 +11,6 @@ pub mod numeric;
 pub mod pairing;
 mod run;
 pub mod scalar;
-mod short;
 
 use rasher_kernels::arith::LOG;
 
@@ -29,9 +28,11 @@ const MIN_SELECTED_ROWS: usize = 64;
 /// For `prim.is_monadic_arithmetic()`.
 #[inline(always)]
 pub fn monadic(prim: Prim, x: Value) -> Result<Value> {
+    if let Some(x) = x.as_number() {
+        return Ok(Value::computed(scalar::monadic(prim, x)));
+    }
     match (x.try_array(), prim) {
         (Ok(x), _) if !x.elem().is_number() => pervade(prim, x),
-        (Ok(x), Prim::Subtract) if short::takes(prim, &x) => short::dyadic(prim, x.count(), 0.into(), x.into()),
         (Ok(x), Prim::Subtract) => atom_with_array(Prim::Subtract, 0.into(), x),
         (Ok(x), Prim::Span) => atom_with_array(Prim::Subtract, 1.into(), x),
         (Ok(x), Prim::Divide) => atom_with_array(Prim::Divide, 1.into(), x),
@@ -46,15 +47,15 @@ fn pervade(prim: Prim, x: Array) -> Result<Value> {
 }
 
 /// For `prim.is_dyadic_arithmetic()`.
-#[inline(always)]
+#[inline(never)]
 pub fn dyadic(prim: Prim, w: Value, x: Value) -> Result<Value> {
-    let is_short = |list: &Array| short::takes(prim, list);
+    prims::leaves::call(prim, w, x)
+}
+
+/// As `dyadic`, without the leaves.
+#[inline(always)]
+pub(crate) fn general(prim: Prim, w: Value, x: Value) -> Result<Value> {
     match (w.try_array(), x.try_array()) {
-        (Ok(w), Ok(x)) if is_short(&x) && is_short(&w) && w.count() == x.count() => {
-            short::dyadic(prim, x.count(), w.into(), x.into())
-        }
-        (Ok(w), Err(x)) if is_short(&w) && x.is_number() => short::dyadic(prim, w.count(), w.into(), x),
-        (Err(w), Ok(x)) if is_short(&x) && w.is_number() => short::dyadic(prim, x.count(), w, x.into()),
         (Ok(w), Ok(x)) => array_with_array(prim, w, x),
         (Ok(w), Err(x)) => array_with_atom(prim, w, x),
         (Err(w), Ok(x)) => atom_with_array(prim, w, x),
@@ -70,7 +71,7 @@ fn array_with_array(prim: Prim, w: Array, x: Array) -> Result<Value> {
         Some(kernel) if pairing::same_shape(&w, &x) => {
             run(Plan::new(prim, flat::first_kernel(prim, kernel, x.count())), w, x)
         }
-        _ => general(prim, w.into(), x.into()),
+        _ => any_layout(prim, w.into(), x.into()),
     }
 }
 
@@ -78,7 +79,7 @@ fn array_with_array(prim: Prim, w: Array, x: Array) -> Result<Value> {
 fn array_with_atom(prim: Prim, w: Array, x: Value) -> Result<Value> {
     match choice::kernel_for(prim, w.elem(), atom_type(prim, &x, w.elem())) {
         Some(kernel) if !flat::is_scaling(prim, w.as_value(), &x) => run(Plan::new(prim, kernel), w, Atom(x)),
-        _ => general(prim, w.into(), x),
+        _ => any_layout(prim, w.into(), x),
     }
 }
 
@@ -88,7 +89,7 @@ fn atom_with_array(prim: Prim, w: Value, x: Array) -> Result<Value> {
     match choice::kernel_for(if is_not { Prim::NotEquals } else { prim }, atom_type(prim, &w, x.elem()), x.elem()) {
         Some(kernel) => run(Plan::new(prim, kernel), Atom(w), x),
         None if prim == Prim::Modulus && w.is_number() && x.elem().is_number() => flat::modulus_of(w, x),
-        None => general(prim, w, x.into()),
+        None => any_layout(prim, w, x.into()),
     }
 }
 
@@ -99,7 +100,7 @@ fn atom_with_atom(prim: Prim, w: Value, x: Value) -> Result<Value> {
 
 /// As `dyadic`, where at least one argument is an array.
 #[inline(never)]
-fn general(prim: Prim, w: Value, x: Value) -> Result<Value> {
+fn any_layout(prim: Prim, w: Value, x: Value) -> Result<Value> {
     let aligned = w.as_array().zip(x.as_array()).is_none_or(|(w, x)| pairing::same_shape(w, x));
     if !aligned {
         pairing::agree(format_args!("𝕨{prim}𝕩"), &w, &x)?;
@@ -109,7 +110,7 @@ fn general(prim: Prim, w: Value, x: Value) -> Result<Value> {
         Some(types) if let Some(pairing) = Pairing::at_rank(w.shape(), 0, x.shape(), 0) => {
             flat::dyadic(prim, types, w, x, Some(&pairing))
         }
-        _ => nested::dyadic(prim, w, x, &|w, x| dyadic(prim, w, x)),
+        _ => nested::dyadic(prim, w, x, |w, x| dyadic(prim, w, x)),
     }
 }
 

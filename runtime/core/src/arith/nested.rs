@@ -15,7 +15,7 @@ pub fn monadic(x: Array, f: &dyn Fn(Value) -> Result<Value>) -> Result<Value> {
 
 /// `f`, which takes the same types as `prim`, of each pair of elements. The shapes must agree.
 #[inline(never)]
-pub fn dyadic(prim: Prim, w: Value, x: Value, f: &dyn Fn(Value, Value) -> Result<Value>) -> Result<Value> {
+pub fn dyadic(prim: Prim, w: Value, x: Value, f: impl Fn(Value, Value) -> Result<Value>) -> Result<Value> {
     stack::check()?;
     let fill = fill(prim, &w, &x);
     filled(pairing::zip(w, x, f)?, fill)
@@ -43,10 +43,18 @@ fn follows_first(x: &Value) -> bool {
     let Some(array) = x.as_array() else { return true };
     match array.fill() {
         _ if array.count() == 0 => false,
-        Fill::Like(like) => array.try_slice::<Value>().is_none_or(|values| values[0].bits() == like.bits()),
+        Fill::Like(like) => array.try_slice::<Value>().is_none_or(|values| have_one_outline(&values[0], &like)),
         Fill::LikeFirst => true,
         Fill::Unknown => false,
     }
+}
+
+/// Whether two values plainly give the same fill, and have the same fills within them.
+fn have_one_outline(a: &Value, b: &Value) -> bool {
+    let is_dense = |array: &&Array| array.count() > 0 && array.elem() != Elem::Boxed;
+    let dense = a.as_array().filter(is_dense).zip(b.as_array().filter(is_dense));
+    a.bits() == b.bits()
+        || dense.is_some_and(|(a, b)| pairing::same_shape(a, b) && a.elem().is_number() == b.elem().is_number())
 }
 
 fn fill_of_fills(prim: Prim, w: &Value, x: &Value) -> Fill {

@@ -43,7 +43,7 @@ impl Dyadic {
     pub fn call(&self, w: Value, x: Value) -> Result<Value> {
         if w.is_array() || x.is_array() {
             pairing::agree(format_args!("𝕨 {} 𝕩", self.name), &w, &x)?;
-            return nested::dyadic(Prim::Multiply, w, x, &|w, x| self.call(w, x));
+            return nested::dyadic(Prim::Multiply, w, x, |w, x| self.call(w, x));
         }
         match w.as_number().zip(x.as_number()).map_or(Err("numbers"), |(w, x)| (self.scalar)(w, x)) {
             Ok(result) => Ok(result.into()),

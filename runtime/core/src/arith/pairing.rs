@@ -16,7 +16,7 @@ pub fn same_shape(w: &Array, x: &Array) -> bool {
 
 /// The longer of two shapes, if the other is a prefix of it.
 #[inline]
-fn longer<'a>(w: &'a [usize], x: &'a [usize]) -> Option<&'a [usize]> {
+pub fn longer<'a>(w: &'a [usize], x: &'a [usize]) -> Option<&'a [usize]> {
     w.iter().zip(x).all(|(w, x)| w == x).then_some(if w.len() > x.len() { w } else { x })
 }
 
@@ -80,24 +80,34 @@ impl Pairing {
 /// An argument's elements. An atom is its own only element.
 pub struct Elements {
     source: Value,
-    /// Whether elements are moved out, so that they stay unique.
+    /// The values in a boxed array, or none.
+    boxed: *mut [Value],
+    /// Whether those are moved out, so that they stay unique.
     moves: bool,
 }
 
 impl Elements {
     /// If `once`, no element will be asked for twice.
-    #[inline]
-    pub fn new(source: Value, once: bool) -> Elements {
-        let moves = once && source.as_array().is_some_and(|array| array.elem() == Elem::Boxed && array.is_unique());
-        Elements { source, moves }
+    #[inline(always)]
+    pub fn new(mut source: Value, once: bool) -> Elements {
+        let (boxed, moves): (*mut [Value], _) = match source.as_array_mut().filter(|array| array.elem() == Elem::Boxed)
+        {
+            Some(array) if once && array.is_unique() => (array.slice_mut(), true),
+            Some(array) => (std::ptr::from_ref(array.slice()).cast_mut(), false),
+            None => (&mut [], false),
+        };
+        Elements { source, boxed, moves }
     }
 
     #[inline(always)]
     pub fn get(&mut self, index: usize) -> Value {
-        match self.source.as_array_mut() {
-            Some(array) if self.moves => array.slice_mut::<Value>()[index].take(),
-            Some(array) => array.get(index),
-            None => self.source.clone(),
+        if index >= self.boxed.len() {
+            return self.source.as_array().map_or_else(|| self.source.clone(), |array| array.get(index));
+        }
+        // SAFETY: the index is in range of values that `source` keeps alive. They are written only if it is unique.
+        unsafe {
+            let value = self.boxed.cast::<Value>().add(index);
+            if self.moves { (*value).take() } else { (*value).clone() }
         }
     }
 }
@@ -105,6 +115,7 @@ impl Elements {
 /// `f` of each element, in index order.
 #[inline]
 pub fn map(mut x: Value, mut f: impl FnMut(Value) -> Result<Value>) -> Result<Array> {
+    let count = x.count();
     if let Some(list) = x.as_array_mut().filter(|x| x.elem() == Elem::Boxed && x.is_unique() && x.rank() == 1) {
         // Each element is moved out, so that it stays unique, and its result takes its place.
         list.set_fill(Fill::Unknown);
@@ -113,12 +124,7 @@ pub fn map(mut x: Value, mut f: impl FnMut(Value) -> Result<Value>) -> Result<Ar
         }
         return Ok(Collector::from_value(x).finish_list());
     }
-    let mut results = Collector::new(x.count())?;
-    if let Some(elements) = x.as_array().filter(|x| !x.is_unique()).and_then(Array::try_slice::<Value>) {
-        elements.iter().try_for_each(|element| f(element.clone()).map(|result| results.push(result)))?;
-        return results.finish(x.shape());
-    }
-    let (count, mut x) = (x.count(), Elements::new(x, true));
+    let (mut results, mut x) = (Collector::new(count)?, Elements::new(x, true));
     for index in 0..count {
         results.push(f(x.get(index))?);
     }
@@ -128,6 +134,25 @@ pub fn map(mut x: Value, mut f: impl FnMut(Value) -> Result<Value>) -> Result<Ar
 /// `f` of each pair of elements, in index order. The shapes must `agree`.
 #[inline]
 pub fn zip(w: Value, x: Value, mut f: impl FnMut(Value, Value) -> Result<Value>) -> Result<Array> {
+    if w.rank().max(x.rank()) != 1 {
+        return zip_any(w, x, f);
+    }
+    // One list is mapped over: the one whose place the results can take, if there is one.
+    let is_spare = |list: &Array| list.rank() == 1 && list.elem() == Elem::Boxed && list.is_unique();
+    let maps_left = x.rank() == 0 || w.as_array().is_some_and(is_spare);
+    let (mapped, other) = if maps_left { (w, x) } else { (x, w) };
+    let step = other.rank();
+    let (mut others, mut next) = (Elements::new(other, step == 1), 0);
+    map(mapped, |own| {
+        let other = others.get(next);
+        next += step;
+        let (w, x) = if maps_left { (own, other) } else { (other, own) };
+        f(w, x)
+    })
+}
+
+#[inline(never)]
+fn zip_any(w: Value, x: Value, mut f: impl FnMut(Value, Value) -> Result<Value>) -> Result<Array> {
     let (w_count, x_count, w_leads) = (w.count(), x.count(), w.rank() > x.rank());
     let (total, runs) = if w_leads { (w_count, x_count) } else { (x_count, w_count) };
     let run = if total == runs { 1 } else { total / runs };

@@ -24,6 +24,10 @@ fn is_reduction(f: &Value, rank: usize) -> bool {
     })
 }
 
+fn cell_size(value: &Value, frame: usize) -> usize {
+    crate::prims::cells::product(&shape_of(value)[frame..])
+}
+
 impl Vm {
     /// `w F prim G x`, for a modifier that is not a combinator. It may take the arguments if it gives a result.
     pub(crate) fn defer_modifier(
@@ -137,6 +141,8 @@ impl Vm {
             && inner.as_prim().is_some_and(Prim::is_dyadic_arithmetic)
             && is_reduction(outer, (shape_of(w).len() - w_frame).max(shape_of(x).len() - x_frame))
             && !w.is_nothing()
+            // Larger cells cannot be reduced a window at a time, and all of them together may not fit in memory.
+            && cell_size(w, w_frame).max(cell_size(x, x_frame)) <= self.fusion.scale.window
             && let Some(cells) = self.defer_cells(inner, w, x, ranks)?
         {
             (*w, *x) = (Value::NOTHING, Value::NOTHING);

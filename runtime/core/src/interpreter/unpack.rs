@@ -55,8 +55,9 @@ pub fn unpack(
 ) -> Result<bool> {
     match (pattern, value.as_array(), value.as_namespace()) {
         (Pattern::List, Some(list), _) if list.rank() == 1 && list.count() == count => {
-            for index in 0..count {
-                put(index, list.get(index));
+            match list.try_slice::<Value>() {
+                Some(values) => values.iter().enumerate().for_each(|(index, value)| put(index, value.clone())),
+                None => (0..count).for_each(|index| put(index, list.get(index))),
             }
         }
         (Pattern::Cells, Some(array), _) if array.rank() > 0 && array.length() == count => {

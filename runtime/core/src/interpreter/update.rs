@@ -44,6 +44,7 @@ pub fn amend(vm: &mut Vm, f: &Value, index: Value, w: Value, x: Value, target: O
         && w.is_nothing()
         && list.rank() == 1
         && position < list.count()
+        && !inverse::is_update(f)
     {
         let element = vm.apply(f, Value::NOTHING, list.get(position))?;
         return put(x, position, element, target);

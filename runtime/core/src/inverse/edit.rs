@@ -1,4 +1,4 @@
-//! Changes to part of an array. They are checked when they are made, so applying one can fail only for lack of memory.
+//! Changes to part of an array. They are checked when they are made, and applying one changes nothing if it fails.
 
 use rasher_kernels::interrupt::checkpoint;
 use rasher_kernels::structure::{self as kernels, Int, Ints, bits};
@@ -33,6 +33,8 @@ pub(super) enum Place {
     Indices { indices: Array, cell: usize },
     /// The cells of `cell` elements where a list of bits has ones.
     Mask { mask: Array, cell: usize },
+    /// Past the last major cell, as with Join To.
+    End,
 }
 
 pub(super) fn conflict() -> Error {
@@ -68,15 +70,40 @@ fn are_alike(a: &Value, b: &Value) -> bool {
     }
 }
 
+/// Whether an array that is not empty plainly holds copies of one element, which cannot conflict.
+fn is_constant(new: &Array) -> bool {
+    match new.elem() {
+        Elem::Bit => [0, new.count()].contains(&new.bits().count()),
+        Elem::Boxed => false,
+        elem => new.bytes()[elem.size()..] == new.bytes()[..new.bytes().len() - elem.size()],
+    }
+}
+
 /// Up to this many indices are compared in pairs to find repeats.
 const MAX_PAIRED: usize = 8;
 
 /// Whether two of these valid indices name the same one of `length` cells.
 pub(super) fn has_repeats(indices: &Array, length: usize) -> Result<bool> {
     let all = valid(indices);
+    // Runs of indices, which are most, show it at once.
+    let is_monotonic = with_ints!(all, all => all.is_sorted_by(|a, b| a < b) || all.is_sorted_by(|a, b| a > b));
+    if all.is_empty() || is_monotonic && all.get(0).min(all.get(all.len() - 1)) >= 0 {
+        return Ok(false);
+    }
     if all.len() <= MAX_PAIRED {
         let at = |index: usize| (all.get(index) as i32).position(length);
         return Ok((1..all.len()).any(|later| (0..later).any(|earlier| at(earlier) == at(later))));
+    }
+    /// Clearing a bit for this many cells takes about as long as hashing an index.
+    const MAX_MARKS_PER_INDEX: usize = 512;
+    if length / MAX_MARKS_PER_INDEX <= all.len() {
+        let mut marks = Array::zeroed(Elem::Bit, &[length])?;
+        let marks = marks.words_mut();
+        return Ok(with_ints!(all, indices => indices.iter().map(|index| index.position(length)).any(|at| {
+            let word = marks[at / 64];
+            marks[at / 64] |= 1 << (at % 64);
+            word == marks[at / 64]
+        })));
     }
     let firsts = prims::monadic(Prim::MemberOf)(positions(indices, length)?)?.into_array();
     Ok(bits::count(firsts.bits().words) < all.len())
@@ -98,6 +125,12 @@ impl Edit {
         Edit { path: SmallVec::new(), place: None, new }
     }
 
+    /// Joins `new` to the end. Unlike other edits, it can fail for its shape when it is applied.
+    #[inline]
+    pub(super) fn append(new: Value) -> Edit {
+        Edit { path: SmallVec::new(), place: Some(Place::End), new }
+    }
+
     /// Puts the elements of `new` at a place in `x`. If the place repeats a cell, they must agree there.
     pub(super) fn at(place: Place, new: Array, x: &Array) -> Result<Edit> {
         /// With at least one index for this many cells, it is faster to copy the array and read the cells back than
@@ -105,7 +138,9 @@ impl Edit {
         const MAX_CELLS_PER_INDEX: usize = 8;
         let edit = |place, new: Array| Edit { path: SmallVec::new(), place: Some(place), new: new.into() };
         let (indices, cell) = match &place {
-            Place::Indices { indices, cell } if new.count() > 0 => (indices, *cell),
+            Place::Indices { indices, cell } if indices.count() > 1 && new.count() > 0 && !is_constant(&new) => {
+                (indices, *cell)
+            }
             _ => return Ok(edit(place, new)),
         };
         let (count, length) = (indices.count(), x.count() / cell);
@@ -137,7 +172,7 @@ impl Edit {
         self
     }
 
-    /// Whether it leaves the shape of an array as it is, and does not depend on it.
+    /// For an edit from some steps: whether it leaves the shape of an array as it is, and does not depend on it.
     #[inline]
     pub(super) fn is_partial(&self) -> bool {
         self.place.is_some() || !self.path.is_empty()
@@ -164,6 +199,7 @@ impl Edit {
             target = &mut array.slice_mut()[position];
         }
         match self.place {
+            Some(Place::End) => prims::append(target, self.new)?,
             Some(place) => place.write(target.as_array_mut().expect(ARRAY), self.new.into_array())?,
             None => *target = self.new,
         }
@@ -192,6 +228,7 @@ impl Place {
             from += cell;
         };
         match *self {
+            Place::End => unreachable!("joining is not writing"),
             Place::Run(start) => target.copy_from(start, &new, 0, new.count()),
             Place::Indices { ref indices, cell } => match width(cell) {
                 Some(width) => {

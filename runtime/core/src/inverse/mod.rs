@@ -8,5 +8,5 @@ mod under;
 mod undo;
 
 pub use edit::Edit;
-pub use under::{plan_under, under};
+pub use under::{is_update, plan_under, under};
 pub use undo::undo;

@@ -14,10 +14,10 @@ use crate::error::Result;
 use crate::prims::arguments::{ints, is_nested, narrow_ints, position};
 use crate::prims::cells::product;
 use crate::prims::{self, pick, take};
-use crate::stack;
 use crate::tacit::{atop, bound_left, constant};
 use crate::value::{Array, Collector, Derived, Elem, Form, Value};
 use crate::vm::Vm;
+use crate::{modifiers, stack};
 
 /// A function with its constant left argument, if it has one.
 #[derive(Clone, Copy)]
@@ -91,7 +91,33 @@ fn split<'a>(g: &'a Value, steps: &mut SmallVec<[Step<'a>; 4]>) -> Result<()> {
 
 /// `w f⌾g x`
 pub fn under(vm: &mut Vm, f: &Value, g: &Value, w: Option<Value>, x: Value) -> Result<Value> {
-    plan_under(vm, f, g, w, &x)?.applied(x)
+    // These lose nothing, so the argument need not be kept, and `f` may reuse it.
+    match (g.as_prim(), &w, x.rank()) {
+        (Some(Reshape), None, 1..) => {
+            let (shape, count) = (prims::cells::joined([x.shape()]), x.count());
+            let new = vm.call1(f, prims::monadic(Reshape)(x)?)?;
+            check_shape(&[count], &new)?;
+            Ok(new.into_array().reshaped(&shape)?.into())
+        }
+        (Some(prim @ (Rotate | Transpose)), None, _) => {
+            let new = vm.call1(f, prims::monadic(prim)(x)?)?;
+            undo(vm, g, None, new)
+        }
+        _ => plan_under(vm, f, g, w, &x)?.applied(x),
+    }
+}
+
+/// Whether an operand of Under may change its argument in place, so that it is better planned than called.
+#[inline]
+pub fn is_update(f: &Value) -> bool {
+    match f.as_derived().and_then(Derived::primitive) {
+        Some((Under, ..)) => true,
+        Some((After, f, _)) => f.as_prim() == Some(Join),
+        Some((Repeat, f, _)) => {
+            f.as_derived().and_then(Derived::primitive).is_some_and(|parts| parts.0 != Repeat) && is_update(f)
+        }
+        _ => false,
+    }
 }
 
 /// The first half of `under`: runs the operands.
@@ -116,12 +142,15 @@ impl Planner<'_> {
     }
 
     fn plan(&mut self, steps: &[Step], x: &Value) -> Result<Edit> {
-        let Some((&step, rest)) = steps.split_first() else { return self.run(steps, x.clone()).map(Edit::replace) };
+        let Some((&step, rest)) = steps.split_first() else { return self.plan_operand(x.clone()) };
         stack::check()?;
         if let (Some(prim), Some(array)) = (step.function.as_prim(), x.as_array())
             && let Some(edit) = self.plan_selection(prim, step.left, rest, array)?
         {
             return Ok(edit);
+        }
+        if !x.is_array() && step.left.is_none() && step.function.as_prim() == Some(Reshape) {
+            return self.run(steps, x.clone().into_array().into()).map(Edit::replace);
         }
         let trace = if step.is_one_to_one(x) { None } else { Trace::new(self.vm, steps, x)? };
         let (done, rest) = steps.split_at(trace.as_ref().map_or(1, |trace| trace.steps.len()));
@@ -139,14 +168,48 @@ impl Planner<'_> {
         }
     }
 
+    /// What `f` makes of `x`. Where it is itself an update, or may be, that is planned too and not made.
+    fn plan_operand(&mut self, x: Value) -> Result<Edit> {
+        let (f, w) = (self.f, self.w.take());
+        match f.as_derived().and_then(Derived::primitive).filter(|_| x.is_array()) {
+            Some((Under, f, g)) => stack::check().and_then(|()| plan_under(self.vm, f, g, w, &x)),
+            Some((After, join, g)) if join.as_prim() == Some(Join) && w.is_none() => {
+                self.vm.call1(g, x).map(Edit::append)
+            }
+            Some((Repeat, f, g)) => match self.vm.call(g, w.clone(), x.clone())? {
+                count if count.as_bool() == Some(true) => {
+                    stack::check()?;
+                    Planner { vm: self.vm, f, w }.plan_operand(x)
+                }
+                count if count.as_bool() == Some(false) => Ok(Edit::replace(x)),
+                count => {
+                    let w = w.unwrap_or(Value::NOTHING);
+                    modifiers::call(self.vm, Repeat, f, &Derived::modifier1(count, Constant), w, x).map(Edit::replace)
+                }
+            },
+            _ => self.vm.call(f, w, x).map(Edit::replace),
+        }
+    }
+
     /// None, with no operand called, unless the step is one of the common selections.
     fn plan_selection(&mut self, prim: Prim, left: Option<&Value>, rest: &[Step], x: &Array) -> Result<Option<Edit>> {
         let old = match (prim, left) {
             (Pick, None) if x.count() > 0 => return self.plan_element(rest, x, 0).map(Some),
+            // This is an array of no indices, as it cannot be one index.
+            (Pick, Some(indices)) if indices.count() == 0 && x.rank() > 0 => {
+                check_shape(indices.shape(), &self.run(rest, prims::cells::like(x, indices.shape())?.into())?)?;
+                return Ok(Some(Edit::replace(x.clone().into())));
+            }
             (Pick, Some(index)) if !index.as_array().is_some_and(is_nested) => {
                 return self.plan_element(rest, x, pick::offset(index, x)?).map(Some);
             }
             (Reshape, None) => return self.plan_deshaped(rest, x).map(Some),
+            (Replicate, Some(mask))
+                if rest.is_empty()
+                    && let Some(edit) = self.plan_constant(mask, x)? =>
+            {
+                return Ok(Some(edit));
+            }
             (Select, None) => prims::monadic(prim)(x.clone().into())?,
             (Pick | Select | Replicate | Take | Drop, Some(left)) => {
                 prims::dyadic(prim)(left.clone(), x.clone().into())?
@@ -167,15 +230,31 @@ impl Planner<'_> {
         Edit::at(place, new.into_array(), x).map(Some)
     }
 
+    /// `k¨⌾(mask⊸/)` on a list, which has no need to select what it replaces.
+    fn plan_constant(&self, mask: &Value, x: &Array) -> Result<Option<Edit>> {
+        let each = self.f.as_derived().and_then(Derived::primitive).filter(|parts| parts.0 == Each && self.w.is_none());
+        let atom = each.and_then(|(_, f, _)| constant(f)).filter(|atom| Elem::of(atom) != Elem::Boxed);
+        let mask =
+            mask.as_array().filter(|mask| mask.elem() == Elem::Bit && mask.rank() == 1 && mask.shape() == x.shape());
+        let Some((atom, mask)) = atom.zip(mask) else { return Ok(None) };
+        let (elem, shape) = (x.elem().join(Elem::of(atom)), [mask.bits().count()]);
+        let new = match elem {
+            Elem::Bit | Elem::Boxed => prims::constant(atom, &shape)?,
+            _ => Array::build_column(elem, &shape, |out| rasher_kernels::convert::fill(out, atom.lane()))?.0,
+        };
+        Edit::at(Place::Mask { mask: mask.clone(), cell: 1 }, new, x).map(Some)
+    }
+
     #[inline]
     fn plan_element(&mut self, rest: &[Step], x: &Array, position: usize) -> Result<Edit> {
         let element = x.get(position);
-        let edit = if rest.is_empty() { Edit::replace(self.run(rest, element)?) } else { self.plan(rest, &element)? };
+        let edit = if rest.is_empty() { self.plan_operand(element)? } else { self.plan(rest, &element)? };
         Ok(edit.within(position))
     }
 
     fn plan_deshaped(&mut self, rest: &[Step], x: &Array) -> Result<Edit> {
-        let edit = self.plan(rest, &x.clone().reshaped(&[x.count()])?.into())?;
+        let list = x.clone().reshaped(&[x.count()])?.into();
+        let edit = if rest.is_empty() { Edit::replace(self.run(rest, list)?) } else { self.plan(rest, &list)? };
         if edit.is_partial() {
             return Ok(edit);
         }
@@ -206,6 +285,7 @@ fn place(prim: Prim, left: Option<&Value>, x: &Array) -> Result<Option<Place>> {
         {
             Some(Place::Mask { mask: mask.clone().converted(Elem::Bit)?, cell })
         }
+        (Pick, _, Some(indices)) if let Some(offsets) = pick::valid_offsets(indices, x)? => by_indices(offsets, 1)?,
         (Pick, _, Some(indices)) if prims::depth(left) == 2 => {
             let mut offsets = Collector::new(indices.count())?;
             for index in indices.iter() {

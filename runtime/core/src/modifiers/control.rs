@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::error::{Result, bail};
 use crate::interpreter::Model;
-use crate::value::{Collector, Intrinsic, Native, Value};
+use crate::value::{Array, Collector, Derived, Fill, Intrinsic, Native, Value};
 use crate::vm::Vm;
 use crate::{Prim, Role, format, inverse, prims, stack};
 
@@ -22,6 +22,11 @@ pub fn repeat(vm: &mut Vm, f: &Value, count: &Value, w: Option<Value>, x: Value)
     if !count.is_array() {
         return iterate(vm, f, repetitions(count)?, w, x);
     }
+    if let Some(counts) = count.as_array().filter(|counts| counts.elem().is_integer() && counts.count() > 0)
+        && let Some(results) = repeat_in_order(vm, f, counts, &w, &x)?
+    {
+        return Ok(results);
+    }
     // Each result is kept once, however many times the counts ask for it.
     let mut results = BTreeMap::new();
     map_counts(count, &mut |count| {
@@ -35,6 +40,31 @@ pub fn repeat(vm: &mut Vm, f: &Value, count: &Value, w: Option<Value>, x: Value)
     results.range_mut(0..).try_fold((0, x.clone()), &mut advance)?;
     results.range_mut(..0).rev().try_fold((0, x), &mut advance)?;
     map_counts(count, &mut |count| Ok(results[&count].clone()))
+}
+
+/// As `repeat`, if the counts are natural numbers that never decrease, as those of `↕n` do.
+fn repeat_in_order(vm: &mut Vm, f: &Value, counts: &Array, w: &Option<Value>, x: &Value) -> Result<Option<Value>> {
+    let all = || (0..counts.count()).map(|index| counts.number(index) as i64);
+    if !std::iter::once(0).chain(all()).is_sorted() {
+        return Ok(None);
+    }
+    // With every count, this is a scan that ignores its list. That has a model, and so can be compiled.
+    if !x.is_heap()
+        && w.is_none()
+        && vm.prefers_model(counts.count())
+        && all().zip(0..).all(|(count, index)| count == index)
+    {
+        let step = Derived::modifier2(f.clone(), Prim::Atop, Prim::Left.into());
+        let list = prims::dyadic(Prim::Reshape)(counts.count().into(), x.clone())?;
+        let results = vm.run_model(Model::Scan, &step, &Value::NOTHING, Value::NOTHING, list)?.into_array();
+        return Ok(Some(results.with_fill(Fill::Unknown).reshaped(counts.shape())?.into()));
+    }
+    let (mut results, mut value, mut done) = (Collector::new(counts.count())?, x.clone(), 0);
+    for count in all() {
+        (value, done) = (iterate(vm, f, count - done, w.clone(), value)?, count);
+        results.push(value.clone());
+    }
+    Ok(Some(results.finish(counts.shape())?.into()))
 }
 
 fn repetitions(count: &Value) -> Result<i64> {
@@ -54,9 +84,9 @@ fn map_counts(counts: &Value, result: &mut dyn FnMut(i64) -> Result<Value>) -> R
     Ok(results.finish(array.shape())?.into())
 }
 
+#[inline]
 fn iterate(vm: &mut Vm, f: &Value, count: i64, mut w: Option<Value>, mut x: Value) -> Result<Value> {
     for left in (0..count.unsigned_abs()).rev() {
-        vm.poll()?;
         let w = if left == 0 { w.take() } else { w.clone() };
         x = if count > 0 { vm.call(f, w, x)? } else { inverse::undo(vm, f, w, x)? };
     }

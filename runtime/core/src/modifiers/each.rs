@@ -5,16 +5,19 @@
 //! | arithmetic, on arrays that are not boxed | one kernel call |
 //! | `⊣` and `⊢` | the argument, or copies of its elements |
 //! | `≠`, `⊑`, a number or a character | no calls |
+//! | a function without effects | lifting, where that pays |
 //! | any other | a call for each result |
 
 use rasher_kernels::reduce::boolean;
 
+use super::callee::Callee;
 use super::reducer;
 use crate::arith::pairing::{self, Elements, Pairing};
 use crate::error::Result;
-use crate::value::{Array, Collector, Elem, MIN_NARROWED, Value, element_count};
+use crate::lift::{self, Argument};
+use crate::value::{Array, Collector, Elem, Element, MIN_NARROWED, Value, element_count};
 use crate::vm::Vm;
-use crate::{Prim, Role, arith, prims, stack};
+use crate::{Prim, arith, prims, tacit};
 
 fn is_flat(x: &Value) -> bool {
     x.as_array().is_none_or(|array| array.elem() != Elem::Boxed)
@@ -38,7 +41,10 @@ fn each_dyadic(vm: &mut Vm, f: &Value, w: Value, x: Value) -> Result<Value> {
         Some(Prim::Left) if w.rank() == shape.len() => w.into_array(),
         Some(Prim::Right) if x.rank() == shape.len() => x.into_array(),
         _ if let Some(result) = constant(f, shape) => result?,
-        _ => pairing::zip(w, x, |w, x| vm.call2(f, w, x))?,
+        _ => {
+            let callee = Callee::new(f, true);
+            pairing::zip(w, x, |w, x| callee.call(vm, w, x))?
+        }
     };
     Ok(result.into())
 }
@@ -59,13 +65,25 @@ fn each_monadic(vm: &mut Vm, f: &Value, x: Value) -> Result<Value> {
             results.finish(x.shape())?
         }
         _ if let Some(result) = constant(f, x.shape()) => result?,
-        (Some(prim), _) if prim.role() == Role::Function => {
-            let function = prims::monadic(prim);
-            pairing::map(x, |x| stack::check_interrupt().and_then(|()| function(x)))?
+        _ => {
+            let callee = Callee::new(f, false);
+            pairing::map(x, |x| callee.call(vm, Value::NOTHING, x))?
         }
-        _ => pairing::map(x, |x| vm.call1(f, x))?,
     };
     Ok(result.into())
+}
+
+/// Each or Table, with nothing for a missing `w`, if the operand can be lifted.
+pub(super) fn lifted(vm: &mut Vm, is_table: bool, f: &Value, w: &Value, x: &Value) -> Result<Option<Array>> {
+    let shape = match pairing::longer(w.shape(), x.shape()) {
+        _ if is_table => prims::cells::joined([w.shape(), x.shape()]),
+        Some(shape) => prims::cells::joined([shape]),
+        None => return Ok(None),
+    };
+    let Ok(total @ 1..) = element_count(&shape) else { return Ok(None) };
+    let leading = |value| Argument { value, frame: value.rank(), run: total / value.count() };
+    let right = if is_table { Argument { run: 1, ..leading(x) } } else { leading(x) };
+    lift::over_elements(vm, f, [leading(w), right], total)?.map(|list| list.reshaped(&shape)).transpose()
 }
 
 /// The length of each element, if all fit 32 bits.
@@ -81,11 +99,15 @@ fn lengths(elements: &[Value], shape: &[usize]) -> Option<Array> {
     if elements.len() < MIN_NARROWED { Some(lengths) } else { lengths.converted(Elem::of_range(0, any as i64)).ok() }
 }
 
-/// The result for an operand that is a number or character, unless it is short.
+/// The result for an operand that always gives one number or character, unless it is empty.
 #[inline]
 fn constant(f: &Value, shape: &[usize]) -> Option<Result<Array>> {
-    let applies = Elem::of(f) != Elem::Boxed && element_count(shape).is_ok_and(|count| count >= MIN_NARROWED);
-    applies.then(|| prims::constant(f, shape))
+    let atom = tacit::constant(f).filter(|atom| !atom.is_heap() && atom.as_prim().is_none())?;
+    match (element_count(shape), i32::from_value(atom)) {
+        (Ok(0) | Err(_), _) => None,
+        (Ok(..MIN_NARROWED), Some(integer)) => Some(Array::build(shape, |out| out.fill(integer))),
+        _ => Some(prims::constant(atom, shape)),
+    }
 }
 
 /// Longer rows of bits are copied sooner than they are worked out a word at a time.
@@ -117,11 +139,11 @@ pub fn table(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value
         _ if let Some(result) = constant(f, &shape) => result?,
         _ => {
             let (mut w, mut x) = (Elements::new(w.into(), true), Elements::new(x.into(), rows == 1));
-            let mut results = Collector::new(count)?;
+            let (callee, mut results) = (Callee::new(f, true), Collector::new(count)?);
             for row in 0..rows {
                 let left = w.get(row);
                 for column in 0..columns {
-                    results.push(vm.call2(f, left.clone(), x.get(column))?);
+                    results.push(callee.call(vm, left.clone(), x.get(column))?);
                 }
             }
             results.finish(&shape)?

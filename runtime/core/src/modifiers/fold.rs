@@ -10,7 +10,9 @@
 
 use rasher_kernels::bits;
 use rasher_kernels::reduce::{Axis, Reducer, boolean, fold as kernels};
+use rasher_kernels::structure::bit_tables::MAX_NARROW;
 
+use super::callee::Callee;
 use super::reducer;
 use crate::arith::pairing::Elements;
 use crate::arith::{self, scalar};
@@ -74,13 +76,18 @@ fn fold_values(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Val
     {
         return result;
     }
-    let mut elements = Elements::new(x, true);
+    match (f.as_prim(), w.is_some()) {
+        (Some(Prim::Left), _) => return Ok(list.get(0)),
+        (Some(Prim::Right), false) => return Ok(list.get(count - 1)),
+        _ => {}
+    }
+    let (callee, mut elements) = (Callee::new(f, true), Elements::new(x, true));
     let mut result = w.unwrap_or_else(|| {
         count -= 1;
         elements.get(count)
     });
     for index in (0..count).rev() {
-        result = vm.call2(f, elements.get(index), result)?;
+        result = callee.call(vm, elements.get(index), result)?;
     }
     Ok(result)
 }
@@ -182,8 +189,11 @@ fn insert_cells(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Va
     if length == 0 {
         return w.map_or_else(|| identity_cell(f, x), Ok);
     }
-    if w.is_none() && f.as_prim() == Some(Prim::Join) && x.rank() > 1 {
-        return join_cells(x);
+    match (f.as_prim(), &w) {
+        (Some(Prim::Join), None) if x.rank() > 1 => return join_cells(x),
+        (Some(Prim::Left), _) => return Ok(prims::major_cell(x, 0)?.into()),
+        (Some(Prim::Right), None) => return Ok(prims::major_cell(x, length - 1)?.into()),
+        _ => {}
     }
     if x.count() == 0 && f.as_prim().is_some_and(Prim::is_dyadic_arithmetic) {
         // The cells are all alike, and may be countless. Their fills have settled after this many.
@@ -270,6 +280,17 @@ fn bits_along(prim: Prim, reducer: Option<Reducer>, x: &Array, axis: Axis, shape
         && let Some(table) = reducer::truth_table(prim, x)
     {
         return Array::build_bits(shape, |out| boolean::fold_columns(table, x.bits().words, axis, out)).ok();
+    }
+    // Short rows are folded all at once, as the columns of the transposed table.
+    if axis.width == 1
+        && axis.length <= MAX_NARROW
+        && x.count() >= 64 * axis.length
+        && let Some(table) = reducer::truth_table(prim, x)
+    {
+        let rows = x.count() / axis.length;
+        let columns = prims::transpose::transpose_from(x.clone().reshaped(&[rows, axis.length]).ok()?, 0).ok()?;
+        let axis = Axis { length: axis.length, width: rows };
+        return Array::build_bits(shape, |out| boolean::fold_columns(table, columns.bits().words, axis, out)).ok();
     }
     let with = |prim, w: usize, x: Array| arith::dyadic(prim, w.into(), x.into()).ok().map(Value::into_array);
     match (reducer, prim) {

@@ -1,5 +1,7 @@
 //! The primitive modifiers, called with their operands and arguments at once.
 
+mod callee;
+pub(crate) mod combinators;
 pub mod control;
 pub(crate) mod depth;
 pub mod each;
@@ -10,87 +12,44 @@ mod reducer;
 mod results;
 pub mod scan;
 
+use self::callee::Callee;
 use crate::error::Result;
 use crate::interpreter::Model;
-use crate::value::Value;
+use crate::value::{Array, Value};
 use crate::vm::Vm;
 use crate::{Prim, inverse};
-
-// The combinators that tacit code uses most are functions of their own, so that each needs little stack. In all of
-// these, nothing stands for a missing `w`.
-
-#[inline(never)]
-pub(crate) fn fork(vm: &mut Vm, [f, g, h]: &[Value; 3], w: Value, x: Value) -> Result<Value> {
-    vm.poll()?;
-    if f.is_constant() {
-        let right = vm.apply(h, w, x)?;
-        return vm.apply(g, f.clone(), right);
-    }
-    let right = vm.apply(h, w.clone(), x.clone())?;
-    let left = vm.apply(f, w, x)?;
-    vm.apply(g, left, right)
-}
-
-#[inline(never)]
-pub(crate) fn atop(vm: &mut Vm, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
-    vm.poll()?;
-    let x = vm.apply(g, w, x)?;
-    vm.apply(f, Value::NOTHING, x)
-}
-
-#[inline(never)]
-pub(crate) fn before(vm: &mut Vm, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
-    vm.poll()?;
-    let w = if f.is_constant() { f.clone() } else { vm.apply(f, Value::NOTHING, left(w, &x))? };
-    vm.apply(g, w, x)
-}
-
-#[inline(never)]
-pub(crate) fn after(vm: &mut Vm, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
-    vm.poll()?;
-    if g.is_constant() {
-        return vm.apply(f, if w.is_nothing() { x } else { w }, g.clone());
-    }
-    let w = left(w, &x);
-    let x = vm.apply(g, Value::NOTHING, x)?;
-    vm.apply(f, w, x)
-}
-
-/// `w⊣x`
-#[inline(always)]
-fn left(w: Value, x: &Value) -> Value {
-    if w.is_nothing() { x.clone() } else { w }
-}
 
 /// `w F prim G x`, with nothing for a missing `g` or `w`. A long loop runs as a model, so that it can be compiled.
 #[inline(never)]
 pub fn call(vm: &mut Vm, prim: Prim, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
     match prim {
-        Prim::Before => before(vm, f, g, w, x),
-        Prim::After => after(vm, f, g, w, x),
-        Prim::Atop => atop(vm, f, g, w, x),
-        Prim::Constant | Prim::Swap | Prim::Over | Prim::Valences | Prim::Choose | Prim::Repeat => {
+        Prim::Before | Prim::After | Prim::Atop | Prim::Swap | Prim::Over | Prim::Valences => {
             combine(vm, prim, f, g, w, x)
         }
-        _ if f.as_prim().is_some() => plain(vm, prim, f, g, w, x),
+        Prim::Constant => Ok(f.clone()),
+        Prim::Choose | Prim::Repeat => branch(vm, prim, f, g, w, x),
+        _ if f.as_prim().is_some() || f.is_constant() => plain(vm, prim, f, g, w, x),
         _ => iterate(vm, prim, f, g, w, x),
     }
 }
 
 #[inline(never)]
 fn combine(vm: &mut Vm, prim: Prim, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
+    vm.poll()?;
+    let (last, w, x) = match prim {
+        Prim::Before => combinators::before(vm, f, g, w, x)?,
+        Prim::After => combinators::after(vm, f, g, w, x)?,
+        Prim::Atop => combinators::atop(vm, f, g, w, x)?,
+        Prim::Swap => combinators::swap(f, w, x),
+        Prim::Over => combinators::over(vm, f, g, w, x)?,
+        _ => (if w.is_nothing() { f } else { g }, w, x),
+    };
+    vm.apply(last, w, x)
+}
+
+#[inline(never)]
+fn branch(vm: &mut Vm, prim: Prim, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
     match prim {
-        Prim::Constant => Ok(f.clone()),
-        Prim::Swap => {
-            let w = left(w, &x);
-            vm.apply(f, x, w)
-        }
-        Prim::Over => {
-            let x = vm.call1(g, x)?;
-            let w = if w.is_nothing() { w } else { vm.call1(g, w)? };
-            vm.apply(f, w, x)
-        }
-        Prim::Valences => vm.apply(if w.is_nothing() { f } else { g }, w, x),
         Prim::Choose => {
             let index = vm.apply(f, w.clone(), x.clone())?;
             vm.apply(&control::choice(index, g)?, w, x)
@@ -110,8 +69,21 @@ fn combine(vm: &mut Vm, prim: Prim, f: &Value, g: &Value, w: Value, x: Value) ->
 #[inline(never)]
 fn iterate(vm: &mut Vm, prim: Prim, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
     let iterations = if prim == Prim::Table { w.count().saturating_mul(x.count()) } else { w.count().max(x.count()) };
+    if !vm.lifting.has_enough(iterations) && !vm.prefers_model(iterations) {
+        return plain(vm, prim, f, g, w, x);
+    }
+    // On arrays, neither lifting nor compiling can do better than to call one primitive for each.
+    let holds_arrays = |list: &Array| list.try_slice::<Value>().and_then(<[Value]>::first).is_some_and(Value::is_array);
+    if prim == Prim::Each && x.as_array().is_some_and(holds_arrays) && Callee::new(f, !w.is_nothing()).is_direct() {
+        return each::each(vm, f, w.present(), x);
+    }
+    if matches!(prim, Prim::Each | Prim::Table)
+        && vm.lifting.has_enough(iterations)
+        && let Some(result) = each::lifted(vm, prim == Prim::Table, f, &w, &x)?
+    {
+        return Ok(result.into());
+    }
     if vm.prefers_model(iterations)
-        && !f.is_constant()
         && let Some(model) = Model::of_loop(prim, !w.is_nothing() && !w.is_array(), !x.is_array())
     {
         return vm.run_model(model, f, g, w, x);

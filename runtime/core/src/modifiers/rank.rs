@@ -1,13 +1,14 @@
 //! Cells and Rank.
 //!
-//! An operand made of primitives is applied to all the cells at once where there is a way to. Otherwise it is called
-//! on each, and results that are simple arrays go straight into the merged result.
+//! A primitive, or a simple composition of them, is applied along a later axis. Any other operand is lifted if it can
+//! be. Otherwise it is called on each cell, and results that are simple arrays go straight into the merged result.
 
 use super::results::Results;
 use super::{fold, scan};
 use crate::error::{Result, bail};
 use crate::format::{self, describe};
 use crate::interpreter::Model;
+use crate::lift::{self, Argument};
 use crate::prims::cells::{joined, product, same_shape};
 use crate::prims::{self, framed};
 use crate::tacit::{atop, bound_left, constant, is_pure};
@@ -122,6 +123,18 @@ fn in_turn(vm: &mut Vm, name: &str, f: &Value, w: Option<Framed>, x: Framed) -> 
         let cell = vm.call(f, w.map(|w| w.cell_at(0)).transpose()?, x.cell_at(0)?)?;
         return prims::reshape::cyclic(cell.clone().into_array(), &joined([frame, cell.shape()])).map(Value::from);
     }
+    if vm.lifting.has_enough(count) {
+        let nothing = Value::NOTHING;
+        let arguments = [w.unwrap_or(Framed { value: &nothing, frame: 0 }), x].map(|side| Argument {
+            value: side.value,
+            frame: side.frame,
+            run: product(&frame[side.frame..]),
+        });
+        if let Some(cells) = lift::over_cells(vm, f, arguments, count)? {
+            let shape = joined([frame, cells.cell_shape()]);
+            return cells.reshaped(&shape).map(Value::from);
+        }
+    }
     // A cell of the argument with the shorter frame goes with several of the other.
     let (repeats, mut results) = (product(&frame[short.len()..]), Results::Empty);
     let cell = |side: Framed, index: usize| match side.frame {
@@ -205,13 +218,21 @@ fn derived_at_once(f: &Value, w: Option<Framed>, x: Framed) -> Option<Value> {
 
 /// The result for an empty frame. A function without effects is tried on cells of fills, to learn its cell shape.
 fn no_cells(vm: &mut Vm, f: &Value, w: Option<Framed>, x: Framed, frame: &[usize]) -> Result<Array> {
-    let mut try_on_fills = || vm.call(f, w.map(|w| w.cell(prims::padding)).transpose()?, x.cell(prims::padding)?);
-    match is_pure(f)?.then(&mut try_on_fills) {
-        Some(Ok(cell)) => {
+    if !is_pure(f)? {
+        return Array::new(Elem::Boxed, frame);
+    }
+    let cells = || Result::<_>::Ok((w.map(|w| w.cell(prims::padding)).transpose()?, x.cell(prims::padding)?));
+    let (left, right) = match cells() {
+        Ok(cells) => cells,
+        // An empty array can have cells that are too large to make. The result must not depend on free memory.
+        Err(error) => return all_at_once(f, w, x).map(Value::into_array).ok_or(error),
+    };
+    match vm.call(f, left, right) {
+        Ok(cell) => {
             let cell = cell.into_array();
             prims::cells::like(&cell, &joined([frame, cell.shape()]))
         }
-        Some(Err(error)) if !error.is_catchable() => Err(error),
-        _ => Array::new(Elem::Boxed, frame),
+        Err(error) if !error.is_catchable() => Err(error),
+        Err(_) => Array::new(Elem::Boxed, frame),
     }
 }

@@ -9,6 +9,7 @@
 
 use rasher_kernels::reduce::{Axis, Reducer, boolean, scan as kernels};
 
+use super::callee::Callee;
 use super::reducer;
 use crate::arith::pairing::Elements;
 use crate::arith::scalar;
@@ -42,6 +43,9 @@ fn scan_cells(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Valu
     if x.count() == 0 || f.as_prim() == Some(Prim::Right) {
         return Ok(x.into());
     }
+    if f.as_prim() == Some(Prim::Left) && w.is_none() && !matches!(x.elem(), Elem::Boxed | Elem::F64) {
+        return Ok(prims::reshape::cyclic(prims::major_cell(&x, 0)?, x.shape())?.into());
+    }
     let fast = reducer::arithmetic(f, &x).and_then(|prim| match (&w, x.rank()) {
         (Some(w), 1) => scan_from(prim, Some(w.as_number()?), &x),
         (None, _) => over_cells(f, &x, 0),
@@ -55,7 +59,7 @@ fn scan_elements(vm: &mut Vm, f: &Value, w: Option<Value>, x: Array) -> Result<A
     let (count, width, fill) = (x.count(), x.count() / x.length(), x.inherited_fill());
     let shape = Shape::from_slice(x.shape());
     let (mut w, mut x) = (w.map(|w| Elements::new(w, true)), Elements::new(x.into(), true));
-    let mut results = Collector::new(count)?;
+    let (callee, mut results) = (Callee::new(f, true), Collector::new(count)?);
     for index in 0..width {
         results.push(match &mut w {
             Some(w) => vm.call2(f, w.get(index), x.get(index))?,
@@ -64,7 +68,7 @@ fn scan_elements(vm: &mut Vm, f: &Value, w: Option<Value>, x: Array) -> Result<A
     }
     for index in width..count {
         let previous = results.values()[index - width].clone();
-        results.push(vm.call2(f, previous, x.get(index))?);
+        results.push(callee.call(vm, previous, x.get(index))?);
     }
     Ok(results.finish(&shape)?.with_fill(fill))
 }

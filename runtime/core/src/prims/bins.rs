@@ -7,6 +7,7 @@ use rasher_kernels::order::{self as kernels, Key, float_key};
 use rasher_kernels::parallel::search_in_runs;
 
 use super::arguments::with_axis;
+use super::index::is_plain_data;
 use super::keys::Cells;
 use super::ordering::{Cell, Direction, compare_cells, compare_runs};
 use super::pieces::{self, PIECE};
@@ -94,14 +95,7 @@ fn is_sorted(direction: Direction, cells: Cells, searches: usize) -> Result<bool
             })?
         }
     };
-    // Only plain data is held, so that nothing else's lifetime depends on this.
-    let is_plain =
-        |value: &Value| value.as_array().is_some_and(|array| array.elem() != Elem::Boxed) || !value.is_heap();
-    if sorted
-        && count >= MIN_REMEMBERED
-        && searches < count / 4
-        && array.try_slice().is_none_or(|values| values.iter().all(is_plain))
-    {
+    if sorted && count >= MIN_REMEMBERED && searches < count / 4 && is_plain_data(array.as_value(), 1) {
         LAST_SORTED.replace(Some((array.clone(), direction)));
     }
     Ok(sorted)

@@ -1,6 +1,6 @@
 //! The ways of moving cells that the structural functions are built from.
 
-use rasher_kernels::structure::{self as kernels, Stride, bits};
+use rasher_kernels::structure::{self as kernels, Stride, bit_tables, bits};
 use smallvec::SmallVec;
 
 use crate::error::Result;
@@ -156,6 +156,10 @@ pub fn gather(x: &Array, cell: usize, shape: &[usize], positions: impl Iterator<
     match x.try_slice::<Value>() {
         _ if out.count() == 0 => {}
         Some(x) if cell == 1 => out.slice_mut().iter_mut().zip(positions).for_each(|(out, at)| *out = x[at].clone()),
+        None if x.elem() == Elem::Bit => {
+            bit_tables::gather_rows(out.words_mut(), x.bits().words, cell, positions);
+            out.clear_tail();
+        }
         _ => positions.enumerate().for_each(|(index, at)| out.copy_from(index * cell, x, at * cell, cell)),
     }
     Ok(out)
@@ -201,7 +205,7 @@ pub fn by_bytes(
 #[inline]
 pub fn suits_bytes(x: &Array, cell: usize) -> bool {
     match x.elem() {
-        Elem::Bit => cell < 64 || cell.is_multiple_of(8),
+        Elem::Bit => cell < 12 || cell.is_multiple_of(8),
         elem => elem != Elem::Boxed,
     }
 }

@@ -58,7 +58,11 @@ pub fn pad(out: &mut Array, x: &Array, to: Stride, length: usize, rows: usize) -
         }
     }, Bit => {
         let out = out.words_mut();
-        (0..rows).for_each(|row| bits::fill(out, to.at(row), length, false));
+        if length == 1 {
+            (0..rows).map(|row| to.at(row)).for_each(|at| out[at / 64] &= !(1 << (at % 64)));
+        } else {
+            (0..rows).for_each(|row| bits::fill(out, to.at(row), length, false));
+        }
     });
     Ok(())
 }

@@ -1,14 +1,16 @@
 //! Turning cells into integer keys that are equal exactly when the cells match.
 //!
-//! A cell of up to eight bytes is its own key, and so is a short string. Other cells are hashed, and then checked
-//! against the first cell with the same hash.
+//! A cell of up to eight bytes is its own key. Other cells have their digests, and those that are only hashes are
+//! checked against the first cell with the same one.
 
 use rasher_kernels::dispatch;
 use rasher_kernels::order::{self as kernels, MAX_LENGTH, working};
+use rasher_kernels::structure::bit_tables::rows_as_words;
 use rasher_kernels::structure::{Stride, copy_rows};
 
 use super::cells::{exact_bytes, product};
-use super::matching::{hash_run, runs_match, short_word};
+use super::hashing::Digest;
+use super::matching::{matches, runs_match};
 use crate::error::{Result, bail};
 use crate::value::{Array, Elem, MIN_NARROWED, Value, heap};
 
@@ -30,7 +32,15 @@ impl<'a> Cells<'a> {
 
     #[inline]
     pub fn matches(self, index: usize, other: Cells, other_index: usize) -> bool {
-        runs_match(self.array, index * self.size, other.array, other_index * self.size, self.size)
+        match (self.array.try_slice::<Value>(), other.array.try_slice::<Value>()) {
+            (Some(own), Some(others)) if self.size == 1 => matches(&own[index], &others[other_index]),
+            _ => runs_match(self.array, index * self.size, other.array, other_index * self.size, self.size),
+        }
+    }
+
+    #[inline(always)]
+    pub fn digest(self, index: usize) -> Digest {
+        Digest::of_cell(self.array, index, self.size)
     }
 }
 
@@ -95,36 +105,46 @@ pub fn keys<const N: usize>(arguments: [Cells; N]) -> Result<[Keys; N]> {
     let longest = arguments.iter().fold(0, |longest, cells| cells.array.count().max(longest));
     let own_type = |Cells { array, .. }: &Cells| match array.count() {
         ..MIN_NARROWED if longest >= 4 * MIN_NARROWED && array.elem() != Elem::Boxed => array.narrowest(),
+        // Rows are far faster to search if they fit a word.
+        MIN_NARROWED.. if (2..=8).contains(&arguments[0].size) && array.elem().bytes(arguments[0].size) > 8 => {
+            if array.elem() == Elem::Boxed { Elem::Boxed } else { array.narrowest() }
+        }
         _ => array.elem(),
     };
     let elem = arguments.iter().map(own_type).reduce(Elem::join).unwrap_or(Elem::Boxed);
     let (size, mut keys) = (arguments[0].size, [const { None }; N]);
-    let elem = if elem == Elem::Bit && size < 8 { Elem::I8 } else { elem };
-    if elem != Elem::Boxed && size.saturating_mul(elem.width()) <= 64 && size * elem.width() % 8 == 0 {
+    let elem = if elem == Elem::Bit && size <= 1 { Elem::I8 } else { elem };
+    if elem != Elem::Boxed && size.saturating_mul(elem.width()) <= 64 {
         for (side, cells) in arguments.into_iter().enumerate() {
             keys[side] = Some(own_keys(cells, elem, side)?);
         }
-    } else if size == 1 && arguments.iter().all(|cells| are_short_strings(cells.array)) {
-        for (keys, cells) in keys.iter_mut().zip(arguments) {
-            *keys = Some(string_keys(cells.array.slice())?);
-        }
     } else {
-        let (classes, mut start) = (classes(&arguments)?, 0);
+        let (all, mut start) = (digest_keys(&arguments)?, 0);
         for (keys, cells) in keys.iter_mut().zip(arguments) {
-            *keys = Some(Keys::from_list(classes.part(start, &[cells.count])?));
+            *keys = Some(Keys::from_list(all.part(start, &[cells.count])?));
             start += cells.count;
         }
     }
     Ok(keys.map(|keys| keys.expect("each argument has been given keys")))
 }
 
-/// The cells themselves, converted to a type in which they take at most eight whole bytes.
+/// The cells themselves, converted to a type in which they take at most eight bytes.
 fn own_keys(cells: Cells, elem: Elem, side: usize) -> Result<Keys> {
     let (storage, bytes) = (cells.array.clone().converted(elem)?, cells.size * elem.width() / 8);
+    if elem == Elem::Bit {
+        let (words, size) = (storage.bits().words, cells.size);
+        return match size {
+            ..=8 => Array::build(&[cells.count], |out| rows_as_words(out, words, size, |row| row as i8))
+                .map(Keys::from_list),
+            9..=16 => Array::build(&[cells.count], |out| rows_as_words(out, words, size, |row| row as i16))
+                .map(Keys::from_list),
+            _ => Keys::wide(cells.count, |out| rows_as_words(out, words, size, |row| row)),
+        };
+    }
     if elem == Elem::F64 && bytes > 0 {
         return float_keys(storage, side);
     }
-    if bytes.is_power_of_two() && elem != Elem::Bit && storage.bytes().as_ptr().addr().is_multiple_of(bytes) {
+    if bytes.is_power_of_two() && storage.bytes().as_ptr().addr().is_multiple_of(bytes) {
         return Ok(Keys { storage, width: bytes });
     }
     let width = bytes.next_power_of_two();
@@ -156,36 +176,42 @@ fn float_keys(floats: Array, side: usize) -> Result<Keys> {
     })
 }
 
-/// The text of a list that is stored as bytes, or is empty, if it leaves a byte of a word free.
-#[inline]
-fn short_string(value: &Value) -> Option<&[u8]> {
-    let list = value.as_array().filter(|list| list.rank() == 1 && list.count() < 8)?;
-    list.try_slice().or((list.count() == 0).then_some(&[]))
+/// A key for each cell of every argument in turn, equal where the cells match.
+fn digest_keys(arguments: &[Cells]) -> Result<Array> {
+    /// Cells that differ nearly always do so early, while a hash takes all of each.
+    const MAX_COMPARED: usize = 16;
+    const MIN_COMPARED_SIZE: usize = 32;
+    let (count, mut are_exact) = (arguments.iter().map(|cells| cells.count).sum(), true);
+    if count <= MAX_COMPARED && arguments[0].size >= MIN_COMPARED_SIZE {
+        let all = || arguments.iter().flat_map(|&cells| (0..cells.count).map(move |index| (cells, index)));
+        let first = |(position, (cells, index)): (usize, (Cells, usize))| {
+            all().take(position).position(|(other, at)| cells.matches(index, other, at)).unwrap_or(position) as i32
+        };
+        return Array::collect(count, all().enumerate().map(first));
+    }
+    let digests = Keys::wide(count, |mut out| {
+        for cells in arguments {
+            for (index, out) in out.split_off_mut(..cells.count).into_iter().flatten().enumerate() {
+                let digest = cells.digest(index);
+                (*out, are_exact) = (digest.bits(), are_exact & digest.is_exact());
+            }
+        }
+    })?;
+    if are_exact { Ok(digests.storage) } else { classes(arguments, digests.slice()) }
 }
 
-fn are_short_strings(array: &Array) -> bool {
-    array.try_slice::<Value>().is_some_and(|values| values.iter().all(|value| short_string(value).is_some()))
-}
-
-fn string_keys(strings: &[Value]) -> Result<Keys> {
-    let keys = strings.iter().filter_map(short_string).map(|text| short_word(text) | (text.len() as u64) << 56);
-    Keys::wide(strings.len(), |out| out.iter_mut().zip(keys).for_each(|(out, key)| *out = key))
-}
-
-/// A number for each cell of every argument in turn, equal where the cells match.
-fn classes(arguments: &[Cells]) -> Result<Array> {
+/// The position of the first cell that matches each, given their digests.
+fn classes(arguments: &[Cells], digests: &[i64]) -> Result<Array> {
     let all = || arguments.iter().flat_map(|&cells| (0..cells.count).map(move |index| (cells, index)));
-    let count = arguments.iter().map(|cells| cells.count).sum();
+    let count = digests.len();
     heap::check_available(working::self_search(size_of::<u64>(), count))?;
-    let hash = |(cells, index): (Cells, usize)| hash_run(0, cells.array, index * cells.size..(index + 1) * cells.size);
-    let hashes = Keys::wide(count, |out| out.iter_mut().zip(all()).for_each(|(out, cell)| *out = hash(cell)))?;
     let locate = |position: usize| match position.checked_sub(arguments[0].count) {
         None => (arguments[0], position),
         Some(index) => (arguments[1], index),
     };
     Array::build(&[count], |classes: &mut [i32]| {
-        let mut firsts = vec![None; kernels::classify(classes, hashes.slice::<i64>())];
-        // Cells whose hash belongs to a different cell. With 64 bits there are almost never any.
+        let mut firsts = vec![None; kernels::classify(classes, digests)];
+        // Cells whose hash belongs to a different cell. There are almost never any.
         let mut collided: Vec<usize> = Vec::new();
         for (position, (class, (cells, index))) in classes.iter_mut().zip(all()).enumerate() {
             let same = |other: usize| {
@@ -193,7 +219,7 @@ fn classes(arguments: &[Cells]) -> Result<Array> {
                 cells.matches(index, other, other_index)
             };
             let first = *firsts[*class as usize].get_or_insert(position as u32) as usize;
-            *class = if first == position || same(first) {
+            *class = if first == position || Digest::from_bits(digests[position] as u64).is_exact() || same(first) {
                 first
             } else if !same(position) {
                 // It holds a NaN, so nothing can match it.

@@ -1,13 +1,13 @@
-//! Match, Depth, and a hash that agrees with Match. NaN matches nothing, not even itself.
+//! Match and Depth. NaN matches nothing, not even itself.
 
 use std::ops::Range;
 
-use rasher_kernels::dispatch;
 use rasher_kernels::interrupt::checkpoint;
+use rasher_kernels::{bits, dispatch};
 
 use super::cells::same_shape;
-use crate::value::{Array, Data, Elem, Element, Value};
-use crate::{stack, with_element};
+use crate::stack;
+use crate::value::{Array, Data, Elem, Value};
 
 /// `w≡x`. For atoms, also `w=x`.
 #[inline]
@@ -26,19 +26,40 @@ pub fn may_be_deep(w: &Value, x: &Value) -> bool {
 }
 
 fn objects_match(w: &Value, x: &Value) -> bool {
-    if let Some(w) = w.as_array() {
-        // Most arrays that are compared are short strings, and most of those differ at once.
-        if let Some((left, right)) = w.try_slice::<u8>().zip(x.as_array().and_then(Array::try_slice::<u8>)) {
-            if left.len() != right.len() || left.first() != right.first() {
-                return false;
-            }
-            if left.len() <= 8 && (w.rank(), x.rank()) == (1, 1) {
-                return short_word(left) == short_word(right);
-            }
-        }
-        return x.as_array().is_some_and(|x| w.count() == x.count() && arrays_match(w, x));
+    match (w.as_array(), x.as_array()) {
+        (Some(w), Some(x)) => w.count() == x.count() && short_lists_match(w, x).unwrap_or_else(|| arrays_match(w, x)),
+        (None, None) => operations_match(w, x),
+        _ => false,
     }
-    operations_match(w, x)
+}
+
+/// Whether arrays with one count match, if they are words, points or the like. Most that are compared are.
+#[inline(always)]
+pub(super) fn short_lists_match(w: &Array, x: &Array) -> Option<bool> {
+    const MAX_SHORT: usize = 8;
+    if w.rank() != 1 || x.rank() != 1 || w.count() > MAX_SHORT {
+        return None;
+    }
+    match (w.elem(), x.elem()) {
+        (Elem::C8, Elem::C8) | (Elem::I8, Elem::I8) => Some(short_word(w.bytes()) == short_word(x.bytes())),
+        (Elem::I32, Elem::I32) => Some(w.slice::<i32>().iter().zip(x.slice::<i32>()).all(|(w, x)| w == x)),
+        (left, right) if left.max(right).is_number() => Some((0..w.count()).all(|at| w.number(at) == x.number(at))),
+        _ => None,
+    }
+}
+
+/// The position of the first value that matches `sought`, or the number of values.
+#[inline]
+pub fn position_in(values: &[Value], sought: &Value) -> usize {
+    let position = match (sought.as_array(), sought.as_number()) {
+        (Some(sought), _) => values.iter().position(|value| {
+            let array = value.as_array().filter(|array| array.count() == sought.count());
+            array.is_some_and(|array| short_lists_match(array, sought).unwrap_or_else(|| arrays_match(array, sought)))
+        }),
+        (_, Some(number)) => values.iter().position(|value| value.as_number() == Some(number)),
+        _ => values.iter().position(|value| matches(value, sought)),
+    };
+    position.unwrap_or(values.len())
 }
 
 #[inline(never)]
@@ -78,7 +99,12 @@ pub fn runs_match(w: &Array, w_start: usize, x: &Array, x_start: usize, count: u
             w[w_start] == x[x_start] && w[left].chunks(TILE).zip(x[right].chunks(TILE)).all(same)
         }
         (Data::Bit(w), Data::Bit(x)) if count == w.len && count == x.len => w.words == x.words,
+        (Data::Bit(w), Data::Bit(x)) => (0..count).step_by(64).all(|at| {
+            let difference = bits::window(w.words, w_start + at) ^ bits::window(x.words, x_start + at);
+            difference.trailing_zeros() as usize >= (count - at).min(64)
+        }),
         _ if w.elem() == x.elem() && !matches!(w.elem(), Elem::Bit | Elem::F64) => bytes(w, left) == bytes(x, right),
+        _ if count > 0 && !matches(&w.get(w_start), &x.get(x_start)) => false,
         _ if count >= MIN_VECTOR && w.elem().join(x.elem()) != Elem::Boxed => (0..count).step_by(TILE).all(|at| {
             let count = TILE.min(count - at);
             let tile = |source: &Array, start: usize| {
@@ -110,59 +136,6 @@ fn greatest_depth(elements: &[Value]) -> usize {
     checkpoint();
     let distinct = elements.chunk_by(|a, b| a.bits() == b.bits());
     stack::deepen(|| distinct.map(|same| depth(&same[0])).max().unwrap_or(0))
-}
-
-#[inline(always)]
-fn mix(state: u64, word: u64) -> u64 {
-    let product = u128::from(state ^ word ^ 0x2D35_8DCC_AA6C_78A5) * 0x9E37_79B9_7F4A_7C15;
-    product as u64 ^ (product >> 64) as u64
-}
-
-/// A hash on which values that match agree.
-#[inline]
-pub fn hash(x: &Value) -> u64 {
-    mix(0, word(x))
-}
-
-/// A word on which values that match agree. An atom's is not yet mixed.
-#[inline]
-fn word(x: &Value) -> u64 {
-    match x.as_number() {
-        Some(number) => (number + 0.0).to_bits(),
-        None if x.is_heap() => object_word(x),
-        None => x.bits(),
-    }
-}
-
-fn object_word(x: &Value) -> u64 {
-    checkpoint();
-    if let Some(array) = x.as_array() {
-        let shape = array.shape().iter().fold(array.rank() as u64, |state, &length| mix(state, length as u64));
-        return hash_run(shape, array, 0..array.count());
-    }
-    x.as_derived().map_or(x.bits(), |derived| {
-        stack::deepen(|| derived.parts().iter().fold(derived.form() as u64, |state, part| mix(state, word(part))))
-    })
-}
-
-/// Mixes some elements into a hash, in a way that does not depend on how they are stored. Text that fits in bytes is
-/// taken eight characters at a time.
-pub fn hash_run(state: u64, x: &Array, elements: Range<usize>) -> u64 {
-    fn typed<T: Element>(state: u64, elements: &[T]) -> u64 {
-        let byte = |element: &T| u8::from_value(&element.to_value());
-        if elements.iter().all(|element| byte(element).is_some()) {
-            let pack =
-                |chunk: &[T]| chunk.iter().rev().filter_map(byte).fold(0, |word, byte| word << 8 | u64::from(byte));
-            return elements.chunks(8).map(pack).fold(state, mix);
-        }
-        stack::deepen(|| elements.iter().map(|element| word(&element.to_value())).fold(state, mix))
-    }
-    if let Data::C8(text) = x.data() {
-        return text[elements].chunks(8).map(short_word).fold(state, mix);
-    }
-    with_element!(x.elem(), T => typed(state, &x.slice::<T>()[elements]), Bit => {
-        elements.map(|index| word(&x.bits().get(index).into())).fold(state, mix)
-    })
 }
 
 /// Up to eight bytes as a little-endian word, by loads that may overlap.

@@ -11,8 +11,11 @@ pub(crate) mod fill;
 mod find;
 pub(crate) mod framed;
 mod group;
+mod hashing;
+mod index;
 pub(crate) mod join;
 mod keys;
+pub mod leaves;
 pub(crate) mod matching;
 mod ordering;
 pub(crate) mod pick;
@@ -27,19 +30,20 @@ mod sort;
 pub(crate) mod take;
 pub(crate) mod transpose;
 
-pub(crate) use self::bins::forget_sorted;
 pub use cells::major_cell;
 pub use fill::fill_element;
 pub(crate) use fill::padding;
+pub(crate) use hashing::Digest;
+pub use hashing::hash;
 pub use join::append;
-pub use matching::{depth, hash, matches, short_word};
+pub use matching::{depth, matches};
 pub use ordering::compare;
 pub(crate) use reshape::constant;
 pub use take::drop_from;
 
 use self::ordering::Direction::{Down, Up};
 use self::rotate::Side::{After, Before};
-use crate::error::{Result, bail};
+use crate::error::{Error, Result, bail};
 use crate::stack::interruptible;
 use crate::value::{Array, Value};
 use crate::{Prim, arith};
@@ -47,7 +51,7 @@ use crate::{Prim, arith};
 pub type Monadic = fn(Value) -> Result<Value>;
 pub type Dyadic = fn(Value, Value) -> Result<Value>;
 
-/// The function for each valence, from a table. A valence that does not exist gives a function that fails.
+/// The general function for each valence, from a table. A valence that does not exist gives a function that fails.
 #[inline]
 pub fn monadic(prim: Prim) -> Monadic {
     MONADIC[prim as usize]
@@ -56,6 +60,12 @@ pub fn monadic(prim: Prim) -> Monadic {
 #[inline]
 pub fn dyadic(prim: Prim) -> Dyadic {
     DYADIC[prim as usize]
+}
+
+/// Lets go of the arrays about which something is remembered.
+pub(crate) fn forget_facts() {
+    bins::forget_sorted();
+    index::forget_all();
 }
 
 /// `w≡x`, which an interrupt can stop if it might take long.
@@ -68,6 +78,11 @@ pub(crate) fn matches_or_stops(w: &Value, x: &Value) -> Result<bool> {
     if matching::may_be_deep(w, x) { deeply(w, x) } else { Ok(matches(w, x)) }
 }
 
+#[cold]
+fn modifier() -> Error {
+    Error::new("Cannot call a modifier as a function")
+}
+
 /// A table indexed by primitive, with `$other` for those not listed.
 macro_rules! table {
     ($type:ty, $other:expr; $($prim:ident => $function:expr,)*) => {{
@@ -78,7 +93,7 @@ macro_rules! table {
 }
 
 static MONADIC: [Monadic; Prim::ALL.len()] = table! {
-    Monadic, |_| bail!("A modifier cannot be called as a function");
+    Monadic, |_| Err(modifier());
     Add => |x| arith::monadic(Prim::Add, x),
     Subtract => |x| arith::monadic(Prim::Subtract, x),
     Multiply => |x| arith::monadic(Prim::Multiply, x),
@@ -126,25 +141,25 @@ static MONADIC: [Monadic; Prim::ALL.len()] = table! {
 };
 
 static DYADIC: [Dyadic; Prim::ALL.len()] = table! {
-    Dyadic, |_, _| bail!("A modifier cannot be called as a function");
-    Add => |w, x| arith::dyadic(Prim::Add, w, x),
-    Subtract => |w, x| arith::dyadic(Prim::Subtract, w, x),
-    Multiply => |w, x| arith::dyadic(Prim::Multiply, w, x),
-    Divide => |w, x| arith::dyadic(Prim::Divide, w, x),
-    Power => |w, x| arith::dyadic(Prim::Power, w, x),
-    Root => |w, x| arith::dyadic(Prim::Root, w, x),
-    Minimum => |w, x| arith::dyadic(Prim::Minimum, w, x),
-    Maximum => |w, x| arith::dyadic(Prim::Maximum, w, x),
-    Modulus => |w, x| arith::dyadic(Prim::Modulus, w, x),
-    Span => |w, x| arith::dyadic(Prim::Span, w, x),
-    And => |w, x| arith::dyadic(Prim::And, w, x),
-    Or => |w, x| arith::dyadic(Prim::Or, w, x),
-    Less => |w, x| arith::dyadic(Prim::Less, w, x),
-    Greater => |w, x| arith::dyadic(Prim::Greater, w, x),
-    NotEquals => |w, x| arith::dyadic(Prim::NotEquals, w, x),
-    Equals => |w, x| arith::dyadic(Prim::Equals, w, x),
-    LessEquals => |w, x| arith::dyadic(Prim::LessEquals, w, x),
-    GreaterEquals => |w, x| arith::dyadic(Prim::GreaterEquals, w, x),
+    Dyadic, |_, _| Err(modifier());
+    Add => |w, x| arith::general(Prim::Add, w, x),
+    Subtract => |w, x| arith::general(Prim::Subtract, w, x),
+    Multiply => |w, x| arith::general(Prim::Multiply, w, x),
+    Divide => |w, x| arith::general(Prim::Divide, w, x),
+    Power => |w, x| arith::general(Prim::Power, w, x),
+    Root => |w, x| arith::general(Prim::Root, w, x),
+    Minimum => |w, x| arith::general(Prim::Minimum, w, x),
+    Maximum => |w, x| arith::general(Prim::Maximum, w, x),
+    Modulus => |w, x| arith::general(Prim::Modulus, w, x),
+    Span => |w, x| arith::general(Prim::Span, w, x),
+    And => |w, x| arith::general(Prim::And, w, x),
+    Or => |w, x| arith::general(Prim::Or, w, x),
+    Less => |w, x| arith::general(Prim::Less, w, x),
+    Greater => |w, x| arith::general(Prim::Greater, w, x),
+    NotEquals => |w, x| arith::general(Prim::NotEquals, w, x),
+    Equals => |w, x| arith::general(Prim::Equals, w, x),
+    LessEquals => |w, x| arith::general(Prim::LessEquals, w, x),
+    GreaterEquals => |w, x| arith::general(Prim::GreaterEquals, w, x),
     Match => |w, x| Ok(matches_or_stops(&w, &x)?.into()),
     NotMatch => |w, x| Ok((!matches_or_stops(&w, &x)?).into()),
     Left => |w, _| Ok(w),

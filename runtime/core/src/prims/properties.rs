@@ -43,6 +43,19 @@ pub fn all_indices(shape: &[usize]) -> Result<Array> {
                 }
             }
         }
+        _ if shape.iter().all(|&length| i32::try_from(length).is_ok()) => {
+            let largest = shape.iter().max().map_or(0, |&length| length as i64 - 1);
+            let elem = if shape.len() < MIN_NARROWED { Elem::I32 } else { Elem::of_range(0, largest) };
+            let mut current = Array::zeroed(elem, &[shape.len()])?;
+            for out in indices {
+                stack::check_interrupt()?;
+                *out = current.copied(elem)?.into();
+                advance(index, shape);
+                // The axes that have changed are the last that is not zero, and those after it.
+                let changed = index.iter().rposition(|&position| position > 0).unwrap_or(0);
+                (changed..shape.len()).for_each(|axis| current.set(axis, index[axis].into()));
+            }
+        }
         _ => {
             for out in indices {
                 stack::check_interrupt()?;

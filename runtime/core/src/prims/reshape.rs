@@ -102,8 +102,14 @@ fn repeated(x: Array, shape: &[usize]) -> Result<Array> {
 /// The elements of `x`, repeated or cut short to make this shape.
 pub fn cyclic(x: Array, shape: &[usize]) -> Result<Array> {
     let (count, period) = (element_count(shape)?, x.count());
-    if count <= period {
-        return if count == period { x.reshaped(shape) } else { x.part(0, shape) };
+    if count == period {
+        return x.reshaped(shape);
+    }
+    if count < period {
+        let mut part = x.part(0, shape)?;
+        drop(x);
+        part.unpin();
+        return Ok(part);
     }
     if period == 0 {
         bail!("{NAME}: A result of shape {} needs elements, but 𝕩 is {}", format::shape(shape), describe(x.as_value()));

@@ -7,13 +7,16 @@ use rasher_kernels::structure::{Ints, select};
 
 use super::arguments::{index_type, with_axis};
 use super::cells::same_shape;
+use super::index;
 use super::keys::{Cells, Keys, check_length, keys, with_key};
+use super::matching::position_in;
 use super::pieces::{self, PIECE};
 use super::replicate::{filter, replicate_from};
 use super::select::{select_along, select_ints};
 use crate::error::{Result, bail};
 use crate::format::describe;
 use crate::value::{Array, Bits, Elem, Element, MIN_NARROWED, Value, heap};
+use crate::{Prim, arith};
 
 /// Naturals below `limit` in a fitting type, from a kernel that writes them wide.
 #[inline]
@@ -169,16 +172,21 @@ pub fn member_of(w: Value, x: Value) -> Result<Value> {
 fn short_search(list: &Array, sought: &Value) -> Option<usize> {
     /// A longer list repays making keys for the vector kernel.
     const MAX_SHORT: usize = 64;
-    if list.rank() != 1 || list.count() > MAX_SHORT || sought.as_array().is_some_and(|sought| sought.count() != 1) {
+    let limit = if list.elem() == Elem::Boxed { index::MIN_INDEXED } else { MAX_SHORT };
+    if list.rank() != 1 || list.count() > limit || sought.as_array().is_some_and(|sought| sought.count() != 1) {
         return None;
     }
     let sought = sought.as_array().map_or_else(|| sought.clone(), |sought| sought.get(0));
     let position = if let Some(values) = list.try_slice::<Value>() {
-        values.iter().position(|own| super::matches(own, &sought))
+        Some(position_in(values, &sought))
     } else if let Some(text) = list.try_slice::<u8>() {
         u8::from_value(&sought).and_then(|sought| text.iter().position(|&own| own == sought))
     } else if let Some(ints) = list.try_slice::<i32>() {
         i32::from_value(&sought).and_then(|sought| ints.iter().position(|&own| own == sought))
+    } else if list.elem() == Elem::I8 {
+        i8::from_value(&sought).and_then(|sought| list.slice::<i8>().iter().position(|&own| own == sought))
+    } else if list.elem() == Elem::Bit {
+        sought.as_bool().map(|bit| bits::position(list.bits().words, list.count(), bit))
     } else {
         list.iter().position(|own| super::matches(&own, &sought))
     };
@@ -191,6 +199,11 @@ fn search(name: &str, kind: Search, principal: &Array, sought: Value) -> Result<
         let found = if kind == Search::MemberOf { i32::from(position < principal.count()) } else { position as i32 };
         return Ok(Array::build(sought.shape(), |out| out[0] = found)?.into());
     }
+    // An index pays for few keys in a list that takes long to scan, which one of bits never does.
+    const MIN_INDEXED_ELEMENTS: usize = 4096;
+    if principal.count() >= MIN_INDEXED_ELEMENTS.max(sought.count() * 4) && principal.elem().size() > 1 {
+        return search_cells(name, kind, principal, sought);
+    }
     match sought.as_array() {
         Some(needles)
             if principal.rank() == 1 && principal.elem() == needles.elem() && Keys::are_elements(needles.elem()) =>
@@ -198,14 +211,11 @@ fn search(name: &str, kind: Search, principal: &Array, sought: Value) -> Result<
             check_length(name, principal.count() + needles.count())?;
             search_elements(name, kind, principal, needles)
         }
-        None if principal.rank() == 1
-            && Keys::are_elements(principal.elem())
-            && principal.elem().join(Elem::of(&sought)) == principal.elem() =>
-        {
+        None if principal.rank() == 1 && !matches!(principal.elem(), Elem::F64 | Elem::Boxed) => {
             check_length(name, principal.count() + 1)?;
-            let mut unit = Array::new(principal.elem(), &[])?;
-            unit.set(0, sought);
-            search_keys(kind, &[], unit.elem().size(), principal.bytes(), unit.bytes())
+            let position = position_of_atom(principal, &sought);
+            let found = if kind == Search::MemberOf { usize::from(position < principal.count()) } else { position };
+            Ok(Array::build(&[], |out| out[0] = found as i32)?.into())
         }
         _ => search_cells(name, kind, principal, sought),
     }
@@ -243,10 +253,42 @@ fn search_keys(kind: Search, shape: &[usize], width: usize, haystack: &[u8], nee
     })
 }
 
+/// The first position of an atom in a list of bits, integers or characters, or the length.
+fn position_of_atom(list: &Array, atom: &Value) -> usize {
+    if list.elem().join(Elem::of(atom)) != list.elem() {
+        return list.count();
+    }
+    if list.elem() == Elem::Bit {
+        return bits::position(list.bits().words, list.count(), atom.as_bool() == Some(true));
+    }
+    let (key, mut position) = (atom.lane() as i64, [0]);
+    with_key!(list.elem().size(), K => kernels::index_of(&mut position, bytemuck::cast_slice(list.bytes()), &[key as K]));
+    position[0] as usize
+}
+
+/// `sought∊set` for arrays of one kind of atom, where the set is of bits, or is short and of a wider type.
+fn member_of_few(set: &Array, sought: Array) -> Result<Value> {
+    let mut keys: Vec<Value> = match set.elem() {
+        Elem::Bit => {
+            [0, 1].map(Value::from).into_iter().filter(|bit| position_of_atom(set, bit) < set.count()).collect()
+        }
+        _ => set.iter().filter(|key| sought.elem().join(Elem::of(key)) == sought.elem()).collect(),
+    };
+    if keys.len() > 2 && sought.elem() != Elem::Bit {
+        return member_of(sought.clone().into(), Array::list(&mut keys).converted(sought.elem())?.into());
+    }
+    let mark =
+        |found: Value, key| arith::dyadic(Prim::Or, found, arith::dyadic(Prim::Equals, key, sought.clone().into())?);
+    keys.into_iter().try_fold(Array::zeroed(Elem::Bit, sought.shape())?.into(), mark)
+}
+
 #[inline(never)]
 fn search_cells(name: &str, kind: Search, principal: &Array, sought: Value) -> Result<Value> {
     /// Up to this many cells are found faster by comparing each with the others than by any table.
     const MAX_COMPARED: usize = 3;
+    /// A list of atoms is scanned for each of up to this many, rather than converted to their type.
+    const MAX_SCANNED: usize = 8;
+    const MAX_FILTERED: usize = 32;
     let sought = sought.into_array();
     let (shape, cell_shape) = sought.shape().split_at(frame_rank(name, principal, &sought)?);
     let (haystack, needles) = (Cells::new(principal, 1), Cells::new(&sought, shape.len()));
@@ -264,9 +306,25 @@ fn search_cells(name: &str, kind: Search, principal: &Array, sought: Value) -> R
         return Ok(from_positions(&|_| length)?.into());
     }
     if kind != Search::Progressive {
+        if let Some(found) = index::search(haystack, needles, from_positions) {
+            return Ok(found?.into());
+        }
+        if let (Some(values), 1, ..=MAX_COMPARED) = (principal.try_slice(), haystack.size, needles.count) {
+            return Ok(from_positions(&|index| position_in(values, &sought.get(index)))?.into());
+        }
         if (elem == Elem::Boxed || haystack.size > 8) && length.min(needles.count) <= MAX_COMPARED {
             let position = |index| (0..length).find(|&own| haystack.matches(own, needles, index)).unwrap_or(length);
             return Ok(from_positions(&position)?.into());
+        }
+        if principal.rank() == 1 && elem != Elem::Boxed && kind == Search::MemberOf {
+            // Only the keys that the other type can hold matter, and it takes only a comparison to find two.
+            if principal.elem() == Elem::Bit || length <= MAX_FILTERED && sought.elem() < principal.elem() {
+                return member_of_few(principal, sought);
+            }
+        }
+        if principal.rank() == 1 && elem != Elem::Boxed && needles.count <= MAX_SCANNED && principal.elem() != Elem::F64
+        {
+            return Ok(from_positions(&|index| position_of_atom(principal, &sought.get(index)))?.into());
         }
         if principal.rank() == 1
             && (kind == Search::IndexOf || length > MAX_COMPARED || sought.elem() == Elem::Bit)

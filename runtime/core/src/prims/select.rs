@@ -19,7 +19,15 @@ pub fn first_cell(x: Value) -> Result<Value> {
     if x.length() == 0 {
         bail!("⊏𝕩: 𝕩 must have a major cell, but it is {}", describe(x.as_value()));
     }
-    Ok(major_cell(&x, 0)?.into())
+    Ok(only_cell(x, 0)?.into())
+}
+
+/// A major cell of an array that the caller has done with.
+fn only_cell(x: Array, index: usize) -> Result<Array> {
+    let mut cell = major_cell(&x, index)?;
+    drop(x);
+    cell.unpin();
+    Ok(cell)
 }
 
 pub fn select(w: Value, x: Value) -> Result<Value> {
@@ -60,6 +68,7 @@ pub fn select_from(w: Value, mut x: Array, first: usize) -> Result<Array> {
     let w = match w.try_array() {
         Ok(w) if is_nested(&w) => w,
         Ok(w) => return select_along(w, &x, first),
+        Err(index) if first == 0 => return position(NAME, &index, x.length()).and_then(|at| only_cell(x, at)),
         Err(index) => return cell_along(&x, first, position(NAME, &index, x.shape()[first])?),
     };
     if w.rank() > 1 || !w.iter().all(|indices| indices.is_array()) {

@@ -39,6 +39,7 @@ fn narrow(x: &mut Array, axis: usize, start: usize, length: usize) -> Result<()>
         narrow_in_place(x, start, length);
     } else if length < old {
         *x = slice(x, axis, start, length)?;
+        x.unpin();
     }
     Ok(())
 }

@@ -1,7 +1,7 @@
 //! Transpose, Reorder Axes and Windows. Each gives every axis of its result a stride through the argument. Axes that
 //! stay adjacent are merged; what is left is a batch of transposed tables, or rows to copy.
 
-use rasher_kernels::structure::{self as kernels, Stride, bits};
+use rasher_kernels::structure::{self as kernels, Stride, bit_tables};
 
 use super::arguments::{check_axes, natural, per_axis};
 use super::cells::{Shape, advance, by_bytes, copy_rows, joined, like, product, suits_bytes};
@@ -40,20 +40,26 @@ pub fn strided(x: &Array, shape: &[usize], strides: &[usize]) -> Result<Array> {
     {
         return transpose_tables(x, rows, columns, cell, shape);
     }
-    let (Some(rows), Some(step)) = (lengths.pop(), steps.pop()) else { return x.part(0, shape) };
+    /// A last axis of this length repays a call of its own, and its cells are written next to each other.
+    const MIN_INNER: usize = 16;
+    let Some(last) = lengths.len().checked_sub(1) else { return x.part(0, shape) };
+    let inner =
+        if lengths[last] >= MIN_INNER { last } else { (0..=last).max_by_key(|&axis| lengths[axis]).unwrap_or(last) };
+    let mut out_steps: Shape = self::strides(&lengths).iter().map(|stride| stride * cell).collect();
+    let (rows, step, out_step) = (lengths.remove(inner), steps.remove(inner), out_steps.remove(inner));
     let (mut out, mut index) = (like(x, shape)?, Shape::from_elem(0, lengths.len()));
-    for to in (0..out.count()).step_by(rows * cell) {
-        let from = index.iter().zip(&steps).map(|(position, step)| position * step).sum();
-        copy_rows(&mut out, Stride::new(to, cell), x, Stride::new(from, step), cell, rows)?;
-        advance(&mut index, &lengths);
+    loop {
+        let [to, from] = [&out_steps, &steps].map(|steps| index.iter().zip(steps).map(|(at, step)| at * step).sum());
+        copy_rows(&mut out, Stride::new(to, out_step), x, Stride::new(from, step), cell, rows)?;
+        if !advance(&mut index, &lengths) {
+            break;
+        }
     }
     Ok(out)
 }
 
 /// Transposes each of the tables of `rows` by `columns` cells that make up `x`. Boxed cells must be single.
 fn transpose_tables(x: &Array, rows: usize, columns: usize, cell: usize, shape: &[usize]) -> Result<Array> {
-    /// A narrower table would leave most of each block of bits unused, and is faster as bytes.
-    const MIN_BIT_SIDE: usize = 8;
     if let Some(elements) = x.try_slice::<Value>() {
         let mut out = like(x, shape)?;
         for (out, table) in out.slice_mut::<Value>().chunks_mut(rows * columns).zip(elements.chunks(rows * columns)) {
@@ -63,11 +69,9 @@ fn transpose_tables(x: &Array, rows: usize, columns: usize, cell: usize, shape: 
         }
         return Ok(out);
     }
-    if x.elem() == Elem::Bit && cell == 1 && rows.min(columns) >= MIN_BIT_SIDE {
-        let starts = (0..x.count()).step_by(rows * columns);
-        return Array::build_bits(shape, |out| {
-            starts.for_each(|at| bits::transpose(out, x.bits().words, at, rows, columns))
-        });
+    if x.elem() == Elem::Bit && cell == 1 {
+        let count = x.count() / (rows * columns);
+        return Array::build_bits(shape, |out| bit_tables::transpose(out, x.bits().words, count, rows, columns));
     }
     by_bytes(x, cell, shape, |out, x, width| kernels::transpose(out, x, width, rows, columns))
 }
@@ -129,7 +133,12 @@ pub fn windows(w: Value, x: Value) -> Result<Value> {
     if let (Some(size @ 2..), &[length]) = (w.as_natural(), x.shape())
         && size <= length
     {
-        let (count, mut out) = (length + 1 - size, like(&x, &[length + 1 - size, size])?);
+        let count = length + 1 - size;
+        if x.elem() == Elem::Bit && size <= bit_tables::MAX_NARROW {
+            let write = |out: &mut [u64]| bit_tables::interleave(out, 0, x.bits().words, 0, 1, size, count);
+            return Ok(Array::build_bits(&[count, size], write)?.into());
+        }
+        let mut out = like(&x, &[count, size])?;
         copy_rows(&mut out, Stride::new(0, size), &x, Stride::new(0, 1), size, count)?;
         return Ok(out.into());
     }

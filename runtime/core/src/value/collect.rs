@@ -1,7 +1,7 @@
 //! Making arrays from values, in a storage type that fits them.
 
 use super::convert::{MIN_NARROWED, all, is_number, wrapped};
-use super::{Array, Elem, Element, Fill, Value, heap};
+use super::{Array, Elem, Element, Fill, Value, heap, layout};
 use crate::error::Result;
 
 const SMALL: &str = "small arrays are never refused";
@@ -30,21 +30,21 @@ impl Array {
     /// A list, as `⟨⟩` makes it. Any objects are moved out of the slice.
     #[inline(always)]
     pub fn list(values: &mut [Value]) -> Array {
-        let (count, mut are_integers, mut are_numbers, mut has_object) = (values.len(), true, true, false);
+        let count = values.len();
         if count < MIN_NARROWED {
-            for value in &*values {
-                let number = f64::from_bits(value.bits());
-                are_integers &= f64::from(wrapped(number)) == number;
-                are_numbers &= value.is_number();
-                has_object |= value.is_heap();
-            }
+            // Tags are in order: numbers, characters, primitives, objects.
+            let highest = values.iter().fold(0, |highest, value| value.bits().max(highest));
             let number = |index: usize| f64::from_bits(values[index].bits());
-            if are_integers {
-                return Array::small_list(count, |index| wrapped(number(index)));
-            } else if are_numbers {
-                return Array::small_list(count, number);
-            } else if has_object {
+            if highest < layout::CHAR {
+                let are_integers = (0..count).all(|index| f64::from(wrapped(number(index))) == number(index));
+                return match are_integers {
+                    true => Array::small_list(count, |index| wrapped(number(index))),
+                    false => Array::small_list(count, number),
+                };
+            } else if highest >= layout::NOTHING || values.iter().any(Value::is_number) {
                 return Array::small_list(count, |index| values[index].take());
+            } else if highest <= layout::CHAR + 0xFF {
+                return Array::small_list(count, |index| values[index].bits() as u8);
             }
         }
         Array::collected_list(values)
@@ -95,7 +95,8 @@ impl Collector {
 
     #[inline(always)]
     pub fn push(&mut self, value: Value) {
-        self.0.push_boxed(value);
+        // SAFETY: a collector holds the only reference to a boxed list.
+        unsafe { self.0.push_boxed(value) }
     }
 
     /// The values pushed so far.
@@ -133,6 +134,8 @@ impl Collector {
 
     /// Undoes `into_value`.
     pub(crate) fn from_value(value: Value) -> Collector {
-        Collector(value.into_array())
+        let list = value.into_array();
+        assert!(list.is_unique() && list.elem() == Elem::Boxed && list.rank() == 1);
+        Collector(list)
     }
 }

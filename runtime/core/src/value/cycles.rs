@@ -148,7 +148,7 @@ impl Graph {
 /// Frees every dead cycle on this thread.
 #[cold]
 pub fn collect() {
-    crate::prims::forget_sorted();
+    crate::prims::forget_facts();
     crate::stack::release_unused();
     let mut graph = Graph::default();
     for object in TRACKED.with_borrow(|tracked| tracked.to_vec()) {

@@ -90,7 +90,10 @@ const MEDIUM: usize = 256 << 10;
 const STEP_BITS: u32 = 2;
 const CLASSES: usize = class(MEDIUM) + 1;
 /// A free list keeps at most this many bytes, so that a burst of garbage goes back to the allocator.
-const MAX_FREE_BYTES: usize = 512 << 10;
+const MAX_FREE_BYTES: usize = 1 << 20;
+
+/// A heap that has reached this size is likely to fill the huge pages that it is given.
+const MIN_GROWING: usize = 1 << 20;
 
 struct FreeList {
     first: Cell<*mut u8>,
@@ -101,6 +104,8 @@ thread_local! {
     static FREE: [FreeList; CLASSES] = const { [const { FreeList { first: Cell::new(null_mut()), bytes: Cell::new(0) } }; _] };
     static SMALL_BYTES: Cell<usize> = const { Cell::new(0) };
     static LARGE_BYTES: Cell<usize> = const { Cell::new(0) };
+    /// The bytes held at which `expect_growth` is next called.
+    static NEXT_ADVICE: Cell<usize> = const { Cell::new(MIN_GROWING) };
     static LIVE_OBJECTS: Cell<isize> = const { Cell::new(0) };
     static SWEEPER: Sweeper = const { Sweeper };
 }
@@ -200,8 +205,18 @@ fn allocate_fresh(size: usize) -> Option<*mut Header> {
         let _ = SWEEPER.try_with(|_| ());
     }
     count_bytes(size, usize::wrapping_add);
+    if held_bytes() > NEXT_ADVICE.get() {
+        expect_growth(object.addr());
+    }
     limit::note_growth();
     Some(object.cast())
+}
+
+/// Tells the allocator that the heap is growing at this address, each time that it has doubled.
+#[cold]
+fn expect_growth(address: usize) {
+    NEXT_ADVICE.set(held_bytes().saturating_mul(2));
+    limit::allocator().inspect(|allocator| (allocator.expect_growth)(address));
 }
 
 /// Allocates an object whose size the program computed.
@@ -221,7 +236,7 @@ fn allocate_large(size: usize) -> Result<*mut Header> {
 }
 
 /// Taking a fresh page at a time costs more than the arithmetic on it.
-pub(crate) fn advise_huge_pages(address: usize, size: usize) {
+pub fn advise_huge_pages(address: usize, size: usize) {
     const HUGE_PAGE: usize = 2 << 20;
     let (start, end) = (address.next_multiple_of(HUGE_PAGE), (address + size) & !(HUGE_PAGE - 1));
     if start < end {
@@ -284,6 +299,11 @@ impl Dead {
         if let Some(header) = field.header()
             && header.release()
         {
+            // SAFETY: that was the last reference. A leaf is freed at once, while it is in cache.
+            if let Some(size) = unsafe { array::small_leaf_size(field.pointer()) } {
+                // SAFETY: likewise.
+                return unsafe { deallocate(field.pointer(), size) };
+            }
             header.references.set(self.0.expose_provenance());
             self.0 = field.pointer();
         }

@@ -144,6 +144,22 @@ impl Emitter<'_> {
         }
     }
 
+    /// A function whose result goes back to the variable that its argument came from. One that updates or appends
+    /// only on some condition becomes `F⌾⊢`, which can change the variable's array in place.
+    pub(super) fn updating(&mut self, function: Function) -> Function {
+        let is_join =
+            |f: &Function| matches!(f.form, Form::Value(f) if self.constant_of(f) == Some(&Constant::Prim(Prim::Join)));
+        let Form::Modified(operand, Prim::Repeat, _) = &function.form else { return function };
+        match &operand.form {
+            Form::Modified(_, Prim::Under, _) => {}
+            Form::Modified(f, Prim::After, _) if is_join(f) => {}
+            _ => return function,
+        }
+        let span = function.span;
+        let identity = Function { form: Form::Value(self.constant(Constant::Prim(Prim::Right))), span };
+        Function { form: Form::Modified(Box::new(function), Prim::Under, Box::new(identity)), span }
+    }
+
     /// Emits a call that leaves the temporaries as they are.
     fn step(&mut self, function: Function, w: Operand, x: Operand) -> Operand {
         recurse(|| self.call(function, w, x, self.draft.top))

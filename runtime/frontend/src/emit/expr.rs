@@ -86,6 +86,7 @@ impl Emitter<'_> {
             }
             Node::Update { target, f, x } => {
                 let (x, f) = (x.map(|x| self.value(x)).transpose()?, self.function(f)?);
+                let f = if x.is_none() { self.updating(f) } else { f };
                 let old = self.value(target)?;
                 let value = match x {
                     Some(x) => self.call(f, old, x, floor),

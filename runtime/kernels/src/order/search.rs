@@ -24,6 +24,8 @@ const ENTRIES_PER_KEY: usize = 12;
 const MIN_SKIMMED: usize = 1024;
 /// A table with an entry for every 16-bit key is kept, and only the entries that a search will touch are cleared.
 const KEPT_ENTRIES: usize = 1 << 16;
+/// A larger table is kept too, up to this size.
+const MAX_KEPT_ENTRIES: usize = 1 << 20;
 
 thread_local! {
     static KEPT: Cell<Vec<i32>> = const { Cell::new(Vec::new()) };
@@ -96,7 +98,7 @@ impl Span {
             table.fill(initial);
         }
         let result = body(table);
-        if storage.len() == KEPT_ENTRIES + 1 {
+        if storage.len() <= MAX_KEPT_ENTRIES {
             KEPT.set(storage);
         }
         result

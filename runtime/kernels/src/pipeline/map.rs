@@ -128,7 +128,7 @@ impl Map {
                     crate::bits::copy(reborrow(&mut out).words(), done, source.words(), index, len)
                 }
                 Stretch::Rising(index) => {
-                    bytes_mut(&mut out, done, len).copy_from_slice(bytes(source.part(index, len)))
+                    crate::copy_bytes(bytes_mut(&mut out, done, len), bytes(source.part(index, len)))
                 }
                 Stretch::Falling(index) => structure::reverse(
                     bytes_mut(&mut out, done, len),

@@ -110,7 +110,7 @@ pub fn cycle(out: &mut [u64], pattern: u64, period: usize) {
 
 /// The bits of `word` where `mask` has ones, packed together.
 #[inline(always)]
-fn extract(simd: Simd, word: u64, mask: u64) -> u64 {
+pub(super) fn extract(simd: Simd, word: u64, mask: u64) -> u64 {
     #[cfg(target_arch = "x86_64")]
     if simd >= Simd::Avx2 {
         // SAFETY: the CPU has BMI2.
@@ -123,7 +123,7 @@ fn extract(simd: Simd, word: u64, mask: u64) -> u64 {
 
 /// The low bits of `word`, spread to where `mask` has ones.
 #[inline(always)]
-fn deposit(simd: Simd, mut word: u64, mask: u64) -> u64 {
+pub(super) fn deposit(simd: Simd, mut word: u64, mask: u64) -> u64 {
     #[cfg(target_arch = "x86_64")]
     if simd >= Simd::Avx2 {
         // SAFETY: the CPU has BMI2.
@@ -205,52 +205,4 @@ pub fn scatter(out: &mut [u64], x: &[u64], length: usize, indices: Ints) {
             bits >>= 1;
         }
     }))
-}
-
-/// Transposes a table that starts at position `start` in both arrays.
-pub fn transpose(out: &mut [u64], x: &[u64], start: usize, rows: usize, columns: usize) {
-    /// A table within this side has a block of its own size, which is a sixth of the work.
-    const SMALL: usize = 16;
-    if rows.max(columns) <= SMALL {
-        by_blocks::<SMALL>(out, x, start, rows, columns)
-    } else {
-        by_blocks::<64>(out, x, start, rows, columns)
-    }
-}
-
-fn by_blocks<const SIDE: usize>(out: &mut [u64], x: &[u64], start: usize, rows: usize, columns: usize) {
-    dispatch!(for top in (0..rows.div_ceil(SIDE)).map(|block| block * SIDE) {
-        let height = (rows - top).min(SIDE);
-        for left in (0..columns.div_ceil(SIDE)).map(|block| block * SIDE) {
-            let mut block = [0; SIDE];
-            for (row, word) in block[..height].iter_mut().enumerate() {
-                *word = window(x, start + (top + row) * columns + left);
-                stay_scalar();
-            }
-            swap_corners::<SIDE, 32>(&mut block);
-            swap_corners::<SIDE, 16>(&mut block);
-            swap_corners::<SIDE, 8>(&mut block);
-            swap_corners::<SIDE, 4>(&mut block);
-            swap_corners::<SIDE, 2>(&mut block);
-            swap_corners::<SIDE, 1>(&mut block);
-            for (column, &word) in block.iter().enumerate().take(columns - left) {
-                write(out, start + (left + column) * rows + top, height, word);
-            }
-        }
-    })
-}
-
-/// In each square of side `2 × HALF` that the block holds, exchanges the two quarters that are off the diagonal.
-#[inline(always)]
-fn swap_corners<const SIDE: usize, const HALF: usize>(block: &mut [u64; SIDE]) {
-    let mask = u64::MAX / ((1 << HALF) + 1);
-    for square in 0..SIDE / (2 * HALF) {
-        for row in 2 * HALF * square..2 * HALF * square + HALF {
-            let difference = (block[row] >> HALF ^ block[row + HALF]) & mask;
-            block[row] ^= difference << HALF;
-            block[row + HALF] ^= difference;
-        }
-        // Vectors across squares would need gathers and scatters.
-        stay_scalar();
-    }
 }

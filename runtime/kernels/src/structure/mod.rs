@@ -34,6 +34,7 @@ macro_rules! with_ints {
 #[cfg(target_arch = "x86_64")]
 mod avx512;
 pub(crate) mod batch;
+pub mod bit_tables;
 pub mod bits;
 pub mod group;
 mod ints;

@@ -6,7 +6,7 @@ use super::shuffle::shuffle_rows;
 #[cfg(target_arch = "x86_64")]
 use super::x86::*;
 use super::{cells, cells_mut};
-use crate::{Simd, stay_scalar};
+use crate::{Simd, copy_bytes, stay_scalar};
 
 /// Where the first of several runs starts, and how far apart they are.
 #[derive(Clone, Copy, Debug)]
@@ -45,7 +45,7 @@ pub fn copy_front<'a>(out: &'a mut [u8], x: &[u8]) -> &'a mut [u8] {
     // SAFETY: both have the length that is copied.
     unsafe {
         match x.len() {
-            65.. => front.copy_from_slice(x),
+            65.. => copy_bytes(front, x),
             33.. => copy_short::<32>(pair, x.len()),
             16.. => copy_short::<16>(pair, x.len()),
             8.. => copy_short::<8>(pair, x.len()),
@@ -68,13 +68,14 @@ pub fn copy_rows(out: &mut [u8], to: Stride, x: &[u8], from: Stride, length: usi
     {
         return;
     }
+    if length >= 64 {
+        return (0..rows).for_each(|row| copy_bytes(&mut out[to.at(row)..][..length], &x[from.at(row)..][..length]));
+    }
     let (out, x) = (out.as_mut_ptr(), x.as_ptr());
     let pairs = (0..rows).map(|row| (out.wrapping_add(to.at(row)), x.wrapping_add(from.at(row))));
     // SAFETY: every run is within its slice.
     unsafe {
-        by_width!(1 << length.ilog2(), N in [1, 2, 4, 8, 16, 32] => copy_short::<N>(pairs, length), _ => {
-            pairs.for_each(|(out, x)| out.copy_from_nonoverlapping(x, length))
-        })
+        by_width!(1 << length.ilog2(), N in [1, 2, 4, 8, 16] => copy_short::<N>(pairs, length), _ => copy_short::<32>(pairs, length))
     }
 }
 
@@ -208,7 +209,8 @@ pub fn cycle(out: &mut [u8], period: usize) {
     let (mut source, mut done) = (period, period);
     while done < out.len() {
         let count = source.min(out.len() - done);
-        out.copy_within(..count, done);
+        let (written, rest) = out.split_at_mut(done);
+        copy_bytes(&mut rest[..count], &written[..count]);
         done += count;
         if source < MAX_SOURCE {
             source = done;

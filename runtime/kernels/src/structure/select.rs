@@ -76,7 +76,7 @@ fn gather_rows<I: Int>(out: &mut [u8], x: &[u8], width: usize, length: usize, in
         }
     }), _ => rows.for_each(|(out, x)| {
         for (out, index) in out.chunks_exact_mut(width).zip(indices) {
-            out.copy_from_slice(&x[index.position(length) * width..][..width]);
+            super::copy_front(out, &x[index.position(length) * width..][..width]);
         }
     }))
 }

@@ -194,7 +194,11 @@ fn tables() {
             let (x, packed) = (&x[..count * width], pack((0..count).map(bit)));
             let transposed = || (0..count).map(|at| at % rows * columns + at / rows);
             check(picked(x, width, transposed()), |out| transpose(out, x, width, rows, columns));
-            check_bits(transposed().map(bit), |out| bits::transpose(out, &packed, 0, rows, columns));
+            if rows > 0 {
+                check_bits(transposed().map(bit), |out| bit_tables::transpose(out, &packed, 1, rows, columns));
+                let upended = (0..count).map(|at| (rows - 1 - at / columns) * columns + at % columns);
+                check_bits(upended.map(bit), |out| bit_tables::gather_rows(out, &packed, columns, (0..rows).rev()));
+            }
             let mirrored = (0..count).map(|at| at / columns * columns + columns - 1 - at % columns);
             check(picked(x, width, mirrored), |out| reverse(out, x, width, columns));
             check_bits((0..count).rev().map(bit), |out| bits::reverse(out, &packed, count));

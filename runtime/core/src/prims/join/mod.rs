@@ -13,7 +13,7 @@ use super::cells::{Shape, copy_rows, exact_bytes, joined, like, product, same_sh
 use super::fill::{alike, fill_element, fill_source, shared_fill};
 use crate::error::{Result, bail};
 use crate::format::{self, describe};
-use crate::value::{Array, Elem, Fill, Value};
+use crate::value::{Array, Elem, Element, Fill, MIN_NARROWED, Value, wrapped};
 
 /// The storage types of some pieces: a bit for each that holds elements, and `ATOMS` if there are any.
 #[derive(Clone, Copy, Default)]
@@ -101,7 +101,7 @@ fn put(out: &mut Array, at: usize, piece: &Value) -> usize {
 }
 
 #[inline]
-fn concatenate(pieces: &[Value], shape: &[usize]) -> Result<Array> {
+pub fn concatenate(pieces: &[Value], shape: &[usize]) -> Result<Array> {
     Types::of(pieces).concatenate(pieces, shape)
 }
 
@@ -136,8 +136,27 @@ pub fn join_to(mut w: Value, x: Value) -> Result<Value> {
             return Ok(list.with_fill(shared_fill(&w, std::slice::from_ref(&x))).into());
         }
     }
+    if let Some(list) = short_integers(&w, &x) {
+        return Ok(list.into());
+    }
     append(&mut w, x)?;
     Ok(w)
+}
+
+/// `w∾x` for a few integers, such as the coordinates of a point, whatever types they come in.
+#[inline(always)]
+fn short_integers(w: &Value, x: &Value) -> Option<Array> {
+    let fits = |piece: &Value| match piece.as_array() {
+        Some(array) => array.rank() <= 1 && array.elem().is_integer(),
+        None => i32::from_value(piece).is_some_and(|integer| Value::from(integer).bits() == piece.bits()),
+    };
+    let is_bits = |piece: &Value| piece.as_array().is_some_and(|array| array.elem() == Elem::Bit);
+    let (split, count) = (w.count(), w.count() + x.count());
+    (count < MIN_NARROWED && fits(w) && fits(x) && !is_bits(w) && !is_bits(x)).then(|| {
+        let integer =
+            |piece: &Value, at| piece.as_array().map_or(f64::from_bits(piece.bits()), |array| array.number(at));
+        Array::small_list(count, |at| wrapped(if at < split { integer(w, at) } else { integer(x, at - split) }))
+    })
 }
 
 /// The number of major cells that `x` adds to `w`, if that is best done in place.

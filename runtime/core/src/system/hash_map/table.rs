@@ -10,8 +10,8 @@ use std::hash::BuildHasher;
 use foldhash::quality::RandomState;
 
 use crate::error::{Result, bail};
-use crate::prims;
-use crate::value::{Array, Collector, Elem, Value, heap, layout};
+use crate::prims::{self, Digest};
+use crate::value::{Array, Collector, Elem, Value, heap};
 
 /// A map with fewer gaps than this keeps them, so that a small map is not rebuilt at every other deletion.
 const MIN_GAPS: usize = 16;
@@ -19,63 +19,6 @@ const MIN_GAPS: usize = 16;
 /// The table is at most two thirds full, which keeps runs of full slots short.
 fn slots_for(keys: usize) -> usize {
     keys + keys / 2 + 1
-}
-
-/// Keys that match have equal digests. An atom that is not an object is its own digest, and the other digests use
-/// tags that no such atom has.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-struct Digest(u64);
-
-impl Digest {
-    const FREE: Digest = Digest(layout::NOTHING);
-    /// Above a hash, for a key that must be compared.
-    const HASHED: u64 = 0xFFFC << layout::TAG_SHIFT;
-    /// Above two integers of 24 bits.
-    const PAIR: u64 = 0xFFFD << layout::TAG_SHIFT;
-    /// Above up to seven ASCII characters of seven bits each, none of them null.
-    const TEXT: u64 = 0xFFFE << layout::TAG_SHIFT;
-
-    #[inline(always)]
-    fn of(key: &Value) -> Digest {
-        let exact = match (key.as_number(), key.as_array()) {
-            (Some(number), _) => (!number.is_nan()).then(|| (number + 0.0).to_bits()),
-            (_, Some(list)) if list.rank() == 1 && list.count() <= 7 => Digest::of_short_list(list),
-            _ => (!key.is_heap()).then(|| key.bits()),
-        };
-        Digest(exact.unwrap_or_else(|| Digest::HASHED | prims::hash(key) & layout::PAYLOAD))
-    }
-
-    #[inline(always)]
-    fn of_short_list(list: &Array) -> Option<u64> {
-        match list.try_slice::<u8>() {
-            Some(text) => Digest::of_text(prims::short_word(text), text.len()),
-            None => Digest::of_other_list(list),
-        }
-    }
-
-    fn of_other_list(list: &Array) -> Option<u64> {
-        let half = |index| Some(list.get(index).as_integer()?.wrapping_add(1 << 23)).filter(|half| half >> 24 == 0);
-        if list.count() == 2 && list.get(0).is_number() {
-            return Some(Digest::PAIR | (half(0)? << 24 | half(1)?) as u64);
-        }
-        let add = |word: u64, element: Value| Some(word << 8 | u64::from(u8::try_from(element.as_char()?).ok()?));
-        Digest::of_text(list.iter().try_rfold(0, add)?, list.count())
-    }
-
-    /// `word` has a byte for each character.
-    #[inline(always)]
-    fn of_text(word: u64, length: usize) -> Option<u64> {
-        const ONES: u64 = u64::MAX / 0xFF;
-        // Taking one from a null sets its top bit.
-        let is_plain = (word | word.wrapping_sub(ONES & ((1 << (8 * length)) - 1))) & (0x80 * ONES) == 0;
-        let pairs = word & 0x007F_007F_007F_007F | (word & 0x7F00_7F00_7F00_7F00) >> 1;
-        let quads = pairs & 0x0000_3FFF_0000_3FFF | (pairs & 0x3FFF_0000_3FFF_0000) >> 2;
-        is_plain.then_some(Digest::TEXT | quads & 0x0FFF_FFFF | quads >> 32 << 28)
-    }
-
-    fn is_exact(self) -> bool {
-        self.0 & !layout::PAYLOAD != Digest::HASHED
-    }
 }
 
 #[derive(Clone)]

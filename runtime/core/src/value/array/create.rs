@@ -182,6 +182,27 @@ impl Array {
         }
     }
 
+    /// As `small_list`, for a list that is not boxed and is to be written.
+    #[inline(always)]
+    pub fn small_blank(elem: Elem, count: usize) -> Array {
+        assert!(elem != Elem::Boxed);
+        let size = small_size(elem, 1, count).expect("the list is small");
+        // SAFETY: that is the size, and the elements are not values.
+        unsafe { Array::allocate_small(elem, 1, count, size) }
+    }
+
+    /// A list of the low `count` bits of a word, which are from 1 to 64.
+    #[inline(always)]
+    pub fn small_bits(count: usize, word: u64) -> Array {
+        assert!((1..=64).contains(&count));
+        // SAFETY: there is a granule for the word.
+        unsafe {
+            let list = Array::allocate_small(Elem::Bit, 1, count, head_size(1) + size_of::<Granule>());
+            list.start().cast::<u64>().write(word & u64::MAX >> (64 - count));
+            list
+        }
+    }
+
     /// An empty list that can grow to `capacity` elements in place.
     #[inline(always)]
     pub fn with_capacity(elem: Elem, capacity: usize) -> Result<Array> {

@@ -13,6 +13,8 @@ mod resize;
 
 use std::slice;
 
+use bytemuck::Pod;
+
 pub use self::create::element_count;
 pub use self::fill::Fill;
 use super::heap::{self, Dead, Header};
@@ -159,6 +161,32 @@ impl Array {
         Bits { words: unsafe { self.units(self.word_count()) }, len: self.count() }
     }
 
+    /// The bits of a bit array that has from 1 to 64.
+    #[inline(always)]
+    pub fn only_word(&self) -> Option<u64> {
+        // SAFETY: bits are stored in whole aligned words.
+        (self.elem() == Elem::Bit && (1..=64).contains(&self.count())).then(|| unsafe { self.units(1)[0] })
+    }
+
+    /// The elements in chunks, if they are stored as `T` and there is room for all of the last chunk. Anything may
+    /// follow the last element.
+    #[inline(always)]
+    pub fn padded_chunks<T: Element + Pod, const N: usize>(&self) -> Option<&[[T; N]]> {
+        let (object, chunks) = (self.object(), self.count().div_ceil(N));
+        let end = self.start().addr() + chunks * size_of::<[T; N]>();
+        let fits = !object.header.is_view && end <= self.0.address() + object.extent as usize;
+        // SAFETY: the chunks are within the allocation, whose bytes are arbitrary but not undefined.
+        (self.elem() == T::ELEM && fits).then(|| unsafe { self.units(chunks) })
+    }
+
+    /// As `padded_chunks`, for a unique array that has them.
+    #[inline(always)]
+    pub fn padded_chunks_mut<T: Element + Pod, const N: usize>(&mut self) -> &mut [[T; N]] {
+        let chunks = self.padded_chunks::<T, N>().expect("the array has room").len();
+        // SAFETY: as there.
+        unsafe { self.units_mut(chunks) }
+    }
+
     /// The words of a unique bit array. Call `clear_tail` after writing past the last bit.
     #[inline(always)]
     pub fn words_mut(&mut self) -> &mut [u64] {
@@ -250,6 +278,8 @@ impl Array {
             floats[index].into()
         } else if let Some(text) = self.try_slice::<u8>() {
             text[index].to_value()
+        } else if let Some(bytes) = self.try_slice::<i8>() {
+            bytes[index].to_value()
         } else {
             self.get_unusual(index)
         }
@@ -257,6 +287,18 @@ impl Array {
 
     fn get_unusual(&self, index: usize) -> Value {
         with_element!(self.elem(), T => self.slice::<T>()[index].to_value(), Bit => self.bits().get(index).into())
+    }
+
+    /// As `get`, for an array whose type is one of numbers. A NaN keeps its payload.
+    #[inline(always)]
+    pub fn number(&self, index: usize) -> f64 {
+        match self.elem() {
+            Elem::I32 => self.slice::<i32>()[index].into(),
+            Elem::I8 => self.slice::<i8>()[index].into(),
+            Elem::I16 => self.slice::<i16>()[index].into(),
+            Elem::Bit => u8::from(self.bits().get(index)).into(),
+            _ => self.slice::<f64>()[index],
+        }
     }
 
     /// `index⊑self`, if this is a list and the index is a natural number in range.

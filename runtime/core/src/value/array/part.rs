@@ -1,6 +1,5 @@
 //! Arrays made from a run of another's elements: copies if they are short, and otherwise views.
 
-use std::mem::ManuallyDrop;
 use std::slice;
 
 use rasher_kernels::structure::copy_front;
@@ -16,6 +15,10 @@ use crate::value::{Elem, Value, layout};
 const MIN_VIEW_BYTES: usize = 256;
 /// Boxed elements are counted as they are copied, so this many are worth a view, if they are most of their source.
 const MIN_VIEW_VALUES: usize = 6;
+/// A view of less than one part in this many would waste memory if it outlived the array that it is from.
+const MAX_PINNED: usize = 16;
+/// Up to this many bytes, such a part is copied in case it does. Copying larger ones would make Suffixes quadratic.
+const MAX_EAGER_COPY: usize = 4096;
 
 /// An array, with what copying short lists from it needs to know.
 #[derive(Clone, Copy)]
@@ -107,21 +110,42 @@ impl Array {
         }
     }
 
+    /// What owns the data of a view.
+    #[inline(always)]
+    fn owner(&self) -> Option<&Value> {
+        let object = self.object();
+        // SAFETY: a view's extent is the bits of its owner, to which it holds a reference.
+        object.header.is_view.then(|| unsafe { &*(&raw const object.extent).cast() })
+    }
+
+    /// Whether a view of this many elements would keep far more memory alive than it uses.
+    #[inline(always)]
+    fn would_pin(&self, count: usize) -> bool {
+        let whole = self.owner().map_or(Some(self), Value::as_array);
+        whole.is_some_and(|whole| whole.elem().bytes(whole.count()) / MAX_PINNED > self.elem().bytes(count))
+    }
+
+    /// Copies a small view that is all that keeps a large array alive. A part that keeps shrinking is copied each time
+    /// that it has lost most of its size, which takes linear time in all.
+    #[inline(always)]
+    pub fn unpin(&mut self) {
+        if self.owner().and_then(Value::as_array).is_some_and(Array::is_unique)
+            && self.would_pin(self.count())
+            && let Ok(copy) = self.copied(self.elem())
+        {
+            *self = copy;
+        }
+    }
+
     #[inline(always)]
     fn counted_part(&self, start: usize, shape: &[usize], count: usize) -> Result<Array> {
         assert!(start <= self.count() && count <= self.count() - start);
-        if !self.is_worth_view(start, count) {
+        if !self.is_worth_view(start, count) || self.elem().bytes(count) <= MAX_EAGER_COPY && self.would_pin(count) {
             let mut copy = Array::new(self.elem(), shape)?;
             copy.copy_from(0, self, start, count);
             return Ok(copy.with_fill_of(self));
         }
-        let owner = match self.object() {
-            object if object.header.is_view => {
-                // SAFETY: a view owns a reference to its owner, and it is only cloned.
-                Value::clone(&ManuallyDrop::new(unsafe { Value::from_bits(object.extent) }))
-            }
-            _ => self.0.clone(),
-        };
+        let owner = self.owner().unwrap_or(&self.0).clone();
         let data = self.start().wrapping_add(self.elem().bytes(start));
         // SAFETY: the range is within this array's data, which the owner keeps, and cannot change while shared.
         Ok(unsafe { Array::counted_view(owner, self.elem(), data, shape, count) }.with_fill_of(self))

@@ -68,12 +68,15 @@ impl Array {
         }
     }
 
-    /// Adds an element to a unique boxed list that has room for it.
+    /// Adds an element to a list that has room for it.
+    ///
+    /// # Safety
+    /// The list must be unique and boxed.
     #[inline(always)]
-    pub(in crate::value) fn push_boxed(&mut self, value: Value) {
+    pub(in crate::value) unsafe fn push_boxed(&mut self, value: Value) {
         let count = self.count();
-        assert!(self.elem() == Elem::Boxed && self.rank() == 1 && count < self.capacity());
-        // SAFETY: just checked.
+        assert!(self.start().addr() + count * size_of::<Value>() < self.0.address() + self.object().extent as usize);
+        // SAFETY: the caller's promise, and there is room.
         unsafe {
             self.start().cast::<Value>().add(count).write(value);
             (*self.raw()).count = count + 1;

@@ -20,9 +20,11 @@ const MAX_OVERDRAFT: usize = 4 << 20;
 /// A heap that has been this large has enough to give back when it shrinks.
 const LARGE_HEAP: usize = 64 << 20;
 
-/// Ways to have the allocator give the memory that it keeps for reuse back to the system.
+/// What the heap can ask of the global allocator, beyond allocating.
 pub struct Allocator {
-    /// Called whenever a large heap grows.
+    /// Called with the address of a new object, when the heap is large enough to repay huge pages.
+    pub expect_growth: fn(usize),
+    /// Called whenever a large heap grows, to have the memory that is kept for reuse go back to the system in time.
     pub sweep_later: fn(),
     pub sweep_now: fn(),
 }
@@ -32,6 +34,10 @@ static ALLOCATOR: OnceLock<Allocator> = OnceLock::new();
 /// Only the first that is given is kept.
 pub fn set_allocator(allocator: Allocator) {
     ALLOCATOR.get_or_init(|| allocator);
+}
+
+pub(super) fn allocator() -> Option<&'static Allocator> {
+    ALLOCATOR.get()
 }
 
 thread_local! {
@@ -138,7 +144,7 @@ impl Drop for Charge {
 fn exceeds_limit(bytes: usize) -> bool {
     let is_over = || held_bytes().saturating_add(bytes) > limit();
     is_over() && {
-        crate::prims::forget_sorted();
+        crate::prims::forget_facts();
         trim();
         is_over()
     }

@@ -1,0 +1,223 @@
+//! Tables of packed booleans, whose rows may start anywhere in a word.
+//!
+//! A table with a few columns or rows is transposed by extracting or depositing every so many bits. Any other goes by
+//! square blocks of words, each transposed by exchanging its corners, then the corners of its quarters, and so on.
+
+use super::bits::{deposit, extract};
+use crate::bits::{low_mask, window};
+use crate::{Simd, dispatch, stay_scalar};
+
+/// With more rows and more columns than this, blocks are faster.
+pub const MAX_NARROW: usize = 10;
+
+/// Writes runs of bits one after another, without reading back what it has stored.
+struct Writer<'a> {
+    out: &'a mut [u64],
+    /// The word that is being filled, and how many bits it has.
+    index: usize,
+    pending: u64,
+    filled: usize,
+}
+
+impl Writer<'_> {
+    /// The bits before `start` stay as they are.
+    #[inline(always)]
+    fn new(out: &mut [u64], start: usize) -> Writer<'_> {
+        let pending = out[start / 64] & !(u64::MAX << (start % 64));
+        Writer { out, index: start / 64, pending, filled: start % 64 }
+    }
+
+    /// Adds the low `count` bits of a word, which are from 1 to 64.
+    #[inline(always)]
+    fn push(&mut self, bits: u64, count: usize) {
+        let bits = bits & low_mask(count);
+        let word = self.pending | bits << self.filled;
+        self.out[self.index] = word;
+        let is_full = self.filled + count >= 64;
+        self.pending = std::hint::select_unpredictable(is_full, bits >> 1 >> (63 - self.filled), word);
+        self.index += usize::from(is_full);
+        self.filled = (self.filled + count) % 64;
+    }
+
+    #[inline(always)]
+    fn finish(self) {
+        if self.filled > 0 {
+            self.out[self.index] = self.pending;
+        }
+    }
+}
+
+/// Fills `out` with the rows of `width` bits that are at these positions in `x`.
+#[inline]
+pub fn gather_rows(out: &mut [u64], x: &[u64], width: usize, positions: impl Iterator<Item = usize>) {
+    let mut writer = Writer::new(out, 0);
+    for position in positions {
+        let (mut at, mut left) = (position * width, width);
+        while left > 64 {
+            writer.push(window(x, at), 64);
+            (at, left) = (at + 64, left - 64);
+        }
+        writer.push(window(x, at), left);
+    }
+    writer.finish();
+}
+
+/// Writes each row of `width` bits, from 1 to 64, as an integer.
+pub fn rows_as_words<T>(out: &mut [T], x: &[u64], width: usize, narrow: impl Fn(u64) -> T) {
+    out.iter_mut().enumerate().for_each(|(row, out)| *out = narrow(window(x, row * width) & low_mask(width)));
+}
+
+/// A word with a one at every `step` bits, for as many whole steps as fit.
+#[inline(always)]
+fn every(step: usize) -> u64 {
+    (0..64 / step).fold(0, |mask, index| mask | 1 << (index * step))
+}
+
+/// Writes, from `to` on, the first bit of each of `rows` runs of `x`, then the second of each, and so on for `length`.
+/// The runs start at `from`, `step` bits apart. There are at most `MAX_NARROW`.
+pub fn interleave(out: &mut [u64], to: usize, x: &[u64], from: usize, step: usize, rows: usize, length: usize) {
+    let (mask, chunk) = (every(rows), 64 / rows);
+    dispatch!(|simd| {
+        let mut writer = Writer::new(out, to);
+        for at in (0..length).step_by(chunk) {
+            let mut word = 0;
+            for row in 0..rows {
+                word |= deposit(simd, window(x, from + row * step + at), mask << row);
+                stay_scalar();
+            }
+            writer.push(word, chunk.min(length - at) * rows);
+        }
+        writer.finish();
+    })
+}
+
+/// Transposes a table of at most `MAX_NARROW` columns.
+fn separate(out: &mut [u64], x: &[u64], start: usize, rows: usize, columns: usize) {
+    let (mask, chunk) = (every(columns), 64 / columns);
+    dispatch!(|simd| {
+        let mut writer = Writer::new(out, start);
+        for column in 0..columns {
+            for row in (0..rows).step_by(chunk) {
+                writer.push(extract(simd, window(x, start + row * columns), mask << column), chunk.min(rows - row));
+            }
+        }
+        writer.finish();
+    })
+}
+
+/// Transposes each of `count` tables, none of them empty.
+pub fn transpose(out: &mut [u64], x: &[u64], count: usize, rows: usize, columns: usize) {
+    /// A table within this side has a block of its own size, which is a sixth of the work.
+    const SMALL: usize = 16;
+    if rows.min(columns) > MAX_NARROW {
+        out.fill(0);
+    }
+    for start in (0..count).map(|table| table * rows * columns) {
+        if columns <= MAX_NARROW.min(rows) {
+            separate(out, x, start, rows, columns)
+        } else if rows <= MAX_NARROW {
+            interleave(out, start, x, start, columns, rows, columns)
+        } else if rows.max(columns) <= SMALL {
+            by_blocks::<SMALL>(out, x, start, rows, columns)
+        } else {
+            by_blocks::<64>(out, x, start, rows, columns)
+        }
+    }
+}
+
+/// `out` must be zero where the table goes.
+fn by_blocks<const SIDE: usize>(out: &mut [u64], x: &[u64], start: usize, rows: usize, columns: usize) {
+    /// A block with no more ones than this is done a one at a time. Those at the edges of a table often are.
+    const MAX_SPARSE: u32 = 24;
+    dispatch!(|simd| for top in (0..rows.div_ceil(SIDE)).map(|block| block * SIDE) {
+        let height = (rows - top).min(SIDE);
+        for left in (0..columns.div_ceil(SIDE)).map(|block| block * SIDE) {
+            let (width, mut block, mut ones) = ((columns - left).min(SIDE), [0; SIDE], 0);
+            for (row, word) in block[..height].iter_mut().enumerate() {
+                *word = window(x, start + (top + row) * columns + left) & low_mask(width);
+                ones += word.count_ones();
+                stay_scalar();
+            }
+            let corner = start + left * rows + top;
+            if ones <= MAX_SPARSE {
+                for (row, word) in block[..height].iter().enumerate() {
+                    super::bits::each_one(std::slice::from_ref(word), |column| {
+                        let at = corner + column * rows + row;
+                        out[at / 64] |= 1 << (at % 64);
+                    });
+                }
+                continue;
+            }
+            swap_corners::<SIDE, 32>(simd, &mut block);
+            swap_corners::<SIDE, 16>(simd, &mut block);
+            swap_corners::<SIDE, 8>(simd, &mut block);
+            swap_corners::<SIDE, 4>(simd, &mut block);
+            swap_corners::<SIDE, 2>(simd, &mut block);
+            swap_corners::<SIDE, 1>(simd, &mut block);
+            for (column, &word) in block[..width].iter().enumerate() {
+                let at = corner + column * rows;
+                out[at / 64] |= word << (at % 64);
+                out[(at + height - 1) / 64] |= word >> 1 >> (63 - at % 64);
+                stay_scalar();
+            }
+        }
+    })
+}
+
+/// In each square of side `2 × HALF` that the block holds, exchanges the two quarters that are off the diagonal.
+#[inline(always)]
+fn swap_corners<const SIDE: usize, const HALF: usize>(simd: Simd, block: &mut [u64; SIDE]) {
+    let mask = u64::MAX / ((1 << HALF) + 1);
+    #[cfg(target_arch = "x86_64")]
+    if HALF <= 2 && simd >= Simd::Avx2 {
+        use std::arch::x86_64::*;
+        // Both rows of each pair are in one vector.
+        for rows in block.as_chunks_mut::<4>().0 {
+            // SAFETY: the CPU has AVX2.
+            *rows = bytemuck::cast(unsafe {
+                let own: __m256i = bytemuck::cast(*rows);
+                let other =
+                    if HALF == 1 { _mm256_shuffle_epi32::<0x4E>(own) } else { _mm256_permute4x64_epi64::<0x4E>(own) };
+                let shift = _mm_cvtsi32_si128(HALF as i32);
+                let (up, down) = (_mm256_sll_epi64(other, shift), _mm256_srl_epi64(other, shift));
+                let moved =
+                    if HALF == 1 { _mm256_blend_epi32::<0xCC>(up, down) } else { _mm256_blend_epi32::<0xF0>(up, down) };
+                let kept =
+                    bytemuck::cast(if HALF == 1 { [mask, !mask, mask, !mask] } else { [mask, mask, !mask, !mask] });
+                _mm256_or_si256(_mm256_and_si256(kept, own), _mm256_andnot_si256(kept, moved))
+            });
+        }
+        return;
+    }
+    for square in 0..SIDE / (2 * HALF) {
+        for row in 2 * HALF * square..2 * HALF * square + HALF {
+            let difference = (block[row] >> HALF ^ block[row + HALF]) & mask;
+            block[row] ^= difference << HALF;
+            block[row + HALF] ^= difference;
+        }
+        // Vectors across squares would need gathers and scatters.
+        stay_scalar();
+    }
+}
+
+/// For each row of `inner` bits in `w`, the Or of the rows of `x` where it has ones. Those rows are `columns` long, and
+/// each starts at a word.
+pub fn product(out: &mut [u64], w: &[u64], x: &[u64], rows: usize, inner: usize, columns: usize) {
+    let mut sum = vec![0; columns.div_ceil(64)];
+    dispatch!({
+        let mut writer = Writer::new(out, 0);
+        for row in 0..rows {
+            sum.fill(0);
+            for at in (0..inner).step_by(64) {
+                let mut ones = window(w, row * inner + at) & low_mask((inner - at).min(64));
+                while ones != 0 {
+                    let other = &x[(at + ones.trailing_zeros() as usize) * sum.len()..];
+                    sum.iter_mut().zip(other).for_each(|(sum, other)| *sum |= other);
+                    ones &= ones - 1;
+                }
+            }
+            sum.iter().zip((0..columns).step_by(64)).for_each(|(&word, at)| writer.push(word, (columns - at).min(64)));
+        }
+        writer.finish();
+    })
+}
