@@ -15,6 +15,17 @@ pub fn constant(f: &Value) -> Option<&Value> {
     }
 }
 
+/// As `constant`, except for a namespace, which is rare and takes longer to tell.
+#[inline(always)]
+pub fn evident_constant(f: &Value) -> Option<&Value> {
+    if f.is_constant() {
+        return Some(f);
+    }
+    let derived = f.as_derived().filter(|derived| derived.form() == Form::Modifier1)?;
+    let [operand, modifier, _] = derived.parts();
+    (modifier.as_prim() == Some(Prim::Constant)).then_some(operand)
+}
+
 /// `F` and `G`, in `F∘G` or the train `F G`.
 #[inline]
 pub fn atop(f: &Value) -> Option<(&Value, &Value)> {

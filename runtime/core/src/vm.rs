@@ -12,9 +12,10 @@ use crate::fusion::Fusion;
 use crate::interpreter::Models;
 use crate::lift::{Lifting, Policy};
 use crate::modifiers::combinators;
+use crate::prims::not_callable;
 use crate::sampler::Sampler;
 use crate::value::{Derived, Form, Type, Value, layout};
-use crate::{Prim, Role, format, modifiers, prims, stack};
+use crate::{Prim, Role, modifiers, prims, stack};
 
 #[derive(Default)]
 pub struct Vm {
@@ -101,6 +102,8 @@ impl Vm {
 
     /// Runs `body` on the program stack. Code from outside must call functions within this.
     pub fn enter<T>(&mut self, body: impl FnOnce(&mut Vm) -> T) -> T {
+        // Leaves are not used until this is known.
+        rasher_kernels::Simd::current();
         stack::enter(|| {
             self.reset_limit();
             let signal = self.signal.clone();
@@ -207,7 +210,7 @@ impl Vm {
             return self.call_object(f, w, x);
         }
         match f.as_prim() {
-            Some(prim) => call_any_primitive(prim, w, x),
+            Some(prim) => prims::leaves::call_apart(prim, w, x),
             None => Ok(f.clone()),
         }
     }
@@ -217,11 +220,17 @@ impl Vm {
     fn call_object(&mut self, f: &Value, w: Value, x: Value) -> Result<Value> {
         // SAFETY: `apply` has tested the tag.
         unsafe { std::hint::assert_unchecked(f.is_heap()) };
-        if let Some(closure) = f.as_closure().filter(|closure| closure.is_function()) {
-            return self.call_closure(closure, w, x);
+        if let Some(derived) = f.as_derived() {
+            let parts @ [f, middle, g] = derived.parts();
+            return match derived.form() {
+                Form::Fork => combinators::fork(self, parts, w, x),
+                Form::Atop => combinators::atop(self, middle, g, w, x),
+                _ if let Some(prim) = middle.as_prim() => modifiers::call(self, prim, f, g, w, x),
+                _ => self.call_defined(derived, w, x),
+            };
         }
-        match f.as_derived() {
-            Some(derived) => self.call_derived(derived, w, x),
+        match f.as_closure().filter(|closure| closure.is_function()) {
+            Some(closure) => self.call_closure(closure, w, x),
             None => self.call_other(f, w, x),
         }
     }
@@ -236,33 +245,10 @@ impl Vm {
         }
     }
 
-    /// Calls a train or a derived function. The last call that a combinator makes is another turn of the loop.
-    #[inline(never)]
-    fn call_derived(&mut self, mut derived: &Derived, mut w: Value, mut x: Value) -> Result<Value> {
-        self.poll()?;
-        loop {
-            let [f, middle, g] = derived.parts();
-            let last;
-            (last, w, x) = match (derived.form(), middle.as_prim()) {
-                (Form::Fork, _) => combinators::fork(self, [f, middle, g], w, x)?,
-                (Form::Atop, _) => combinators::atop(self, middle, g, w, x)?,
-                (_, Some(Prim::Before)) => combinators::before(self, f, g, w, x)?,
-                (_, Some(Prim::Atop)) => combinators::atop(self, f, g, w, x)?,
-                (_, Some(Prim::After)) => combinators::after(self, f, g, w, x)?,
-                (_, Some(Prim::Swap)) => combinators::swap(f, w, x),
-                (_, Some(prim)) => return modifiers::call(self, prim, f, g, w, x),
-                (_, None) => return self.call_defined(derived, w, x),
-            };
-            match last.as_derived() {
-                Some(next) => derived = next,
-                None => return self.apply(last, w, x),
-            }
-        }
-    }
-
     /// Calls a function that is derived from a block or a native modifier.
     #[inline(never)]
     fn call_defined(&mut self, derived: &Derived, w: Value, x: Value) -> Result<Value> {
+        self.poll()?;
         let [f, modifier, g] = derived.parts();
         match modifier.as_native() {
             Some(native) => native.call(self, &[f, g][..if g.is_nothing() { 1 } else { 2 }], w.present(), x),
@@ -297,26 +283,8 @@ pub fn call_primitive(prim: Prim, w: Value, x: Value) -> Result<Value> {
     prims::leaves::call(prim, w, x)
 }
 
-#[inline(never)]
-fn call_any_primitive(prim: Prim, w: Value, x: Value) -> Result<Value> {
-    if prim.role() == Role::Function { call_primitive(prim, w, x) } else { call_modifier(prim, w, x) }
-}
-
-/// It takes the arguments so that its caller has nothing to drop, and needs no frame.
-#[cold]
-#[inline(never)]
-fn call_modifier(prim: Prim, w: Value, x: Value) -> Result<Value> {
-    drop((w, x));
-    Err(not_callable(&prim.into()))
-}
-
 #[cold]
 fn not_a_modifier(value: &Value, form: Form) -> Error {
     let needed = if form == Form::Modifier1 { Type::Modifier1 } else { Type::Modifier2 };
     Error::new(format_args!("Cannot use {} as {}", value.type_of().noun(), needed.noun()))
-}
-
-#[cold]
-fn not_callable(modifier: &Value) -> Error {
-    Error::new(format_args!("Cannot call {} as a function: it is a modifier", format::describe(modifier)))
 }

@@ -72,6 +72,61 @@ pub fn for_each_level(mut test: impl FnMut(Simd)) {
     set_limit(before);
 }
 
+/// Whether functions that are compiled by `for_vectors!` may run. That is false until the instruction set is known.
+#[inline(always)]
+pub fn has_vectors() -> bool {
+    cfg!(not(target_arch = "x86_64")) || LEVEL.load(Relaxed).cast_signed() > 0
+}
+
+/// Compiles an unsafe function once, for the least instruction set that has a full range of vector operations. It may
+/// be called only if `has_vectors`.
+#[macro_export]
+macro_rules! for_vectors {
+    ($function:item) => {
+        #[cfg_attr(target_arch = "x86_64", target_feature(enable = "avx2,fma,bmi1,bmi2,lzcnt,popcnt"))]
+        $function
+    };
+}
+
+/// A bit for the sign of each lane, in one vector of 128 bits.
+#[inline(always)]
+pub fn signs<T: bytemuck::Pod, const N: usize>(lanes: [T; N]) -> u64 {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: SSE2 is part of x86-64.
+    unsafe {
+        use std::arch::x86_64::*;
+        let vector: __m128i = bytemuck::cast(lanes);
+        (match size_of::<T>() {
+            1 => _mm_movemask_epi8(vector),
+            2 => _mm_movemask_epi8(_mm_packs_epi16(vector, _mm_setzero_si128())),
+            4 => _mm_movemask_ps(_mm_castsi128_ps(vector)),
+            _ => _mm_movemask_pd(_mm_castsi128_pd(vector)),
+        }) as u32 as u64
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    (0..N).fold(0, |bits, lane| bits | u64::from(bytemuck::bytes_of(&lanes[lane])[size_of::<T>() - 1] >> 7) << lane)
+}
+
+/// One vector of 128 bits with its lanes of 1, 2, 4 or 8 bytes in reverse order.
+#[inline(always)]
+pub fn reverse_lanes(bytes: [u8; 16], width: usize) -> [u8; 16] {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: SSE2 is part of x86-64. Where there is a shuffle of bytes, the compiler makes these into one.
+    unsafe {
+        use std::arch::x86_64::*;
+        let mut vector: __m128i = bytemuck::cast(bytes);
+        if width == 1 {
+            vector = _mm_or_si128(_mm_slli_epi16::<8>(vector), _mm_srli_epi16::<8>(vector));
+        }
+        if width <= 2 {
+            vector = _mm_shufflehi_epi16::<0xB1>(_mm_shufflelo_epi16::<0xB1>(vector));
+        }
+        bytemuck::cast(if width <= 4 { _mm_shuffle_epi32::<0x1B>(vector) } else { _mm_shuffle_epi32::<0x4E>(vector) })
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    std::array::from_fn(|byte| bytes[byte ^ (16 - width)])
+}
+
 /// Evaluates an expression that is compiled once for each instruction set: `dispatch!(expression)`.
 ///
 /// In `dispatch!(|simd| expression)`, `simd` is a constant in each copy, and the CPU has that instruction set. So

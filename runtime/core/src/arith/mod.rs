@@ -19,11 +19,16 @@ use self::numeric::Monadic;
 use self::pairing::Pairing;
 use self::run::{Atom, Plan, run};
 use crate::error::Result;
+use crate::prims::leaves::{Repetition, spread, widened_for};
 use crate::value::{Array, Elem, Value, heap};
 use crate::{Prim, prims};
 
 /// A table of booleans with this many rows is made sooner by selecting from the only two that there can be.
 const MIN_SELECTED_ROWS: usize = 64;
+/// Up to this many results, both arguments of a table are written out in full if they fit small arrays.
+const MAX_SPREAD: usize = 512;
+/// Rows of up to this many bits are made several to a word, by repeating the elements of both arguments.
+pub const MAX_REPEATED_BITS: usize = 21;
 
 /// For `prim.is_monadic_arithmetic()`.
 #[inline(always)]
@@ -43,13 +48,13 @@ pub fn monadic(prim: Prim, x: Value) -> Result<Value> {
 
 #[inline(never)]
 fn pervade(prim: Prim, x: Array) -> Result<Value> {
-    nested::monadic(x, &|x| monadic(prim, x))
+    nested::monadic(x, &|x| prims::leaves::call(prim, Value::NOTHING, x))
 }
 
 /// For `prim.is_dyadic_arithmetic()`.
-#[inline(never)]
+#[inline(always)]
 pub fn dyadic(prim: Prim, w: Value, x: Value) -> Result<Value> {
-    prims::leaves::call(prim, w, x)
+    prims::leaves::call_apart(prim, w, x)
 }
 
 /// As `dyadic`, without the leaves.
@@ -71,12 +76,18 @@ fn array_with_array(prim: Prim, w: Array, x: Array) -> Result<Value> {
         Some(kernel) if pairing::same_shape(&w, &x) => {
             run(Plan::new(prim, flat::first_kernel(prim, kernel, x.count())), w, x)
         }
+        None if w.elem().max(x.elem()) == Elem::Boxed && pairing::same_shape(&w, &x) => {
+            pervade_pair(prim, w.into(), x.into())
+        }
         _ => any_layout(prim, w.into(), x.into()),
     }
 }
 
 #[inline(never)]
 fn array_with_atom(prim: Prim, w: Array, x: Value) -> Result<Value> {
+    if w.elem() == Elem::Boxed {
+        return pervade_pair(prim, w.into(), x);
+    }
     match choice::kernel_for(prim, w.elem(), atom_type(prim, &x, w.elem())) {
         Some(kernel) if !flat::is_scaling(prim, w.as_value(), &x) => run(Plan::new(prim, kernel), w, Atom(x)),
         _ => any_layout(prim, w.into(), x),
@@ -85,6 +96,9 @@ fn array_with_atom(prim: Prim, w: Array, x: Value) -> Result<Value> {
 
 #[inline(never)]
 fn atom_with_array(prim: Prim, w: Value, x: Array) -> Result<Value> {
+    if x.elem() == Elem::Boxed {
+        return pervade_pair(prim, w, x.into());
+    }
     let is_not = prim == Prim::Subtract && x.elem() == Elem::Bit && w.as_bool() == Some(true);
     match choice::kernel_for(if is_not { Prim::NotEquals } else { prim }, atom_type(prim, &w, x.elem()), x.elem()) {
         Some(kernel) => run(Plan::new(prim, kernel), Atom(w), x),
@@ -110,20 +124,59 @@ fn any_layout(prim: Prim, w: Value, x: Value) -> Result<Value> {
         Some(types) if let Some(pairing) = Pairing::at_rank(w.shape(), 0, x.shape(), 0) => {
             flat::dyadic(prim, types, w, x, Some(&pairing))
         }
-        _ => nested::dyadic(prim, w, x, |w, x| dyadic(prim, w, x)),
+        _ => pervade_pair(prim, w, x),
     }
+}
+
+#[inline(never)]
+fn pervade_pair(prim: Prim, w: Value, x: Value) -> Result<Value> {
+    nested::dyadic(
+        prim,
+        w,
+        x,
+        #[inline(always)]
+        |w, x| prims::leaves::call(prim, w, x),
+    )
 }
 
 /// `w prim⎉k x` for `prim.is_dyadic_arithmetic()`, where the first `w_frame` and `x_frame` axes are the frames.
 /// `None` if there is no fast way, which includes every case with an error or an empty argument.
 pub fn at_rank(prim: Prim, w: &Array, w_frame: usize, x: &Array, x_frame: usize) -> Option<Array> {
+    let each_row = |list: &Array, table: &Array| match (list.shape(), table.shape()) {
+        (&[length], &[rows, width]) if length == width && table.elem() != Elem::Boxed => {
+            spread(&widened_for(list, table)?, Repetition::OfWhole, [rows, width])
+        }
+        _ => None,
+    };
+    match (w_frame, x_frame) {
+        (0, 1) if let Some(w) = each_row(w, x) => {
+            return dyadic(prim, w.into(), x.clone().into()).ok().map(Value::into_array);
+        }
+        (1, 0) if let Some(x) = each_row(x, w) => {
+            return dyadic(prim, w.clone().into(), x.into()).ok().map(Value::into_array);
+        }
+        _ => {}
+    }
     let pairing = Pairing::at_rank(w.shape(), w_frame, x.shape(), x_frame)?;
     paired(prim, w, x, &pairing)?.ok()
 }
 
 /// `w prim⌜ x` for `prim.is_dyadic_arithmetic()`, if there is a fast way.
 pub fn table(prim: Prim, w: &Array, x: &Array) -> Option<Result<Array>> {
-    if w.elem() == Elem::Bit && w.count() >= MIN_SELECTED_ROWS && x.elem().is_number() && x.count() > 0 {
+    if let (&[rows], &[width]) = (w.shape(), x.shape())
+        && rows.saturating_mul(width) <= MAX_SPREAD
+        && let Some(left) = widened_for(w, x).and_then(|w| spread(&w, Repetition::OfElements, [rows, width]))
+        && let Some(right) = widened_for(x, w).and_then(|x| spread(&x, Repetition::OfWhole, [rows, width]))
+    {
+        return dyadic(prim, left.into(), right.into()).ok().map(|result| Ok(result.into_array()));
+    }
+    let has_short_bits = x.elem() == Elem::Bit && x.count() <= MAX_REPEATED_BITS;
+    if w.elem() == Elem::Bit
+        && w.count() >= MIN_SELECTED_ROWS
+        && x.elem().is_number()
+        && x.count() > 0
+        && !has_short_bits
+    {
         // The result must be possible before the two rows are worth making.
         heap::check_available(w.count().saturating_mul(x.count()) / 8).ok()?;
         let rows = table(prim, &prims::properties::booleans().ok()?, x)?.ok()?;

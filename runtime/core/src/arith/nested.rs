@@ -14,13 +14,14 @@ pub fn monadic(x: Array, f: &dyn Fn(Value) -> Result<Value>) -> Result<Value> {
 }
 
 /// `f`, which takes the same types as `prim`, of each pair of elements. The shapes must agree.
-#[inline(never)]
+#[inline(always)]
 pub fn dyadic(prim: Prim, w: Value, x: Value, f: impl Fn(Value, Value) -> Result<Value>) -> Result<Value> {
     stack::check()?;
     let fill = fill(prim, &w, &x);
     filled(pairing::zip(w, x, f)?, fill)
 }
 
+#[inline(always)]
 fn filled(result: Array, fill: Fill) -> Result<Value> {
     Ok(match fill {
         Fill::Like(like) if result.count() == 0 => {
@@ -31,7 +32,13 @@ fn filled(result: Array, fill: Fill) -> Result<Value> {
     .into())
 }
 
+#[inline(always)]
 fn fill(prim: Prim, w: &Value, x: &Value) -> Fill {
+    let has_none = |side: &Value| side.as_array().is_some_and(|array| array.fill_source().is_none());
+    if has_none(w) || has_none(x) { Fill::Unknown } else { known_fill(prim, w, x) }
+}
+
+fn known_fill(prim: Prim, w: &Value, x: &Value) -> Fill {
     if follows_first(w) && follows_first(x) {
         return Fill::LikeFirst;
     }

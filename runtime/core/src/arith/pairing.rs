@@ -14,6 +14,12 @@ pub fn same_shape(w: &Array, x: &Array) -> bool {
     w.count() == x.count() && w.rank() == x.rank() && (w.rank() < 2 || w.shape().iter().eq(x.shape()))
 }
 
+/// As `same_shape`, for arrays of rank 2 at most that are not both empty.
+#[inline(always)]
+pub fn same_low_shape(w: &Array, x: &Array) -> bool {
+    w.count() == x.count() && w.rank() == x.rank() && (x.rank() < 2 || w.shape()[0] == x.shape()[0])
+}
+
 /// The longer of two shapes, if the other is a prefix of it.
 #[inline]
 pub fn longer<'a>(w: &'a [usize], x: &'a [usize]) -> Option<&'a [usize]> {
@@ -102,7 +108,10 @@ impl Elements {
     #[inline(always)]
     pub fn get(&mut self, index: usize) -> Value {
         if index >= self.boxed.len() {
-            return self.source.as_array().map_or_else(|| self.source.clone(), |array| array.get(index));
+            return match self.source.as_array() {
+                Some(array) => array.get(index),
+                None => self.source.clone(),
+            };
         }
         // SAFETY: the index is in range of values that `source` keeps alive. They are written only if it is unique.
         unsafe {
@@ -113,46 +122,54 @@ impl Elements {
 }
 
 /// `f` of each element, in index order.
-#[inline]
+#[inline(always)]
 pub fn map(mut x: Value, mut f: impl FnMut(Value) -> Result<Value>) -> Result<Array> {
+    // If the argument is a list that can be written, each element is moved out, so that it stays unique, and its result
+    // takes its place.
     let count = x.count();
-    if let Some(list) = x.as_array_mut().filter(|x| x.elem() == Elem::Boxed && x.is_unique() && x.rank() == 1) {
-        // Each element is moved out, so that it stays unique, and its result takes its place.
-        list.set_fill(Fill::Unknown);
-        for element in list.slice_mut::<Value>() {
-            *element = f(element.take())?;
-        }
-        return Ok(Collector::from_value(x).finish_list());
+    let is_spare = x.as_array().is_some_and(is_spare);
+    let mut results =
+        if is_spare { x.take().into_array().with_fill(Fill::Unknown) } else { Array::blank_values(count)? };
+    let mut elements = Elements::new(x, true);
+    for (index, place) in results.slice_mut::<Value>().iter_mut().enumerate() {
+        let element = if is_spare { place.take() } else { elements.get(index) };
+        std::mem::forget(std::mem::replace(place, f(element)?));
     }
-    let (mut results, mut x) = (Collector::new(count)?, Elements::new(x, true));
-    for index in 0..count {
-        results.push(f(x.get(index))?);
-    }
-    results.finish(x.source.shape())
+    let results = Collector::from_value(results.into());
+    if is_spare { Ok(results.finish_list()) } else { results.finish(elements.source.shape()) }
+}
+
+#[inline(always)]
+fn is_spare(list: &Array) -> bool {
+    list.rank() == 1 && list.elem() == Elem::Boxed && list.is_unique()
 }
 
 /// `f` of each pair of elements, in index order. The shapes must `agree`.
-#[inline]
+#[inline(always)]
 pub fn zip(w: Value, x: Value, mut f: impl FnMut(Value, Value) -> Result<Value>) -> Result<Array> {
-    if w.rank().max(x.rank()) != 1 {
-        return zip_any(w, x, f);
+    let (w_rank, x_rank) = (w.rank(), x.rank());
+    if w_rank != x_rank && w_rank.min(x_rank) > 0 {
+        return zip_any(w, x, &mut f);
     }
-    // One list is mapped over: the one whose place the results can take, if there is one.
-    let is_spare = |list: &Array| list.rank() == 1 && list.elem() == Elem::Boxed && list.is_unique();
-    let maps_left = x.rank() == 0 || w.as_array().is_some_and(is_spare);
+    // One argument is mapped over: the one whose place the results can take, if there is one.
+    let maps_left = x_rank < w_rank || w.as_array().is_some_and(is_spare);
     let (mapped, other) = if maps_left { (w, x) } else { (x, w) };
-    let step = other.rank();
+    let step = usize::from(w_rank == x_rank);
     let (mut others, mut next) = (Elements::new(other, step == 1), 0);
-    map(mapped, |own| {
-        let other = others.get(next);
-        next += step;
-        let (w, x) = if maps_left { (own, other) } else { (other, own) };
-        f(w, x)
-    })
+    map(
+        mapped,
+        #[inline(always)]
+        |own| {
+            let other = others.get(next);
+            next += step;
+            let (w, x) = if maps_left { (own, other) } else { (other, own) };
+            f(w, x)
+        },
+    )
 }
 
 #[inline(never)]
-fn zip_any(w: Value, x: Value, mut f: impl FnMut(Value, Value) -> Result<Value>) -> Result<Array> {
+fn zip_any(w: Value, x: Value, f: &mut dyn FnMut(Value, Value) -> Result<Value>) -> Result<Array> {
     let (w_count, x_count, w_leads) = (w.count(), x.count(), w.rank() > x.rank());
     let (total, runs) = if w_leads { (w_count, x_count) } else { (x_count, w_count) };
     let run = if total == runs { 1 } else { total / runs };

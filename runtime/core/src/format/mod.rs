@@ -39,12 +39,20 @@ pub fn representation(x: &Value) -> Result<Array> {
     text.to_array()
 }
 
-/// Programs turn many single numbers into text, most of them natural.
+/// Programs turn many single numbers into text, most of them short integers.
 fn number_string(x: f64) -> Result<Array> {
-    match exact_integer(x).and_then(|integer| u32::try_from(integer).ok()) {
-        Some(natural) => Array::from_slice(itoa::Buffer::new().format(natural).as_bytes()),
-        None => Ok(Array::string(&number(x))),
+    /// Integers below this have at most eight digits, which are the bytes of a word.
+    const MAX_IN_WORD: u64 = 100_000_000;
+    const HIGH_MINUS: u128 = '¯' as u128;
+    let Some(integer) = exact_integer(x).filter(|integer| integer.unsigned_abs() < MAX_IN_WORD) else {
+        return Ok(Array::string(&number(x)));
+    };
+    let (mut rest, mut word, mut length) = (integer.unsigned_abs() as u32, 0, 0);
+    while rest > 0 || length == 0 {
+        (rest, word, length) = (rest / 10, word << 8 | u64::from(b'0' + (rest % 10) as u8), length + 1);
     }
+    let text = if integer < 0 { u128::from(word) << 8 | HIGH_MINUS } else { word.into() };
+    Ok(Array::from_chunks(length + usize::from(integer < 0), || text.to_le_bytes()))
 }
 
 /// A short phrase of bounded length for error messages, such as `¯2.5`, `'a'`, `+´` or `an array of shape 2‿3`.

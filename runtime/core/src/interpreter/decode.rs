@@ -72,7 +72,7 @@ pub(crate) struct Quick {
     /// The function of a call, or the operands of a modifier.
     pub(super) f: Place,
     pub(super) g: Place,
-    /// A label; a step; or for a comparison, bits for whether it holds if `w` is equal, less or greater.
+    /// A label; a step; the length of a list that is in `args` and `f`; or for a comparison, bits for whether it holds if `w` is equal, less or greater.
     pub(super) number: i32,
     /// Where a field was last found in a namespace.
     pub(super) slot: Cell<u32>,
@@ -133,8 +133,12 @@ impl Quick {
             Op::Loop { .. } => plain(Kind::Loop, [NONE; 2]),
             Op::Jump { to } => branch(Kind::Jump, [NONE; 2], to),
             Op::Return { src } => plain(Kind::Return, [NONE, src]),
-            Op::List { .. } => plain(Kind::List, [NONE; 2]),
-            Op::Unpack { .. } => plain(Kind::Unpack, [NONE; 2]),
+            Op::List { items, .. } => match routine.lists[items.range()] {
+                [w, x] => Quick { number: 2, ..plain(Kind::List, [w, x]) },
+                [w, x, f] => Quick { number: 3, ..with(Kind::List, f, NONE, [w, x]) },
+                _ => plain(Kind::List, [NONE; 2]),
+            },
+            Op::Unpack { src, .. } => plain(Kind::Unpack, [NONE, src]),
             Op::Choose { index, choices, w, x, .. } => with(Kind::Choose, index, choices, [w, x]),
             Op::Amend { .. } => plain(Kind::Amend, [NONE; 2]),
             Op::Closure { .. } => plain(Kind::Closure, [NONE; 2]),
@@ -144,7 +148,7 @@ impl Quick {
             Op::Modify { f, modifier, g, .. } => with(Kind::Modify, f, g, [NONE, modifier]),
             Op::Train { f, g, h, .. } => with(Kind::Train, f, g, [NONE, h]),
             Op::Field { namespace, name, .. } => plain(Kind::Field, [name, namespace]),
-            Op::Match { .. } => plain(Kind::Match, [NONE; 2]),
+            Op::Match { src, constant, otherwise } => branch(Kind::Match, [constant, src], otherwise),
             Op::Element { array, index, .. } => plain(Kind::Element, [index, array]),
             Op::Extract { array, index, .. } => plain(Kind::Extract, [index, array.into()]),
             Op::Push { collector, src } => Quick { dst: collector, ..plain(Kind::Push, [NONE, src]) },

@@ -207,8 +207,7 @@ pub(super) fn note_arguments<const PROFILE: bool>(site: &Site, w: &Value, x: &Va
 fn list(frame: &mut Frame, items: List) -> Array {
     match frame.routine.lists[items.range()] {
         [a] => Array::list(&mut [frame.take(a)]),
-        [a, b] => Array::list(&mut [frame.take(a), frame.take(b)]),
-        [a, b, c] => Array::list(&mut [frame.take(a), frame.take(b), frame.take(c)]),
+        [a, b, c, d] => Array::list(&mut [frame.take(a), frame.take(b), frame.take(c), frame.take(d)]),
         ref items => Array::list(&mut items.iter().map(|&item| frame.take(item)).collect::<SmallVec<[Value; 8]>>()),
     }
 }

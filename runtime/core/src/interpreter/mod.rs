@@ -38,7 +38,7 @@ const PROFILED_CALLEES: u64 = 1000;
 const MIN_MODEL_ITERATIONS: usize = 16;
 
 impl Vm {
-    #[inline(always)]
+    #[inline(never)]
     pub(crate) fn call_closure(&mut self, closure: &Closure, w: Value, x: Value) -> Result<Value> {
         self.enter_block(closure.as_value(), closure, Mode::Call, w, x)
     }

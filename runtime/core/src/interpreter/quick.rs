@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::modifiers::{self, control};
 use crate::profile::Kinds;
 use crate::sampler::Mark;
-use crate::value::{Collector, Derived, Value, layout};
+use crate::value::{Array, Collector, Derived, Value, layout};
 use crate::vm::Vm;
 
 static BOOLEANS: [f64; 2] = [0.0, 1.0];
@@ -31,7 +31,7 @@ impl Vm {
         let mut next = code.wrapping_add(pc);
         // Iterations until a loop is next offered to the compiler.
         let mut countdown = 0;
-        let sampler = if SAMPLED { self.sampler.clone() } else { None };
+
         let (error, at) = loop {
             // SAFETY: labels are in range, and no path runs off the end of a routine.
             let instruction = unsafe { &*next };
@@ -41,7 +41,7 @@ impl Vm {
 
             macro_rules! mark {
                 ($is_in_kernel:expr) => {
-                    if SAMPLED && let Some(sampler) = &sampler {
+                    if SAMPLED && let Some(sampler) = &self.sampler {
                         let mark = Mark::of(instruction);
                         sampler.position.set(if $is_in_kernel { mark.in_kernel() } else { mark });
                     }
@@ -159,9 +159,15 @@ impl Vm {
                 continue;
             } else if kind.is([Kind::List, Kind::Unpack, Kind::Closure, Kind::CallModifier, Kind::Modify]) {
                 if kind.is([Kind::List]) {
-                    general!(Op::List { .. });
+                    match quick.number {
+                        2 => finish!(pair(frame.take(*w), frame.take(*x))),
+                        3 => finish!(triple(frame.take(*w), frame.take(*x), frame.take(quick.f))),
+                        _ => general!(Op::List { .. }),
+                    }
                 } else if kind.is([Kind::Unpack]) {
-                    general!(Op::Unpack { .. });
+                    if PROFILE || !super::unpack::unpack_list(frame, instruction) {
+                        general!(Op::Unpack { .. });
+                    }
                 } else if kind.is([Kind::CallModifier]) {
                     mark!(true);
                     hold!(f = quick.f);
@@ -258,6 +264,13 @@ impl Vm {
                         frame.release(*x);
                         finish!(field);
                     }
+                    Kind::Match
+                        if !PROFILE && quick.number >= 0 && !frame.get(*w).is_heap() && !frame.get(*x).is_heap() =>
+                    {
+                        if !crate::prims::matches(frame.get(*w), frame.get(*x)) {
+                            next = code.wrapping_add(quick.number as usize);
+                        }
+                    }
                     Kind::Match => general!(Op::Match { .. }),
                     Kind::Element => {
                         finish!(frame.get(*x).as_array().expect("models test for arrays").get(frame.natural(*w)))
@@ -297,6 +310,16 @@ impl Vm {
         };
         Err(error.at(frame.block().place_of(frame.routine, frame.position(at))))
     }
+}
+
+#[inline(never)]
+fn pair(first: Value, second: Value) -> Value {
+    Array::list(&mut [first, second]).into()
+}
+
+#[inline(never)]
+fn triple(first: Value, second: Value, third: Value) -> Value {
+    Array::list(&mut [first, second, third]).into()
 }
 
 /// Keeps a branch a branch. As a conditional move, it would make what follows wait for the condition.

@@ -3,9 +3,11 @@
 use std::cell::Cell;
 
 use foldhash::HashMap;
-use rasher_frontend::bytecode::Pattern;
+use rasher_frontend::bytecode::{Op, Pattern, Reg};
 use smallvec::SmallVec;
 
+use super::frame::Frame;
+use crate::block::Instruction;
 use crate::error::{Error, Result, bail};
 use crate::value::{Array, Namespace, Symbol, Value};
 use crate::{format, prims};
@@ -81,6 +83,32 @@ pub fn unpack(
         _ => return Ok(false),
     }
     Ok(true)
+}
+
+/// Runs an `Op::Unpack` of a list that fits its pattern, and tells whether it was one.
+#[inline(never)]
+pub(super) fn unpack_list(frame: &mut Frame, instruction: &Instruction) -> bool {
+    let Op::Unpack { pattern: Pattern::List, into, .. } = instruction.op else { return false };
+    let (source, registers) = (instruction.quick.args[1], &frame.routine.lists[into.range()]);
+    if frame.get(source).shape() != [registers.len()] {
+        return false;
+    }
+    let list = frame.take(source).into_array();
+    let registers = registers.iter().map(|register| Reg(register.index() as u32));
+    if let Some(values) = list.try_slice::<Value>() {
+        for (register, value) in registers.zip(values) {
+            frame.set(register, value.clone());
+        }
+    } else if let Some(integers) = list.try_slice::<i32>() {
+        for (register, &integer) in registers.zip(integers) {
+            frame.set(register, integer.into());
+        }
+    } else {
+        for (index, register) in registers.enumerate() {
+            frame.set(register, list.get(index));
+        }
+    }
+    true
 }
 
 /// Where a namespace has each name of a `name_list`.

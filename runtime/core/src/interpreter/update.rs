@@ -32,6 +32,13 @@ fn commit(mut value: Value, target: Option<&Variable>, edit: impl FnOnce(&mut Va
 
 /// `w F⌾G x`, with nothing for a missing `w`.
 pub fn under(vm: &mut Vm, f: &Value, g: &Value, w: Value, x: Value, target: Option<&Variable>) -> Result<Value> {
+    if let Some(array) = x.as_array().filter(|_| w.is_nothing())
+        && let Some(part) = inverse::Part::of(f, g, array, &mut Default::default())
+    {
+        vm.poll()?;
+        let new = part.change(vm, f, array)?;
+        return commit(x, target, |x| part.write(x.as_array_mut().expect("only arrays have parts"), new));
+    }
     let edit = inverse::plan_under(vm, f, g, w.present(), &x)?;
     commit(x, target, |x| edit.apply(x))
 }
@@ -39,14 +46,16 @@ pub fn under(vm: &mut Vm, f: &Value, g: &Value, w: Value, x: Value, target: Opti
 /// `w F⌾(index⊸⊑) x`, or `w F⌾⊑ x` if `index` is nothing.
 #[inline(always)]
 pub fn amend(vm: &mut Vm, f: &Value, index: Value, w: Value, x: Value, target: Option<&Variable>) -> Result<Value> {
-    let position = if index.is_nothing() { Some(0) } else { index.as_natural() };
-    if let (Some(position), Some(list)) = (position, x.as_array())
+    let position = x.as_array().and_then(|array| match index.as_natural() {
+        Some(position) => Some(position).filter(|_| array.rank() == 1 && position < array.count()),
+        None if index.is_nothing() => Some(0).filter(|_| array.count() > 0),
+        None => prims::pick::valid_offset(&index, array.shape()),
+    });
+    if let (Some(position), Some(array)) = (position, x.as_array())
         && w.is_nothing()
-        && list.rank() == 1
-        && position < list.count()
         && !inverse::is_update(f)
     {
-        let element = vm.apply(f, Value::NOTHING, list.get(position))?;
+        let element = vm.apply(f, Value::NOTHING, array.get(position))?;
         return put(x, position, element, target);
     }
     let g =

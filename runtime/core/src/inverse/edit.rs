@@ -42,12 +42,13 @@ pub(super) fn conflict() -> Error {
 }
 
 /// Fails unless `new` can be put back in place of an array of this shape.
-#[inline]
+#[inline(always)]
 pub(super) fn check_shape(shape: &[usize], new: &Value) -> Result<()> {
-    if !new.is_array() || !same_shape(shape, new.shape()) {
-        bail!("𝔽⌾𝔾: 𝔽 must give an array of shape {} to put back, but it gave {}", format::shape(shape), describe(new));
+    #[cold]
+    fn fail(shape: &[usize], new: &Value) -> Result<()> {
+        bail!("𝔽⌾𝔾: 𝔽 must give an array of shape {} to put back, but it gave {}", format::shape(shape), describe(new))
     }
-    Ok(())
+    if new.is_array() && same_shape(shape, new.shape()) { Ok(()) } else { fail(shape, new) }
 }
 
 /// Whether either value can stand for the other. Unlike with Match, NaN can stand for itself.

@@ -1,6 +1,7 @@
 //! Undo and Under.
 
 mod edit;
+mod part;
 mod positions;
 mod primitives;
 mod trace;
@@ -8,5 +9,6 @@ mod under;
 mod undo;
 
 pub use edit::Edit;
+pub(crate) use part::Part;
 pub use under::{is_update, plan_under, under};
 pub use undo::undo;

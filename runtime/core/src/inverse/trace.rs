@@ -172,10 +172,11 @@ impl Tracer {
             .map(Item::traced),
             Each => self.mapped(f, false, w, x, |f, w, x| each::each(vm, f, w, x)),
             Table => self.mapped(f, false, w, x, |f, w, x| each::table(vm, f, w, x)),
-            Cells => self.mapped(f, true, w, x, |f, w, x| rank::cells(vm, f, w, x)),
-            Rank => {
-                control(vm, g).and_then(|ranks| self.mapped(f, true, w, x, |f, w, x| rank::rank(vm, f, &ranks, w, x)))
-            }
+            Cells => self
+                .mapped(f, true, w, x, |f, w, x| rank::cells(vm, f, &Value::NOTHING, w.unwrap_or(Value::NOTHING), x)),
+            Rank => control(vm, g).and_then(|ranks| {
+                self.mapped(f, true, w, x, |f, w, x| rank::rank(vm, f, &ranks, w.unwrap_or(Value::NOTHING), x))
+            }),
             Depth => {
                 let depths = rank::levels("⚇", &control(vm, g)?, w.is_some())?;
                 self.depth(vm, f, depths, w, x)

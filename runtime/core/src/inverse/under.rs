@@ -7,6 +7,7 @@
 use smallvec::SmallVec;
 
 use super::edit::{Edit, Place, check_shape, has_repeats};
+use super::part::Part;
 use super::trace::Trace;
 use super::undo;
 use crate::Prim::{self, *};
@@ -15,7 +16,7 @@ use crate::prims::arguments::{ints, is_nested, narrow_ints, position};
 use crate::prims::cells::product;
 use crate::prims::{self, pick, take};
 use crate::tacit::{atop, bound_left, constant};
-use crate::value::{Array, Collector, Derived, Elem, Form, Value};
+use crate::value::{Array, Collector, Derived, Elem, Element, Form, Value};
 use crate::vm::Vm;
 use crate::{modifiers, stack};
 
@@ -89,21 +90,65 @@ fn split<'a>(g: &'a Value, steps: &mut SmallVec<[Step<'a>; 4]>) -> Result<()> {
     Ok(())
 }
 
-/// `w f⌾g x`
-pub fn under(vm: &mut Vm, f: &Value, g: &Value, w: Option<Value>, x: Value) -> Result<Value> {
-    // These lose nothing, so the argument need not be kept, and `f` may reuse it.
-    match (g.as_prim(), &w, x.rank()) {
-        (Some(Reshape), None, 1..) => {
-            let (shape, count) = (prims::cells::joined([x.shape()]), x.count());
-            let new = vm.call1(f, prims::monadic(Reshape)(x)?)?;
+/// `w f⌾g x`, with nothing for a missing `w`.
+pub fn under(vm: &mut Vm, f: &Value, g: &Value, w: Value, mut x: Value) -> Result<Value> {
+    vm.poll()?;
+    if let Some(array) = x.as_array_mut().filter(|array| w.is_nothing() && array.rank() > 0) {
+        if let Some(rearrangement) = Rearrangement::of(g) {
+            return rearrangement.under(vm, f, g, x);
+        }
+        if let Some(part) = Part::of(f, g, array, &mut Default::default()) {
+            let new = part.change(vm, f, array)?;
+            return part.write(array, new).and(Ok(x));
+        }
+    }
+    plan_under(vm, f, g, w.present(), &x)?.applied(x)
+}
+
+/// A right operand that loses nothing, so that the argument need not be kept, and the left operand may reuse it.
+enum Rearrangement {
+    Deshape,
+    Reverse,
+    Transpose,
+    Rotate(i32),
+}
+
+impl Rearrangement {
+    #[inline(always)]
+    fn of(g: &Value) -> Option<Rearrangement> {
+        match g.as_prim() {
+            Some(Reshape) => Some(Rearrangement::Deshape),
+            Some(Rotate) => Some(Rearrangement::Reverse),
+            Some(Transpose) => Some(Rearrangement::Transpose),
+            Some(_) => None,
+            None => {
+                let (Before, amount, function) = g.as_derived()?.primitive()? else { return None };
+                let amount = Some(amount).filter(|_| function.as_prim() == Some(Rotate));
+                amount.and_then(i32::from_value).map(Rearrangement::Rotate)
+            }
+        }
+    }
+
+    /// For an argument that has an axis.
+    #[inline(always)]
+    fn under(self, vm: &mut Vm, f: &Value, g: &Value, x: Value) -> Result<Value> {
+        if let Rearrangement::Deshape = self {
+            let (count, shape) = (x.count(), (x.rank() > 1).then(|| prims::cells::joined([x.shape()])));
+            let list = if shape.is_some() { prims::reshape::deshape(x)? } else { x };
+            let new = vm.apply(f, Value::NOTHING, list)?;
             check_shape(&[count], &new)?;
-            Ok(new.into_array().reshaped(&shape)?.into())
+            return match shape {
+                Some(shape) => new.into_array().reshaped(&shape).map(Value::from),
+                None => Ok(new),
+            };
         }
-        (Some(prim @ (Rotate | Transpose)), None, _) => {
-            let new = vm.call1(f, prims::monadic(prim)(x)?)?;
-            undo(vm, g, None, new)
+        let old = vm.apply(g, Value::NOTHING, x)?;
+        let new = vm.apply(f, Value::NOTHING, old)?;
+        match (self, new.rank()) {
+            (Rearrangement::Reverse, 1..) | (Rearrangement::Transpose, 1 | 2) => vm.apply(g, Value::NOTHING, new),
+            (Rearrangement::Rotate(amount), 1..) => vm.apply(&Rotate.into(), (-i64::from(amount)).into(), new),
+            _ => undo(vm, g, None, new),
         }
-        _ => plan_under(vm, f, g, w, &x)?.applied(x),
     }
 }
 

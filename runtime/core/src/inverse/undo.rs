@@ -81,7 +81,7 @@ fn undo_modified(
         (After, Some(w)) => undo(vm, f, Some(w), x).and_then(|x| undo(vm, g, None, x)),
         (After, None) => undo_swapped(vm, f, Some(constant(g)?.clone()), x),
         (Valences, w) => undo(vm, if w.is_some() { g } else { f }, w, x),
-        (Under, w) => under(vm, &undone(f.clone()), g, w, x),
+        (Under, w) => under(vm, &undone(f.clone()), g, w.unwrap_or(Value::NOTHING), x),
         (Repeat, w) => vm.call(&Derived::modifier2(f.clone(), Repeat, (-g.as_number()?).into()), w, x),
         _ => return None,
     })
@@ -154,8 +154,8 @@ fn undo_mapped(vm: &mut Vm, modifier: Prim, f: &Value, w: Option<Value>, x: Valu
         let x = with_axis("˘⁼", '𝕩', x)?.into();
         return match f.as_prim() {
             Some(Less) if w.is_none() && Value::rank(&x) == 1 => prims::monadic(Greater)(x),
-            Some(Rotate) if w.is_none() => rank::cells(vm, f, w, x),
-            _ => rank::cells(vm, &undone(f.clone()), w, x),
+            Some(Rotate) if w.is_none() => rank::cells(vm, f, &Value::NOTHING, w.unwrap_or(Value::NOTHING), x),
+            _ => rank::cells(vm, &undone(f.clone()), &Value::NOTHING, w.unwrap_or(Value::NOTHING), x),
         };
     }
     match f.as_prim() {

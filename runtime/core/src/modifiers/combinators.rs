@@ -1,13 +1,13 @@
-//! Trains and the combinators. Each makes all but the last of its calls, and gives that one to its caller, so that a
-//! chain of them takes one native frame. Nothing stands for a missing `w`.
+//! Trains and the combinators. Nothing stands for a missing `w`.
+//!
+//! Each ends with a call, which is a jump. Those that are usually no more than that one call of a primitive, such as
+//! `1⊸↓` and `-˜`, test for it first, and then need no frame.
 
 use crate::Prim;
 use crate::error::Result;
+use crate::tacit::evident_constant;
 use crate::value::Value;
-use crate::vm::Vm;
-
-/// A function with its `w` and `x`.
-pub(crate) type TailCall<'a> = (&'a Value, Value, Value);
+use crate::vm::{Vm, call_primitive};
 
 /// `w⊣x`
 #[inline(always)]
@@ -17,53 +17,110 @@ fn left(w: Value, x: &Value) -> Value {
 
 #[inline(always)]
 fn is(f: &Value, prim: Prim) -> bool {
-    f.as_prim() == Some(prim)
+    f.bits() == Value::from(prim).into_bits()
 }
 
-#[inline(always)]
-pub(crate) fn fork<'a>(vm: &mut Vm, [f, g, h]: [&'a Value; 3], w: Value, x: Value) -> Result<TailCall<'a>> {
+#[inline(never)]
+pub(crate) fn fork(vm: &mut Vm, [f, g, h]: &[Value; 3], w: Value, x: Value) -> Result<Value> {
+    vm.poll()?;
     // The arguments go to only one side if they can, so that it may reuse them.
-    let known = if f.is_constant() {
-        f.clone()
-    } else if is(f, Prim::Right) {
+    let known = if is(f, Prim::Right) {
         x.clone()
     } else if is(f, Prim::Left) {
         left(w.clone(), &x)
+    } else if let Some(constant) = evident_constant(f) {
+        constant.clone()
     } else {
         let right = if is(h, Prim::Right) { x.clone() } else { vm.apply(h, w.clone(), x.clone())? };
-        return Ok((g, vm.apply(f, w, x)?, right));
+        let left = vm.apply(f, w, x)?;
+        return vm.apply(g, left, right);
     };
-    Ok((g, known, if is(h, Prim::Right) { x } else { vm.apply(h, w, x)? }))
+    let right = if is(h, Prim::Right) {
+        drop(w);
+        x
+    } else {
+        vm.apply(h, w, x)?
+    };
+    vm.apply(g, known, right)
 }
 
-#[inline(always)]
-pub(crate) fn atop<'a>(vm: &mut Vm, f: &'a Value, g: &Value, w: Value, x: Value) -> Result<TailCall<'a>> {
-    Ok((f, Value::NOTHING, vm.apply(g, w, x)?))
+#[inline(never)]
+pub(crate) fn atop(vm: &mut Vm, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
+    vm.poll()?;
+    let x = vm.apply(g, w, x)?;
+    vm.apply(f, Value::NOTHING, x)
 }
 
-#[inline(always)]
-pub(crate) fn before<'a>(vm: &mut Vm, f: &Value, g: &'a Value, w: Value, x: Value) -> Result<TailCall<'a>> {
-    let w = if f.is_constant() { f.clone() } else { vm.apply(f, Value::NOTHING, left(w, &x))? };
-    Ok((g, w, x))
+#[inline(never)]
+pub(super) fn before(vm: &mut Vm, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
+    #[inline(never)]
+    fn any(vm: &mut Vm, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
+        vm.poll()?;
+        let w = match evident_constant(f) {
+            Some(constant) => {
+                drop(w);
+                constant.clone()
+            }
+            None => vm.apply(f, Value::NOTHING, left(w, &x))?,
+        };
+        vm.apply(g, w, x)
+    }
+    match (evident_constant(f), g.as_prim()) {
+        (Some(constant), Some(prim)) if w.is_nothing() => {
+            std::mem::forget(w);
+            call_primitive(prim, constant.clone(), x)
+        }
+        _ => any(vm, f, g, w, x),
+    }
 }
 
-#[inline(always)]
-pub(crate) fn after<'a>(vm: &mut Vm, f: &'a Value, g: &Value, w: Value, x: Value) -> Result<TailCall<'a>> {
-    if g.is_constant() {
-        return Ok((f, if w.is_nothing() { x } else { w }, g.clone()));
+#[inline(never)]
+pub(super) fn after(vm: &mut Vm, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
+    #[inline(never)]
+    fn any(vm: &mut Vm, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
+        vm.poll()?;
+        let w = left(w, &x);
+        let x = match evident_constant(g) {
+            Some(constant) => {
+                drop(x);
+                constant.clone()
+            }
+            None => vm.apply(g, Value::NOTHING, x)?,
+        };
+        vm.apply(f, w, x)
+    }
+    match (f.as_prim(), evident_constant(g)) {
+        (Some(prim), Some(constant)) if w.is_nothing() => {
+            std::mem::forget(w);
+            call_primitive(prim, x, constant.clone())
+        }
+        _ => any(vm, f, g, w, x),
+    }
+}
+
+#[inline(never)]
+pub(super) fn swap(vm: &mut Vm, f: &Value, _: &Value, w: Value, x: Value) -> Result<Value> {
+    #[inline(never)]
+    fn any(vm: &mut Vm, f: &Value, w: Value, x: Value) -> Result<Value> {
+        vm.poll()?;
+        vm.apply(f, w, x)
     }
     let w = left(w, &x);
-    Ok((f, w, vm.apply(g, Value::NOTHING, x)?))
+    match f.as_prim() {
+        Some(prim) => call_primitive(prim, x, w),
+        None => any(vm, f, x, w),
+    }
 }
 
-#[inline(always)]
-pub(crate) fn swap(f: &Value, w: Value, x: Value) -> TailCall<'_> {
-    let w = left(w, &x);
-    (f, x, w)
-}
-
-#[inline(always)]
-pub(crate) fn over<'a>(vm: &mut Vm, f: &'a Value, g: &Value, w: Value, x: Value) -> Result<TailCall<'a>> {
+#[inline(never)]
+pub(super) fn over(vm: &mut Vm, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
     let x = vm.call1(g, x)?;
-    Ok((f, if w.is_nothing() { w } else { vm.call1(g, w)? }, x))
+    let w = if w.is_nothing() { w } else { vm.apply(g, Value::NOTHING, w)? };
+    vm.apply(f, w, x)
+}
+
+#[inline(never)]
+pub(super) fn valences(vm: &mut Vm, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
+    vm.poll()?;
+    vm.apply(if w.is_nothing() { f } else { g }, w, x)
 }

@@ -4,7 +4,7 @@
 //! |---|---|
 //! | arithmetic, on arrays that are not boxed | one kernel call |
 //! | `⊣` and `⊢` | the argument, or copies of its elements |
-//! | `≠`, `⊑`, a number or a character | no calls |
+//! | `⋈` on integers, `≠`, `⊑`, a number or a character | no calls |
 //! | a function without effects | lifting, where that pays |
 //! | any other | a call for each result |
 
@@ -12,12 +12,12 @@ use rasher_kernels::reduce::boolean;
 
 use super::callee::Callee;
 use super::reducer;
-use crate::arith::pairing::{self, Elements, Pairing};
+use crate::arith::pairing::{self, Elements};
 use crate::error::Result;
 use crate::lift::{self, Argument};
 use crate::value::{Array, Collector, Elem, Element, MIN_NARROWED, Value, element_count};
 use crate::vm::Vm;
-use crate::{Prim, arith, prims, tacit};
+use crate::{Prim, arith, prims, stack, tacit};
 
 fn is_flat(x: &Value) -> bool {
     x.as_array().is_none_or(|array| array.elem() != Elem::Boxed)
@@ -38,12 +38,18 @@ fn each_dyadic(vm: &mut Vm, f: &Value, w: Value, x: Value) -> Result<Value> {
         Some(prim) if prim.is_dyadic_arithmetic() && is_flat(&w) && is_flat(&x) => {
             arith::dyadic(prim, w, x)?.into_array()
         }
+        Some(Prim::Pair | Prim::Couple | Prim::Join) if let Some(pairs) = points(&w, &x, shape) => pairs?,
         Some(Prim::Left) if w.rank() == shape.len() => w.into_array(),
         Some(Prim::Right) if x.rank() == shape.len() => x.into_array(),
         _ if let Some(result) = constant(f, shape) => result?,
         _ => {
             let callee = Callee::new(f, true);
-            pairing::zip(w, x, |w, x| callee.call(vm, w, x))?
+            pairing::zip(
+                w,
+                x,
+                #[inline(always)]
+                |w, x| callee.call(vm, w, x),
+            )?
         }
     };
     Ok(result.into())
@@ -67,7 +73,11 @@ fn each_monadic(vm: &mut Vm, f: &Value, x: Value) -> Result<Value> {
         _ if let Some(result) = constant(f, x.shape()) => result?,
         _ => {
             let callee = Callee::new(f, false);
-            pairing::map(x, |x| callee.call(vm, Value::NOTHING, x))?
+            pairing::map(
+                x,
+                #[inline(always)]
+                |x| callee.call(vm, Value::NOTHING, x),
+            )?
         }
     };
     Ok(result.into())
@@ -86,6 +96,26 @@ pub(super) fn lifted(vm: &mut Vm, is_table: bool, f: &Value, w: &Value, x: &Valu
     lift::over_elements(vm, f, [leading(w), right], total)?.map(|list| list.reshaped(&shape)).transpose()
 }
 
+/// `w⋈¨x`, if each argument is an integer, or an array of integers with the shape of the result.
+#[inline(always)]
+fn points(w: &Value, x: &Value, shape: &[usize]) -> Option<Result<Array>> {
+    #[inline(never)]
+    fn make(w: &Value, x: &Value, shape: &[usize]) -> Result<Array> {
+        let mut out = Array::new(Elem::Boxed, shape)?;
+        let [left, right] = [w, x].map(|side| side.clone().into_array().converted(Elem::I32));
+        let (left, right) = (left?, right?);
+        let (left, right) = (left.slice::<i32>(), right.slice::<i32>());
+        for (index, out) in out.slice_mut::<Value>().iter_mut().enumerate() {
+            stack::check_interrupt()?;
+            let point = [left[index.min(left.len() - 1)], right[index.min(right.len() - 1)], 0, 0];
+            *out = Array::from_chunks(2, || point).into();
+        }
+        Ok(out)
+    }
+    let suits = |side: &Value| side.elem().is_integer() && (side.rank() == shape.len() || !side.is_array());
+    (suits(w) && suits(x)).then(|| make(w, x, shape))
+}
+
 /// The length of each element, if all fit 32 bits.
 fn lengths(elements: &[Value], shape: &[usize]) -> Option<Array> {
     let mut any = 0;
@@ -100,9 +130,13 @@ fn lengths(elements: &[Value], shape: &[usize]) -> Option<Array> {
 }
 
 /// The result for an operand that always gives one number or character, unless it is empty.
-#[inline]
+#[inline(always)]
 fn constant(f: &Value, shape: &[usize]) -> Option<Result<Array>> {
-    let atom = tacit::constant(f).filter(|atom| !atom.is_heap() && atom.as_prim().is_none())?;
+    copies(tacit::evident_constant(f).filter(|atom| !atom.is_heap() && atom.as_prim().is_none())?, shape)
+}
+
+#[inline(never)]
+fn copies(atom: &Value, shape: &[usize]) -> Option<Result<Array>> {
     match (element_count(shape), i32::from_value(atom)) {
         (Ok(0) | Err(_), _) => None,
         (Ok(..MIN_NARROWED), Some(integer)) => Some(Array::build(shape, |out| out.fill(integer))),
@@ -114,9 +148,11 @@ fn constant(f: &Value, shape: &[usize]) -> Option<Result<Array>> {
 const MAX_LOGIC_ROW: usize = 512;
 
 fn logic_table(prim: Prim, w: &Array, x: &Array) -> Option<Result<Array>> {
-    let function = reducer::truth_table(prim, w).filter(|_| x.elem() == Elem::Bit && x.count() <= MAX_LOGIC_ROW)?;
+    let suits =
+        x.elem() == Elem::Bit && x.count() <= MAX_LOGIC_ROW && (x.count() > arith::MAX_REPEATED_BITS || w.count() < 64);
+    let function = reducer::truth_table(prim, w).filter(|_| suits && w.count() > 0 && x.count() > 0)?;
     let write = |out: &mut [u64]| boolean::table(function, w.column(), x.column(), out);
-    Some(Array::build_bits(&Pairing::table(w.shape(), x.shape())?.shape, write))
+    Some(Array::build_bits(&prims::cells::joined([w.shape(), x.shape()]), write))
 }
 
 pub fn table(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {

@@ -4,7 +4,7 @@
 //! |---|---|
 //! | `+×⌊⌈` on numbers, along any axis | kernels |
 //! | logic on bits | counting, or searching for the first bit that decides |
-//! | other arithmetic on a list of numbers | a loop with no calls |
+//! | other arithmetic on numbers, and any on a few | a loop with no calls (`in_order`) |
 //! | `∾` | one Join or Reshape |
 //! | any other | a call for each element or cell, from the end |
 
@@ -13,9 +13,10 @@ use rasher_kernels::reduce::{Axis, Reducer, boolean, fold as kernels};
 use rasher_kernels::structure::bit_tables::MAX_NARROW;
 
 use super::callee::Callee;
-use super::reducer;
+use super::in_order;
+use super::reducer::{self, Operation};
+use crate::arith;
 use crate::arith::pairing::Elements;
-use crate::arith::{self, scalar};
 use crate::error::{Result, bail};
 use crate::format::{self, describe};
 use crate::prims::cells::{Shape, product, without_axis};
@@ -95,24 +96,24 @@ fn fold_values(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Val
 /// The fold of a list that is not empty, if the operand is arithmetic and there are only numbers.
 #[inline(always)]
 fn fold_numbers(f: &Value, w: Option<&Value>, x: &Array) -> Option<Value> {
-    let prim = reducer::arithmetic(f, x)?;
+    let operation = Operation::on(f, x)?;
     let initial = match w {
         Some(w) => Some(w.as_number()?),
         None => None,
     };
-    Some(
-        match reducer::of(prim, x.elem()) {
-            Some(reducer) if x.elem() != Elem::Bit && prim != Prim::And => kernels::list(reducer, x.column(), initial),
-            Some(reducer) if x.elem() == Elem::Bit && initial.is_none() => fold_all_bits(reducer, x.bits()),
-            None if x.elem() == Elem::Bit && prim == Prim::NotEquals && initial.is_none() => {
-                u8::from(bits::parity(x.bits().words, x.count())).into()
-            }
-            _ => fold_otherwise(prim, initial, x),
+    let reducer = operation.direct().and_then(|prim| reducer::of(prim, x.elem()));
+    let result = match (reducer, x.only_word()) {
+        (Some(Reducer::Add), Some(word)) if initial.is_none() => word.count_ones().into(),
+        (Some(reducer), _) if x.elem() == Elem::Bit && initial.is_none() => fold_all_bits(reducer, x.bits()),
+        (Some(reducer), _) if x.elem() != Elem::Bit && operation.prim != Prim::And => {
+            kernels::list(reducer, x.column(), initial)
         }
-        .into(),
-    )
+        _ => fold_otherwise(operation, initial, x)?,
+    };
+    Some(result.into())
 }
 
+#[inline(always)]
 fn fold_all_bits(reducer: Reducer, Bits { words, len }: Bits) -> f64 {
     match reducer {
         Reducer::Add => Bits { words, len }.count() as i64 as f64,
@@ -122,38 +123,20 @@ fn fold_all_bits(reducer: Reducer, Bits { words, len }: Bits) -> f64 {
 }
 
 #[inline(never)]
-fn fold_otherwise(prim: Prim, initial: Option<f64>, x: &Array) -> f64 {
-    fn in_order(prim: Prim, initial: f64, numbers: impl DoubleEndedIterator<Item = f64>) -> f64 {
-        match prim {
-            Prim::Subtract => numbers.rfold(initial, |result, w| w - result),
-            _ => numbers.rfold(initial, |result, w| scalar::dyadic(prim, w, result)),
+fn fold_otherwise(operation: Operation, initial: Option<f64>, x: &Array) -> Option<f64> {
+    let narrowed = reducer::as_bits(operation.prim, x);
+    let x = narrowed.as_ref().unwrap_or(x);
+    if let (Data::Bit(bits), Some(prim)) = (x.data(), operation.direct()) {
+        let last = || (x.count() - 1, u8::from(bits.get(x.count() - 1)).into());
+        let (count, initial) = initial.map_or_else(last, |initial| (x.count(), initial));
+        if prim == Prim::Add && initial == f64::from(initial as i32) {
+            return Some(initial + bits::count(bits.words, 0, count) as f64);
+        }
+        if let Some((table, initial)) = reducer::truth_table(prim, x).zip(Value::from(initial).as_bool()) {
+            return Some(u8::from(boolean::fold(table, bits.words, count, initial)).into());
         }
     }
-    let narrowed = reducer::as_bits(prim, x);
-    let x = narrowed.as_ref().unwrap_or(x);
-    let number = |index| f64::from_bits(x.get(index).bits());
-    let (count, initial) = initial.map_or_else(|| (x.count() - 1, number(x.count() - 1)), |w| (x.count(), w));
-    match x.data() {
-        Data::Bit(bits) if let Some(result) = fold_bits(prim, bits.words, count, initial) => result,
-        Data::I32(integers) => in_order(prim, initial, integers[..count].iter().map(|&integer| integer.into())),
-        Data::F64(floats) => in_order(prim, initial, floats[..count].iter().copied()),
-        _ => in_order(prim, initial, (0..count).map(number)),
-    }
-}
-
-fn fold_bits(prim: Prim, words: &[u64], count: usize, initial: f64) -> Option<f64> {
-    let has = |bit| bits::position(words, count, bit) < count;
-    let ones = || bits::count(words, 0, count);
-    let result = match (reducer::of(prim, Elem::Bit), prim) {
-        (Some(Reducer::Add), _) if initial == f64::from(initial as i32) => return Some(initial + ones() as f64),
-        _ if initial != 0.0 && initial != 1.0 => return None,
-        (Some(Reducer::Minimum), _) => initial == 1.0 && !has(false),
-        (Some(Reducer::Maximum), _) => initial == 1.0 || has(true),
-        (_, Prim::NotEquals) => (initial == 1.0) ^ bits::parity(words, count),
-        (_, Prim::Equals) => (initial == 1.0) ^ bits::parity(words, count) ^ (count % 2 == 1),
-        _ => return None,
-    };
-    Some(u8::from(result).into())
+    in_order::fold_list(operation, initial, x)
 }
 
 /// `w∾´x` in one step, if there is something to join and it is all lists and atoms.
@@ -173,7 +156,7 @@ pub fn insert(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Valu
     let fast = x.as_array().filter(|x| x.count() > 0).and_then(|x| match (&w, x.shape()) {
         (_, [_]) => fold_numbers(f, w.as_ref(), x).map(Array::unit),
         (None, [length, cell_shape @ ..]) => {
-            fold_axis(reducer::arithmetic(f, x)?, x, Axis { length: *length, width: product(cell_shape) }, cell_shape)
+            fold_axis(Operation::on(f, x)?, x, Axis { length: *length, width: product(cell_shape) }, cell_shape)
         }
         _ => None,
     });
@@ -182,6 +165,7 @@ pub fn insert(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Valu
 
 #[inline(never)]
 fn insert_cells(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
+    vm.poll()?;
     let Some(x) = x.as_array().filter(|array| array.rank() > 0) else {
         bail!("𝔽˝𝕩: 𝕩 must have rank 1 or more, but is {}", describe(&x));
     };
@@ -199,6 +183,7 @@ fn insert_cells(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Va
         // The cells are all alike, and may be countless. Their fills have settled after this many.
         length = length.min(4 + length % 2);
     }
+    let callee = Callee::new(f, true);
     let mut result = match w {
         Some(w) => w,
         None => {
@@ -207,7 +192,7 @@ fn insert_cells(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Va
         }
     };
     for index in (0..length).rev() {
-        result = vm.call2(f, prims::major_cell(x, index)?.into(), result)?;
+        result = callee.call(vm, prims::major_cell(x, index)?.into(), result)?;
     }
     Ok(result)
 }
@@ -236,30 +221,33 @@ fn identity_cell(f: &Value, x: &Array) -> Result<Value> {
 /// `F´` or `F˝`, as `modifier` says, on each cell of `x` below its first `frame` axes.
 /// `None` if there is no fast way, which includes every case with an error or an empty argument.
 pub fn over_cells(modifier: Prim, f: &Value, x: &Array, frame: usize) -> Option<Array> {
-    let prim = reducer::arithmetic(f, x).filter(|_| modifier == Prim::Insert || x.rank() == frame + 1)?;
+    let operation = Operation::on(f, x).filter(|_| modifier == Prim::Insert || x.rank() == frame + 1)?;
     let axis = reducer::axis(x, frame)?;
-    without_axis(x, frame, |shape| fold_axis(prim, x, axis, shape))
+    without_axis(x, frame, |shape| fold_axis(operation, x, axis, shape))
 }
 
 /// Folds numbers along an axis that is not empty, into a result of this shape.
 #[inline(always)]
-fn fold_axis(prim: Prim, x: &Array, axis: Axis, shape: &[usize]) -> Option<Array> {
-    match reducer::of(prim, x.elem()) {
-        Some(reducer) if x.elem() != Elem::Bit && prim != Prim::And => along(reducer, x, axis, shape),
-        _ => fold_axis_otherwise(prim, x, axis, shape),
+fn fold_axis(operation: Operation, x: &Array, axis: Axis, shape: &[usize]) -> Option<Array> {
+    match operation.direct() {
+        Some(prim) if x.elem() == Elem::Bit => bits_along(prim, x, axis, shape),
+        Some(prim) if x.count() > in_order::MAX_SHORT => fold_long_axis(prim, x, axis, shape),
+        _ => in_order::fold(operation, x, axis, shape),
     }
 }
 
 #[inline(never)]
-fn fold_axis_otherwise(prim: Prim, x: &Array, axis: Axis, shape: &[usize]) -> Option<Array> {
-    let narrowed = reducer::as_bits(prim, x);
-    let x = narrowed.as_ref().unwrap_or(x);
-    match reducer::of(prim, x.elem()) {
-        reducer if x.elem() == Elem::Bit => bits_along(prim, reducer, x, axis, shape),
-        Some(reducer) => along(reducer, x, axis, shape),
-        None => rows_in_order(prim, x, axis, shape),
+fn fold_long_axis(prim: Prim, x: &Array, axis: Axis, shape: &[usize]) -> Option<Array> {
+    match (reducer::as_bits(prim, x), reducer::of(prim, x.elem())) {
+        (Some(bits), _) => bits_along(prim, &bits, axis, shape),
+        (_, Some(reducer)) => along(reducer, x, axis, shape),
+        // With long rows, one call of the function for each does better than a loop that calls it for each element.
+        _ if axis.width >= MIN_CALLED_WIDTH && prim != Prim::Subtract => None,
+        _ => in_order::fold(Operation { prim, is_swapped: false }, x, axis, shape),
     }
 }
+
+const MIN_CALLED_WIDTH: usize = 16;
 
 fn along(reducer: Reducer, x: &Array, axis: Axis, shape: &[usize]) -> Option<Array> {
     let (argument, mut result) = reducer::prepare(reducer, x, axis, shape, false).ok()?;
@@ -268,7 +256,11 @@ fn along(reducer: Reducer, x: &Array, axis: Axis, shape: &[usize]) -> Option<Arr
 }
 
 /// Except down the columns of one table, logic follows from the number of ones.
-fn bits_along(prim: Prim, reducer: Option<Reducer>, x: &Array, axis: Axis, shape: &[usize]) -> Option<Array> {
+#[inline(never)]
+fn bits_along(prim: Prim, x: &Array, axis: Axis, shape: &[usize]) -> Option<Array> {
+    if let (Some(word), Some(table)) = (x.only_word(), reducer::truth_table(prim, x)) {
+        return Array::build_bits(shape, |out| out[0] = boolean::fold_word(table, word, x.count(), axis)).ok();
+    }
     let sums = || match axis {
         Axis { length: length @ ..=0x7FFF_FFFF, width: 1 } => {
             Array::build(shape, |out| boolean::row_sums(x.bits().words, length, out)).ok()
@@ -293,23 +285,12 @@ fn bits_along(prim: Prim, reducer: Option<Reducer>, x: &Array, axis: Axis, shape
         return Array::build_bits(shape, |out| boolean::fold_columns(table, columns.bits().words, axis, out)).ok();
     }
     let with = |prim, w: usize, x: Array| arith::dyadic(prim, w.into(), x.into()).ok().map(Value::into_array);
-    match (reducer, prim) {
+    match (reducer::of(prim, Elem::Bit), prim) {
         (Some(Reducer::Add), _) => sums(),
         (Some(Reducer::Minimum), _) => with(Prim::Equals, axis.length, sums()?),
         (Some(Reducer::Maximum), _) => with(Prim::Less, 0, sums()?),
         (_, Prim::NotEquals) => with(Prim::Modulus, 2, sums()?),
         (_, Prim::Equals) => with(Prim::Equals, axis.length % 2, with(Prim::Modulus, 2, sums()?)?),
-        _ => rows_in_order(prim, x, axis, shape),
+        _ => in_order::fold(Operation { prim, is_swapped: false }, x, axis, shape),
     }
-}
-
-fn rows_in_order(prim: Prim, x: &Array, axis: Axis, shape: &[usize]) -> Option<Array> {
-    let Axis { length, width: 1 } = axis else { return None };
-    let x = x.clone().converted(Elem::F64).ok()?;
-    let write = |out: &mut [f64]| {
-        for (out, row) in out.iter_mut().zip(x.slice::<f64>().chunks_exact(length)) {
-            *out = row[..length - 1].iter().rfold(row[length - 1], |result, &w| scalar::dyadic(prim, w, result));
-        }
-    };
-    Some(Array::build(shape, write).ok()?.narrowed())
 }

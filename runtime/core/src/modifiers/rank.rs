@@ -3,6 +3,7 @@
 //! A primitive, or a simple composition of them, is applied along a later axis. Any other operand is lifted if it can
 //! be. Otherwise it is called on each cell, and results that are simple arrays go straight into the merged result.
 
+use super::callee::Callee;
 use super::results::Results;
 use super::{fold, scan};
 use crate::error::{Result, bail};
@@ -12,7 +13,7 @@ use crate::lift::{self, Argument};
 use crate::prims::cells::{joined, product, same_shape};
 use crate::prims::{self, framed};
 use crate::tacit::{atop, bound_left, constant, is_pure};
-use crate::value::{Array, Elem, Value, element_count};
+use crate::value::{Array, Elem, Sublists, Value, element_count};
 use crate::vm::Vm;
 use crate::{Prim, arith, stack};
 
@@ -57,26 +58,82 @@ impl<'a> Framed<'a> {
     }
 }
 
-pub fn cells(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
-    let (w, x) = (w.as_ref().map(|w| Framed::new(w, -1)), Framed::new(&x, -1));
-    if let &[length @ (1..)] = x.frame_shape()
-        && w.is_none_or(|w| w.frame == 0 || w.frame_shape() == [length])
-    {
-        return all_at_once(f, w, x).map_or_else(|| in_turn(vm, "˘", f, w, x), Ok);
-    }
-    map_cells(vm, "˘", f, w, x)
+/// Gives an argument's cell for each place in a frame.
+enum Cutter<'a> {
+    Whole(&'a Value),
+    /// The cells are lists of this length.
+    Lists(Sublists<'a>, usize),
+    /// Each cell goes with this many of the other argument, whose frame is longer.
+    Any(Framed<'a>, usize),
 }
 
-pub fn rank(vm: &mut Vm, f: &Value, g: &Value, w: Option<Value>, x: Value) -> Result<Value> {
-    let [w_rank, x_rank] = levels("⎉", &vm.call(g, w.clone(), x.clone())?, w.is_some())?;
-    map_cells(vm, "⎉", f, w.as_ref().map(|w| Framed::new(w, w_rank)), Framed::new(&x, x_rank))
+impl<'a> Cutter<'a> {
+    #[inline(always)]
+    fn new(side: Framed<'a>, frame: &[usize]) -> Cutter<'a> {
+        match (side.value.as_array(), side.cell_shape()) {
+            _ if side.frame == 0 => Cutter::Whole(side.value),
+            (Some(array), &[length]) if side.frame == frame.len() => Cutter::Lists(array.sublists(), length),
+            _ => Cutter::Any(side, product(&frame[side.frame..])),
+        }
+    }
+
+    #[inline(always)]
+    fn cell(&self, index: usize) -> Result<Value> {
+        match *self {
+            Cutter::Whole(value) => Ok(value.clone()),
+            Cutter::Lists(lists, length) => lists.get(index * length, length).map(Value::from),
+            Cutter::Any(side, repeats) => side.cell_at(if repeats == 1 { index } else { index / repeats }),
+        }
+    }
 }
+
+pub fn cells(vm: &mut Vm, f: &Value, _: &Value, w: Value, x: Value) -> Result<Value> {
+    if f.is_heap() {
+        vm.poll()?;
+        if let Some(result) = super::product::call(Prim::Cells, f, &Value::NOTHING, &w, &x) {
+            return result;
+        }
+    }
+    at_ranks(vm, "˘", f, [-1; 2], &w, &x)
+}
+
+pub fn rank(vm: &mut Vm, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
+    vm.poll()?;
+    if f.is_heap()
+        && let Some(result) = super::product::call(Prim::Rank, f, g, &w, &x)
+    {
+        return result;
+    }
+    let ranks = match g.as_integer() {
+        Some(rank) => [rank; 2],
+        None => levels("⎉", &vm.apply(g, w.clone(), x.clone())?, !w.is_nothing())?,
+    };
+    at_ranks(vm, "⎉", f, ranks, &w, &x)
+}
+
+#[inline(always)]
+fn at_ranks(vm: &mut Vm, name: &str, f: &Value, [w_rank, x_rank]: [i64; 2], w: &Value, x: &Value) -> Result<Value> {
+    let (w, x) = ((!w.is_nothing()).then(|| Framed::new(w, w_rank)), Framed::new(x, x_rank));
+    if let &[length @ (1..)] = x.frame_shape()
+        && w.is_none_or(|w| w.frame == 0 || w.frame == 1 && w.value.shape()[0] == length)
+    {
+        // A few cells go through several functions sooner one at a time.
+        let is_few = length <= MAX_FEW && atop(f).is_some();
+        return if is_few { None } else { all_at_once(f, w, x) }.map_or_else(|| in_turn(vm, name, f, w, x), Ok);
+    }
+    map_cells(vm, name, f, w, x)
+}
+
+const MAX_FEW: usize = 3;
 
 /// The ranks or depths for `𝕨` and `𝕩`, from the result of a right operand. Infinities saturate.
 pub(crate) fn levels(name: &str, given: &Value, is_dyadic: bool) -> Result<[i64; 2]> {
     let count = given.count();
     if given.rank() > 1 || !(1..=3).contains(&count) {
         bail!("{name}: 𝔾 must give a number or a list of 1 to 3 numbers, but it gave {}", describe(given));
+    }
+    if let Some(&[left, right]) = given.as_array().and_then(Array::try_slice::<i32>) {
+        return Ok([left.into(), right.into()]);
     }
     let mut levels = [0; 3];
     for (index, level) in levels[..count].iter_mut().enumerate() {
@@ -115,9 +172,9 @@ fn map_cells(vm: &mut Vm, name: &str, f: &Value, w: Option<Framed>, x: Framed) -
 /// Calls `f` on each cell. The frames agree, and are not empty.
 #[inline(never)]
 fn in_turn(vm: &mut Vm, name: &str, f: &Value, w: Option<Framed>, x: Framed) -> Result<Value> {
-    let (short, frame) = frames(w, x);
+    let (_, frame) = frames(w, x);
     let count = product(frame);
-    let is_uniform = |side: Framed| side.frame == 0 || product(side.cell_shape()) == 0;
+    let is_uniform = |side: Framed| side.frame == 0 || side.value.count() == 0;
     if is_uniform(x) && w.is_none_or(is_uniform) && is_pure(f)? {
         // Every call would be the same, and a frame of empty cells can be absurdly long.
         let cell = vm.call(f, w.map(|w| w.cell_at(0)).transpose()?, x.cell_at(0)?)?;
@@ -135,14 +192,11 @@ fn in_turn(vm: &mut Vm, name: &str, f: &Value, w: Option<Framed>, x: Framed) -> 
             return cells.reshaped(&shape).map(Value::from);
         }
     }
-    // A cell of the argument with the shorter frame goes with several of the other.
-    let (repeats, mut results) = (product(&frame[short.len()..]), Results::Empty);
-    let cell = |side: Framed, index: usize| match side.frame {
-        0 => Ok(side.value.clone()),
-        own => side.cell_at(if own == frame.len() { index } else { index / repeats }),
-    };
+    let nothing = Value::NOTHING;
+    let left = Cutter::new(w.unwrap_or(Framed { value: &nothing, frame: 0 }), frame);
+    let (right, callee, mut results) = (Cutter::new(x, frame), Callee::new(f, w.is_some()), Results::Empty);
     for index in 0..count {
-        let result = vm.call(f, w.map(|w| cell(w, index)).transpose()?, cell(x, index)?)?;
+        let result = callee.call(vm, left.cell(index)?, right.cell(index)?)?;
         if index == 0
             && !result.is_array()
             && w.is_none()

@@ -9,10 +9,44 @@ use crate::error::Result;
 use crate::prims::cells::product;
 use crate::value::{Array, Elem, MIN_NARROWED, Value};
 
-/// The operand, if it is arithmetic and `x` has only numbers.
-#[inline]
-pub fn arithmetic(f: &Value, x: &Array) -> Option<Prim> {
-    f.as_prim().filter(|prim| prim.is_dyadic_arithmetic() && x.elem().is_number())
+/// An arithmetic function, whose arguments may be exchanged.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Operation {
+    pub prim: Prim,
+    pub is_swapped: bool,
+}
+
+impl Operation {
+    /// For `F` or `F˜`. The result is swapped only if no primitive does the same.
+    #[inline(always)]
+    pub fn of(f: &Value) -> Option<Operation> {
+        let arithmetic = |f: &Value| f.as_prim().filter(|prim| prim.is_dyadic_arithmetic());
+        if !f.is_heap() {
+            return arithmetic(f).map(|prim| Operation { prim, is_swapped: false });
+        }
+        let (Prim::Swap, f, _) = f.as_derived()?.primitive()? else { return None };
+        let prim = match arithmetic(f)? {
+            Prim::Less => Prim::Greater,
+            Prim::Greater => Prim::Less,
+            Prim::LessEquals => Prim::GreaterEquals,
+            Prim::GreaterEquals => Prim::LessEquals,
+            prim @ (Prim::Add | Prim::Multiply | Prim::And | Prim::Or | Prim::Equals | Prim::NotEquals) => prim,
+            prim => return Some(Operation { prim, is_swapped: true }),
+        };
+        Some(Operation { prim, is_swapped: false })
+    }
+
+    /// As `of`, if `x` has only numbers.
+    #[inline(always)]
+    pub fn on(f: &Value, x: &Array) -> Option<Operation> {
+        Operation::of(f).filter(|_| x.elem().is_number())
+    }
+
+    /// The primitive, unless its arguments are exchanged.
+    #[inline(always)]
+    pub fn direct(self) -> Option<Prim> {
+        (!self.is_swapped).then_some(self.prim)
+    }
 }
 
 /// The kernels' function that does what `prim` does to numbers of this type.

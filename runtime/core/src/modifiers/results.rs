@@ -18,8 +18,23 @@ pub enum Results {
 }
 
 impl Results {
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, name: &str, frame: &[usize], index: usize, result: Value) -> Result<()> {
+        // Most results are atoms, or lists that are like those before them.
+        match (&mut *self, result.as_array()) {
+            (Results::Collected(results), None) if !results.values()[0].is_array() => results.push(result),
+            (Results::Merged(out), Some(list))
+                if (list.rank(), list.elem()) == (1, out.elem()) && out.shape()[frame.len()..] == [list.count()] =>
+            {
+                out.copy_from(index * list.count(), list, 0, list.count())
+            }
+            _ => return self.push_any(name, frame, index, result),
+        }
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn push_any(&mut self, name: &str, frame: &[usize], index: usize, result: Value) -> Result<()> {
         let shape = match self {
             Results::Empty => {
                 *self = match result.as_array() {

@@ -4,15 +4,16 @@
 //! |---|---|
 //! | `+×⌊⌈` on numbers, along any axis | kernels |
 //! | logic and comparisons on bits | a word at a time |
-//! | other arithmetic on numbers | a loop with no calls |
+//! | other arithmetic on numbers, and any on a few | a loop with no calls (`in_order`) |
 //! | any other | a call for each element |
 
 use rasher_kernels::reduce::{Axis, Reducer, boolean, scan as kernels};
 
 use super::callee::Callee;
-use super::reducer;
+use super::in_order;
+use super::reducer::{self, Operation};
 use crate::arith::pairing::Elements;
-use crate::arith::scalar;
+
 use crate::error::{Result, bail};
 use crate::format::{self, describe};
 use crate::prims::cells::Shape;
@@ -22,8 +23,8 @@ use crate::{Prim, prims};
 
 #[inline(never)]
 pub fn scan(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
-    if let Some(list) = x.as_array().filter(|x| w.is_none() && x.rank() == 1 && x.count() > 0)
-        && let Some(result) = reducer::arithmetic(f, list).and_then(|prim| scan_list(prim, None, list))
+    if let Some(array) = x.as_array().filter(|_| w.is_none())
+        && let Some(result) = over_cells(f, array, 0)
     {
         return Ok(result.into());
     }
@@ -46,9 +47,9 @@ fn scan_cells(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Valu
     if f.as_prim() == Some(Prim::Left) && w.is_none() && !matches!(x.elem(), Elem::Boxed | Elem::F64) {
         return Ok(prims::reshape::cyclic(prims::major_cell(&x, 0)?, x.shape())?.into());
     }
-    let fast = reducer::arithmetic(f, &x).and_then(|prim| match (&w, x.rank()) {
-        (Some(w), 1) => scan_from(prim, Some(w.as_number()?), &x),
-        (None, _) => over_cells(f, &x, 0),
+    let fast = Operation::on(f, &x).and_then(|operation| match (&w, x.rank()) {
+        (Some(w), 1) => scan_list(operation, Some(w.as_number()?), &x),
+        (None, _) => None,
         (Some(w), _) => scan_after(f, w.as_array()?, &x),
     });
     fast.map_or_else(|| scan_elements(vm, f, w, x), Ok).map(Value::from)
@@ -82,16 +83,26 @@ fn scan_after(f: &Value, w: &Array, x: &Array) -> Option<Array> {
 
 /// `` F` `` on each cell of `x` below its first `frame` axes.
 /// `None` if there is no fast way, which includes every case with an error or an empty argument.
+#[inline(always)]
 pub fn over_cells(f: &Value, x: &Array, frame: usize) -> Option<Array> {
-    let (prim, axis) = (reducer::arithmetic(f, x)?, reducer::axis(x, frame)?);
-    if axis.length == x.count() {
-        return scan_from(prim, None, x);
+    let (operation, axis) = (Operation::on(f, x)?, reducer::axis(x, frame)?);
+    match operation.direct() {
+        _ if axis.length == x.count() => scan_list(operation, None, x),
+        Some(prim) if x.elem() == Elem::Bit || x.count() > in_order::MAX_SHORT => scan_long_axis(prim, x, axis),
+        _ => in_order::scan(operation, None, x, axis),
     }
+}
+
+#[inline(never)]
+fn scan_long_axis(prim: Prim, x: &Array, axis: Axis) -> Option<Array> {
     let narrowed = reducer::as_bits(prim, x);
     let x = narrowed.as_ref().unwrap_or(x);
     match (reducer::truth_table(prim, x), reducer::of(prim, x.elem())) {
         (Some(table), _) if axis.width == 1 => {
             Array::build_bits(x.shape(), |out| boolean::scan_rows(table, x.bits().words, axis.length, out)).ok()
+        }
+        (Some(table), _) if let Some(word) = x.only_word().filter(|_| axis.length * axis.width == x.count()) => {
+            Array::build_bits(x.shape(), |out| out[0] = boolean::scan_word(table, word, x.count(), axis.width)).ok()
         }
         (Some(table), _) if axis.length * axis.width == x.count() => {
             Array::build_bits(x.shape(), |out| boolean::scan_columns(table, x.bits().words, axis.width, out)).ok()
@@ -101,19 +112,21 @@ pub fn over_cells(f: &Value, x: &Array, frame: usize) -> Option<Array> {
             kernels::axis(reducer, argument.column(), result.column_mut(), axis);
             Some(if x.elem() == Elem::Bit && reducer != Reducer::Add { result.squeeze() } else { result })
         }
-        _ => in_order(prim, None, x, axis),
+        _ => in_order::scan(Operation { prim, is_swapped: false }, None, x, axis),
     }
-}
-
-/// The one copy of `scan_list` for all but the most common call.
-#[inline(never)]
-fn scan_from(prim: Prim, w: Option<f64>, x: &Array) -> Option<Array> {
-    scan_list(prim, w, x)
 }
 
 /// The scan of all the elements, which are numbers, as one list.
 #[inline(always)]
-fn scan_list(prim: Prim, w: Option<f64>, x: &Array) -> Option<Array> {
+fn scan_list(operation: Operation, w: Option<f64>, x: &Array) -> Option<Array> {
+    match operation.direct() {
+        Some(prim) if x.elem() == Elem::Bit || x.count() >= MIN_NARROWED => scan_long_list(prim, w, x),
+        _ => in_order::scan(operation, w, x, Axis { length: x.count(), width: 1 }),
+    }
+}
+
+#[inline(never)]
+fn scan_long_list(prim: Prim, w: Option<f64>, x: &Array) -> Option<Array> {
     let narrowed = reducer::as_bits(prim, x);
     let x = narrowed.as_ref().unwrap_or(x);
     let (count, w_elem) = (x.count(), w.map_or(Elem::Bit, |w| Elem::of(&w.into())));
@@ -124,7 +137,9 @@ fn scan_list(prim: Prim, w: Option<f64>, x: &Array) -> Option<Array> {
     let first = || f64::from_bits(x.get(0).bits());
     let (reducer, initial, elem) = match (reducer::of(prim, x.elem()), x.elem()) {
         (Some(Reducer::Add), Elem::Bit) if w_elem.is_integer() => return running_count(w.unwrap_or(0.0), x),
-        (None, _) | (_, Elem::Bit) => return in_order(prim, w, x, Axis { length: count, width: 1 }),
+        (None, _) | (_, Elem::Bit) => {
+            return in_order::scan(Operation { prim, is_swapped: false }, w, x, Axis { length: count, width: 1 });
+        }
         (Some(Reducer::Add), elem) => (Reducer::Add, w.unwrap_or(0.0), elem.max(w_elem).max(Elem::I32)),
         (Some(Reducer::Multiply), _) => (Reducer::Multiply, w.unwrap_or(1.0), Elem::F64),
         (Some(extreme), elem) => (extreme, w.unwrap_or_else(first), if w_elem <= elem { elem } else { Elem::F64 }),
@@ -146,20 +161,4 @@ fn running_count(initial: f64, x: &Array) -> Option<Array> {
         _ => holding(x.bits().count()).max(Elem::I8),
     };
     Some(Array::build_column(elem, x.shape(), |out| boolean::running_sums(words, initial, out)).ok()?.0)
-}
-
-/// `w` is the initial value for a list.
-#[inline(never)]
-fn in_order(prim: Prim, w: Option<f64>, x: &Array, Axis { length, width }: Axis) -> Option<Array> {
-    let mut result = x.copied(Elem::F64).ok()?;
-    let numbers = result.slice_mut::<f64>();
-    if let Some(w) = w {
-        numbers[0] = scalar::dyadic(prim, w, numbers[0]);
-    }
-    for block in numbers.chunks_exact_mut(length * width) {
-        for index in width..block.len() {
-            block[index] = scalar::dyadic(prim, block[index - width], block[index]);
-        }
-    }
-    Some(result.narrowed())
 }

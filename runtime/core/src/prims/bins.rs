@@ -9,9 +9,11 @@ use rasher_kernels::parallel::search_in_runs;
 use super::arguments::with_axis;
 use super::index::is_plain_data;
 use super::keys::Cells;
+use super::leaves::call_apart;
 use super::ordering::{Cell, Direction, compare_cells, compare_runs};
 use super::pieces::{self, PIECE};
 use super::search::{frame_rank, naturals, through_few};
+use crate::Prim;
 use crate::error::{Result, bail};
 use crate::value::{Array, Data, Elem, MIN_NARROWED, Value};
 
@@ -50,6 +52,9 @@ fn bins_whole(name: &str, direction: Direction, w: &Array, x: Value) -> Result<V
         bail!("{name}: 𝕨 must be in {} order, but it is not", direction.choose("ascending", "descending"));
     }
     let elem = w.elem().join(x.elem());
+    if w.rank() == 1 && w.elem() == Elem::Bit && elem.is_number() && w.count() > 0 && x.count() > 1 {
+        return bins_of_bits(direction, w, x.clone().into());
+    }
     if w.rank() == 1 && w.elem() == x.elem() && elem.size() == 1 && w.count() <= MAX_COMPARED_BYTES {
         return through_few(&x, |bytes| bins_whole(name, direction, w, bytes)).unwrap_or_else(|| {
             let flip = if elem.is_char() { 0x80 } else { 0 } ^ direction.choose(0, u8::MAX);
@@ -74,6 +79,20 @@ fn bins_whole(name: &str, direction: Direction, w: &Array, x: Value) -> Result<V
     naturals(boundaries.count + 1, out)
 }
 
+/// Sorted bits are two runs, and a number comes after each one that is not beyond it.
+fn bins_of_bits(direction: Direction, w: &Array, x: Value) -> Result<Value> {
+    let ones = w.bits().count();
+    let after_run = |bit: i32, length: usize| {
+        // NaN comes after every other number.
+        let is_after = match direction {
+            Direction::Up => call_apart(Prim::Span, Value::NOTHING, call_apart(Prim::Greater, bit.into(), x.clone())?)?,
+            Direction::Down => call_apart(Prim::GreaterEquals, bit.into(), x.clone())?,
+        };
+        call_apart(Prim::Multiply, length.into(), is_after)
+    };
+    call_apart(Prim::Add, after_run(0, w.count() - ones)?, after_run(1, ones)?)
+}
+
 fn is_sorted(direction: Direction, cells: Cells, searches: usize) -> Result<bool> {
     let Cells { array, count, size } = cells;
     let is_known = |last: &Option<(Array, Direction)>| {
@@ -83,6 +102,12 @@ fn is_sorted(direction: Direction, cells: Cells, searches: usize) -> Result<bool
         return Ok(true);
     }
     let sorted = match array.data() {
+        Data::Bit(bits) if size == 1 => {
+            let leading = rasher_kernels::bits::position(bits.words, count, direction == Direction::Up);
+            bits.count() == direction.choose(count - leading, leading)
+        }
+        Data::C16(list) if size == 1 => in_order(direction, list),
+        Data::C32(list) if size == 1 => in_order(direction, list),
         Data::I8(list) if size == 1 => in_order(direction, list),
         Data::I16(list) if size == 1 => in_order(direction, list),
         Data::I32(list) if size == 1 => in_order(direction, list),

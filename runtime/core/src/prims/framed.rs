@@ -8,14 +8,14 @@ use super::arguments::{amounts, position};
 use super::cells::{enclose_cells, joined, product, same_shape};
 use super::rotate::{self, Side};
 use super::sort::{Direction, sort_rows};
-use super::{join, keys, replicate, reshape, select, take, transpose};
+use super::{join, keys, matching, replicate, reshape, select, take, transpose};
 use crate::Prim;
 use crate::value::{Array, Elem, Fill, Value};
 
 /// Whether `monadic` and `dyadic` give for this function just what it gives for each cell, which is an array.
 /// Other results have been merged, so another function cannot be applied to them in the same way.
 pub fn keeps_cells(prim: Prim) -> bool {
-    !matches!(prim, Prim::Pick | Prim::Equals | Prim::NotEquals)
+    !matches!(prim, Prim::Match | Prim::Pick | Prim::Equals | Prim::NotEquals)
 }
 
 fn side(prim: Prim) -> Side {
@@ -58,12 +58,30 @@ pub fn dyadic(prim: Prim, (w, w_frame): (&Value, usize), (x, x_frame): (&Value, 
     {
         return Some(table);
     }
+    if let (Some(w), Some(x), 1, 1) = (w.as_array(), x.as_array(), w_frame, x_frame)
+        && (w.rank(), x.rank(), w.elem()) == (2, 2, x.elem())
+        && let Some(result) = on_rows(prim, w, x)
+    {
+        return Some(result);
+    }
     if let (Prim::Select, Some(index), Some(array)) = (prim, w.as_natural(), x.as_array())
         && array.shape().get(x_frame).is_some_and(|&length| index < length)
     {
         return select::cell_along(array, x_frame, index).ok();
     }
     any_dyadic(prim, (w, w_frame), (x, x_frame))
+}
+
+/// For two tables with one type and one length.
+#[inline(always)]
+fn on_rows(prim: Prim, w: &Array, x: &Array) -> Option<Array> {
+    let (rows, widths) = (x.length(), [w.shape()[1], x.shape()[1]]);
+    match prim {
+        Prim::Join => join::rows_side_by_side(w, x, [rows, widths[0] + widths[1]]),
+        Prim::Couple if widths[0] == widths[1] => join::rows_side_by_side(w, x, [rows, 2, widths[0]]),
+        Prim::Match if widths[0] == widths[1] && x.elem() != Elem::Boxed => matching::rows_match(w, x),
+        _ => None,
+    }
 }
 
 #[inline(never)]

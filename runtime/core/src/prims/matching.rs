@@ -118,6 +118,28 @@ pub fn runs_match(w: &Array, w_start: usize, x: &Array, x_start: usize, count: u
     }
 }
 
+/// `w≡˘x` for a few rows, in tables with one shape and one type, which is not boxed.
+pub fn rows_match(w: &Array, x: &Array) -> Option<Array> {
+    const MAX_ROWS: usize = 64;
+    let (rows @ 1..=MAX_ROWS, width) = (x.length(), x.shape()[1]) else { return None };
+    let (size, mut word) = (width * x.elem().size(), 0);
+    for row in 0..rows {
+        let matches = match x.elem() {
+            Elem::Bit | Elem::F64 => runs_match(w, row * width, x, row * width, width),
+            _ => {
+                let (left, right) = (&w.bytes()[row * size..][..size], &x.bytes()[row * size..][..size]);
+                if size <= 8 {
+                    short_word(left) == short_word(right)
+                } else {
+                    left.first_chunk::<8>() == right.first_chunk() && left == right
+                }
+            }
+        };
+        word |= u64::from(matches) << row;
+    }
+    Some(Array::small_bits(rows, word))
+}
+
 /// The bytes of some elements that are neither bits nor boxed.
 #[inline]
 fn bytes(x: &Array, elements: Range<usize>) -> &[u8] {

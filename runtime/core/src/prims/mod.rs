@@ -79,6 +79,11 @@ pub(crate) fn matches_or_stops(w: &Value, x: &Value) -> Result<bool> {
 }
 
 #[cold]
+pub(crate) fn not_callable(modifier: &Value) -> Error {
+    Error::new(format_args!("Cannot call {} as a function: it is a modifier", crate::format::describe(modifier)))
+}
+
+#[cold]
 fn modifier() -> Error {
     Error::new("Cannot call a modifier as a function")
 }

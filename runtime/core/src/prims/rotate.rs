@@ -44,6 +44,8 @@ pub fn reverse_along(x: Array, axis: usize) -> Result<Array> {
         } else {
             reverse_along(reversed.reshaped(&[rows, length])?, 0)?.reshaped(x.shape())
         }
+    } else if x.elem() == Elem::Bit && rows == 1 && !suits_bytes(&x, cell) {
+        Array::build_bits(x.shape(), |out| kernels::bit_tables::reverse_rows(out, x.bits().words, cell, length))
     } else if suits_bytes(&x, cell) {
         by_bytes(&x, cell, x.shape(), |out, x, width| kernels::reverse(out, x, width, length))
     } else {

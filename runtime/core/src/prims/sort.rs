@@ -199,19 +199,26 @@ fn list_keys(values: &[Value]) -> Option<(Vec<u64>, bool)> {
 
 /// A stable sort whose comparison can fail. Runs that are already in order cost one comparison to join.
 fn merge_sort(order: &mut [i32], spare: &mut Vec<i32>, compare: &impl Fn(i32, i32) -> Result<Ordering>) -> Result<()> {
-    let middle = order.len() / 2;
-    if middle == 0 {
+    /// Up to this many cells are inserted one at a time, which needs no memory.
+    const MAX_INSERTED: usize = 6;
+    if order.len() <= MAX_INSERTED {
+        for end in 1..order.len() {
+            let (cell, mut place) = (order[end], end);
+            while place > 0 && compare(order[place - 1], cell)?.is_gt() {
+                order[place] = order[place - 1];
+                place -= 1;
+            }
+            order[place] = cell;
+        }
         return Ok(());
     }
+    let middle = order.len() / 2;
     merge_sort(&mut order[..middle], spare, compare)?;
     merge_sort(&mut order[middle..], spare, compare)?;
     if compare(order[middle - 1], order[middle])?.is_le() {
         return Ok(());
     }
-    if order.len() == 2 {
-        order.swap(0, 1);
-        return Ok(());
-    }
+
     spare.clear();
     spare.extend_from_slice(&order[..middle]);
     let (mut left, mut right) = (0, middle);

@@ -35,7 +35,27 @@ pub fn strings<S: AsRef<str>>(strings: impl Iterator<Item = S> + Clone) -> Resul
     Ok(list.with_fill(Fill::Like("".into())).into())
 }
 
+/// The value of a string that is only an optional minus sign and digits, if they are few enough to be exact.
+#[inline(always)]
+fn short_integer(x: &Value) -> Option<f64> {
+    const MAX_DIGITS: usize = 15;
+    let text = x.as_array().filter(|x| x.rank() == 1)?.try_slice::<u8>()?;
+    let digits =
+        Some(text.strip_prefix(b"-").unwrap_or(text)).filter(|digits| (1..=MAX_DIGITS).contains(&digits.len()))?;
+    let add_digit = |number: i64, digit: &u8| digit.is_ascii_digit().then(|| 10 * number + i64::from(digit - b'0'));
+    let magnitude = digits.iter().try_fold(0, add_digit)? as f64;
+    Some(if digits.len() < text.len() { -magnitude } else { magnitude })
+}
+
 fn parse_float(x: Value) -> Result<Value> {
+    match short_integer(&x) {
+        Some(number) => Ok(number.into()),
+        None => parse_any_float(x),
+    }
+}
+
+#[inline(never)]
+fn parse_any_float(x: Value) -> Result<Value> {
     let text = argument::string(&x, "𝕩")?;
     // Rust's grammar is the specified one, but for a leading plus sign and the words for infinity and NaN.
     let is_decimal = text.strip_prefix('-').unwrap_or(&text).starts_with(|c: char| c.is_ascii_digit() || c == '.');

@@ -60,6 +60,9 @@ impl Array {
         granted(|| {
             if text.is_ascii() {
                 Array::from_slice(text.as_bytes())
+            } else if text.bytes().all(|byte| byte < 0xC4) {
+                // No character has more than eight bits.
+                Array::collect(text.chars().count(), text.chars().map(|character| character as u8))
             } else {
                 let write = |out: &mut [u32]| out.iter_mut().zip(text.chars()).for_each(|(out, c)| *out = c.into());
                 Array::build(&[text.chars().count()], write).map(Array::squeeze)
@@ -106,11 +109,18 @@ impl Collector {
     }
 
     /// The values as a list. Its fill is known only if they are all numbers, or all characters.
-    #[inline]
+    #[inline(always)]
     pub fn finish_list(self) -> Array {
+        if self.values().first().is_some_and(Value::is_heap) { self.0 } else { self.finish_atoms() }
+    }
+
+    #[inline(never)]
+    fn finish_atoms(self) -> Array {
         let mut list = self.0;
+        if list.count() < MIN_NARROWED && list.narrow_integers() {
+            return list;
+        }
         match list.slice::<Value>() {
-            [first, ..] if first.is_heap() => list,
             values if all(values, is_number) => {
                 list.reinterpret(Elem::F64);
                 list.narrowed()
@@ -121,7 +131,7 @@ impl Collector {
     }
 
     /// As `finish_list`, in a shape with that many elements.
-    #[inline]
+    #[inline(always)]
     pub fn finish(self, shape: &[usize]) -> Result<Array> {
         let list = self.finish_list();
         if shape.len() == 1 { Ok(list) } else { list.reshaped(shape) }
@@ -133,6 +143,7 @@ impl Collector {
     }
 
     /// Undoes `into_value`.
+    #[inline(always)]
     pub(crate) fn from_value(value: Value) -> Collector {
         let list = value.into_array();
         assert!(list.is_unique() && list.elem() == Elem::Boxed && list.rank() == 1);

@@ -104,6 +104,16 @@ impl Array {
 
     /// A unique copy in a type that holds the elements.
     pub fn copied(&self, elem: Elem) -> Result<Array> {
+        if elem == self.elem()
+            && let Some(copy) = self.small_copy()
+        {
+            return Ok(copy);
+        }
+        self.copied_anew(elem)
+    }
+
+    #[inline(never)]
+    fn copied_anew(&self, elem: Elem) -> Result<Array> {
         let mut copy = Array::new(elem, self.shape())?;
         copy.copy_from(0, self, 0, self.count());
         Ok(copy.with_fill_of(self))
@@ -116,7 +126,7 @@ impl Array {
     }
 
     /// Makes the array writable, in a type that also holds `elem`. On an error it is unchanged.
-    #[inline]
+    #[inline(always)]
     pub fn make_writable(&mut self, elem: Elem) -> Result<()> {
         let elem = self.elem().join(elem);
         if elem != self.elem() || !self.is_unique() {
@@ -177,18 +187,36 @@ impl Array {
         if self.count() >= MIN_NARROWED {
             return self.squeeze();
         }
-        let Some(floats) = self.try_slice::<f64>() else { return self };
-        if !self.is_unique() || !floats.iter().all(|&float| f64::from(wrapped(float)) == float) {
-            return self;
+        if self.elem() == Elem::F64 {
+            self.narrow_integers();
         }
+        self
+    }
+
+    /// Makes a unique array of floats or of boxed values one of `I32` where it lies, if that holds its elements.
+    #[inline(always)]
+    pub(super) fn narrow_integers(&mut self) -> bool {
         let (count, data) = (self.count(), self.start());
-        for index in 0..count {
-            // SAFETY: the array is unique, and each integer is written over floats that have been read.
-            unsafe { data.cast::<i32>().add(index).write(wrapped(data.cast::<f64>().add(index).read())) };
-            rasher_kernels::stay_scalar();
+        if !self.is_unique() || self.elem().size() != size_of::<f64>() {
+            return false;
+        }
+        // SAFETY: the array is unique, any value can be read as a float, and each integer is written over floats that
+        // have been read.
+        unsafe {
+            for index in 0..count {
+                let float = data.cast::<f64>().add(index).read();
+                if f64::from(wrapped(float)) != float {
+                    return false;
+                }
+                rasher_kernels::stay_scalar();
+            }
+            for index in 0..count {
+                data.cast::<i32>().add(index).write(wrapped(data.cast::<f64>().add(index).read()));
+                rasher_kernels::stay_scalar();
+            }
         }
         self.reinterpret(Elem::I32);
-        self
+        true
     }
 }
 

@@ -27,9 +27,9 @@ impl Elem {
 
     /// The width of one element in bits.
     #[inline(always)]
-    pub fn width(self) -> usize {
+    pub const fn width(self) -> usize {
         const WIDTHS: [u8; Elem::ALL.len()] = [1, 8, 16, 32, 64, 8, 16, 32, 64];
-        WIDTHS[self as usize].into()
+        WIDTHS[self as usize] as usize
     }
 
     #[inline(always)]
@@ -40,9 +40,9 @@ impl Elem {
 
     /// The bytes in one element. Zero for bits.
     #[inline(always)]
-    pub fn size(self) -> usize {
+    pub const fn size(self) -> usize {
         const SIZES: [u8; Elem::ALL.len()] = [0, 1, 2, 4, 8, 1, 2, 4, 8];
-        SIZES[self as usize].into()
+        SIZES[self as usize] as usize
     }
 
     /// Whether elements are whole bytes that own nothing, so that they can be moved without being looked at.

@@ -18,7 +18,7 @@ pub use self::limit::{
     Allocator, Charge, check_available, limit, set_allocator, take_excess, take_shortage, with_limit, without_refusal,
 };
 pub use self::machine::{address_space_limit, machine_limit};
-use super::{Value, array, cycles, native, record};
+use super::{Array, Elem, Value, array, cycles, native, record};
 use crate::error::{Result, bail};
 
 pub(super) mod offsets {
@@ -57,7 +57,8 @@ pub struct Header {
     pub(super) rank: u8,
     /// Whether an array's data belongs to another object.
     pub(super) is_view: bool,
-    /// A record's number of fields; for a variable or block, its place in the cycle collector's table.
+    /// An array's `Array::class`, or a record's number of fields. For a variable or block, its place in the cycle
+    /// collector's table.
     pub(super) count: Cell<u32>,
 }
 
@@ -65,6 +66,11 @@ impl Header {
     #[inline(always)]
     pub(super) fn new(kind: Kind, variant: u8, rank: u8, count: u32) -> Header {
         Header { references: Cell::new(1), kind, variant, rank, is_view: false, count: Cell::new(count) }
+    }
+
+    #[inline(always)]
+    pub(super) fn of_array(elem: Elem, rank: usize) -> Header {
+        Header::new(Kind::Array, elem as u8, rank as u8, Array::class_of(elem, rank) as u32)
     }
 
     pub(super) fn role(&self) -> Role {
@@ -174,16 +180,40 @@ fn layout(size: usize) -> Layout {
     Layout::from_size_align(size, if size <= SMALL { GRANULE } else { CACHE_LINE }).expect("sizes are checked")
 }
 
+/// The free list for a `rounded` size, if there is one.
+#[inline(always)]
+fn free_list(size: usize) -> Option<&'static FreeList> {
+    // SAFETY: the lists have no destructor, so they last as long as the thread, and no other can be given one.
+    let lists = unsafe { &*FREE.with(std::ptr::from_ref) };
+    if size <= SMALL { Some(&lists[size / GRANULE]) } else { lists.get(class(size)).filter(|_| size <= MEDIUM) }
+}
+
 /// An object from a free list, if there is one.
 #[inline(always)]
 pub(super) fn reuse(size: usize) -> Option<*mut Header> {
-    FREE.with(|lists| {
-        let list = lists.get(class(size)).filter(|list| size <= MEDIUM && !list.first.get().is_null())?;
-        list.bytes.set(list.bytes.get() - size);
-        count_objects(1);
-        // SAFETY: an object on a free list starts with the link to the next.
-        Some(list.first.replace(unsafe { list.first.get().cast::<*mut u8>().read() }).cast())
-    })
+    let list = free_list(size).filter(|list| !list.first.get().is_null())?;
+    list.bytes.set(list.bytes.get() - size);
+    count_objects(1);
+    // SAFETY: an object on a free list starts with the link to the next.
+    Some(list.first.replace(unsafe { list.first.get().cast::<*mut u8>().read() }).cast())
+}
+
+/// As `reuse`, for a size of at most `SMALL`.
+#[inline(always)]
+pub(super) fn reuse_small(size: usize) -> Option<*mut Header> {
+    assert!(size <= SMALL);
+    reuse(size)
+}
+
+/// As `allocate`, for a size of at most `SMALL`. It cannot unwind, so its callers need no code for that.
+#[inline(always)]
+pub(super) fn allocate_small(size: usize) -> *mut Header {
+    #[cold]
+    #[inline(never)]
+    extern "C" fn fresh(size: usize) -> *mut Header {
+        allocate(size)
+    }
+    reuse_small(size).unwrap_or_else(|| fresh(size))
 }
 
 /// Allocates an object whose size the program's text bounds. `size` is `rounded`.
@@ -254,15 +284,15 @@ pub fn advise_huge_pages(address: usize, size: usize) {
 pub(super) unsafe fn deallocate(object: *mut Header, size: usize) {
     count_objects(-1);
     let object = object.cast::<u8>();
-    FREE.with(|lists| match lists.get(class(size)) {
-        Some(list) if size <= MEDIUM && list.bytes.get() < MAX_FREE_BYTES && !cfg!(feature = "unpooled") => {
+    match free_list(size) {
+        Some(list) if list.bytes.get() < MAX_FREE_BYTES && !cfg!(feature = "unpooled") => {
             // SAFETY: the object is ours, and large enough for a link.
             unsafe { object.cast::<*mut u8>().write(list.first.replace(object)) };
             list.bytes.set(list.bytes.get() + size);
         }
         // SAFETY: the caller's promise.
         _ => unsafe { give_back(object, size) },
-    });
+    }
 }
 
 /// # Safety

@@ -24,7 +24,8 @@ mod symbol;
 
 use std::marker::PhantomData;
 
-pub use array::{Array, Fill, MAX_RANK, element_count};
+pub(crate) use array::short;
+pub use array::{Array, Fill, MAX_RANK, Sublists, element_count};
 pub use collect::Collector;
 pub use convert::MIN_NARROWED;
 pub(crate) use convert::wrapped;
@@ -141,7 +142,7 @@ impl Value {
 
     #[inline(always)]
     pub fn is_array(&self) -> bool {
-        self.tag() == layout::ARRAY
+        self.has_tag(layout::ARRAY)
     }
 
     #[inline(always)]
@@ -172,13 +173,14 @@ impl Value {
 
     #[inline(always)]
     pub fn as_char(&self) -> Option<u32> {
-        (self.tag() == layout::CHAR).then_some(self.0 as u32)
+        self.has_tag(layout::CHAR).then_some(self.0 as u32)
     }
 
     #[inline(always)]
     pub fn as_prim(&self) -> Option<Prim> {
         // SAFETY: only `From<Prim>` makes this tag, with the primitive in the low byte.
-        (self.tag() == layout::PRIM).then(|| unsafe { std::mem::transmute::<u8, Prim>(self.0 as u8) })
+        self.has_tag(layout::PRIM)
+            .then(|| unsafe { std::mem::transmute::<u8, Prim>(self.0 as u8 % Prim::ALL.len() as u8) })
     }
 
     #[inline(always)]
@@ -283,12 +285,14 @@ impl Value {
     }
 
     #[inline(always)]
-    fn tag(&self) -> u64 {
-        self.0 & !layout::PAYLOAD
+    fn has_tag(&self, tag: u64) -> bool {
+        self.0 >> layout::TAG_SHIFT == tag >> layout::TAG_SHIFT
     }
 
     #[inline(always)]
     fn pointer<T>(&self) -> *mut T {
+        // SAFETY: only heap values are asked, and no object is at zero. Saying so spares a test in each `Option`.
+        unsafe { std::hint::assert_unchecked(self.address() != 0) };
         std::ptr::with_exposed_provenance_mut(self.address())
     }
 

@@ -314,6 +314,6 @@ impl Value {
     /// Where the fields are, if this is a record.
     #[inline(always)]
     pub(crate) fn fields_address(&self) -> *const Value {
-        self.pointer::<Header>().wrapping_add(1).cast_const().cast()
+        std::ptr::with_exposed_provenance(self.address() + size_of::<Header>())
     }
 }

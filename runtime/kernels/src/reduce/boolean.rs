@@ -103,6 +103,52 @@ fn spread(bit: bool) -> u64 {
     u64::from(bit).wrapping_neg()
 }
 
+/// Folds the first `len` bits by any function. It stops at the first bit that decides the result.
+pub fn fold(function: TruthTable, words: &[u64], len: usize, initial: bool) -> bool {
+    // What each bit does to the result so far is to fix it, to keep it or to flip it.
+    let flips = |bit: bool, times: usize| function[usize::from(bit)] == [true, false] && times % 2 == 1;
+    match [false, true].into_iter().find(|&bit| function[usize::from(bit)][0] == function[usize::from(bit)][1]) {
+        Some(deciding) => {
+            let (first, other) = (bits::position(words, len, deciding), function[usize::from(!deciding)]);
+            let inner = if first < len { function[usize::from(deciding)][0] } else { initial };
+            if first > 0 && other[0] == other[1] { other[0] } else { inner ^ flips(!deciding, first) }
+        }
+        None => {
+            let ones = usize::from(bits::parity(words, len));
+            initial ^ flips(true, ones) ^ flips(false, len + ones)
+        }
+    }
+}
+
+/// Folds along an axis of `count` bits that fit a word. Anything may follow the results.
+#[inline]
+pub fn fold_word(function: TruthTable, word: u64, count: usize, Axis { length, width }: Axis) -> u64 {
+    // Every bit is combined with those that are whole rows after it. Then the first row of each block is kept.
+    let (combine, mut all) = (on_words(function), word >> ((length - 1) * width));
+    for row in (0..length - 1).rev() {
+        all = combine(word >> (row * width), all);
+        stay_scalar();
+    }
+    let (mut results, mut from, mut to) = (0, 0, 0);
+    while from < count {
+        results |= (all >> from & bits::low_mask(width)) << to;
+        (from, to) = (from + length * width, to + width);
+    }
+    results
+}
+
+/// Scans the rows of `width` bits among `count` that fit a word. Anything may follow the results.
+#[inline]
+pub fn scan_word(function: TruthTable, word: u64, count: usize, width: usize) -> u64 {
+    let (combine, mask) = (on_words(function), bits::low_mask(width));
+    let (mut row, mut results, mut at) = (word & mask, word & mask, width);
+    while at < count {
+        row = combine(row, word >> at) & mask;
+        (results, at) = (results | row << at, at + width);
+    }
+    results
+}
+
 /// Scans a list of `len` bits by any function. Without an initial value, the first result is the first bit.
 pub fn scan(function: TruthTable, words: &[u64], len: usize, initial: Option<bool>, out: &mut [u64]) {
     let carry = spread(initial.unwrap_or(function == AND));
@@ -265,6 +311,9 @@ pub fn fold_columns(function: TruthTable, words: &[u64], Axis { length, width }:
 
 /// Scans down the columns of one table, whose rows are `width` bits long.
 pub fn scan_columns(function: TruthTable, words: &[u64], width: usize, out: &mut [u64]) {
+    if width < 64 && [AND, OR, XOR].contains(&function) {
+        return scan_narrow_columns(function, words, width, out);
+    }
     let (combine, behind, shift) = (on_words(function), width / 64, width % 64);
     out[..behind].copy_from_slice(&words[..behind]);
     // Rows of this many words are far enough from what they depend on to be done as vectors.
@@ -291,6 +340,26 @@ pub fn scan_columns(function: TruthTable, words: &[u64], width: usize, out: &mut
             }
         }
     })
+}
+
+/// For an associative function, each word is scanned alone in doubling steps, and then takes in the row before it.
+fn scan_narrow_columns(function: TruthTable, words: &[u64], width: usize, out: &mut [u64]) {
+    #[inline(always)]
+    fn scan(words: &[u64], width: usize, out: &mut [u64], flip: u64, combine: impl Fn(u64, u64) -> u64) {
+        let (copies, mut before) = ((0..64).step_by(width).fold(0u64, |copies, bit| copies | 1 << bit), 0u64);
+        for (out, word) in out.iter_mut().zip(words) {
+            let (mut within, mut distance) = (word ^ flip, width);
+            while distance < 64 {
+                (within, distance) = (combine(within, within << distance), 2 * distance);
+            }
+            before = combine(within, (before >> (64 - width)).wrapping_mul(copies));
+            *out = before ^ flip;
+        }
+    }
+    match function {
+        XOR => scan(words, width, out, 0, |w, x| w ^ x),
+        _ => scan(words, width, out, spread(function == AND), |w, x| w | x),
+    }
 }
 
 /// Scans each row of `length` bits by any function.

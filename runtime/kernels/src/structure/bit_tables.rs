@@ -47,19 +47,86 @@ impl Writer<'_> {
     }
 }
 
+impl Writer<'_> {
+    /// Adds `count` bits of `x`, which are at least one, from `start` on.
+    #[inline(always)]
+    fn push_run(&mut self, x: &[u64], mut start: usize, mut count: usize) {
+        while count > 64 {
+            let bits = window(x, start);
+            self.out[self.index] = self.pending | bits << self.filled;
+            (self.pending, self.index) = (bits >> 1 >> (63 - self.filled), self.index + 1);
+            (start, count) = (start + 64, count - 64);
+        }
+        self.push(window(x, start), count);
+    }
+}
+
 /// Fills `out` with the rows of `width` bits that are at these positions in `x`.
 #[inline]
 pub fn gather_rows(out: &mut [u64], x: &[u64], width: usize, positions: impl Iterator<Item = usize>) {
     let mut writer = Writer::new(out, 0);
-    for position in positions {
-        let (mut at, mut left) = (position * width, width);
-        while left > 64 {
-            writer.push(window(x, at), 64);
-            (at, left) = (at + 64, left - 64);
-        }
-        writer.push(window(x, at), left);
-    }
+    positions.for_each(|position| writer.push_run(x, position * width, width));
     writer.finish();
+}
+
+/// Reverses the order of `rows` rows of `width` bits, neither of which is zero.
+pub fn reverse_rows(out: &mut [u64], x: &[u64], width: usize, rows: usize) {
+    const VECTOR: usize = 32;
+    dispatch!({
+        // Bytes are copied by whole vectors, and each row overwrites the surplus of the one before. Only the first and
+        // last few rows lack room for that.
+        let (out_bytes, x_bytes) = (size_of_val(out), size_of_val(x));
+        for (to, from) in (0..rows).map(|row| (row * width, (rows - 1 - row) * width)) {
+            let head = to.wrapping_neg() % 8;
+            let (start, source) = (to.div_ceil(8), (from + head) / 8);
+            let length = width.saturating_sub(head).div_ceil(8).next_multiple_of(VECTOR);
+            if start + length > out_bytes || source + length + 1 > x_bytes {
+                crate::bits::copy(out, to, x, from, width);
+                continue;
+            }
+            let (out, x): (&mut [u8], &[u8]) = (bytemuck::cast_slice_mut(out), bytemuck::cast_slice(x));
+            let first = (u16::from_le_bytes([x[from / 8], x[(from / 8 + 1).min(x_bytes - 1)]]) >> (from % 8)) as u8;
+            out[to / 8] = out[to / 8] & !(u8::MAX << (to % 8)) | first << (to % 8);
+            let shift = (from + head) % 8;
+            for at in (0..length).step_by(VECTOR) {
+                let [low, high] =
+                    [0, 1].map(|skip| bytemuck::pod_read_unaligned::<[u64; 4]>(&x[source + at + skip..][..VECTOR]));
+                let words: [u64; 4] = std::array::from_fn(|lane| low[lane] >> shift | high[lane] << (8 - shift));
+                out[start + at..][..VECTOR].copy_from_slice(bytemuck::bytes_of(&words));
+                stay_scalar();
+            }
+        }
+    })
+}
+
+/// Writes each row of one table and then that of another. Each is given with the width of its rows, which is not zero.
+pub fn side_by_side(out: &mut [u64], [(w, left), (x, right)]: [(&[u64], usize); 2], rows: usize) {
+    if left == right && left.is_multiple_of(8) {
+        let (bytes, out) = (rows * left / 8, bytemuck::cast_slice_mut::<u64, u8>(out));
+        let [w, x] = [w, x].map(|side| &bytemuck::cast_slice::<u64, u8>(side)[..bytes]);
+        if super::interleave(&mut out[..2 * bytes], w, x, left / 8) {
+            return;
+        }
+    }
+    dispatch!(|simd| {
+        let (mut writer, width) = (Writer::new(out, 0), left + right);
+        if width <= 32 && rows > 2 {
+            // Several rows are deposited in each word.
+            let (starts, chunk) = (every(width), 64 / width);
+            let masks = [starts * low_mask(left), starts * (low_mask(right) << left)];
+            for row in (0..rows).step_by(chunk) {
+                let word =
+                    deposit(simd, window(w, row * left), masks[0]) | deposit(simd, window(x, row * right), masks[1]);
+                writer.push(word, chunk.min(rows - row) * width);
+            }
+        } else {
+            for row in 0..rows {
+                writer.push_run(w, row * left, left);
+                writer.push_run(x, row * right, right);
+            }
+        }
+        writer.finish();
+    })
 }
 
 /// Writes each row of `width` bits, from 1 to 64, as an integer.
@@ -69,8 +136,19 @@ pub fn rows_as_words<T>(out: &mut [T], x: &[u64], width: usize, narrow: impl Fn(
 
 /// A word with a one at every `step` bits, for as many whole steps as fit.
 #[inline(always)]
-fn every(step: usize) -> u64 {
-    (0..64 / step).fold(0, |mask, index| mask | 1 << (index * step))
+pub(super) fn every(step: usize) -> u64 {
+    static MASKS: [u64; 65] = {
+        let (mut masks, mut index) = ([0; 65], 64);
+        while index < 65 * 64 {
+            let (step, bit) = (index / 64, index % 64);
+            if bit % step == 0 && bit + step <= 64 {
+                masks[step] |= 1 << bit;
+            }
+            index += 1;
+        }
+        masks
+    };
+    MASKS[step]
 }
 
 /// Writes, from `to` on, the first bit of each of `rows` runs of `x`, then the second of each, and so on for `length`.

@@ -171,7 +171,7 @@ pub fn repeat(out: &mut [u64], x: &[u64], length: usize, times: usize) {
         return (0..length).for_each(|at| fill(out, at * times, times, window(x, at) & 1 != 0));
     }
     let step = 64 / times;
-    let starts = (0..step).fold(0, |starts, bit| starts | 1 << (bit * times));
+    let starts = super::bit_tables::every(times);
     if times.is_power_of_two() {
         // Each step is a whole word.
         return dispatch!(|simd| for (outs, &word) in out.chunks_mut(times).zip(x) {

@@ -13,6 +13,7 @@ use super::cells::{Shape, copy_rows, exact_bytes, joined, like, product, same_sh
 use super::fill::{alike, fill_element, fill_source, shared_fill};
 use crate::error::{Result, bail};
 use crate::format::{self, describe};
+use crate::value::short::{Source, Storage, Writer};
 use crate::value::{Array, Elem, Element, Fill, MIN_NARROWED, Value, wrapped};
 
 /// The storage types of some pieces: a bit for each that holds elements, and `ATOMS` if there are any.
@@ -262,6 +263,34 @@ pub fn as_columns(w: &Array, x: &Array) -> Option<Array> {
     }
     let mut out = Array::new(elem, &shape).ok()?;
     kernels::interleave(out.bytes_mut(), w.bytes(), x.bytes(), elem.size()).then_some(out)
+}
+
+/// Each row of `w` and then that of `x`, in this shape, if the tables are small or are of bits. They have one type.
+#[inline(always)]
+pub fn rows_side_by_side<const R: usize>(w: &Array, x: &Array, shape: [usize; R]) -> Option<Array> {
+    const MAX_ROWS: usize = 16;
+    #[inline(always)]
+    fn write<S: Storage, const R: usize>(w: &Array, x: &Array, shape: [usize; R]) -> Option<Array> {
+        let (left, right, mut out) = (Source::<S>::of(w)?, Source::of(x)?, Writer::new(x.elem(), shape)?);
+        let widths = [w.shape()[1], x.shape()[1]];
+        for row in (0..shape[0]).rev() {
+            out.run(right, row * widths[1], widths[1]);
+            out.run(left, row * widths[0], widths[0]);
+        }
+        Some(out.finish())
+    }
+    match x.elem() {
+        Elem::Bit if w.count() > 0 && x.count() > 0 => {
+            let sides = [w, x].map(|side| (side.bits().words, side.shape()[1]));
+            Array::build_bits(&shape, |out| kernels::bit_tables::side_by_side(out, sides, shape[0])).ok()
+        }
+        _ if shape[0] > MAX_ROWS => None,
+        Elem::I8 | Elem::C8 => write::<i8, R>(w, x, shape),
+        Elem::I16 | Elem::C16 => write::<i16, R>(w, x, shape),
+        Elem::I32 | Elem::C32 => write::<i32, R>(w, x, shape),
+        Elem::F64 => write::<f64, R>(w, x, shape),
+        Elem::Bit | Elem::Boxed => None,
+    }
 }
 
 /// Joins corresponding cells of two arguments, to make an array of this shape, which has `frame` axes before its

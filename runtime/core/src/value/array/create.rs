@@ -9,7 +9,7 @@ use rasher_kernels::ColumnMut;
 
 use super::{Array, MAX_COUNT, MAX_RANK, Object, clear_tail, head_size};
 use crate::error::{Result, bail};
-use crate::value::heap::{self, Header, Kind};
+use crate::value::heap::{self, Header};
 use crate::value::{Elem, Element, Value, layout};
 
 /// Small objects are a whole number of these.
@@ -52,7 +52,7 @@ impl Array {
     #[inline(never)]
     fn new_list(elem: Elem, count: usize) -> Result<Array> {
         if let Some(size) = small_size(elem, 1, count).filter(|_| elem != Elem::Boxed)
-            && let Some(object) = heap::reuse(size)
+            && let Some(object) = heap::reuse_small(size)
         {
             // SAFETY: that is the size, and the elements are not values.
             return Ok(unsafe { Array::initialize_small(object, elem, 1, count, size) });
@@ -73,6 +73,20 @@ impl Array {
 
     #[inline(never)]
     fn new_table(elem: Elem, rows: usize, columns: usize) -> Result<Array> {
+        let count = rows.wrapping_mul(columns);
+        if let Some(size) = small_size(elem, 2, count).filter(|_| elem != Elem::Boxed && (rows | columns) >> 16 == 0)
+            && let Some(object) = heap::reuse_small(size)
+        {
+            // SAFETY: that is the size, and the elements are not values.
+            let mut table = unsafe { Array::initialize_small(object, elem, 2, count, size) };
+            table.write_shape(&[rows, columns]);
+            return Ok(table);
+        }
+        Array::new_other_table(elem, rows, columns)
+    }
+
+    #[inline(never)]
+    fn new_other_table(elem: Elem, rows: usize, columns: usize) -> Result<Array> {
         Array::new_counted(elem, &[rows, columns], element_count(&[rows, columns])?)
     }
 
@@ -91,6 +105,25 @@ impl Array {
                 array.start().write_bytes(0, count * size_of::<Value>());
             }
             Ok(array)
+        }
+    }
+
+    /// A boxed list of zeros, which need not be dropped when they are replaced.
+    #[inline(always)]
+    pub fn blank_values(count: usize) -> Result<Array> {
+        const MAX_CLEARED_INLINE: usize = 32;
+        if count > MAX_CLEARED_INLINE {
+            return Array::new_other_list(Elem::Boxed, count);
+        }
+        // SAFETY: the data is whole granules, and all-zero bits are the number 0.
+        unsafe {
+            let size = head_size(1) + count.div_ceil(2) * size_of::<Granule>();
+            let object = heap::allocate_small(size);
+            for at in (head_size(1)..size).step_by(size_of::<Granule>()) {
+                object.byte_add(at).cast::<Granule>().write(Granule::default());
+                rasher_kernels::stay_scalar();
+            }
+            Ok(Array::initialize(object, size, head_size(1), Elem::Boxed, 1, count))
         }
     }
 
@@ -176,19 +209,70 @@ impl Array {
         unsafe {
             let list = Array::allocate_small(T::ELEM, 1, 0, size);
             let data = list.start().cast::<T>();
-            (0..count).for_each(|index| data.add(index).write(element(index)));
+            for index in 0..count {
+                data.add(index).write(element(index));
+            }
             (*list.raw()).count = count;
             list
         }
     }
 
-    /// As `small_list`, for a list that is not boxed and is to be written.
+    /// A small array with the shape of this one, which must have rank 2 at most. `write` gets its data in whole chunks
+    /// of a granule each, and may leave anything past the last element unless those are bits.
     #[inline(always)]
-    pub fn small_blank(elem: Elem, count: usize) -> Array {
-        assert!(elem != Elem::Boxed);
-        let size = small_size(elem, 1, count).expect("the list is small");
-        // SAFETY: that is the size, and the elements are not values.
-        unsafe { Array::allocate_small(elem, 1, count, size) }
+    pub fn build_like<C: bytemuck::Pod, R>(&self, elem: Elem, write: impl FnOnce(&mut [C]) -> R) -> (Array, R) {
+        const { assert!(size_of::<C>() == size_of::<Granule>()) };
+        let (rank, count) = (self.rank(), self.count());
+        let (start, chunks) =
+            (if rank > 1 { head_size(2) } else { head_size(1) }, count.div_ceil(8 * size_of::<C>() / elem.width()));
+        let size = start + chunks * size_of::<C>();
+        assert!(elem != Elem::Boxed && rank <= 2 && chunks <= (heap::SMALL - head_size(2)) / size_of::<C>());
+        // SAFETY: there is room for the shape and the chunks, which are not values.
+        unsafe {
+            let object = heap::allocate_small(size);
+            if rank > 1 {
+                object.byte_add(head_size(1)).cast::<[usize; 2]>().write(self.raw().add(1).cast::<[usize; 2]>().read());
+            }
+            let array = Array::initialize(object, size, start, elem, rank, count);
+            (array, write(slice::from_raw_parts_mut(object.byte_add(start).cast(), chunks)))
+        }
+    }
+
+    /// A unique copy of a small array, if its data is its own and is not boxed.
+    #[inline(always)]
+    pub(in crate::value) fn small_copy(&self) -> Option<Array> {
+        const MAX_SIZE: usize = 512;
+        let Object { header, extent, count, .. } = self.object();
+        let (size, start) = (*extent as usize, self.start().addr().wrapping_sub(self.0.address()));
+        let is_snug = || size - start < self.byte_count() + 4 * size_of::<Granule>();
+        if header.is_view || self.elem() == Elem::Boxed || size > MAX_SIZE || !is_snug() {
+            return None;
+        }
+        // SAFETY: the new allocation is like the old, and what follows the object in that owns nothing.
+        unsafe {
+            let object = heap::allocate_small(size);
+            for at in (size_of::<Object>()..size).step_by(size_of::<Granule>()) {
+                object.byte_add(at).cast::<Granule>().write(self.raw().byte_add(at).cast::<Granule>().read());
+                rasher_kernels::stay_scalar();
+            }
+            Some(Array::initialize(object, size, start, self.elem(), self.rank(), *count))
+        }
+    }
+
+    /// As `small_list`, from chunks of a granule each. The last may have anything past the end of the list.
+    #[inline(always)]
+    pub fn from_chunks<T: Element + Copy, const N: usize>(count: usize, mut next: impl FnMut() -> [T; N]) -> Array {
+        const { assert!(size_of::<[T; N]>() == size_of::<Granule>()) };
+        let size = small_size(T::ELEM, 1, count).expect("the list is small");
+        // SAFETY: the data is whole granules, and the elements own nothing.
+        unsafe {
+            let object = heap::allocate_small(size);
+            for index in 0..count.div_ceil(N) {
+                object.byte_add(head_size(1)).cast::<[T; N]>().add(index).write(next());
+                rasher_kernels::stay_scalar();
+            }
+            Array::initialize(object, size, head_size(1), T::ELEM, 1, count)
+        }
     }
 
     /// A list of the low `count` bits of a word, which are from 1 to 64.
@@ -242,10 +326,7 @@ impl Array {
     #[inline(always)]
     pub(super) unsafe fn allocate_small(elem: Elem, rank: usize, count: usize, size: usize) -> Array {
         // SAFETY: the caller's promise.
-        unsafe {
-            std::hint::assert_unchecked(size <= heap::SMALL);
-            Array::initialize_small(heap::allocate(size), elem, rank, count, size)
-        }
+        unsafe { Array::initialize_small(heap::allocate_small(size), elem, rank, count, size) }
     }
 
     /// # Safety
@@ -262,7 +343,7 @@ impl Array {
     /// # Safety
     /// `object` must be a new allocation of `size` bytes, with room for the head before `start`.
     #[inline(always)]
-    unsafe fn initialize(
+    pub(super) unsafe fn initialize(
         object: *mut Header,
         size: usize,
         start: usize,
@@ -275,7 +356,7 @@ impl Array {
         unsafe {
             let data = object.cast::<u8>().add(start);
             std::arch::asm!("/* {0} */", in(reg) data, options(nostack, preserves_flags));
-            let header = Header::new(Kind::Array, elem as u8, rank as u8, 0);
+            let header = Header::of_array(elem, rank);
             object.cast::<Object>().write(Object { header, count, data, extent: size as u64, fill: layout::NOTHING });
             Array(Value::from_object(layout::ARRAY, object))
         }
@@ -285,7 +366,13 @@ impl Array {
     pub(super) fn write_shape(&mut self, shape: &[usize]) {
         if shape.len() > 1 {
             // SAFETY: callers allocated room for a shape of this rank.
-            unsafe { self.raw().add(1).cast::<usize>().copy_from(shape.as_ptr(), shape.len()) }
+            let axes = unsafe { slice::from_raw_parts_mut(self.raw().add(1).cast::<usize>(), shape.len()) };
+            // A shape is too short for a call, and has often just been stored an axis at a time.
+            (axes[0], axes[1]) = (shape[0], shape[1]);
+            for (axis, &length) in axes[2..].iter_mut().zip(&shape[2..]) {
+                *axis = length;
+                rasher_kernels::stay_scalar();
+            }
         }
     }
 }

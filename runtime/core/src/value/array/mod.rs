@@ -10,6 +10,7 @@ mod create;
 mod fill;
 mod part;
 mod resize;
+pub mod short;
 
 use std::slice;
 
@@ -17,6 +18,7 @@ use bytemuck::Pod;
 
 pub use self::create::element_count;
 pub use self::fill::Fill;
+pub use self::part::Sublists;
 use super::heap::{self, Dead, Header};
 use super::{Bits, Data, Elem, Element, Value};
 use crate::with_element;
@@ -58,7 +60,7 @@ pub struct Array(pub(super) Value);
 
 /// The size of an object with the shape of this rank, and no data.
 #[inline(always)]
-fn head_size(rank: usize) -> usize {
+const fn head_size(rank: usize) -> usize {
     if rank > 1 { heap::rounded(size_of::<Object>() + rank * 8) } else { size_of::<Object>() }
 }
 
@@ -100,10 +102,31 @@ impl Array {
         self.object().header.rank.into()
     }
 
+    /// Ranks above this have its classes.
+    pub const HIGH_RANK: usize = 3;
+    /// Classes start here, which leaves room to number the tags of atoms too.
+    pub const FIRST_CLASS: usize = 8;
+
+    #[inline(always)]
+    pub const fn class_of(elem: Elem, rank: usize) -> usize {
+        Array::FIRST_CLASS
+            + if rank < Array::HIGH_RANK { rank } else { Array::HIGH_RANK } * Elem::ALL.len()
+            + elem as usize
+    }
+
+    /// The type and the rank as one small number, which is kept in the head so that calls can be dispatched on it.
+    #[inline(always)]
+    pub fn class(&self) -> usize {
+        self.object().header.count.get() as usize
+    }
+
     /// The number of elements.
     #[inline(always)]
     pub fn count(&self) -> usize {
-        self.object().count
+        let count = self.object().count;
+        // SAFETY: no array has more. Saying so spares tests for overflow.
+        unsafe { std::hint::assert_unchecked(count <= MAX_COUNT) };
+        count
     }
 
     /// The length of the first axis, as `≠` gives it.
@@ -169,22 +192,13 @@ impl Array {
     }
 
     /// The elements in chunks, if they are stored as `T` and there is room for all of the last chunk. Anything may
-    /// follow the last element.
+    /// follow the last element. A chunk's size must divide a granule's.
     #[inline(always)]
     pub fn padded_chunks<T: Element + Pod, const N: usize>(&self) -> Option<&[[T; N]]> {
-        let (object, chunks) = (self.object(), self.count().div_ceil(N));
-        let end = self.start().addr() + chunks * size_of::<[T; N]>();
-        let fits = !object.header.is_view && end <= self.0.address() + object.extent as usize;
-        // SAFETY: the chunks are within the allocation, whose bytes are arbitrary but not undefined.
-        (self.elem() == T::ELEM && fits).then(|| unsafe { self.units(chunks) })
-    }
-
-    /// As `padded_chunks`, for a unique array that has them.
-    #[inline(always)]
-    pub fn padded_chunks_mut<T: Element + Pod, const N: usize>(&mut self) -> &mut [[T; N]] {
-        let chunks = self.padded_chunks::<T, N>().expect("the array has room").len();
-        // SAFETY: as there.
-        unsafe { self.units_mut(chunks) }
+        const { assert!(size_of::<create::Granule>().is_multiple_of(size_of::<[T; N]>())) };
+        let fits = !self.object().header.is_view && self.start().addr().is_multiple_of(size_of::<[T; N]>());
+        // SAFETY: an allocation ends with a granule, and its bytes are arbitrary but not undefined.
+        (self.elem() == T::ELEM && fits).then(|| unsafe { self.units(self.count().div_ceil(N)) })
     }
 
     /// The words of a unique bit array. Call `clear_tail` after writing past the last bit.
@@ -231,7 +245,10 @@ impl Array {
     /// The address of the first element.
     #[inline(always)]
     pub(super) fn start(&self) -> *mut u8 {
-        self.object().data
+        let data = self.object().data;
+        // SAFETY: even an empty array's data has an address.
+        unsafe { std::hint::assert_unchecked(!data.is_null()) };
+        data
     }
 
     /// # Safety
@@ -239,7 +256,7 @@ impl Array {
     #[inline(always)]
     unsafe fn units<T>(&self, len: usize) -> &[T] {
         // SAFETY: the caller's promise.
-        unsafe { slice::from_raw_parts(self.object().data.cast(), len) }
+        unsafe { slice::from_raw_parts(self.start().cast(), len) }
     }
 
     /// # Safety
@@ -248,7 +265,7 @@ impl Array {
     unsafe fn units_mut<T>(&mut self, len: usize) -> &mut [T] {
         assert!(self.is_unique());
         // SAFETY: the caller's promise; nothing else refers to the data.
-        unsafe { slice::from_raw_parts_mut(self.object().data.cast(), len) }
+        unsafe { slice::from_raw_parts_mut(self.start().cast(), len) }
     }
 
     #[inline(always)]
@@ -342,8 +359,10 @@ pub(super) unsafe fn each_field(object: *mut Header, mut visit: impl FnMut(&Valu
 pub(super) unsafe fn small_leaf_size(object: *mut Header) -> Option<usize> {
     // SAFETY: the caller's promise, and the header tells that it is an array.
     unsafe {
-        let Header { kind, is_view, variant, .. } = *object;
-        let is_leaf = kind == heap::Kind::Array && !is_view && variant != Elem::Boxed as u8;
+        const _: () = assert!(heap::Kind::Array as u8 == 0 && (Elem::Boxed as u8).is_power_of_two());
+        // The kind, the variant, the rank and whether it is a view are tested together.
+        let fields = object.byte_add(heap::offsets::KIND as usize).cast::<u32>().read();
+        let is_leaf = fields & u32::from_ne_bytes([u8::MAX, Elem::Boxed as u8, 0, u8::MAX]) == 0;
         is_leaf.then(|| (*object.cast::<Object>()).extent as usize).filter(|&size| size <= heap::SMALL)
     }
 }

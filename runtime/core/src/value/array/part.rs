@@ -8,7 +8,7 @@ use rasher_kernels::{bits, stay_scalar};
 use super::create::Granule;
 use super::{Array, Object, element_count, head_size};
 use crate::error::Result;
-use crate::value::heap::{self, Header, Kind};
+use crate::value::heap::{self, Header};
 use crate::value::{Elem, Value, layout};
 
 /// A selection with fewer bytes is copied: that costs no more than a view, and does not pin its source.
@@ -36,6 +36,10 @@ impl Sublists<'_> {
     pub fn get(self, start: usize, count: usize) -> Result<Array> {
         let bytes = count.wrapping_mul(self.size);
         let Some(data) = self.bytes.filter(|_| count | bytes < MIN_VIEW_BYTES) else {
+            if self.elem == Elem::Bit && (1..=64).contains(&count) {
+                assert!(start + count <= self.array.count());
+                return Ok(Array::small_bits(count, bits::window(self.array.bits().words, start)));
+            }
             return self.array.other_sublist(start, count);
         };
         let rest = &data[start * self.size..];
@@ -89,9 +93,6 @@ impl Array {
             Some(values) if !self.is_worth_view(start, count) => {
                 Ok(Array::collect(count, values[start..start + count].iter().cloned())?.with_fill_of(self))
             }
-            None if self.elem() == Elem::Bit && (1..=64).contains(&count) => {
-                Array::build_bits(&[count], |out| out[0] = bits::window(self.bits().words, start))
-            }
             _ => self.counted_part(start, &[count], count),
         }
     }
@@ -116,6 +117,15 @@ impl Array {
         let object = self.object();
         // SAFETY: a view's extent is the bits of its owner, to which it holds a reference.
         object.header.is_view.then(|| unsafe { &*(&raw const object.extent).cast() })
+    }
+
+    /// Whether this is a view whose data lies within another array's own.
+    #[inline(always)]
+    pub(super) fn is_view_of_array(&self) -> bool {
+        self.owner().and_then(Value::as_array).is_some_and(|owner| {
+            let offset = self.start().addr().wrapping_sub(owner.start().addr());
+            !owner.object().header.is_view && offset < owner.object().extent as usize
+        })
     }
 
     /// Whether a view of this many elements would keep far more memory alive than it uses.
@@ -166,7 +176,7 @@ impl Array {
     #[inline(always)]
     unsafe fn counted_view(owner: Value, elem: Elem, data: *const u8, shape: &[usize], count: usize) -> Array {
         let object = heap::allocate(head_size(shape.len()));
-        let header = Header { is_view: true, ..Header::new(Kind::Array, elem as u8, shape.len() as u8, 0) };
+        let header = Header { is_view: true, ..Header::of_array(elem, shape.len()) };
         let fields = Object { header, count, data: data.cast_mut(), extent: owner.into_bits(), fill: layout::NOTHING };
         // SAFETY: the allocation holds the object and its shape.
         let mut view = unsafe {
@@ -202,7 +212,7 @@ impl Array {
     fn set_shape(&mut self, shape: &[usize]) {
         assert!(self.is_unique() && self.holds_shape(shape.len()));
         // SAFETY: just checked.
-        unsafe { (*self.raw()).header.rank = shape.len() as u8 };
+        unsafe { (*self.raw()).header = Header::of_array(self.elem(), shape.len()) };
         self.write_shape(shape);
     }
 }

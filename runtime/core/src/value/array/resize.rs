@@ -90,6 +90,6 @@ impl Array {
         assert!(self.is_unique() && (elem == self.elem() || elem.is_plain() && elem.size() <= self.elem().size()));
         self.set_fill(Fill::Unknown);
         // SAFETY: the data is long enough, and a new type holds no references. At worst, references leak.
-        unsafe { (*self.raw()).header.variant = elem as u8 }
+        unsafe { (*self.raw()).header = super::Header::of_array(elem, self.rank()) }
     }
 }
