@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 use rasher_core::alarm::{self, Trigger};
 use rasher_core::error::Result;
+use rasher_core::prims::leaves::counts;
 use rasher_core::sampler::Sampler;
 use rasher_core::scope::Scope;
 use rasher_core::source::Source;
@@ -86,6 +87,9 @@ impl Session {
             #[cfg(feature = "jit")]
             jit: None,
         };
+        if session.command.keeps_jit_stats {
+            counts::start();
+        }
         session.start_jit();
         Ok(session)
     }
@@ -106,18 +110,19 @@ impl Session {
         }
     }
 
-    /// What has been compiled, and why compiled code was left.
+    /// What has been compiled and lifted, why compiled code was left, and which calls had no fast path.
     pub fn jit_report(&self) -> String {
         let [lifted, declined] = self.vm.lifted_loops();
-        let lifting = match lifted + declined {
+        let mut runtime = match lifted + declined {
             0 => String::new(),
             _ => format!("lifted: {lifted} loops, and {declined} tried in vain\n"),
         };
+        runtime += &counts::report();
         #[cfg(feature = "jit")]
         if let Some(jit) = &self.jit {
-            return jit.report() + &lifting;
+            return jit.report() + &runtime;
         }
-        format!("The JIT is off.\n{lifting}")
+        format!("The JIT is off.\n{runtime}")
     }
 
     /// Whether anything is compiled.

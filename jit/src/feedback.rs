@@ -84,10 +84,10 @@ impl Feedback {
         self.0.get(&guess).copied().unwrap_or(0)
     }
 
-    /// Element types change with the data, so where they have in two places they will in others. Each of those would
-    /// cost a compilation, while expecting a whole family of types costs a branch.
-    pub fn has_unstable_types(&self) -> bool {
-        self.0.keys().filter(|guess| guess.reason == Reason::ArrayType).count() >= 2
+    /// Types change with the data, so where they have in two places they will in others. Each of those would cost a
+    /// compilation, while expecting more types costs a branch or a call.
+    pub fn has_unstable(&self, reason: Reason) -> bool {
+        self.0.keys().filter(|guess| guess.reason == reason).count() >= 2
     }
 
     pub fn record(&mut self, guess: Guess, steps: u8) {

@@ -13,6 +13,7 @@ use super::arrays::Reading;
 use super::facts::{Checked, Class, has_hidden_bits};
 use super::{Builder, Flow};
 use crate::feedback::Reason;
+use crate::helpers::Helper;
 use crate::ir::{Elems, Op, Range, Ty, Val};
 use crate::symbol::Sym;
 
@@ -68,9 +69,28 @@ impl Builder<'_> {
     /// A value of which nothing is known is taken for an integer.
     pub(super) fn likely_scalar<'s>(&self, symbol: &'s Sym) -> Option<LikelyScalar<'s>> {
         let kinds = self.kinds(symbol);
-        let is_likely = kinds.is_only(Kinds::NUMBER) || kinds.is_only(Kinds::CHAR) || !kinds.has_values();
+        let is_likely = kinds.is_only(Kinds::NUMBER)
+            || kinds.is_only(Kinds::CHAR)
+            || !kinds.has_values() && self.may_guess_blindly(symbol);
         let can_guard = self.class_of(symbol) == Class::Unknown && self.may_guess(Reason::Type);
         (self.type_of(symbol).is_scalar() || is_likely && can_guard).then_some(LikelyScalar(symbol))
+    }
+
+    /// Tacit code has no profile. But most functions that are left to the runtime give arrays, and code in which such
+    /// guesses keep failing works on arrays.
+    fn may_guess_blindly(&self, symbol: &Sym) -> bool {
+        let gives_arrays = |value: Val| match self.function[value].op {
+            Op::Helper(Helper::Primitive(prim)) => {
+                use Prim::{Assert, Equals, Match, NotEquals, NotMatch, Pick};
+                ![Pick, NotEquals, Equals, Match, NotMatch, Assert].contains(&prim)
+            }
+            Op::Helper(Helper::Modifier(prim) | Helper::Plain(prim)) => {
+                [Prim::Each, Prim::Table, Prim::Scan, Prim::Cells, Prim::Rank].contains(&prim)
+            }
+            Op::Helper(Helper::Finish { .. } | Helper::Row) => true,
+            _ => false,
+        };
+        !matches!(*symbol, Sym::Val(value) if gives_arrays(value)) && !self.settings.feedback.has_unstable(Reason::Type)
     }
 
     /// As `likely_scalar`, where a value of which nothing is known may as well be an array.
@@ -144,7 +164,7 @@ impl Builder<'_> {
         let seen: Elems = self.kinds(symbol).elems().collect();
         match self.failures(Reason::ArrayType) {
             _ if seen == Elems::default() => Elems::ALL,
-            0 if !self.settings.feedback.has_unstable_types() => seen,
+            0 if !self.settings.feedback.has_unstable(Reason::ArrayType) => seen,
             0 | 1 => seen.family(),
             _ => Elems::ALL,
         }

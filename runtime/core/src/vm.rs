@@ -239,7 +239,7 @@ impl Vm {
     fn call_other(&mut self, f: &Value, w: Value, x: Value) -> Result<Value> {
         self.poll()?;
         match f.as_native() {
-            Some(native) if f.type_of() == Type::Function => native.call(self, &[], w.present(), x),
+            Some(native) if f.has_role(Role::Function) => native.call(self, &[], w.present(), x),
             _ if f.is_data() => Ok(f.clone()),
             _ => Err(not_callable(f)),
         }

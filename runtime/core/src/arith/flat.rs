@@ -125,7 +125,7 @@ pub fn dyadic(prim: Prim, types: (Elem, Elem), mut w: Value, x: Value, pairing: 
     };
     if let Some(pairing) = pairing {
         let ((w, left), (x, right)) = (written_out(w, pairing, 0)?, written_out(x, pairing, 1)?);
-        let pairing = Pairing { shape: pairing.shape.clone(), spreads: [left, right] };
+        let pairing = Pairing { shape: crate::prims::cells::joined([&pairing.shape]), spreads: [left, right] };
         run(plan, General::new(w, Some(&pairing), 0), General::new(x, Some(&pairing), 1))
     } else if w.is_array() {
         run(plan, General::new(w, None, 0), General::new(x, None, 1))
@@ -138,7 +138,7 @@ pub fn dyadic(prim: Prim, types: (Elem, Elem), mut w: Value, x: Value, pairing: 
 /// so where those are short it is faster to repeat the elements first, with the structural kernels.
 #[inline]
 fn written_out(value: Value, pairing: &Pairing, side: usize) -> Result<(Value, Option<Spread>)> {
-    const MAX_RUN_BYTES: usize = 8;
+    const MAX_RUN_BYTES: usize = 16;
     const MAX_BITS: usize = 512;
     let (Some(array), Some(spread)) = (value.as_array(), pairing.spreads[side]) else {
         return Ok((value, pairing.spreads[side]));
@@ -149,7 +149,9 @@ fn written_out(value: Value, pairing: &Pairing, side: usize) -> Result<(Value, O
         Spread { run: 2.., copies: 1, .. } if has_short_runs && total >= MIN_NARROWED => {
             replicate::repeat(spread.run, reshape::flatten(array.clone())?, 0)?
         }
-        Spread { run: 1, cell, .. } if is_bits && cell == array.count() && cell <= MAX_BITS => {
+        Spread { run: 1, cell, .. }
+            if is_bits && cell == array.count() && (cell <= MAX_BITS || !cell.is_multiple_of(64)) =>
+        {
             reshape::cyclic(array.clone(), &[total])?
         }
         _ => return Ok((value, Some(spread))),

@@ -25,8 +25,8 @@ use crate::{Prim, prims};
 
 /// A table of booleans with this many rows is made sooner by selecting from the only two that there can be.
 const MIN_SELECTED_ROWS: usize = 64;
-/// Up to this many results, both arguments of a table are written out in full if they fit small arrays.
-const MAX_SPREAD: usize = 512;
+/// Up to this many bytes, both arguments of a table are written out in full.
+const MAX_SPREAD: usize = 384;
 /// Rows of up to this many bits are made several to a word, by repeating the elements of both arguments.
 pub const MAX_REPEATED_BITS: usize = 21;
 
@@ -164,7 +164,7 @@ pub fn at_rank(prim: Prim, w: &Array, w_frame: usize, x: &Array, x_frame: usize)
 /// `w prim⌜ x` for `prim.is_dyadic_arithmetic()`, if there is a fast way.
 pub fn table(prim: Prim, w: &Array, x: &Array) -> Option<Result<Array>> {
     if let (&[rows], &[width]) = (w.shape(), x.shape())
-        && rows.saturating_mul(width) <= MAX_SPREAD
+        && rows.saturating_mul(width).saturating_mul(w.elem().max(x.elem()).size().max(1)) <= MAX_SPREAD
         && let Some(left) = widened_for(w, x).and_then(|w| spread(&w, Repetition::OfElements, [rows, width]))
         && let Some(right) = widened_for(x, w).and_then(|x| spread(&x, Repetition::OfWhole, [rows, width]))
     {

@@ -55,6 +55,28 @@ pub struct Pairing {
 impl Pairing {
     /// Frames agree on their leading axes, and so do cells. `None` if they do not, or the result is empty or too large.
     pub fn at_rank(w: &[usize], w_frame: usize, x: &[usize], x_frame: usize) -> Option<Pairing> {
+        match (w, x) {
+            (&[length], &[rows, width]) if w_frame == 0 => Pairing::with_list(length, [rows, width], x_frame, 0),
+            (&[rows, width], &[length]) if x_frame == 0 => Pairing::with_list(length, [rows, width], w_frame, 1),
+            _ => None,
+        }
+        .or_else(|| Pairing::of_any(w, w_frame, x, x_frame))
+    }
+
+    /// A whole list, on one side, meets a table or each of its rows.
+    #[inline(always)]
+    fn with_list(length: usize, shape @ [rows, width]: [usize; 2], frame: usize, side: usize) -> Option<Pairing> {
+        let mut spreads = [None; 2];
+        spreads[side] = Some(match frame {
+            _ if rows < 2 || width < 2 => return None,
+            0 if length == rows => Spread { run: width, cell: width, copies: 1 },
+            1 if length == width => Spread { run: 1, cell: width, copies: rows },
+            _ => return None,
+        });
+        Some(Pairing { shape: cells::joined([&shape]), spreads })
+    }
+
+    fn of_any(w: &[usize], w_frame: usize, x: &[usize], x_frame: usize) -> Option<Pairing> {
         let (w, x) = (w.split_at(w_frame), x.split_at(x_frame));
         let (frame, cell) = (longer(w.0, x.0)?, longer(w.1, x.1)?);
         let shape = joined(frame, cell)?;

@@ -30,6 +30,7 @@ pub fn formatted(x: &Value) -> Result<Array> {
 }
 
 /// `•Repr`
+#[inline]
 pub fn representation(x: &Value) -> Result<Array> {
     if let Some(x) = x.as_number().filter(|x| !x.is_nan()) {
         return number_string(x);
@@ -47,10 +48,15 @@ fn number_string(x: f64) -> Result<Array> {
     let Some(integer) = exact_integer(x).filter(|integer| integer.unsigned_abs() < MAX_IN_WORD) else {
         return Ok(Array::string(&number(x)));
     };
-    let (mut rest, mut word, mut length) = (integer.unsigned_abs() as u32, 0, 0);
-    while rest > 0 || length == 0 {
-        (rest, word, length) = (rest / 10, word << 8 | u64::from(b'0' + (rest % 10) as u8), length + 1);
-    }
+    // The number is split in halves, each of those in halves, and each of those in digits.
+    let magnitude = integer.unsigned_abs();
+    let halves = (magnitude / 10_000) | (magnitude % 10_000) << 32;
+    let hundreds = (halves * 10_486) >> 20 & 0x7F_0000_007F;
+    let quarters = hundreds | (halves - 100 * hundreds) << 16;
+    let tens = (quarters * 103) >> 10 & 0x000F_000F_000F_000F;
+    let digits = tens | (quarters - 10 * tens) << 8;
+    let zeros = (digits | 1 << 56).trailing_zeros() as usize / 8;
+    let (word, length) = ((digits | u64::from_le_bytes([b'0'; 8])) >> (8 * zeros), 8 - zeros);
     let text = if integer < 0 { u128::from(word) << 8 | HIGH_MINUS } else { word.into() };
     Ok(Array::from_chunks(length + usize::from(integer < 0), || text.to_le_bytes()))
 }

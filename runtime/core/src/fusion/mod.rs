@@ -29,6 +29,8 @@ use crate::value::Value;
 pub struct Scale {
     /// Shorter arrays stay in cache between kernels, and would not repay planning a loop.
     min_count: usize,
+    /// The same holds for longer arrays of narrow elements.
+    min_bytes: usize,
     /// A map with shorter rows costs more than the kernel that builds its result.
     min_row: usize,
     /// The most elements in a tile.
@@ -40,10 +42,17 @@ pub struct Scale {
 }
 
 impl Scale {
-    pub const FULL: Scale =
-        Scale { min_count: 1 << 15, min_row: 128, tile: 1 << 17, window: 3 << 13, min_shared_bytes: 1 << 20 };
+    pub const FULL: Scale = Scale {
+        min_count: 1 << 15,
+        min_bytes: 1 << 18,
+        min_row: 128,
+        tile: 1 << 17,
+        window: 3 << 13,
+        min_shared_bytes: 1 << 20,
+    };
     /// Takes small arrays down every path, for tests.
-    pub const MINIATURE: Scale = Scale { min_count: 3, min_row: 1, tile: 128, window: 64, min_shared_bytes: 1 << 13 };
+    pub const MINIATURE: Scale =
+        Scale { min_count: 3, min_bytes: 0, min_row: 1, tile: 128, window: 64, min_shared_bytes: 1 << 13 };
     const NONE: Scale = Scale { min_count: usize::MAX, ..Scale::FULL };
 }
 

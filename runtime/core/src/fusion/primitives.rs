@@ -21,6 +21,10 @@ fn is_text(value: &Value) -> bool {
     value.as_char().is_some() || value.as_array().is_some_and(|array| array.elem().is_char())
 }
 
+fn is_bits(value: &Value) -> bool {
+    value.as_array().is_some_and(|array| array.elem() == Elem::Bit)
+}
+
 /// The integers in a number or a list.
 fn integers(value: &Value) -> Option<Vec<i64>> {
     match value.as_array() {
@@ -55,9 +59,13 @@ impl Vm {
         element_count(shape).is_ok_and(is_fit)
     }
 
-    /// Whether a value is a real array of bits that the kernels do well enough on.
-    fn is_few_bits(&self, value: &Value) -> bool {
-        value.as_array().is_some_and(|x| x.elem() == Elem::Bit && x.count() / BIT_FACTOR < self.fusion.scale.min_count)
+    /// Whether a value is a real array that takes so little room that the kernels do well enough on it.
+    fn is_compact(&self, value: &Value) -> bool {
+        let scale = &self.fusion.scale;
+        value.as_array().is_some_and(|x| match x.elem() {
+            Elem::Bit => x.count() / BIT_FACTOR < scale.min_count,
+            elem => elem.bytes(x.count()) < scale.min_bytes,
+        })
     }
 
     /// An atom, or an array with the count of the result, as an argument.
@@ -93,7 +101,7 @@ impl Vm {
     }
 
     fn defer_map(&mut self, x: &mut Value, apply: impl FnOnce(Arg) -> (Function, [Arg; 2])) -> Result<Option<Value>> {
-        if !is_numeric(x) || !self.is_worth_deferring(shape_of(x)) || self.is_few_bits(x) {
+        if !is_numeric(x) || !self.is_worth_deferring(shape_of(x)) || self.is_compact(x) {
             return Ok(None);
         }
         let (function, args) = apply(self.argument(x)?);
@@ -120,9 +128,13 @@ impl Vm {
         x: &mut Value,
         [w_frame, x_frame]: [usize; 2],
     ) -> Result<Option<Value>> {
-        let is_logic = !matches!(prim, Prim::Add | Prim::Subtract)
-            && [&*w, &*x].into_iter().all(|side| self.is_few_bits(side) || side.as_bool().is_some());
-        if count_of(w).max(count_of(x)) < self.fusion.scale.min_count && w_frame + x_frame == 0 || is_logic {
+        let is_small = |side: &Value| count_of(side) < self.fusion.scale.min_count || self.is_compact(side);
+        let is_logic = |side: &Value| side.as_bool().is_some() || is_small(side) && is_bits(side);
+        let stays_small = match w_frame + x_frame {
+            0 => is_small(w) && is_small(x),
+            _ => !matches!(prim, Prim::Add | Prim::Subtract) && is_logic(w) && is_logic(x),
+        };
+        if stays_small {
             return Ok(None);
         }
         let pairing = Pairing::at_rank(shape_of(w), w_frame, shape_of(x), x_frame);
@@ -231,7 +243,7 @@ impl Vm {
     /// A shift, Reverse, Rotate, Take or Drop of the cells below `frame` axes. `w` may be nothing.
     pub(super) fn defer_axes(&mut self, prim: Prim, w: &Value, x: &mut Value, frame: usize) -> Result<Option<Value>> {
         let rank = shape_of(x).len();
-        if !is_numeric(x) || frame >= rank || count_of(x) < self.fusion.scale.min_count || self.is_few_bits(x) {
+        if !is_numeric(x) || frame >= rank || count_of(x) < self.fusion.scale.min_count || self.is_compact(x) {
             return Ok(None);
         }
         let is_shift = matches!(prim, Prim::ShiftBefore | Prim::ShiftAfter);

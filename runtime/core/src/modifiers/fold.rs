@@ -8,9 +8,9 @@
 //! | `∾` | one Join or Reshape |
 //! | any other | a call for each element or cell, from the end |
 
-use rasher_kernels::bits;
 use rasher_kernels::reduce::{Axis, Reducer, boolean, fold as kernels};
 use rasher_kernels::structure::bit_tables::MAX_NARROW;
+use rasher_kernels::{bits, stay_scalar};
 
 use super::callee::Callee;
 use super::in_order;
@@ -20,7 +20,7 @@ use crate::arith::pairing::Elements;
 use crate::error::{Result, bail};
 use crate::format::{self, describe};
 use crate::prims::cells::{Shape, product, without_axis};
-use crate::value::{Array, Bits, Data, Derived, Elem, Value};
+use crate::value::{Array, Bits, Data, Derived, Elem, MIN_NARROWED, Value};
 use crate::vm::Vm;
 use crate::{Prim, prims};
 
@@ -47,6 +47,49 @@ fn primitive_identity(prim: Prim) -> Option<f64> {
 
 #[inline(never)]
 pub fn fold(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
+    if w.is_none()
+        && let Some(result) = x.as_array().and_then(|list| fold_short(f.as_prim()?, list))
+    {
+        return Ok(result.into());
+    }
+    fold_any(vm, f, w, x)
+}
+
+/// The usual folds of a few integers or of a word of bits, which are most folds.
+#[inline(always)]
+fn fold_short(prim: Prim, x: &Array) -> Option<i64> {
+    #[inline(always)]
+    fn integers<T: Copy + Into<i64>>(prim: Prim, x: &[T]) -> Option<i64> {
+        let (&first, rest) = x.split_first().filter(|_| x.len() < MIN_NARROWED)?;
+        let others = rest.iter().inspect(|_| stay_scalar()).map(|&integer| integer.into());
+        match prim {
+            Prim::Add => Some(others.fold(first.into(), |sum, integer| sum + integer)),
+            Prim::Minimum => Some(others.fold(first.into(), i64::min)),
+            Prim::Maximum => Some(others.fold(first.into(), i64::max)),
+            _ => None,
+        }
+    }
+    match x.elem() {
+        _ if x.rank() != 1 => None,
+        Elem::Bit => {
+            let word = x.only_word()?;
+            match prim {
+                Prim::Add => Some(word.count_ones().into()),
+                Prim::Or | Prim::Maximum => Some((word != 0).into()),
+                Prim::And | Prim::Minimum => Some((word.trailing_ones() as usize == x.count()).into()),
+                Prim::NotEquals => Some((word.count_ones() % 2).into()),
+                _ => None,
+            }
+        }
+        Elem::I32 => integers(prim, x.slice::<i32>()),
+        Elem::I8 => integers(prim, x.slice::<i8>()),
+        Elem::I16 => integers(prim, x.slice::<i16>()),
+        _ => None,
+    }
+}
+
+#[inline(never)]
+fn fold_any(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
     match x.as_array() {
         Some(list)
             if list.rank() == 1
@@ -102,10 +145,9 @@ fn fold_numbers(f: &Value, w: Option<&Value>, x: &Array) -> Option<Value> {
         None => None,
     };
     let reducer = operation.direct().and_then(|prim| reducer::of(prim, x.elem()));
-    let result = match (reducer, x.only_word()) {
-        (Some(Reducer::Add), Some(word)) if initial.is_none() => word.count_ones().into(),
-        (Some(reducer), _) if x.elem() == Elem::Bit && initial.is_none() => fold_all_bits(reducer, x.bits()),
-        (Some(reducer), _) if x.elem() != Elem::Bit && operation.prim != Prim::And => {
+    let result = match reducer {
+        Some(reducer) if x.elem() == Elem::Bit && initial.is_none() => fold_all_bits(reducer, x.bits()),
+        Some(reducer) if x.elem() != Elem::Bit && operation.prim != Prim::And => {
             kernels::list(reducer, x.column(), initial)
         }
         _ => fold_otherwise(operation, initial, x)?,
@@ -154,6 +196,9 @@ fn join(w: Option<&Value>, x: &Array) -> Option<Result<Value>> {
 #[inline(never)]
 pub fn insert(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
     let fast = x.as_array().filter(|x| x.count() > 0).and_then(|x| match (&w, x.shape()) {
+        (None, [_]) if let Some(result) = f.as_prim().and_then(|prim| fold_short(prim, x)) => {
+            Some(Array::unit(result.into()))
+        }
         (_, [_]) => fold_numbers(f, w.as_ref(), x).map(Array::unit),
         (None, [length, cell_shape @ ..]) => {
             fold_axis(Operation::on(f, x)?, x, Axis { length: *length, width: product(cell_shape) }, cell_shape)
@@ -175,7 +220,7 @@ fn insert_cells(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Va
     }
     match (f.as_prim(), &w) {
         (Some(Prim::Join), None) if x.rank() > 1 => return join_cells(x),
-        (Some(Prim::Left), _) => return Ok(prims::major_cell(x, 0)?.into()),
+        (Some(Prim::Left), _) => return prims::leaves::call_apart(Prim::Select, Value::NOTHING, x.clone().into()),
         (Some(Prim::Right), None) => return Ok(prims::major_cell(x, length - 1)?.into()),
         _ => {}
     }
@@ -283,6 +328,12 @@ fn bits_along(prim: Prim, x: &Array, axis: Axis, shape: &[usize]) -> Option<Arra
         let columns = prims::transpose::transpose_from(x.clone().reshaped(&[rows, axis.length]).ok()?, 0).ok()?;
         let axis = Axis { length: axis.length, width: rows };
         return Array::build_bits(shape, |out| boolean::fold_columns(table, columns.bits().words, axis, out)).ok();
+    }
+    if axis.width == 1
+        && let Some(table) = reducer::truth_table(prim, x).filter(|&table| boolean::deciding_bit(table).is_some())
+    {
+        return Array::build_bits(shape, |out| boolean::fold_rows(table, x.bits().words, x.count(), axis.length, out))
+            .ok();
     }
     let with = |prim, w: usize, x: Array| arith::dyadic(prim, w.into(), x.into()).ok().map(Value::into_array);
     match (reducer::of(prim, Elem::Bit), prim) {

@@ -132,6 +132,14 @@ pub fn fold(operation: Operation, x: &Array, axis: Axis, shape: &[usize]) -> Opt
         fn run<T: Copy + Into<D>, D: Lane>(self, mut x: &[T], step: impl Fn(D, D) -> (D, i32) + Copy) -> Option<Array> {
             let (Axis { length, width }, mut flags) = (self.0, 0);
             let write = |mut out: &mut [D]| {
+                if (length, width) == (2, 1) {
+                    flags = each_column(out.iter_mut().zip(x.as_chunks().0), |out, &[w, x]| {
+                        let (result, flag) = step(w.into(), x.into());
+                        *out = result;
+                        flag
+                    });
+                    return;
+                }
                 while let (Some(block), Some(out)) = (x.split_off(..length * width), out.split_off_mut(..width)) {
                     let (mut rows, last) = block.split_at((length - 1) * width);
                     if let ([out], [last]) = (&mut *out, last) {

@@ -64,7 +64,17 @@ pub fn dot(f: &Value) -> Option<Dot> {
 }
 
 /// `w F prim G x` for `˘` or `⎉`, if it is a matrix product. `w` and `g` may be nothing.
+#[inline(always)]
 pub fn call(prim: Prim, f: &Value, g: &Value, w: &Value, x: &Value) -> Option<Result<Value>> {
+    let may_be = match w.is_nothing() {
+        true => f.as_derived()?.parts()[1].as_prim() == Some(Prim::After),
+        false => prim == Prim::Rank && f.is_heap(),
+    };
+    if may_be { recognize(prim, f, g, w, x) } else { None }
+}
+
+#[inline(never)]
+fn recognize(prim: Prim, f: &Value, g: &Value, w: &Value, x: &Value) -> Option<Result<Value>> {
     let ranks = |g: &Value, is_dyadic| levels("⎉", constant(g)?, is_dyadic).ok();
     let inner = f.as_derived().and_then(|f| f.primitive());
     if w.is_nothing() {

@@ -13,7 +13,7 @@ use crate::lift::{self, Argument};
 use crate::prims::cells::{joined, product, same_shape};
 use crate::prims::{self, framed};
 use crate::tacit::{atop, bound_left, constant, is_pure};
-use crate::value::{Array, Elem, Sublists, Value, element_count};
+use crate::value::{Array, Collector, Elem, Sublists, Value, element_count};
 use crate::vm::Vm;
 use crate::{Prim, arith, stack};
 
@@ -88,20 +88,16 @@ impl<'a> Cutter<'a> {
 }
 
 pub fn cells(vm: &mut Vm, f: &Value, _: &Value, w: Value, x: Value) -> Result<Value> {
-    if f.is_heap() {
-        vm.poll()?;
-        if let Some(result) = super::product::call(Prim::Cells, f, &Value::NOTHING, &w, &x) {
-            return result;
-        }
+    vm.poll()?;
+    if let Some(result) = super::product::call(Prim::Cells, f, &Value::NOTHING, &w, &x) {
+        return result;
     }
     at_ranks(vm, "˘", f, [-1; 2], &w, &x)
 }
 
 pub fn rank(vm: &mut Vm, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
     vm.poll()?;
-    if f.is_heap()
-        && let Some(result) = super::product::call(Prim::Rank, f, g, &w, &x)
-    {
+    if let Some(result) = super::product::call(Prim::Rank, f, g, &w, &x) {
         return result;
     }
     let ranks = match g.as_integer() {
@@ -118,13 +114,43 @@ fn at_ranks(vm: &mut Vm, name: &str, f: &Value, [w_rank, x_rank]: [i64; 2], w: &
         && w.is_none_or(|w| w.frame == 0 || w.frame == 1 && w.value.shape()[0] == length)
     {
         // A few cells go through several functions sooner one at a time.
-        let is_few = length <= MAX_FEW && atop(f).is_some();
-        return if is_few { None } else { all_at_once(f, w, x) }.map_or_else(|| in_turn(vm, name, f, w, x), Ok);
+        let skips = f.as_closure().is_some() || length <= MAX_SINGLY && atop(f).is_some();
+        if let Some(result) = if skips { None } else { all_at_once(f, w, x) } {
+            return Ok(result);
+        }
+        let is_few = length <= MAX_FEW && !vm.lifting.has_enough(length) && !vm.prefers_model(length);
+        return match (x.value.as_array(), w) {
+            (Some(table), None) if is_few && table.rank() == 2 => few_rows(vm, name, f, table),
+            _ => in_turn(vm, name, f, w, x),
+        };
     }
     map_cells(vm, name, f, w, x)
 }
 
-const MAX_FEW: usize = 3;
+const MAX_SINGLY: usize = 3;
+const MAX_FEW: usize = 16;
+
+/// Calls `f` on each row of a table that has so few that setting up `in_turn` would be much of the work.
+#[inline(never)]
+fn few_rows(vm: &mut Vm, name: &str, f: &Value, table: &Array) -> Result<Value> {
+    let (&[rows, width], lists) = (table.shape().first_chunk().expect("it is a table"), table.sublists());
+    let mut list = Array::blank_values(rows)?;
+    for (row, result) in list.slice_mut::<Value>().iter_mut().enumerate() {
+        *result = vm.apply(f, Value::NOTHING, lists.get(row * width, width)?.into())?;
+    }
+    let list = Collector::from_value(list.into()).finish_list();
+    if list.elem() != Elem::Boxed {
+        return Ok(list.into());
+    }
+    prims::leaves::call_apart(Prim::Greater, Value::NOTHING, list.clone().into()).or_else(|_| merged(name, &list))
+}
+
+/// The results for a frame of one axis, or the error that they do not fit together.
+fn merged(name: &str, list: &Array) -> Result<Value> {
+    let mut results = Results::Empty;
+    list.iter().enumerate().try_for_each(|(index, result)| results.push(name, list.shape(), index, result))?;
+    results.finish(list.shape())
+}
 
 /// The ranks or depths for `𝕨` and `𝕩`, from the result of a right operand. Infinities saturate.
 pub(crate) fn levels(name: &str, given: &Value, is_dyadic: bool) -> Result<[i64; 2]> {
@@ -213,12 +239,7 @@ fn in_turn(vm: &mut Vm, name: &str, f: &Value, w: Option<Framed>, x: Framed) -> 
 /// The rest of a loop over the rows of a table that began with an atom, as a model that can be compiled.
 fn over_rows(vm: &mut Vm, name: &str, f: &Value, first: Value, x: Framed) -> Result<Value> {
     let list = vm.run_model(Model::Rows, f, &first, Value::NOTHING, x.value.clone())?.into_array();
-    if list.elem() != Elem::Boxed {
-        return Ok(list.into());
-    }
-    let mut results = Results::Empty;
-    list.iter().enumerate().try_for_each(|(index, result)| results.push(name, x.frame_shape(), index, result))?;
-    results.finish(x.frame_shape())
+    if list.elem() == Elem::Boxed { merged(name, &list) } else { Ok(list.into()) }
 }
 
 /// Applies `f` to every cell in one step, if it is a function for which there is a way to.
@@ -237,7 +258,7 @@ fn all_at_once(f: &Value, w: Option<Framed>, x: Framed) -> Option<Value> {
 #[inline(never)]
 fn arithmetic_at_once(prim: Prim, w: Option<Framed>, x: Framed) -> Option<Value> {
     let Some(w) = w else { return prims::monadic(prim)(x.value.clone()).ok() };
-    let [left, right] = [w, x].map(|side| side.value.clone().into_array());
+    let (left, right) = (w.value.clone().into_array(), x.value.clone().into_array());
     arith::at_rank(prim, &left, w.frame, &right, x.frame).map(Value::from)
 }
 

@@ -73,7 +73,7 @@ impl Results {
         match self {
             Results::Empty => Ok(Array::new(Elem::Boxed, frame)?.into()),
             Results::Collected(results) => join::merge(results.finish(frame)?.into()),
-            Results::Merged(out) => Ok(out.into()),
+            Results::Merged(out) => Ok(out.narrowed_from(product(frame)).into()),
             Results::Mismatched(error) => Err(error),
         }
     }

@@ -136,7 +136,9 @@ fn scan_long_list(prim: Prim, w: Option<f64>, x: &Array) -> Option<Array> {
     }
     let first = || f64::from_bits(x.get(0).bits());
     let (reducer, initial, elem) = match (reducer::of(prim, x.elem()), x.elem()) {
-        (Some(Reducer::Add), Elem::Bit) if w_elem.is_integer() => return running_count(w.unwrap_or(0.0), x),
+        (Some(Reducer::Add), Elem::Bit) if w_elem.is_integer() => {
+            return prims::replicate::running_count(w.unwrap_or(0.0), x).ok();
+        }
         (None, _) | (_, Elem::Bit) => {
             return in_order::scan(Operation { prim, is_swapped: false }, w, x, Axis { length: count, width: 1 });
         }
@@ -150,15 +152,4 @@ fn scan_long_list(prim: Prim, w: Option<f64>, x: &Array) -> Option<Array> {
         _ => scan(Elem::F64)?.0,
     };
     Some(if elem == Elem::F64 && x.elem().is_integer() { result.narrowed() } else { result })
-}
-
-fn running_count(initial: f64, x: &Array) -> Option<Array> {
-    let (words, low) = (x.bits().words, initial as i64);
-    let holding = |ones: usize| Elem::of_range(low, low + ones as i64);
-    let elem = match holding(x.count()) {
-        widest if x.count() < MIN_NARROWED => widest.max(Elem::I32),
-        Elem::I8 => Elem::I8,
-        _ => holding(x.bits().count()).max(Elem::I8),
-    };
-    Some(Array::build_column(elem, x.shape(), |out| boolean::running_sums(words, initial, out)).ok()?.0)
 }

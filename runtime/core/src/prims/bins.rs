@@ -13,9 +13,10 @@ use super::leaves::call_apart;
 use super::ordering::{Cell, Direction, compare_cells, compare_runs};
 use super::pieces::{self, PIECE};
 use super::search::{frame_rank, naturals, through_few};
+use super::sorted::in_order;
 use crate::Prim;
 use crate::error::{Result, bail};
-use crate::value::{Array, Data, Elem, MIN_NARROWED, Value};
+use crate::value::{Array, Data, Elem, Value};
 
 thread_local! {
     /// The last long left argument found to be in order, so that searching it again takes logarithmic time. Holding
@@ -124,15 +125,6 @@ fn is_sorted(direction: Direction, cells: Cells, searches: usize) -> Result<bool
         LAST_SORTED.replace(Some((array.clone(), direction)));
     }
     Ok(sorted)
-}
-
-fn in_order<T: PartialOrd>(direction: Direction, list: &[T]) -> bool {
-    let rest = list.get(1..).unwrap_or(&[]);
-    let (lower, higher) = direction.choose((list, rest), (rest, list));
-    if list.len() <= MIN_NARROWED {
-        return lower.iter().zip(higher).all(|(lower, higher)| lower <= higher);
-    }
-    rasher_kernels::dispatch!(lower.iter().zip(higher).fold(true, |sorted, (lower, higher)| sorted & (lower <= higher)))
 }
 
 /// Bins of elements that the type `elem` holds.

@@ -33,6 +33,17 @@ pub fn find(w: Value, x: Value) -> Result<Value> {
     if w.count() == 0 || product(&shape) == 0 {
         return Ok(Array::build_bits(&shape, |out| out.fill(u64::MAX))?.into());
     }
+    // A wider pattern is narrowed if it can be, and otherwise holds something that the argument cannot.
+    let w = match w.elem().join(x.elem()) {
+        elem if elem == x.elem() || elem == Elem::Boxed => w,
+        _ if w.narrowest().join(x.elem()) == x.elem() => w.converted(x.elem())?,
+        _ => return Ok(Array::zeroed(Elem::Bit, &shape)?.into()),
+    };
+    if (w.elem(), x.elem(), w.rank(), x.rank()) == (Elem::Bit, Elem::Bit, 1, 1) && w.count() <= MAX_COMPARED {
+        return Ok(
+            Array::build_bits(&shape, |out| bits::find(out, w.bits().words[0], w.count(), x.bits().words))?.into()
+        );
+    }
     if w.elem().join(x.elem()) == Elem::Boxed {
         check_length("𝕨⍷𝕩", w.count() + x.count())?;
     }

@@ -27,6 +27,7 @@ pub(crate) mod rotate;
 mod search;
 pub(crate) mod select;
 mod sort;
+mod sorted;
 pub(crate) mod take;
 pub(crate) mod transpose;
 

@@ -194,11 +194,28 @@ pub fn count_indices(x: Value) -> Result<Value> {
         && (1..=i32::MAX as usize).contains(&ints.len())
         && let (0.., high) = ints.bounds()
     {
-        let counts = Array::build(&[high as usize + 1], |counts| kernels::tally(counts, ints, 0))?;
+        let counts = Array::build(&[high as usize + 1], |counts| {
+            if !super::sorted::tally(counts, ints) {
+                kernels::tally(counts, ints, 0)
+            }
+        })?;
         return Ok(counts.into());
     }
     let length = x.iter().try_fold(0, |length, index| natural(NAME, &index).map(|index| length.max(index + 1)))?;
     let mut counts = Array::zeroed(Elem::F64, &[length])?;
     x.iter().filter_map(|index| index.as_natural()).for_each(|index| counts.slice_mut::<f64>()[index] += 1.0);
     Ok(counts.squeeze().into())
+}
+
+/// `` initial+`x `` for bits and an integer.
+pub fn running_count(initial: f64, x: &Array) -> Result<Array> {
+    let (words, low) = (x.bits().words, initial as i64);
+    let holding = |ones: usize| Elem::of_range(low, low + ones as i64);
+    let elem = match holding(x.count()) {
+        widest if x.count() < MIN_NARROWED => widest.max(Elem::I32),
+        Elem::I8 => Elem::I8,
+        _ => holding(x.bits().count()).max(Elem::I8),
+    };
+    Ok(Array::build_column(elem, x.shape(), |out| rasher_kernels::reduce::boolean::running_sums(words, initial, out))?
+        .0)
 }

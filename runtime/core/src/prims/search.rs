@@ -7,12 +7,13 @@ use rasher_kernels::structure::{Ints, select};
 
 use super::arguments::{index_type, with_axis};
 use super::cells::same_shape;
-use super::index;
 use super::keys::{Cells, Keys, check_length, keys, with_key};
 use super::matching::position_in;
 use super::pieces::{self, PIECE};
+use super::replicate::running_count;
 use super::replicate::{filter, replicate_from};
 use super::select::{select_along, select_ints};
+use super::{index, sorted};
 use crate::error::{Result, bail};
 use crate::format::describe;
 use crate::value::{Array, Bits, Elem, Element, MIN_NARROWED, Value, heap};
@@ -40,6 +41,11 @@ fn own_keys(name: &str, x: Value) -> Result<(Keys, usize)> {
 }
 
 pub fn classify(x: Value) -> Result<Value> {
+    if let Some(list) = x.as_array().filter(|x| x.rank() == 1 && x.elem() == Elem::Bit && x.count() > 0) {
+        return arith::dyadic(Prim::NotEquals, list.get(0), x);
+    } else if let Some(firsts) = sorted::firsts(&x) {
+        return Ok(running_count(-1.0, &firsts?.into_array())?.into());
+    }
     if let Some(list) = x.as_array().filter(|x| x.rank() == 1)
         && let Some(classes) = through_few(list, |all| index_of(deduplicate(x.clone())?, all))
     {
@@ -70,6 +76,9 @@ fn firsts(name: &str, x: Value) -> Result<Value> {
         };
         return Ok(Array::build_bits(&[len], mark)?.into());
     }
+    if let Some(firsts) = sorted::firsts(&x) {
+        return firsts;
+    }
     let (keys, length) = own_keys(name, x)?;
     Ok(Array::build_bits(&[length], |out| with_key!(keys.width, K => kernels::mark_firsts(out, keys.slice::<K>())))?
         .into())
@@ -90,6 +99,11 @@ pub fn deduplicate(x: Value) -> Result<Value> {
 }
 
 pub fn deduplicate_whole(x: Value) -> Result<Value> {
+    if let Some(list) = x.as_array().filter(|x| x.rank() == 1 && x.elem() == Elem::Bit && x.count() > 0) {
+        let (Bits { words, len }, first) = (list.bits(), list.bits().get(0));
+        let count = 1 + usize::from(bits::position(words, len, !first) < len);
+        return Ok(Array::small_bits(count, if first { 0b01 } else { 0b10 }).into());
+    }
     let (mask, x) = (firsts("⍷𝕩", x.clone())?, x.into_array());
     match x.shape() {
         [0, ..] => Ok(x),
@@ -118,7 +132,7 @@ pub fn through_few(sought: &Array, search: impl FnOnce(Value) -> Result<Value>) 
     const MIN_LENGTH: usize = 1500;
     const MIN_BITS: usize = 64;
     if sought.elem() == Elem::Bit && sought.count() >= MIN_BITS {
-        let results = super::properties::booleans().and_then(|both| search(both.into()));
+        let results = search(Array::small_bits(2, 0b10).into());
         return Some(
             results.and_then(|results| Ok(select_along(sought.clone(), &results.into_array().squeeze(), 0)?.into())),
         );
@@ -195,6 +209,15 @@ fn short_search(list: &Array, sought: &Value) -> Option<usize> {
 
 #[inline(always)]
 fn search(name: &str, kind: Search, principal: &Array, sought: Value) -> Result<Value> {
+    if kind == Search::MemberOf
+        && sought.elem() == Elem::Bit
+        && principal.rank() == 1
+        && principal.elem().is_integer()
+        && sought.is_array()
+        && principal.count() <= kernels::MAX_LENGTH
+    {
+        return bits_in(principal, sought);
+    }
     if let Some(position) = short_search(principal, &sought) {
         let found = if kind == Search::MemberOf { i32::from(position < principal.count()) } else { position as i32 };
         return Ok(Array::build(sought.shape(), |out| out[0] = found)?.into());
@@ -218,6 +241,15 @@ fn search(name: &str, kind: Search, principal: &Array, sought: Value) -> Result<
             Ok(Array::build(&[], |out| out[0] = found as i32)?.into())
         }
         _ => search_cells(name, kind, principal, sought),
+    }
+}
+
+/// `bits∊set` for a list of integers.
+fn bits_in(set: &Array, bits: Value) -> Result<Value> {
+    match [0, 1].map(|bit| position_of_atom(set, &bit.into()) < set.count()) {
+        [false, true] => Ok(bits),
+        [true, false] => arith::dyadic(Prim::Equals, 0.into(), bits),
+        [both, _] => Ok(super::constant(&both.into(), bits.shape())?.into()),
     }
 }
 

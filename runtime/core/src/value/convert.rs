@@ -182,6 +182,17 @@ impl Array {
         self.clone().converted(elem).unwrap_or(self)
     }
 
+    /// Short lists are stored wide. This narrows a long array that has been made from so many pieces that most were.
+    #[inline]
+    pub fn narrowed_from(self, pieces: usize) -> Array {
+        const MIN_RESULTS: usize = 256;
+        if self.elem() != Elem::I32 || self.count() < MIN_RESULTS || self.count() / MIN_NARROWED >= pieces {
+            return self;
+        }
+        let elem = self.narrowest().max(Elem::I8);
+        self.clone().converted(elem).unwrap_or(self)
+    }
+
     /// As `squeeze` for an array of numbers, except that a short one is made no narrower than `I32`.
     pub fn narrowed(mut self) -> Array {
         if self.count() >= MIN_NARROWED {

@@ -97,6 +97,9 @@ const STEP_BITS: u32 = 2;
 const CLASSES: usize = class(MEDIUM) + 1;
 /// A free list keeps at most this many bytes, so that a burst of garbage goes back to the allocator.
 const MAX_FREE_BYTES: usize = 1 << 20;
+/// Long lists of points and words come and go together, so the lists for objects up to this size keep more.
+const TINY: usize = 80;
+const MAX_TINY_BYTES: usize = 8 << 20;
 
 /// A heap that has reached this size is likely to fill the huge pages that it is given.
 const MIN_GROWING: usize = 1 << 20;
@@ -285,7 +288,10 @@ pub(super) unsafe fn deallocate(object: *mut Header, size: usize) {
     count_objects(-1);
     let object = object.cast::<u8>();
     match free_list(size) {
-        Some(list) if list.bytes.get() < MAX_FREE_BYTES && !cfg!(feature = "unpooled") => {
+        Some(list)
+            if (list.bytes.get() < MAX_FREE_BYTES || size <= TINY && list.bytes.get() < MAX_TINY_BYTES)
+                && !cfg!(feature = "unpooled") =>
+        {
             // SAFETY: the object is ours, and large enough for a link.
             unsafe { object.cast::<*mut u8>().write(list.first.replace(object)) };
             list.bytes.set(list.bytes.get() + size);

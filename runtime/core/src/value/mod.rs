@@ -272,6 +272,11 @@ impl Value {
         self.0 < layout::PRIM || self.is_array()
     }
 
+    /// Whether this is the only reference to a heap object.
+    pub fn is_only_reference(&self) -> bool {
+        self.header().is_some_and(|header| header.references.get() == 1)
+    }
+
     /// The kind of the heap object, if the value is one.
     #[inline(always)]
     pub fn kind(&self) -> Option<Kind> {

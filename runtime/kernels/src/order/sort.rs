@@ -12,7 +12,7 @@ use crate::dispatch;
 use crate::interrupt::checkpoint;
 use crate::parallel::{for_each_item, threads_for_keys};
 use crate::structure::batch::{BATCH, accumulate, distribute, in_batches, in_register, loaded};
-use crate::structure::extremes_by;
+use crate::structure::{Ints, extremes_by, tally};
 
 /// An unsigned key.
 pub trait Digits: bytemuck::Pod + Send + Sync + Ord + Into<u64> + std::ops::BitXor<Output = Self> {
@@ -159,6 +159,17 @@ fn radix_pass<T: Digits>(out: &mut [T], x: &[T], starts: &mut [u32], low: T, shi
 #[inline(always)]
 unsafe fn count<T: Digits>(x: &[T], flip: T, low: u64, last: u64) -> Vec<u32> {
     let mut counts = vec![0u32; last as usize + 1];
+    if size_of::<T>() == 1 && last < 32 {
+        // A few distinct bytes are counted by comparing vectors, if they are in order as signed numbers.
+        let [first, end] = [low, low + last].map(|key| (key ^ flip.into()) as i8);
+        if u64::from(first.abs_diff(end)) == last {
+            tally(bytemuck::cast_slice_mut(&mut counts), Ints::I8(bytemuck::cast_slice(x)), first.min(end).into());
+            if end < first {
+                counts.reverse();
+            }
+            return counts;
+        }
+    }
     let (table, flip) = (counts.as_mut_ptr().wrapping_sub(low as usize), in_register(flip.into() as usize));
     // SAFETY: the caller's promise.
     in_batches(x, |_, x| unsafe { *table.wrapping_add(x.into() as usize ^ flip) += 1 });
@@ -218,12 +229,23 @@ fn sort_few_bytes(x: &mut [u8], flip: u8, low: usize, last: usize) {
     x.copy_from_slice(&sorted[..x.len()]);
 }
 
+fn is_sorted<T: Digits>(x: &[T], flip: T) -> bool {
+    /// Most lists show within this many that they are not. The rest is compared in blocks of vectors.
+    const FIRST: usize = 12;
+    const BLOCK: usize = 1024;
+    let holds = |(lower, higher): (&[T], &[T])| {
+        dispatch!(lower.iter().zip(higher).fold(true, |all, (&lower, &higher)| all & (lower ^ flip <= higher ^ flip)))
+    };
+    x[..x.len().min(FIRST)].is_sorted_by_key(|&x| x ^ flip)
+        && (x.len() <= FIRST || x.chunks(BLOCK).zip(x[1..].chunks(BLOCK)).all(holds))
+}
+
 /// Sorts keys of at most 32 bits.
 pub fn sort<T: Digits>(x: &mut [T], flip: T) {
     if x.len() < MIN_NETWORK {
         return x.sort_unstable_by_key(|&x| x ^ flip);
     }
-    if x.is_sorted_by_key(|&x| x ^ flip) {
+    if is_sorted(x, flip) {
         return;
     }
     let (low, last) = if x.len() > MAX_COMPARED { extent(x, flip) } else { (0, u64::MAX) };
@@ -315,7 +337,7 @@ pub fn grade<T: Digits>(out: &mut [i32], x: &[T], flip: T) {
         return (0..x.len())
             .for_each(|index| out[packed.iter().filter(|&&key| key < packed[index]).count()] = index as i32);
     }
-    if x.is_sorted_by_key(|&x| x ^ flip) {
+    if is_sorted(x, flip) {
         return out.iter_mut().zip(0..).for_each(|(out, index)| *out = index);
     }
     let (low, last) = extent(x, flip);

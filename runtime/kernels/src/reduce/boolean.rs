@@ -103,11 +103,59 @@ fn spread(bit: bool) -> u64 {
     u64::from(bit).wrapping_neg()
 }
 
+/// A left argument for which the result does not depend on the right.
+#[inline]
+pub fn deciding_bit(function: TruthTable) -> Option<bool> {
+    [false, true].into_iter().find(|&bit| function[usize::from(bit)][0] == function[usize::from(bit)][1])
+}
+
+/// Folds each row of `length` among `count` bits, by a function that has a `deciding_bit`.
+pub fn fold_rows(function: TruthTable, words: &[u64], count: usize, length: usize, out: &mut [u64]) {
+    let deciding = deciding_bit(function).expect("the function has one");
+    // A row's result follows from how many other bits it starts with: none, an odd or even number, or all.
+    let other = function[usize::from(!deciding)];
+    let after = |inner: bool, others: usize| match others {
+        0 => inner,
+        _ if others % 2 == 1 => other[usize::from(inner)],
+        _ => other[usize::from(other[usize::from(inner)])],
+    };
+    let decided = function[usize::from(deciding)][0];
+    let by_case = [
+        after(decided, 0),
+        after(decided, 1),
+        after(decided, 2),
+        after(deciding, length - 1),
+        after(!deciding, length - 1),
+    ];
+    let (results, flip) = (by_case.iter().rfold(0u64, |all, &result| all << 1 | u64::from(result)), spread(!deciding));
+    dispatch!(for (block, out) in out.iter_mut().enumerate() {
+        let (mut word, mut start) = (0, block * 64 * length);
+        for row in 0..64 {
+            if start >= count {
+                break;
+            }
+            let mut others = (bits::window(words, start) ^ flip).trailing_zeros() as usize;
+            while others.is_multiple_of(64) && others > 0 && others < length {
+                let more = (bits::window(words, start + others) ^ flip).trailing_zeros() as usize;
+                others += more;
+                if more < 64 {
+                    break;
+                }
+            }
+            let early = 2 * usize::from(others > 0) - others % 2;
+            let case = std::hint::select_unpredictable(others + 1 < length, early, 3 + usize::from(others >= length));
+            (word, start) = (word | (results >> case & 1) << row, start + length);
+        }
+        *out = word;
+    })
+}
+
 /// Folds the first `len` bits by any function. It stops at the first bit that decides the result.
+#[inline]
 pub fn fold(function: TruthTable, words: &[u64], len: usize, initial: bool) -> bool {
     // What each bit does to the result so far is to fix it, to keep it or to flip it.
     let flips = |bit: bool, times: usize| function[usize::from(bit)] == [true, false] && times % 2 == 1;
-    match [false, true].into_iter().find(|&bit| function[usize::from(bit)][0] == function[usize::from(bit)][1]) {
+    match deciding_bit(function) {
         Some(deciding) => {
             let (first, other) = (bits::position(words, len, deciding), function[usize::from(!deciding)]);
             let inner = if first < len { function[usize::from(deciding)][0] } else { initial };

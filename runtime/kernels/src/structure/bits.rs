@@ -61,6 +61,20 @@ pub fn and_shifted(out: &mut [u64], x: &[u64], from: usize) {
     }
 }
 
+/// Marks where the `length` bits of `pattern`, from 1 to 64, start in `x`.
+pub fn find(out: &mut [u64], pattern: u64, length: usize, x: &[u64]) {
+    out.fill(u64::MAX);
+    dispatch!(for offset in 0..length {
+        let flip = (!pattern >> offset & 1).wrapping_neg();
+        for ((out, low), high) in out.iter_mut().zip(x).zip(&x[1..]) {
+            *out &= (low >> offset | high << 1 << (63 - offset)) ^ flip;
+        }
+        if let Some(out) = out.get_mut(x.len() - 1) {
+            *out &= x[x.len() - 1] >> offset ^ flip;
+        }
+    })
+}
+
 /// Reverses `length` bits, which must fill the words of `x` but for the last.
 pub fn reverse(out: &mut [u64], x: &[u64], length: usize) {
     let Some((last, out)) = out.split_last_mut() else { return };

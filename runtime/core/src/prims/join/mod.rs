@@ -67,7 +67,7 @@ impl Types {
         } else {
             pieces.iter().fold(0, |at, piece| at + put(&mut out, at, piece));
         }
-        Ok(out)
+        Ok(out.narrowed_from(pieces.len()))
     }
 }
 

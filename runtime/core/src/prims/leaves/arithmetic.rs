@@ -371,7 +371,9 @@ fn call_widened(tried: Elem, prim: Prim, w: &Value, x: &Value) -> Option<Value> 
     let least = if prim == Divide { Elem::F64 } else { Elem::ALL[tried as usize + 1] };
     let elem = least.max(x.elem()).max(if w.is_nothing() { least } else { w.elem() });
     let is_narrower = |side: &Value| side.as_array().is_some_and(|array| array.elem() < elem);
-    if !elem.is_number() || !(is_narrower(w) || is_narrower(x)) {
+    // A kernel converts more elements faster, as it goes.
+    let is_short = w.count().max(x.count()) * elem.size() <= MAX_CHUNKS / 2 * VECTOR;
+    if !elem.is_number() || !is_short || !(is_narrower(w) || is_narrower(x)) {
         return None;
     }
     let mut sides = [w.clone(), x.clone()];

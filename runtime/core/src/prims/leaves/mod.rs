@@ -51,6 +51,7 @@ macro_rules! for_each_storage {
 mod arithmetic;
 mod atoms;
 mod class;
+pub mod counts;
 mod group;
 mod join;
 mod keys;
@@ -142,14 +143,22 @@ pub fn general(prim: Prim, w: Value, x: Value) -> Result<Value> {
 /// As `general`, out of the way of a leaf's own code.
 #[inline(never)]
 fn decline(w: Value, x: Value, prim: Prim) -> Result<Value> {
-    if prim as usize >= FUNCTION_COUNT { call_modifier(w, x, prim) } else { general(prim, w, x) }
+    if prim as usize >= FUNCTION_COUNT || counts::is_counting() {
+        decline_rarely(w, x, prim)
+    } else {
+        general(prim, w, x)
+    }
 }
 
 /// It takes the arguments so that its caller has nothing to drop, and needs no frame.
 #[cold]
 #[inline(never)]
-fn call_modifier(_w: Value, _x: Value, prim: Prim) -> Result<Value> {
-    Err(super::not_callable(&prim.into()))
+fn decline_rarely(w: Value, x: Value, prim: Prim) -> Result<Value> {
+    if prim as usize >= FUNCTION_COUNT {
+        return Err(super::not_callable(&prim.into()));
+    }
+    counts::count(prim, &w, &x);
+    general(prim, w, x)
 }
 
 const LEAF_COUNT: usize = {

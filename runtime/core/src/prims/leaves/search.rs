@@ -9,11 +9,11 @@ use rasher_kernels::stay_scalar;
 use super::keys::{Key, MAX_KEYS, Method};
 use super::select::{filter, select};
 use super::structure::Cells;
-use super::{Classes, Leaf, Stored};
+use super::{Classes, Leaf, Stored, call_apart};
 use crate::Prim::{self, And, BinsDown, BinsUp, Find, IndexOf, MemberOf, Or, ProgressiveIndexOf};
 use crate::prims::matching::{matches, runs_match};
 use crate::value::short::{Item, Storage, Writer};
-use crate::value::{Array, Elem, Element, Value};
+use crate::value::{Array, Elem, Element, MIN_NARROWED, Value};
 
 /// For cells without keys, hashing takes fewer steps than comparing more pairs.
 const MAX_PAIRS: usize = 144;
@@ -66,6 +66,11 @@ pub const LEAVES: &[&[Leaf]] = &[
             }))
         }),
         leaf!(IndexOf, CELLS, Classes::ARRAY.ranks(0, 2), |w, x| {
+            if let Some(atom) = only_atom(w).filter(|_| x.elem() != Elem::Boxed && x.count() >= MIN_NARROWED) {
+                return call_apart(Prim::NotEquals, atom, x.clone()).ok();
+            } else if let Some(position) = position_of_only(w, x) {
+                return Some(list(1, |_| position as i32));
+            }
             let found = &mut Found::default();
             match search(w.as_array()?, x.as_array()?, found)? {
                 Frame::Unit => unit(found[0] as usize),
@@ -73,6 +78,11 @@ pub const LEAVES: &[&[Leaf]] = &[
             }
         }),
         leaf!(MemberOf, Classes::ARRAY.ranks(0, 2), CELLS, |w, x| {
+            if let Some(atom) = only_atom(x).filter(|_| w.elem() != Elem::Boxed) {
+                return call_apart(Prim::Equals, atom, w.clone()).ok();
+            } else if let Some(position) = position_of_only(x, w) {
+                return Some(Array::small_bits(1, (position < x.count()).into()).into());
+            }
             let (set, found) = (x.as_array()?, &mut Found::default());
             match search(set, w.as_array()?, found)? {
                 Frame::Unit => unit(((found[0] as usize) < set.length()).into()),
@@ -130,11 +140,31 @@ const fn on_atom<T: Element + bytemuck::Pod + PartialEq, const N: usize>() -> [L
     ]
 }
 
+/// The element of a list that has just one, and is not boxed.
+#[inline(always)]
+fn only_atom(list: &Value) -> Option<Value> {
+    list.as_array().filter(|list| list.shape() == [1] && list.elem() != Elem::Boxed).map(|list| list.get(0))
+}
+
+/// As `position`, for any type of list that it takes, and the `only_atom` of another.
+#[inline(always)]
+fn position_of_only(list: &Value, sought: &Value) -> Option<usize> {
+    let atom = &only_atom(sought).filter(|_| list.rank() == 1)?;
+    match list.elem() {
+        Elem::Bit => bit_position(list, atom),
+        Elem::I8 => position::<i8, 16>(list, atom),
+        Elem::I16 => position::<i16, 8>(list, atom),
+        Elem::C8 => position::<u8, 16>(list, atom),
+        _ => position::<i32, 4>(list, atom),
+    }
+}
+
 /// The first position of an atom in a short list, or the length.
 #[inline(always)]
 fn position<T: Element + bytemuck::Pod + PartialEq, const N: usize>(list: &Value, atom: &Value) -> Option<usize> {
     let chunks = list.as_array()?.padded_chunks::<T, N>().filter(|chunks| chunks.len() <= MAX_SCANNED_CHUNKS)?;
-    let (sought, ones): (T, T) = (T::from_value(atom)?, bytemuck::pod_read_unaligned(&[u8::MAX; 8][..size_of::<T>()]));
+    let Some(sought) = T::from_value(atom) else { return Some(list.count()) };
+    let ones: T = bytemuck::pod_read_unaligned(&[u8::MAX; 8][..size_of::<T>()]);
     for (index, chunk) in chunks.iter().enumerate() {
         let mut flags = [T::zeroed(); N];
         for lane in 0..N {

@@ -1,11 +1,12 @@
 //! `•HashMap`: the namespace of methods around a `Map`.
 //!
-//! `Set` returns the map, so every map is a cycle and waits for the cycle collector.
+//! `Set` returns the map, so every map is a cycle. Many live for one call of a function, so making a map first frees
+//! those of the last few that have died. The rest wait for the cycle collector.
 
 mod table;
 
 use std::cell::RefCell;
-use std::rc::Rc;
+use std::rc::{Rc, Weak};
 
 use self::table::Map;
 use super::{argument, function};
@@ -26,6 +27,27 @@ struct Shared(Rc<State>);
 struct State {
     map: RefCell<Map>,
     namespace: RefCell<Value>,
+}
+
+impl State {
+    /// Breaks the cycle if nothing else refers to the namespace or to any method, and tells whether it did.
+    fn free_if_dead(&self) -> bool {
+        let is_dead = |namespace: &Namespace| {
+            namespace.as_value().is_only_reference() && namespace.slots().iter().all(Value::is_only_reference)
+        };
+        let is_dead = self.namespace.borrow().as_namespace().is_none_or(is_dead);
+        if is_dead {
+            self.namespace.replace(Value::NOTHING);
+        }
+        is_dead
+    }
+}
+
+const MAX_RECENT: usize = 4;
+
+thread_local! {
+    /// The maps that were made last, and were alive when the last was.
+    static RECENT: RefCell<Vec<Weak<State>>> = const { RefCell::new(Vec::new()) };
 }
 
 impl Native for Shared {
@@ -114,6 +136,8 @@ pub(super) fn constructor(name: &'static str) -> Value {
     let names = Namespace::name_list(&OPERATIONS.map(|operation| Symbol::new(&format!("{operation:?}"))));
     function::dyadic(name, move |w, x| {
         cycles::collect_if_due();
+        let mut recent = RECENT.try_with(RefCell::take).unwrap_or_default();
+        recent.retain(|state| state.upgrade().is_some_and(|state| !state.free_if_dead()));
         let map = RefCell::new(interruptible(|| initial(argument::list(&w, "𝕨")?, argument::list(&x, "𝕩")?))?);
         let state = Rc::new(State { map, namespace: RefCell::new(Value::NOTHING) });
         let shared = Value::native(Shared(state.clone()));
@@ -122,6 +146,9 @@ pub(super) fn constructor(name: &'static str) -> Value {
         };
         let namespace = Value::from(Namespace::with_names(&names, method));
         state.namespace.replace(namespace.clone());
+        recent.drain(..(recent.len() + 1).saturating_sub(MAX_RECENT));
+        recent.push(Rc::downgrade(&state));
+        let _ = RECENT.try_with(|own| own.replace(recent));
         Ok(namespace)
     })
 }

@@ -16,6 +16,9 @@ use crate::value::{Array, Collector, Elem, Value, heap};
 /// A map with fewer gaps than this keeps them, so that a small map is not rebuilt at every other deletion.
 const MIN_GAPS: usize = 16;
 
+/// A table that grows makes room for at least this many keys, which saves a small map several moves.
+const MIN_GROWN: usize = 16;
+
 /// The table is at most two thirds full, which keeps runs of full slots short.
 fn slots_for(keys: usize) -> usize {
     keys + keys / 2 + 1
@@ -121,12 +124,12 @@ impl Map {
     #[inline(never)]
     fn insert(&mut self, key: Value, value: Value, digest: Digest, mut place: usize) -> Result<()> {
         if slots_for(self.count + 1) > self.table.slots.len() {
-            self.move_to(Table::new(self.count.max(3) + 1)?, |position| position);
+            self.move_to(Table::new(self.count.max(MIN_GROWN) + 1)?, |position| position);
             place = self.probe(digest, |_| false);
         }
         let length = self.keys.count();
         if length == self.keys.capacity() {
-            let mut larger = Array::with_capacity(Elem::Boxed, 2 * length + 4)?;
+            let mut larger = Array::with_capacity(Elem::Boxed, (2 * length).max(MIN_GROWN))?;
             larger.set_length(length);
             larger.slice_mut::<Value>().swap_with_slice(self.keys.slice_mut());
             self.keys = larger;
