@@ -5,8 +5,8 @@
 use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use rasher_core::error::{Error, Result, bail};
-use rasher_core::stack;
+use rasher_value::error::{Error, Result, bail};
+use rasher_value::stack;
 
 thread_local! {
     static IS_SEALED: Cell<bool> = const { Cell::new(false) };

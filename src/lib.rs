@@ -50,10 +50,10 @@ pub use api::value::{Data, Parts, Type, Value};
 /// What the `bqn` command and the tests use. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use rasher_core::error::{Cause, Error, Result};
-    pub use rasher_core::format::display;
-    pub use rasher_core::value::Value;
-    pub use rasher_core::vm::Vm;
+    pub use rasher_value::Value;
+    pub use rasher_value::error::{Cause, Error, Result};
+    pub use rasher_value::format::display;
+    pub use rasher_vm::Vm;
 
     pub use crate::session::{CommandOptions, Session};
     pub use crate::system::{Terminal, decode_line, decode_script, failure, shutdown, with_mapped_path};

@@ -5,17 +5,16 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use rasher_core::alarm::{self, Trigger};
-use rasher_core::error::Result;
-use rasher_core::prims::leaves::counts;
-use rasher_core::sampler::Sampler;
-use rasher_core::scope::Scope;
-use rasher_core::source::Source;
-use rasher_core::stack;
-use rasher_core::system::{Dialect, Script, State, text};
-use rasher_core::value::{Symbol, Value, cycles, heap};
-use rasher_core::vm::Vm;
 use rasher_kernels::threads;
+use rasher_primitives::leaves::counts;
+use rasher_system::{Dialect, Script, State, text};
+use rasher_value::alarm::Trigger;
+use rasher_value::error::Result;
+use rasher_value::source::Source;
+use rasher_value::{Symbol, Value, cycles, heap, stack};
+use rasher_vm::Vm;
+use rasher_vm::sampler::Sampler;
+use rasher_vm::scope::Scope;
 
 use crate::system::{self, Terminal, World, shutdown};
 use crate::{Builder, JitMode, SystemValues, guard};
@@ -74,7 +73,7 @@ impl Session {
         };
         let dialect = dialect.inspect_err(|_| world.close())?;
         let mut session = Session {
-            vm: alarm::new_vm(),
+            vm: Vm::with_alarm(),
             trigger: world.trigger.clone(),
             world,
             dialect,
@@ -194,7 +193,7 @@ impl Session {
         threads::with_limit(*threads, || {
             stack::with_room(command.stack_limit.unwrap_or(usize::MAX).min(*memory_limit), || {
                 heap::with_limit(heap::machine_limit().min(*memory_limit), || {
-                    trigger.watch(vm, body);
+                    vm.reenter(trigger.signal(), body);
                     Ok(())
                 })
             })
@@ -206,7 +205,7 @@ impl Session {
     fn shed(&mut self) {
         // A `Vm`'s models and a compiler's queue hold blocks, and so the variables of programs that have ended.
         let sampler = self.vm.sampler().cloned();
-        self.vm = alarm::new_vm();
+        self.vm = Vm::with_alarm();
         self.vm.set_sampler(sampler);
         self.start_jit();
         stack::enter_kept(cycles::release_all);

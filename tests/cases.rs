@@ -11,7 +11,7 @@ use std::fs;
 use std::path::PathBuf;
 
 use modes::Mode;
-use rasher_core::error::Error;
+use rasher_value::error::Error;
 
 /// What the runtime says of a misspelt name, in lower case.
 const MISSPELLINGS: [&str; 4] = ["undefined name", "has no field", "system value", "cannot use"];

@@ -1,7 +1,7 @@
 //! Cycles through system values are freed.
 
 use rasher::internal::Session;
-use rasher_core::value::{cycles, heap};
+use rasher_value::{cycles, heap};
 
 #[test]
 fn dead_maps_do_not_pile_up() {

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use std::thread;
 
 use rasher::{Bqn, Data, Error, ErrorKind, JitMode, Shaped, SystemValues, Value};
-use rasher_core::value::heap;
+use rasher_value::heap;
 
 const LIMIT: usize = 8 << 20;
 

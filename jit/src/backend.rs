@@ -5,7 +5,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::mpsc::{Receiver, Sender, TryRecvError, channel};
 
 use cranelift_codegen::Context;
-use rasher_core::stack;
+use rasher_value::stack;
 
 use crate::code::{Code, Job};
 use crate::fork::{self, ProcessLocal};

@@ -8,14 +8,13 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use rasher_core::block::Routine;
-use rasher_core::compiler::{Compiler, Entry, LoopOutcome};
-use rasher_core::error::Result;
-use rasher_core::fusion::{Compiled, Formula, Scale};
-use rasher_core::interpreter::{Model, closure_of};
-use rasher_core::value::{Value, cycles};
-use rasher_core::vm::Vm;
-use rasher_core::{format, stack};
+use rasher_value::error::Result;
+use rasher_value::{Value, cycles, format, stack};
+use rasher_vm::Vm;
+use rasher_vm::block::{HasBlock, Routine};
+use rasher_vm::compiler::{Compiler, Entry, LoopOutcome};
+use rasher_vm::fusion::{Compiled, Formula, Scale};
+use rasher_vm::interpreter::{Model, closure_of};
 
 use crate::backend::{Backend, Progress, Ticket};
 use crate::build::{self, Refusal, Root, Settings};

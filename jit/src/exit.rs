@@ -1,10 +1,9 @@
 //! Leaving compiled code: rebuilding the frames that it stood in for, and finishing them in the interpreter.
 
-use rasher_core::error::{Error, Result};
-use rasher_core::stack;
-use rasher_core::value::{Value, Variable, layout};
-use rasher_core::vm::Vm;
 use rasher_frontend::bytecode::Reg;
+use rasher_value::error::{Error, Result};
+use rasher_value::{Value, Variable, layout, stack};
+use rasher_vm::Vm;
 
 use crate::ir::{Exit, ExitKind, FrameState, Function, Snapshot, SnapshotId, Source, Ty, VirtualObject};
 use crate::roots::Roots;

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::sync::Arc;
 
 use foldhash::HashMap;
-use rasher_core::fusion::{Compiled, Formula, Term};
+use rasher_vm::fusion::{Compiled, Formula, Term};
 
 use crate::code::Code;
 use crate::ir::{Block, Function, Op, Range, Terminator, Ty};
@@ -68,7 +68,7 @@ impl Compiled for Code {
     unsafe fn run(&self, args: &[u64], bytes: usize) {
         // SAFETY: only code from `function` is used as a formula. It needs no `Vm`. The rest is the caller's promise.
         unsafe {
-            let entry = std::mem::transmute::<*const u8, rasher_core::compiler::Entry>(self.address());
+            let entry = std::mem::transmute::<*const u8, rasher_vm::compiler::Entry>(self.address());
             entry(std::ptr::null_mut(), args.as_ptr().expose_provenance() as u64, bytes as u64, 0);
         }
     }

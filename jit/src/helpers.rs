@@ -3,16 +3,18 @@
 use std::mem::ManuallyDrop;
 use std::sync::{Mutex, PoisonError};
 
-use rasher_core::arith::scalar;
-use rasher_core::error::Result;
-use rasher_core::interpreter::{self, models, update};
-use rasher_core::modifiers::{self, control};
-use rasher_core::value::{
-    Array, Closure, Collector, Derived, Elem, Element, Form, Namespace, Symbol, Value, Variable, cycles,
-};
-use rasher_core::vm::{Vm, call_primitive};
-use rasher_core::{Prim, prims};
 use rasher_frontend::bytecode::Pattern;
+use rasher_primitives as prims;
+use rasher_primitives::arith::scalar;
+use rasher_value::error::Result;
+use rasher_value::{
+    Array, Closure, Collector, Derived, Elem, Element, Form, Namespace, Prim, Symbol, Value, Variable, cycles,
+};
+use rasher_vm::block::Block;
+use rasher_vm::interpreter::{models, update};
+use rasher_vm::modifiers::control;
+use rasher_vm::native::NativeValue;
+use rasher_vm::{Vm, call_primitive, interpreter, modifiers};
 
 use crate::ir::Effect;
 
@@ -203,7 +205,9 @@ impl Helper {
             (Helper::List, items) => Ok(Array::list(items).into()),
             (Helper::Floats, items) => Ok(floats(items).into()),
             (Helper::Derived(form), [f, g, h]) => Ok(Derived::new(form, [f.take(), g.take(), h.take()]).into()),
-            (Helper::Closure, [block, captures @ ..]) => Ok(Closure::new(block, |index| captures[index].take()).into()),
+            (Helper::Closure, [block, captures @ ..]) => {
+                Ok(Closure::new::<Block>(block, |index| captures[index].take()).into())
+            }
             (Helper::Namespace, [names, slots @ ..]) if let Some(names) = names.as_array() => {
                 Ok(Namespace::with_names(names, |index| slots[index].take()).into())
             }

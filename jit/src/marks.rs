@@ -3,11 +3,12 @@
 use std::rc::Rc;
 
 use foldhash::HashMap;
-use rasher_core::block::Routine;
-use rasher_core::interpreter::Model;
-use rasher_core::sampler::{self, Mark, Position, Sampler, Site};
-use rasher_core::value::{Value, layout};
 use rasher_frontend::bytecode::Op as Bytecode;
+use rasher_value::{Value, layout};
+use rasher_vm::block::{HasBlock, Routine};
+use rasher_vm::interpreter::Model;
+use rasher_vm::sampler;
+use rasher_vm::sampler::{Mark, Position, Sampler, Site};
 
 use crate::build::Root;
 use crate::feedback::Guess;

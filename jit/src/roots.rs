@@ -3,8 +3,8 @@
 use std::ops::Index;
 
 use foldhash::HashMap;
-use rasher_core::block::{Block, Routine};
-use rasher_core::value::Value;
+use rasher_value::Value;
+use rasher_vm::block::{Block, BlockValue, Routine};
 
 use crate::ir::{FrameState, RootId};
 

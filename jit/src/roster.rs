@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::rc::{Rc, Weak};
 
-use rasher_core::block::Routine;
+use rasher_vm::block::Routine;
 
 use crate::target::{Stage, Store, Target, Warmth};
 

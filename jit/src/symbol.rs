@@ -3,10 +3,9 @@
 use std::ops::Deref;
 use std::rc::Rc;
 
-use rasher_core::Prim;
-use rasher_core::block::Block;
-use rasher_core::fusion::VectorOp;
-use rasher_core::value::{Elem, Form, Value};
+use rasher_value::{Elem, Form, Prim, Value};
+use rasher_vm::block::{Block, BlockValue};
+use rasher_vm::fusion::VectorOp;
 
 use crate::helpers::Helper;
 use crate::ir::Val;

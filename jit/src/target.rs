@@ -9,9 +9,9 @@ use std::hash::{BuildHasher, Hash, Hasher};
 use std::rc::Rc;
 
 use foldhash::HashMap;
-use rasher_core::block::Routine;
-use rasher_core::compiler::Attachment;
-use rasher_core::value::Value;
+use rasher_value::Value;
+use rasher_vm::block::{BlockValue, Routine};
+use rasher_vm::compiler::Attachment;
 
 use crate::feedback::Feedback;
 use crate::unit::Unit;

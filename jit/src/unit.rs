@@ -4,8 +4,8 @@ use std::cell::{OnceCell, RefCell};
 use std::rc::{Rc, Weak};
 
 use foldhash::HashMap;
-use rasher_core::profile::Kinds;
-use rasher_core::value::Value;
+use rasher_value::Value;
+use rasher_vm::profile::Kinds;
 
 use crate::code::Code;
 use crate::exit::Record;

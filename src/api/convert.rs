@@ -2,9 +2,9 @@
 //!
 //! Making a value fails only as making a `Vec` does. If it goes past a memory limit, the run stops afterwards.
 
-use rasher_core::format;
-use rasher_core::system::argument;
-use rasher_core::value::{self as inner, Array, Collector, heap};
+use rasher_system::argument;
+use rasher_value as inner;
+use rasher_value::{Array, Collector, format, heap};
 
 use crate::{Error, Result, Value};
 

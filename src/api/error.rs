@@ -4,8 +4,8 @@ use std::convert::Infallible;
 use std::fmt;
 use std::sync::Arc;
 
-use rasher_core::error::{self as inner, Cause};
-use rasher_core::stack;
+use rasher_value::error::Cause;
+use rasher_value::{error as inner, stack};
 
 /// A result whose error is an [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;

@@ -3,11 +3,10 @@
 use std::cell::Cell;
 use std::fmt;
 
-use rasher_core::Role;
-use rasher_core::error::{self as inner, bail};
-use rasher_core::stack;
-use rasher_core::value::{Native, Value as Inner};
-use rasher_core::vm::Vm;
+use rasher_value::error::bail;
+use rasher_value::{Role, Value as Inner, error as inner, stack};
+use rasher_vm::Vm;
+use rasher_vm::native::{Native, NativeValue};
 
 use crate::guard::{self, Guarded};
 use crate::{Error, Result, Value};

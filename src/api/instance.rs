@@ -4,9 +4,8 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use rasher_core::alarm::Trigger;
-use rasher_core::stack;
-use rasher_core::value::{Value as Inner, cycles};
+use rasher_value::alarm::Trigger;
+use rasher_value::{Value as Inner, cycles, stack};
 
 use crate::session::Session;
 use crate::{Builder, Error, Result, Value, guard};
@@ -88,7 +87,7 @@ impl Bqn {
 }
 
 #[inline]
-fn public(result: rasher_core::error::Result<Inner>) -> Result<Value> {
+fn public(result: rasher_value::error::Result<Inner>) -> Result<Value> {
     result.map(Value).map_err(|error| Error::of(&error))
 }
 

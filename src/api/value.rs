@@ -2,8 +2,9 @@
 
 use std::fmt;
 
-use rasher_core::value::{self as inner, Form, Symbol, heap};
-use rasher_core::{format, prims, stack};
+use rasher_primitives as prims;
+use rasher_value as inner;
+use rasher_value::{Form, Symbol, format, heap, stack};
 
 /// Any BQN value.
 ///

@@ -3,10 +3,10 @@
 use std::ffi::{c_char, c_int};
 use std::ptr;
 
-use rasher_core::error::{Result, bail};
-use rasher_core::system::argument::invalid;
-use rasher_core::system::text;
-use rasher_core::value::{Array, Collector, Elem, Element, Value, element_count};
+use rasher_system::argument::invalid;
+use rasher_system::text;
+use rasher_value::error::{Result, bail};
+use rasher_value::{Array, Collector, Elem, Element, Value, element_count};
 
 use super::Borrowed;
 use super::errors::{checked, checked_value};

@@ -3,11 +3,12 @@
 use std::ffi::{CStr, c_char};
 use std::rc::Rc;
 
-use rasher_core::error::{Result, bail};
-use rasher_core::source::Source;
-use rasher_core::system::{Script, State, argument};
-use rasher_core::value::{Native, Value};
-use rasher_core::vm::Vm;
+use rasher_system::{Script, State, argument};
+use rasher_value::Value;
+use rasher_value::error::{Result, bail};
+use rasher_value::source::Source;
+use rasher_vm::Vm;
+use rasher_vm::native::{Native, NativeValue};
 
 use super::errors::{self, checked, checked_value};
 use super::{Borrowed, runtime};

@@ -8,10 +8,9 @@ use std::ffi::c_int;
 use std::io::Write;
 use std::mem::{ManuallyDrop, MaybeUninit};
 
-use rasher_core::error::{Cause, Error, Result};
-use rasher_core::stack;
-use rasher_core::system::function::attribute;
-use rasher_core::value::Value;
+use rasher_system::function::attribute;
+use rasher_value::error::{Cause, Error, Result};
+use rasher_value::{Value, stack};
 
 use super::{Borrowed, runtime};
 use crate::system::flush_c_streams;

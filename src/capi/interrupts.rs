@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use rasher_core::alarm::Trigger;
+use rasher_value::alarm::Trigger;
 
 use super::errors::checked;
 use super::runtime;

@@ -13,7 +13,7 @@ mod values;
 
 use std::mem::ManuallyDrop;
 
-use rasher_core::value::Value;
+use rasher_value::Value;
 pub use runtime::{lend, watch_thread};
 
 type Borrowed = ManuallyDrop<Value>;

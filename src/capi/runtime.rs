@@ -7,10 +7,9 @@ use std::io::{self, Write};
 use std::ptr::NonNull;
 use std::rc::Rc;
 
-use rasher_core::error::{Error, Result, bail};
-use rasher_core::stack;
-use rasher_core::value::Value;
-use rasher_core::vm::Vm;
+use rasher_value::error::{Error, Result, bail};
+use rasher_value::{Value, stack};
+use rasher_vm::Vm;
 
 use super::errors;
 use crate::system::{World, flush_c_streams};

@@ -2,10 +2,11 @@
 
 use std::ffi::c_int;
 
-use rasher_core::error::{Result, bail};
-use rasher_core::format::describe;
-use rasher_core::system::argument::{self, invalid};
-use rasher_core::value::{MAX_CODE_POINT, Symbol, Value};
+use rasher_system::argument;
+use rasher_system::argument::invalid;
+use rasher_value::error::{Result, bail};
+use rasher_value::format::describe;
+use rasher_value::{MAX_CODE_POINT, Symbol, Value};
 
 use super::errors::{checked, checked_value};
 use super::{Borrowed, runtime};

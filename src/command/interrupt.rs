@@ -14,7 +14,7 @@ use std::sync::{Arc, OnceLock};
 
 use libc::{SIGHUP, SIGINT, SIGTERM, c_int, c_void, siginfo_t};
 use rasher::internal::{Error, shutdown};
-use rasher_core::alarm::Trigger;
+use rasher_value::alarm::Trigger;
 
 use crate::signals;
 

@@ -17,7 +17,7 @@ use std::process::ExitCode;
 use clap::ArgMatches;
 use rasher::internal::{Cause, CommandOptions, Error, Result, Session, display, failure};
 use rasher::{Bqn, JitMode};
-use rasher_core::bail;
+use rasher_value::bail;
 
 use crate::profile::{Profiler, flame};
 
@@ -41,7 +41,7 @@ fn run_snippet(session: &mut Session, name: &str, code: &str) -> Result<()> {
         "(-p)" => session.enter(|_| display(&result))?,
         "(-o)" => match result.as_array().filter(|array| array.rank() == 1).and_then(|list| list.to_text()) {
             Some(text) => text,
-            None => bail!("-o: The result must be a string, but is {}", rasher_core::format::describe(&result)),
+            None => bail!("-o: The result must be a string, but is {}", rasher_value::format::describe(&result)),
         },
         _ => return Ok(()),
     };
@@ -141,7 +141,7 @@ fn main() -> ExitCode {
     }
     signals::install();
     allocator::install();
-    rasher_core::stack::enter(|| {
+    rasher_value::stack::enter(|| {
         let mut session = match start(&matches) {
             Ok(session) => session,
             Err(error) => return report(error).into(),

@@ -2,8 +2,8 @@
 
 use std::borrow::Cow;
 
-use rasher_core::error::{Result, bail};
-use rasher_core::system::text::decode_utf8;
+use rasher_system::text::decode_utf8;
+use rasher_value::error::{Result, bail};
 
 pub const UTF8_MARK: &[u8] = b"\xEF\xBB\xBF";
 

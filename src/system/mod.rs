@@ -22,11 +22,10 @@ use std::time::Instant;
 
 pub use encoding::decode_script;
 pub use file::with_mapped_path;
-use rasher_core::alarm::Trigger;
-use rasher_core::error::{Error, Result};
-use rasher_core::stack;
-use rasher_core::system::{Dialect, Registry};
-use rasher_core::value::cycles;
+use rasher_system::{Dialect, Registry};
+use rasher_value::alarm::Trigger;
+use rasher_value::error::{Error, Result};
+use rasher_value::{cycles, stack};
 pub use script::{load as load_script, load_input};
 #[cfg(feature = "ffi")]
 pub use terminal::flush_c_streams;

@@ -7,11 +7,11 @@ use std::process::{Child, Command, ExitStatus, Stdio};
 use std::rc::Rc;
 use std::time::Duration;
 
-use rasher_core::error::{Result, bail};
-use rasher_core::system::function::{self, ambivalent};
-use rasher_core::system::{Registry, argument, text};
-use rasher_core::value::{Array, Value, heap};
-use rasher_core::vm::Vm;
+use rasher_system::function::ambivalent;
+use rasher_system::{Registry, argument, function, text};
+use rasher_value::error::{Result, bail};
+use rasher_value::{Array, Value, heap};
+use rasher_vm::Vm;
 use rustix::event::{PollFd, PollFlags};
 
 use super::time::pause;

@@ -2,12 +2,13 @@
 
 use std::rc::Rc;
 
-use rasher_core::error::{Cause, Result};
-use rasher_core::source::Source;
-use rasher_core::system::function::{attribute, monadic};
-use rasher_core::system::{Registry, Script, State, argument, text};
-use rasher_core::value::{Array, Native, Value};
-use rasher_core::vm::Vm;
+use rasher_system::function::{attribute, monadic};
+use rasher_system::{Registry, Script, State, argument, text};
+use rasher_value::error::{Cause, Result};
+use rasher_value::source::Source;
+use rasher_value::{Array, Value};
+use rasher_vm::Vm;
+use rasher_vm::native::{Native, NativeValue};
 
 use super::file::{self, path};
 use super::{World, encoding};

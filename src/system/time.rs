@@ -7,16 +7,16 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
 use std::time::{Duration, Instant, SystemTime};
 
-use rasher_core::Role;
-use rasher_core::alarm::Trigger;
-use rasher_core::error::{Cause, Result, bail};
-use rasher_core::format::number;
-use rasher_core::system::Registry;
-use rasher_core::system::argument::invalid;
-use rasher_core::system::function::{ambivalent, attribute, monadic, no_left};
-use rasher_core::value::{Native, Value};
-use rasher_core::vm::Vm;
 use rasher_kernels::fork;
+use rasher_system::Registry;
+use rasher_system::argument::invalid;
+use rasher_system::function::{ambivalent, attribute, monadic, no_left};
+use rasher_value::alarm::Trigger;
+use rasher_value::error::{Cause, Result, bail};
+use rasher_value::format::number;
+use rasher_value::{Role, Value};
+use rasher_vm::Vm;
+use rasher_vm::native::{Native, NativeValue};
 use rustix::event::{PollFd, Timespec, poll};
 use rustix::io::Errno;
 use rustix::time::{ClockId, clock_gettime};
@@ -68,7 +68,7 @@ pub fn pause(events: &mut [PollFd], most: Duration) -> Result<(), Errno> {
 fn delay(vm: &mut Vm, x: &Value) -> Result<Value> {
     let (start, duration) = (Instant::now(), duration(x, "𝕩")?);
     if duration >= POLL_INTERVAL {
-        rasher_core::stack::release_unused();
+        rasher_value::stack::release_unused();
     }
     while let Some(left) = duration.checked_sub(start.elapsed()) {
         vm.poll()?;

@@ -2,8 +2,8 @@
 #![allow(dead_code, reason = "each test uses a part")]
 
 use rasher::internal::Session;
-use rasher_core::lift::Lifting;
-use rasher_core::value::{cycles, heap};
+use rasher_value::{cycles, heap};
+use rasher_vm::lift::Lifting;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Mode {
@@ -44,7 +44,7 @@ impl Mode {
     /// Runs `body` with a new session, and checks that no object outlives that. `context` goes in the message.
     pub fn with_session<T>(self, context: &str, body: impl FnOnce(&mut Session) -> T) -> T {
         // Valgrind takes seconds over each new stack, so a thread keeps one.
-        rasher_core::stack::enter_kept(|| {
+        rasher_value::stack::enter_kept(|| {
             let (before, mut session) = (heap::live_objects(), Session::new());
             #[cfg(feature = "jit")]
             if self != Mode::Off {

@@ -40,10 +40,10 @@ struct Generator {
 
 fn outcome(mode: Mode, source: &str) -> Result<String, String> {
     mode.with_session(source, |session| {
-        let (interrupter, (running, ended)) = (session.vm_mut().interrupter(), channel::<()>());
+        let (interrupter, (running, ended)) = (session.vm_mut().signal().clone(), channel::<()>());
         std::thread::spawn(move || {
             if ended.recv_timeout(TIME_LIMIT) == Err(RecvTimeoutError::Timeout) {
-                interrupter.interrupt();
+                interrupter.raise();
             }
         });
         // In a block, the variables are compiled as a script's would be.

@@ -2,9 +2,9 @@
 
 use std::fmt::Write;
 
-use rasher_core::format::describe;
-use rasher_core::prims::fill_element;
-use rasher_core::value::Value;
+use rasher_primitives::fill_element;
+use rasher_value::Value;
+use rasher_value::format::describe;
 
 /// Fills have fills of their own, which are followed this far.
 const FILL_DEPTH: usize = 2;

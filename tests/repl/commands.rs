@@ -1,6 +1,6 @@
 //! The commands, through a pipe.
 
-use rasher_core::Prim;
+use rasher_value::Prim;
 
 use crate::common::{Directory, Outcome};
 

@@ -3,9 +3,8 @@
 //! It gives the bits of `arith::scalar`. Integer instructions serve while results are exact as doubles; the ranges
 //! of the arguments show when that needs a check.
 
-use rasher_core::Prim;
-use rasher_core::profile::Kinds;
-use rasher_core::value::MAX_CODE_POINT;
+use rasher_value::{MAX_CODE_POINT, Prim};
+use rasher_vm::profile::Kinds;
 
 use super::{Builder, Flow};
 use crate::feedback::Reason;

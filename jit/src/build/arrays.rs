@@ -1,9 +1,9 @@
 //! Reading elements, and collecting results.
 
-use rasher_core::prims;
-use rasher_core::profile::SHORT;
-use rasher_core::value::{Array, Elem, Value};
 use rasher_frontend::bytecode::Reg;
+use rasher_primitives as prims;
+use rasher_value::{Array, Elem, Value};
+use rasher_vm::profile::SHORT;
 
 use super::facts::Checked;
 use super::hints::Hint;

@@ -5,9 +5,10 @@
 
 use std::sync::Arc;
 
-use rasher_core::fusion::{Formula, Term, VectorOp};
-use rasher_core::system::bit::{BitOp, NumberType, Widths};
-use rasher_core::value::Elem;
+use rasher_primitives::arith::bit_op::{BitOp, Widths};
+use rasher_system::bit::NumberType;
+use rasher_value::Elem;
+use rasher_vm::fusion::{Formula, Term, VectorOp};
 
 use super::guesses::{LikelyArray, LikelyNumbers};
 use super::words::ShortList;

@@ -2,13 +2,13 @@
 
 use std::hash::BuildHasher;
 
-use rasher_core::block::Routine;
-use rasher_core::interpreter::Model;
-use rasher_core::profile::Kinds;
-use rasher_core::value::{Form, Intrinsic, Type, Value};
-use rasher_core::vm::Mode;
-use rasher_core::{Prim, Role};
 use rasher_frontend::bytecode::{Op as Bytecode, Reg};
+use rasher_value::{Form, Prim, Role, Type, Value};
+use rasher_vm::Mode;
+use rasher_vm::block::{BlockValue, Routine};
+use rasher_vm::interpreter::Model;
+use rasher_vm::native::{Intrinsic, NativeValue};
+use rasher_vm::profile::Kinds;
 
 use super::{Builder, Flow, Frame};
 use crate::feedback::Reason;

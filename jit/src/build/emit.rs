@@ -1,6 +1,6 @@
 //! Adding instructions, guards and branches, with value numbering.
 
-use rasher_core::value::Value;
+use rasher_value::Value;
 
 use super::{Builder, Edge, Flow, Slot, Stop, position_or_push};
 use crate::feedback::Reason;

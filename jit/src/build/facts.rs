@@ -2,7 +2,7 @@
 //!
 //! Nothing here reads a hint. Code may be folded on the strength of these answers, and of no others.
 
-use rasher_core::value::{Array, Value};
+use rasher_value::{Array, Value};
 
 use super::Builder;
 use crate::ir::{Elems, Op, Range, Ty, Val};

@@ -4,10 +4,9 @@
 //! function gives one, after emitting the guard. So a fast path can decide on all of its arguments before it guards
 //! any, but cannot use one that it has not guarded.
 
-use rasher_core::Prim;
-use rasher_core::interpreter::Model;
-use rasher_core::profile::{Kinds, SHORT};
-use rasher_core::value::{Elem, Value};
+use rasher_value::{Elem, Prim, Value};
+use rasher_vm::interpreter::Model;
+use rasher_vm::profile::{Kinds, SHORT};
 
 use super::arrays::Reading;
 use super::facts::{Checked, Class, has_hidden_bits};

@@ -1,7 +1,7 @@
 //! What a boxed value is likely to be. A hint may be wrong, so it serves only to choose among `guesses`.
 
-use rasher_core::profile::Kinds;
-use rasher_core::value::{Elem, Value};
+use rasher_value::{Elem, Value};
+use rasher_vm::profile::Kinds;
 
 use super::Builder;
 use crate::ir::{Ty, Val};

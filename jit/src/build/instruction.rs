@@ -2,11 +2,10 @@
 
 use std::ops::Range;
 
-use rasher_core::Prim;
-use rasher_core::block::{Instruction, Routine};
-use rasher_core::profile::{Kinds, Site};
-use rasher_core::value::Form;
 use rasher_frontend::bytecode::{Label, List, Op as Bytecode, Operand, Reg, Source};
+use rasher_value::{Form, Prim};
+use rasher_vm::block::{Instruction, Routine};
+use rasher_vm::profile::{Kinds, Site};
 
 use super::arrays::Reading;
 use super::hints::Hint;

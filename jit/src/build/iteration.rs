@@ -4,10 +4,9 @@
 //! which are far faster and give fills of their own. So the interpreter runs no model for a primitive, and compiled
 //! code has to be as sure that it has none, even if the operand is held in a variable.
 
-use rasher_core::Prim;
-use rasher_core::interpreter::Model;
-use rasher_core::profile::{Kinds, SHORT};
-use rasher_core::value::{Array, Elem, Type, Value};
+use rasher_value::{Array, Elem, Prim, Type, Value};
+use rasher_vm::interpreter::Model;
+use rasher_vm::profile::{Kinds, SHORT};
 
 use super::call::{INLINE_BUDGET, prim_of};
 use super::facts::Class;

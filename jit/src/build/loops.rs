@@ -5,7 +5,7 @@
 
 use std::collections::BTreeSet;
 
-use rasher_core::profile::Kinds;
+use rasher_vm::profile::Kinds;
 
 use super::merge::{Layout, Shape};
 use super::{Builder, Edge, Flow, Pending, Slot, alive};

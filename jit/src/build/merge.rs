@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use rasher_core::profile::SHORT;
+use rasher_vm::profile::SHORT;
 
 use super::facts::has_hidden_bits;
 use super::hints::Hint;

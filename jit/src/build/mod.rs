@@ -36,9 +36,9 @@ use std::hash::BuildHasher;
 
 use foldhash::HashMap;
 use hints::Hint;
-use rasher_core::block::Routine;
-use rasher_core::value::Value;
-use rasher_core::vm::Vm;
+use rasher_value::Value;
+use rasher_vm::Vm;
+use rasher_vm::block::Routine;
 use smallvec::SmallVec;
 
 use crate::feedback::{Feedback, Guess, Path, Reason};

@@ -2,8 +2,9 @@
 
 use std::rc::Rc;
 
-use rasher_core::profile::SHORT;
-use rasher_core::value::{Elem, Form, Value};
+use rasher_value::{Elem, Form, Value};
+use rasher_vm::block::BlockValue;
+use rasher_vm::profile::SHORT;
 
 use super::hints::Hint;
 use super::{Builder, Slot};
@@ -146,7 +147,7 @@ impl Builder<'_> {
         &mut self,
         value: Val,
         record: Val,
-        witness: &rasher_core::value::Derived,
+        witness: &rasher_value::Derived,
         mut open: impl FnMut(&mut Self, usize, Sym) -> Sym,
     ) -> Sym {
         let mut part = |(index, witness): (usize, &Value)| match witness.is_nothing() {

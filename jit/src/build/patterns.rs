@@ -1,9 +1,9 @@
 //! Destructuring, and the tests that models make of their arguments.
 
-use rasher_core::interpreter::models;
-use rasher_core::profile::Kinds;
-use rasher_core::value::Elem;
 use rasher_frontend::bytecode::{Label, Pattern, Test};
+use rasher_value::Elem;
+use rasher_vm::interpreter::models;
+use rasher_vm::profile::Kinds;
 
 use super::arrays::Reading;
 use super::facts::Class;

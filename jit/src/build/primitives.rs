@@ -1,9 +1,8 @@
 //! Primitive functions on scalars, short lists and single elements. Anything else calls the runtime.
 
-use rasher_core::Prim;
-use rasher_core::profile::{Kinds, SHORT};
-use rasher_core::value::{Array, Value};
-use rasher_core::vm::call_primitive;
+use rasher_value::{Array, Prim, Value};
+use rasher_vm::call_primitive;
+use rasher_vm::profile::{Kinds, SHORT};
 
 use super::arrays::Reading;
 use super::{Builder, Flow};

@@ -1,9 +1,9 @@
 //! The start of a unit: taking over a call, or a running loop, from the interpreter.
 
-use rasher_core::block::Routine;
-use rasher_core::interpreter::{Model, closure_of};
-use rasher_core::value::Value;
 use rasher_frontend::bytecode::{Op as Bytecode, Reg};
+use rasher_value::Value;
+use rasher_vm::block::{BlockValue, HasBlock, Routine};
+use rasher_vm::interpreter::{Model, closure_of};
 
 use super::hints::Hint;
 use super::{Builder, Flow, Refusal, Root, Slot, Stop};
@@ -81,7 +81,7 @@ impl Builder<'_> {
 
     fn enter_loop(&mut self, model: &Value, registers: &[Value]) -> usize {
         let code = &model.as_block().expect("models are blocks").routines[0].code;
-        let masks = |(pc, instruction): (usize, &rasher_core::block::Instruction)| match instruction.op {
+        let masks = |(pc, instruction): (usize, &rasher_vm::block::Instruction)| match instruction.op {
             Bytecode::Loop { fixed, carried } => Some((pc, fixed, carried)),
             _ => None,
         };

@@ -1,9 +1,8 @@
 //! Replacing and appending elements of an array, in place where nothing else needs it.
 
-use rasher_core::Prim;
-use rasher_core::interpreter::Model;
-use rasher_core::profile::Kinds;
-use rasher_core::value::Elem;
+use rasher_value::{Elem, Prim};
+use rasher_vm::interpreter::Model;
+use rasher_vm::profile::Kinds;
 
 use super::arrays::Reading;
 use super::call::prim_of;

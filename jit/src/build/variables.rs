@@ -3,9 +3,9 @@
 //! A store to a real variable always goes to memory. The builder also remembers what each one holds, so that a load
 //! is needed only after code that could have changed it.
 
-use rasher_core::block::Routine;
-use rasher_core::profile::Kinds;
-use rasher_core::value::{Symbol, Value, Variable};
+use rasher_value::{Symbol, Value, Variable};
+use rasher_vm::block::Routine;
+use rasher_vm::profile::Kinds;
 
 use super::hints::Hint;
 use super::{Builder, Flow, Slot};

@@ -1,9 +1,10 @@
 //! `•bit` operations on short lists, as scalar instructions on integers that are never stored.
 
-use rasher_core::fusion::Operation;
-use rasher_core::profile::SHORT;
-use rasher_core::system::bit::{BitOp, NumberType, Widths};
-use rasher_core::value::Array;
+use rasher_primitives::arith::bit_op::{BitOp, Widths};
+use rasher_system::bit::NumberType;
+use rasher_value::Array;
+use rasher_vm::fusion::Operation;
+use rasher_vm::profile::SHORT;
 
 use super::guesses::LikelyNumbers;
 use super::{Builder, Flow};

@@ -2,9 +2,8 @@
 
 use std::sync::Arc;
 
-use rasher_core::Prim;
-use rasher_core::fusion::Formula;
-use rasher_core::value::{Elem, Form};
+use rasher_value::{Elem, Form, Prim};
+use rasher_vm::fusion::Formula;
 
 use super::{Range, Ty};
 use crate::helpers::Helper;

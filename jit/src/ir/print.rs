@@ -3,7 +3,7 @@
 use std::fmt::{self, Write};
 
 use foldhash::HashMap;
-use rasher_core::value::layout;
+use rasher_value::layout;
 
 use super::{ExitId, ExitKind, Function, Op, Range, Terminator, Ty, Val};
 

@@ -3,7 +3,7 @@
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{self as clif, InstBuilder};
-use rasher_core::value::{Elem, layout};
+use rasher_value::{Elem, layout};
 
 use super::{Lowering, TRUSTED, machine_type};
 use crate::ir::{Elems, Inst, Op};

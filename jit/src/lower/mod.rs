@@ -1,6 +1,6 @@
 //! Our IR to Cranelift's: blocks, guards, exits and calls.
 //!
-//! Every function has the signature of `rasher_core::compiler::Entry`. Values that go to an exit or a rare helper pass
+//! Every function has the signature of `rasher_vm::compiler::Entry`. Values that go to an exit or a rare helper pass
 //! through one buffer on the stack. Constants are made again at each use, which is cheaper than keeping them.
 
 mod array;
@@ -17,7 +17,7 @@ use cranelift_codegen::ir::{
 };
 use cranelift_codegen::isa::{CallConv, TargetIsa};
 use cranelift_frontend::{FuncInstBuilder, FunctionBuilder, FunctionBuilderContext};
-use rasher_core::value::layout;
+use rasher_value::layout;
 
 use crate::helpers::{self, Helper};
 use crate::ir::{ExitId, ExitKind, Function, Inst, Op, Terminator, Ty, Val};

@@ -3,8 +3,8 @@
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{self as clif, InstBuilder};
-use rasher_core::value::heap::{self, Kind};
-use rasher_core::value::layout;
+use rasher_value::heap::Kind;
+use rasher_value::{heap, layout};
 
 use super::{Lowering, TRUSTED};
 use crate::ir::{Inst, Op, Val};

@@ -3,7 +3,7 @@
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F64, I32, I64};
 use cranelift_codegen::ir::{self as clif, InstBuilder, MemFlagsData, Type};
-use rasher_core::value::layout;
+use rasher_value::layout;
 
 use super::Lowering;
 use crate::helpers;

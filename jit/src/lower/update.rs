@@ -3,8 +3,7 @@
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{self as clif, InstBuilder};
-use rasher_core::Prim;
-use rasher_core::value::{Elem, layout};
+use rasher_value::{Elem, Prim, layout};
 
 use super::{Lowering, TRUSTED};
 use crate::helpers::{self, Helper};

@@ -6,7 +6,7 @@
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F64X2, I8X16, I16X8, I64, I64X2};
 use cranelift_codegen::ir::{self as clif, Endianness, InstBuilder, MemFlagsData, Type};
-use rasher_core::fusion::{Formula, Operation, Term, VectorOp};
+use rasher_vm::fusion::{Formula, Operation, Term, VectorOp};
 
 use super::Lowering;
 use crate::ir::Inst;

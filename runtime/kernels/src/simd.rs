@@ -4,7 +4,8 @@
 //! loops must be `#[inline(always)]`, or that part is compiled only for the baseline.
 
 use std::mem::ManuallyDrop;
-use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
+use std::sync::atomic::AtomicU8;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, PoisonError};
 
 /// An instruction set. Each includes the ones before it.

@@ -6,7 +6,7 @@ use std::io::Read;
 use std::path::Path;
 
 use rasher::internal::Result;
-use rasher_core::bail;
+use rasher_value::bail;
 
 use super::{Counts, Profile};
 use crate::failure;

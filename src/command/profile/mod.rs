@@ -9,8 +9,8 @@ use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use rasher::internal::{Result, Session};
-use rasher_core::sampler::{Recording, Sampler, Site, Tier};
-use rasher_core::source::Source;
+use rasher_value::source::Source;
+use rasher_vm::sampler::{Recording, Sampler, Site, Tier};
 use timer::Timer;
 
 use crate::failure;
@@ -32,7 +32,7 @@ pub struct Profiler {
 impl Profiler {
     pub fn start(session: &mut Session, rate: u32) -> Result<Profiler> {
         if session.vm_mut().sampler().is_some() {
-            rasher_core::bail!("A profile is being taken already");
+            rasher_value::bail!("A profile is being taken already");
         }
         let sampler = Rc::new(Sampler::default());
         let timer =

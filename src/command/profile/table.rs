@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::fmt::Write;
 
 use rasher::internal::{Cause, Result};
-use rasher_core::sampler::Tier;
+use rasher_vm::sampler::Tier;
 
 use super::{Counts, Line, Profile};
 

@@ -7,7 +7,7 @@ use std::rc::Rc;
 use std::sync::atomic::{AtomicPtr, Ordering};
 use std::{io, mem, ptr};
 
-use rasher_core::sampler::Sampler;
+use rasher_vm::sampler::Sampler;
 
 static SAMPLER: AtomicPtr<Sampler> = AtomicPtr::new(ptr::null_mut());
 

@@ -3,8 +3,7 @@
 use std::path::Path;
 
 use rasher::internal::{Cause, Result, display};
-use rasher_core::bail;
-use rasher_core::value::{Symbol, cycles, heap};
+use rasher_value::{Symbol, bail, cycles, heap};
 
 use super::lexer::{self, Nesting};
 use super::theme::Theme;
@@ -175,7 +174,7 @@ fn unescape(quoted: &str) -> Result<String> {
 impl Repl<'_> {
     /// Runs each piece of an input until one fails.
     pub(super) fn execute(&mut self, input: &str, prints: bool) -> Result<()> {
-        rasher_core::stack::check()?;
+        rasher_value::stack::check()?;
         for Piece { text, code } in pieces(input) {
             self.spellings.note(code);
             if let Some((name, suffix, argument)) = parse(text) {

@@ -1,8 +1,8 @@
 //! Completing the names of variables, system values, fields and commands.
 
 use rasher::internal::{Session, Value};
-use rasher_core::value::Symbol;
 use rasher_frontend::canonical_name;
+use rasher_value::Symbol;
 
 use super::spelling::Spellings;
 use super::{commands, lexer};

@@ -6,11 +6,11 @@
 use std::rc::Rc;
 
 use rasher::internal::{Error, Result};
-use rasher_core::error::Place;
-use rasher_core::source::Source;
-use rasher_core::{Role, bail};
 use rasher_frontend::Span;
 use rasher_frontend::outline::{Construct, Step, outline};
+use rasher_value::error::Place;
+use rasher_value::source::Source;
+use rasher_value::{Role, bail};
 use unicode_width::UnicodeWidthStr;
 
 use super::{NAME, help};

@@ -1,7 +1,7 @@
 //! `)help`: the commands, the keyboard, and what each glyph does.
 
 use rasher::internal::{Result, display};
-use rasher_core::{Prim, Role, bail};
+use rasher_value::{Prim, Role, bail};
 
 use super::commands::COMMANDS;
 use super::{NAME, Repl, keyboard};

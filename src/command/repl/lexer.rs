@@ -1,7 +1,7 @@
 //! Dividing input into tokens while it is being typed. Unlike the front end's scanner, this takes any text.
 
-use rasher_core::{Prim, Role};
 use rasher_frontend::{is_letter, role_of_name};
+use rasher_value::{Prim, Role};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Class {

@@ -3,9 +3,9 @@
 use std::collections::HashMap;
 
 use rasher::internal::{Value, display};
-use rasher_core::Role;
-use rasher_core::value::Type;
 use rasher_frontend::{canonical_name, role_of_name};
+use rasher_value::{Role, Type};
+use rasher_vm::native::NativeValue;
 
 use super::lexer::{self, Class};
 

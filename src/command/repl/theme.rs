@@ -1,6 +1,6 @@
 //! Syntax colours. They come from the terminal's own palette, so that they suit its background.
 
-use rasher_core::Role;
+use rasher_value::Role;
 
 use super::commands;
 use super::lexer::{self, Class};

@@ -3,10 +3,11 @@
 use std::mem::ManuallyDrop;
 use std::rc::Rc;
 
-use rasher_core::error::{Result, bail};
-use rasher_core::format::describe;
-use rasher_core::system::argument::{self, invalid};
-use rasher_core::value::{Array, Collector, Elem, Value};
+use rasher_system::argument;
+use rasher_system::argument::invalid;
+use rasher_value::error::{Result, bail};
+use rasher_value::format::describe;
+use rasher_value::{Array, Collector, Elem, Value};
 
 use super::pointer::Pointer;
 use super::types::{Access, Kind, Scalar, Type};

@@ -14,11 +14,12 @@ use std::rc::Rc;
 
 use libloading::os::unix::{Library, RTLD_LOCAL, RTLD_NOW};
 use marshal::{Buffer, Writer};
-use rasher_core::error::{Error, Result, bail};
-use rasher_core::system::function::{attribute, dyadic};
-use rasher_core::system::{Registry, argument};
-use rasher_core::value::{Array, Native, Value};
-use rasher_core::vm::Vm;
+use rasher_system::function::{attribute, dyadic};
+use rasher_system::{Registry, argument};
+use rasher_value::error::{Error, Result, bail};
+use rasher_value::{Array, Value};
+use rasher_vm::Vm;
+use rasher_vm::native::{Native, NativeValue};
 use signature::{Returned, Signature};
 use smallvec::SmallVec;
 

@@ -2,11 +2,13 @@
 
 use std::rc::Rc;
 
-use rasher_core::error::{Result, bail};
-use rasher_core::system::argument::{self, invalid};
-use rasher_core::system::function::{attribute, no_left};
-use rasher_core::value::{Array, Namespace, Native, Symbol, Value, heap};
-use rasher_core::vm::Vm;
+use rasher_system::argument;
+use rasher_system::argument::invalid;
+use rasher_system::function::{attribute, no_left};
+use rasher_value::error::{Result, bail};
+use rasher_value::{Array, Namespace, Symbol, Value, heap};
+use rasher_vm::Vm;
+use rasher_vm::native::{Native, NativeValue};
 
 use super::marshal::{self, Buffer, Writer};
 use super::types::Type;

@@ -1,8 +1,8 @@
 //! Numbers and characters as little-endian bytes, singly and in lists.
 
-use rasher_core::error::{Result, bail};
-use rasher_core::format::describe;
-use rasher_core::value::{Array, Collector, Elem, MAX_CODE_POINT, Value};
+use rasher_value::error::{Result, bail};
+use rasher_value::format::describe;
+use rasher_value::{Array, Collector, Elem, MAX_CODE_POINT, Value};
 
 use super::types::{Quality, Scalar};
 

@@ -3,9 +3,9 @@
 use std::rc::Rc;
 
 use libffi::middle::{self, Cif};
-use rasher_core::error::{Result, bail};
-use rasher_core::system::argument::invalid;
-use rasher_core::value::{Array, Value};
+use rasher_system::argument::invalid;
+use rasher_value::error::{Result, bail};
+use rasher_value::{Array, Value};
 
 use super::types::{Kind, Quality, Scalar, Type};
 

@@ -4,7 +4,7 @@ use std::alloc::Layout;
 use std::fmt;
 use std::rc::Rc;
 
-use rasher_core::error::{Error, Result};
+use rasher_value::error::{Error, Result};
 
 /// Deeper types would serve no purpose, and every operation on a type recurses.
 const MAX_DEPTH: usize = 64;

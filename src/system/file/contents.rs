@@ -4,9 +4,9 @@ use std::fs::File;
 use std::io;
 use std::path::Path;
 
-use rasher_core::error::Result;
-use rasher_core::system::{argument, text};
-use rasher_core::value::{Array, Value, heap};
+use rasher_system::{argument, text};
+use rasher_value::error::Result;
+use rasher_value::{Array, Value, heap};
 use rustix::fs::OFlags;
 
 use super::descriptor;

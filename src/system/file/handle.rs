@@ -5,9 +5,9 @@ use std::fs;
 use std::rc::{Rc, Weak};
 use std::time::Instant;
 
-use rasher_core::error::{Error, Result, bail};
-use rasher_core::system::{argument, function};
-use rasher_core::value::Value;
+use rasher_system::{argument, function};
+use rasher_value::Value;
+use rasher_value::error::{Error, Result, bail};
 use rustix::fs::{OFlags, SeekFrom};
 
 use super::reader::{Reader, Source};

@@ -6,8 +6,9 @@ use std::io::{self, ErrorKind};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use memmap2::{Mmap, MmapMut};
-use rasher_core::error::Result;
-use rasher_core::value::{Array, Elem, Native, Value, heap};
+use rasher_value::error::Result;
+use rasher_value::{Array, Elem, Value, heap};
+use rasher_vm::native::{Native, NativeValue};
 
 use super::contents::Format;
 use super::{Identity, descriptor};

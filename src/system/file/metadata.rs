@@ -5,9 +5,10 @@ use std::io;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::time::SystemTime;
 
-use rasher_core::error::Result;
-use rasher_core::system::argument::{self, invalid};
-use rasher_core::value::{Array, Value};
+use rasher_system::argument;
+use rasher_system::argument::invalid;
+use rasher_value::error::Result;
+use rasher_value::{Array, Value};
 use rustix::fs::FileType;
 
 use crate::system::time::unix_seconds;

@@ -19,10 +19,10 @@ use std::rc::Rc;
 pub use contents::read;
 pub use handle::OpenFiles;
 pub use mapping::with_mapped_path;
-use rasher_core::error::Result;
-use rasher_core::system::function::{self, ambivalent, left, no_left};
-use rasher_core::system::{Registry, Script, argument, text};
-use rasher_core::value::Value;
+use rasher_system::function::{ambivalent, left, no_left};
+use rasher_system::{Registry, Script, argument, function, text};
+use rasher_value::Value;
+use rasher_value::error::Result;
 
 use super::World;
 

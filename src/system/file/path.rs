@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use rasher_core::error::{Result, bail};
+use rasher_value::error::{Result, bail};
 
 use crate::system::Attempt;
 

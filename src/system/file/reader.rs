@@ -2,9 +2,9 @@
 
 use std::rc::Rc;
 
-use rasher_core::error::{Result, bail};
-use rasher_core::system::text;
-use rasher_core::value::{Array, Value, heap};
+use rasher_system::text;
+use rasher_value::error::{Result, bail};
+use rasher_value::{Array, Value, heap};
 use rustix::fs::SeekFrom;
 
 use crate::system::encoding::UTF8_MARK;

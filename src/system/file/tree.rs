@@ -4,9 +4,9 @@ use std::fs::{self, File, OpenOptions};
 use std::io::{self, ErrorKind, Read, Write};
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 
-use rasher_core::error::{Result, bail};
-use rasher_core::system::text;
-use rasher_core::value::Value;
+use rasher_system::text;
+use rasher_value::Value;
+use rasher_value::error::{Result, bail};
 use rustix::fs::{CWD, OFlags, RenameFlags, renameat_with};
 use rustix::io::Errno;
 

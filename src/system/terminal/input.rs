@@ -1,8 +1,8 @@
 //! Standard input, by lines, by characters or whole, through one buffer.
 
-use rasher_core::error::{Result, bail};
-use rasher_core::system::text;
-use rasher_core::value::{Value, heap};
+use rasher_system::text;
+use rasher_value::error::{Result, bail};
+use rasher_value::{Value, heap};
 use rustix::event::PollFlags;
 use rustix::fs::SeekFrom;
 use rustix::stdio::stdin;

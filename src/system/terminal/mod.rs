@@ -14,7 +14,7 @@ use std::io::{self, IsTerminal, Write};
 use std::time::Instant;
 
 pub use input::decode_line;
-use rasher_core::error::{Cause, Result};
+use rasher_value::error::{Cause, Result};
 use rustix::io::Errno;
 use rustix::stdio::{stderr, stdout};
 pub(super) use values::register;

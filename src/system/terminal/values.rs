@@ -3,11 +3,10 @@
 use std::borrow::Cow;
 use std::rc::Rc;
 
-use rasher_core::error::Result;
-use rasher_core::format;
-use rasher_core::system::function::{self, ambivalent, monadic};
-use rasher_core::system::{Registry, argument};
-use rasher_core::value::{Array, Value};
+use rasher_system::function::{ambivalent, monadic};
+use rasher_system::{Registry, argument, function};
+use rasher_value::error::Result;
+use rasher_value::{Array, Value, format};
 
 use super::Terminal;
 use crate::system::World;

@@ -1,6 +1,6 @@
 //! Each check rejects the fault that it is for.
 
-use rasher_core::Prim;
+use rasher_value::Prim;
 
 use super::{Counting, verify};
 use crate::feedback::{Feedback, Guess, Reason};

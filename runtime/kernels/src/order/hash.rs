@@ -8,7 +8,8 @@
 //! | more, and mostly distinct | splitting them by a hash into parts whose tables stay in cache |
 
 use std::hint::select_unpredictable;
-use std::sync::atomic::{AtomicI32, Ordering::Relaxed};
+use std::sync::atomic::AtomicI32;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::buckets::Buckets;
 use super::{Key, scan};

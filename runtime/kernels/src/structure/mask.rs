@@ -5,7 +5,6 @@
 //! taken a one at a time.
 
 use super::bits::each_one;
-
 use super::{Int, IntsMut, cells, cells_mut};
 #[cfg(target_arch = "x86_64")]
 use super::{avx512, x86::*};

@@ -1,0 +1,116 @@
+//! Join To, Couple, Merge and Join, where the pieces are short and have one type.
+
+use rasher_value::Prim::*;
+use rasher_value::short::{Bit, Item, Source, Storage, Writer};
+use rasher_value::{Array, Elem, Prim, Value};
+
+use super::structure::{Cells, MAX_STEPS};
+use super::{Classes, Leaf, Stored};
+use crate::fill::shared_fill;
+
+/// A unique left argument with more bytes is extended in place, which takes constant time on average.
+const MAX_COPIED_BYTES: usize = 48;
+
+const BOXED: Classes = Classes::lists(&[Elem::Boxed]);
+
+pub const LEAVES: &[&[Leaf]] = &[
+    for_each_storage!(on_pieces),
+    &[
+        leaf!(Join, Classes::NOTHING, BOXED, |_, x| of_lists(x.as_array()?.try_slice()?, false)),
+        leaf!(Greater, Classes::NOTHING, BOXED, |_, x| of_lists(x.as_array()?.try_slice()?, true)),
+    ],
+];
+
+const fn on_pieces<S: Storage>() -> [Leaf; 6] {
+    [
+        leaf!(Join, S::LIST.or(S::CELLS[0]), S::LIST.or(S::CELLS[0]), |w, x| join::<S, 1>(
+            w,
+            x,
+            [w.count() + x.count()]
+        )),
+        leaf!(Join, S::TABLE, S::TABLE.or(S::LIST), |w, x| {
+            let (&[rows, width], (&own_width, frame)) = (w.shape().first_chunk()?, x.shape().split_last()?);
+            join::<S, 2>(w, x, Some([rows + frame.first().unwrap_or(&1), width]).filter(|_| own_width == width)?)
+        }),
+        leaf!(Join, S::LIST, S::TABLE, |w, x| {
+            let &[rows, width] = x.shape().first_chunk()?;
+            join::<S, 2>(w, x, Some([rows + 1, width]).filter(|_| w.count() == width)?)
+        }),
+        leaf!(Couple, S::LIST, S::LIST, |w, x| join::<S, 2>(
+            w,
+            x,
+            [2, Some(x.count()).filter(|&count| count == w.count())?]
+        )),
+        leaf!(Join, S::LIST, Classes::DATA, |w, x| {
+            let list = Cells::<S, 1>::of(w).filter(|list| S::LIKE != Elem::Boxed && !can_grow::<S>(list.array))?;
+            let (item, mut out) = (Item::of::<S>(x, list.array.elem())?, list.writer([list.length + 1])?);
+            out.repeat(item, 1);
+            out.run(list.source, 0, list.length);
+            list.finish(out)
+        }),
+        leaf!(Join, Classes::DATA, S::LIST, |w, x| {
+            let list = Cells::<S, 1>::of(x).filter(|_| S::LIKE != Elem::Boxed)?;
+            let (item, mut out) = (Item::of::<S>(w, list.array.elem())?, list.writer([list.length + 1])?);
+            out.run(list.source, 0, list.length);
+            out.repeat(item, 1);
+            list.finish(out)
+        }),
+    ]
+}
+
+#[inline(always)]
+fn can_grow<S: Storage>(w: &Array) -> bool {
+    w.count() * S::SIZE > MAX_COPIED_BYTES && w.is_unique()
+}
+
+/// The elements of both arrays, in this shape.
+#[inline(always)]
+fn join<S: Storage, const R: usize>(w: &Value, x: &Value, shape: [usize; R]) -> Option<Value> {
+    let (left, right) = (w.as_array()?, x.as_array()?);
+    if left.elem() != right.elem() || can_grow::<S>(left) && right.count() < left.count() {
+        return None;
+    }
+    let (sources, mut out) = ((Source::<S>::of(left)?, Source::of(right)?), Writer::new(left.elem(), shape)?);
+    out.run(sources.1, 0, right.count());
+    out.run(sources.0, 0, left.count());
+    Some(match S::LIKE {
+        Elem::Boxed => out.finish().with_fill(shared_fill(w, std::slice::from_ref(x))).into(),
+        _ => out.finish().into(),
+    })
+}
+
+/// Join, or Merge, of a few lists of one type that is not boxed. Those that are empty may have any type.
+#[inline(always)]
+fn of_lists(pieces: &[Value], merges: bool) -> Option<Value> {
+    #[inline(always)]
+    fn write<S: Storage, const R: usize>(pieces: &[Value], elem: Elem, shape: [usize; R]) -> Option<Value> {
+        let mut out = Writer::<S, R>::new(elem, shape)?;
+        for piece in pieces.iter().rev().filter_map(Value::as_array).filter(|piece| piece.count() > 0) {
+            out.run(Source::of(piece)?, 0, piece.count());
+        }
+        Some(out.finish().into())
+    }
+    let (first, mut total, mut elems) = (pieces.first().filter(|_| pieces.len() <= MAX_STEPS)?, 0, 0u32);
+    for piece in pieces {
+        let list = piece.as_array().filter(|list| list.rank() == 1 && (!merges || list.count() == first.count()))?;
+        total += list.count();
+        elems |= u32::from(list.count() > 0) << list.elem() as u32;
+    }
+    let elem = *Elem::ALL.get(elems.trailing_zeros() as usize).filter(|_| elems.is_power_of_two())?;
+    macro_rules! write_as {
+        ($S:ty) => {
+            match merges {
+                true => write::<$S, 2>(pieces, elem, [pieces.len(), first.count()]),
+                false => write::<$S, 1>(pieces, elem, [total]),
+            }
+        };
+    }
+    match elem {
+        Elem::Bit => write_as!(Bit),
+        Elem::I8 | Elem::C8 => write_as!(i8),
+        Elem::I16 | Elem::C16 => write_as!(i16),
+        Elem::I32 | Elem::C32 => write_as!(i32),
+        Elem::F64 => write_as!(f64),
+        Elem::Boxed => None,
+    }
+}

@@ -1,0 +1,100 @@
+//! Range, Enlist, Pair and Assert.
+
+use rasher_kernels::structure as kernels;
+use rasher_value::error::{Cause, Result, bail};
+use rasher_value::format::describe;
+use rasher_value::{Array, Elem, Fill, MAX_RANK, MIN_NARROWED, Value, stack};
+
+use super::arguments::{index_type, ints_mut, natural, per_axis};
+use super::cells::{Shape, advance};
+use super::fill::alike;
+
+/// `↕length`
+pub fn naturals_below(length: usize) -> Result<Array> {
+    if length < MIN_NARROWED {
+        return Ok(Array::small_list(length, |index| index as i32));
+    }
+    let mut out = Array::new(index_type(length, length), &[length])?;
+    match ints_mut(&mut out) {
+        Some(out) => kernels::range(out),
+        None => out.slice_mut::<f64>().iter_mut().enumerate().for_each(|(index, out)| *out = index as f64),
+    }
+    Ok(out)
+}
+
+/// `↕2`, as bits.
+pub fn booleans() -> Result<Array> {
+    Array::build_bits(&[2], |words| words[0] = 0b10)
+}
+
+/// `↕shape`
+pub fn all_indices(shape: &[usize]) -> Result<Array> {
+    let mut out = Array::new(Elem::Boxed, shape)?;
+    let mut index = Shape::from_elem(0, shape.len());
+    let zeros = Array::from_naturals(&index)?;
+    let (indices, index) = (out.slice_mut::<Value>(), &mut index[..]);
+    match *shape {
+        [rows, columns @ (1..)] if i32::try_from(rows | columns).is_ok() => {
+            for (indices, row) in indices.chunks_mut(columns).zip(0..) {
+                for (out, column) in indices.iter_mut().zip(0..) {
+                    stack::check_interrupt()?;
+                    *out = Array::small_list::<i32>(2, |axis| [row, column][axis]).into();
+                }
+            }
+        }
+        _ if shape.iter().all(|&length| i32::try_from(length).is_ok()) => {
+            let largest = shape.iter().max().map_or(0, |&length| length as i64 - 1);
+            let elem = if shape.len() < MIN_NARROWED { Elem::I32 } else { Elem::of_range(0, largest) };
+            let mut current = Array::zeroed(elem, &[shape.len()])?;
+            for out in indices {
+                stack::check_interrupt()?;
+                *out = current.copied(elem)?.into();
+                advance(index, shape);
+                // The axes that have changed are the last that is not zero, and those after it.
+                let changed = index.iter().rposition(|&position| position > 0).unwrap_or(0);
+                (changed..shape.len()).for_each(|axis| current.set(axis, index[axis].into()));
+            }
+        }
+        _ => {
+            for out in indices {
+                stack::check_interrupt()?;
+                *out = Array::from_naturals(index)?.into();
+                advance(index, shape);
+            }
+        }
+    }
+    Ok(out.with_fill(Fill::Like(zeros.into())))
+}
+
+pub fn range(x: Value) -> Result<Value> {
+    const NAME: &str = "↕𝕩";
+    match x.as_array() {
+        None => naturals_below(natural(NAME, &x)?),
+        Some(list) if list.rank() == 1 && list.count() <= MAX_RANK => {
+            let shape: Shape = per_axis(NAME, &x, |length| natural(NAME, length))?;
+            all_indices(&shape)
+        }
+        _ => bail!("{NAME}: 𝕩 must be a number, or a list of at most {MAX_RANK} numbers, but it is {}", describe(&x)),
+    }
+    .map(Value::from)
+}
+
+pub fn enlist(x: Value) -> Result<Value> {
+    Ok(Array::list(&mut [x]).with_fill(Fill::LikeFirst).into())
+}
+
+pub fn pair(w: Value, x: Value) -> Result<Value> {
+    if !w.is_array() {
+        return Ok(Array::list(&mut [w, x]).into());
+    }
+    let fill = if alike(&w, &x) { Fill::LikeFirst } else { Fill::Unknown };
+    Ok(Array::list(&mut [w, x]).with_fill(fill).into())
+}
+
+pub fn assert(w: Option<Value>, x: Value) -> Result<Value> {
+    match w {
+        _ if x.as_bool() == Some(true) => Ok(x),
+        None if x.is_number() => bail!("Assertion error"),
+        message => Err(Cause::Assertion(message.unwrap_or(x)).into()),
+    }
+}

@@ -1,0 +1,91 @@
+//! Instructions that compute a variable's new value from its old one.
+//!
+//! The variable keeps its array while operands run, so that they can read it and an error loses nothing. It gives
+//! the array up only for the final step, which runs no BQN code and leaves the array unchanged if it fails.
+
+use rasher_primitives as prims;
+use rasher_value::error::{Error, Result};
+use rasher_value::{Derived, Elem, Element, Prim, Value, Variable, layout};
+
+use crate::{Vm, inverse};
+
+#[cold]
+pub(super) fn unset() -> Error {
+    Error::new("This variable is changed before it is defined")
+}
+
+/// Applies `edit` to `value`, and stores the result in `target`.
+#[inline(always)]
+fn commit(mut value: Value, target: Option<&Variable>, edit: impl FnOnce(&mut Value) -> Result<()>) -> Result<Value> {
+    let Some(target) = target else { return edit(&mut value).and(Ok(value)) };
+    let is_lent = target.peek() == value.bits();
+    if is_lent {
+        target.replace(Value::NOTHING);
+    } else if target.peek() == layout::NOTHING {
+        return Err(unset());
+    }
+    let outcome = edit(&mut value);
+    if is_lent || outcome.is_ok() {
+        target.replace(value.clone());
+    }
+    outcome.and(Ok(value))
+}
+
+/// `w F⌾G x`, with nothing for a missing `w`.
+pub fn under(vm: &mut Vm, f: &Value, g: &Value, w: Value, x: Value, target: Option<&Variable>) -> Result<Value> {
+    if let Some(array) = x.as_array().filter(|_| w.is_nothing())
+        && let Some(part) = inverse::Part::of(f, g, array, &mut Default::default())
+    {
+        vm.poll()?;
+        let new = part.change(vm, f, array)?;
+        return commit(x, target, |x| part.write(x.as_array_mut().expect("only arrays have parts"), new));
+    }
+    let edit = inverse::plan_under(vm, f, g, w.present(), &x)?;
+    commit(x, target, |x| edit.apply(x))
+}
+
+/// `w F⌾(index⊸⊑) x`, or `w F⌾⊑ x` if `index` is nothing.
+#[inline(always)]
+pub fn amend(vm: &mut Vm, f: &Value, index: Value, w: Value, x: Value, target: Option<&Variable>) -> Result<Value> {
+    let position = x.as_array().and_then(|array| match index.as_natural() {
+        Some(position) => Some(position).filter(|_| array.rank() == 1 && position < array.count()),
+        None if index.is_nothing() => Some(0).filter(|_| array.count() > 0),
+        None => prims::pick::valid_offset(&index, array.shape()),
+    });
+    if let (Some(position), Some(array)) = (position, x.as_array())
+        && w.is_nothing()
+        && !inverse::is_update(f)
+    {
+        let element = vm.apply(f, Value::NOTHING, array.get(position))?;
+        return put(x, position, element, target);
+    }
+    let g =
+        if index.is_nothing() { Prim::Pick.into() } else { Derived::modifier2(index, Prim::Before, Prim::Pick.into()) };
+    under(vm, f, &g, w, x, target)
+}
+
+/// Replaces the element of an array at a position in index order, which is in range.
+#[inline(always)]
+pub fn put(array: Value, position: usize, element: Value, target: Option<&Variable>) -> Result<Value> {
+    commit(array, target, |array| {
+        let array = array.as_array_mut().expect("only arrays have elements");
+        match array.is_unique().then(|| array.elem()) {
+            Some(Elem::I32) if let Some(integer) = i32::from_value(&element) => array.slice_mut()[position] = integer,
+            Some(Elem::F64) if let Some(number) = element.as_number() => array.slice_mut()[position] = number,
+            _ => {
+                array.make_writable(Elem::of(&element))?;
+                array.set(position, element);
+            }
+        }
+        Ok(())
+    })
+}
+
+/// `w∾x` or `w↓x`.
+pub fn resize(prim: Prim, w: Value, x: Value, target: &Variable) -> Result<Value> {
+    match prim {
+        Prim::Join if target.peek() == w.bits() => commit(w, Some(target), |w| prims::append(w, x)),
+        Prim::Drop if target.peek() == x.bits() => commit(x, Some(target), |x| prims::drop_from(w, x)),
+        _ => commit(prims::dyadic(prim)(w, x)?, Some(target), |_| Ok(())),
+    }
+}

@@ -1,0 +1,154 @@
+//! Scan.
+//!
+//! | Case | Method |
+//! |---|---|
+//! | `+×⌊⌈` on numbers, along any axis | kernels |
+//! | logic and comparisons on bits | a word at a time |
+//! | other arithmetic on numbers, and any on a few | a loop with no calls (`in_order`) |
+//! | any other | a call for each element |
+
+use rasher_kernels::reduce::{Axis, Reducer, boolean, scan as kernels};
+use rasher_primitives as prims;
+use rasher_primitives::arith::pairing::Elements;
+use rasher_primitives::cells::Shape;
+use rasher_value::error::{Result, bail};
+use rasher_value::format::describe;
+use rasher_value::{Array, Collector, Elem, MIN_NARROWED, Prim, Value, format};
+
+use super::callee::Callee;
+use super::in_order;
+use super::reducer::{self, Operation};
+use crate::Vm;
+
+#[inline(never)]
+pub fn scan(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
+    if let Some(array) = x.as_array().filter(|_| w.is_none())
+        && let Some(result) = over_cells(f, array, 0)
+    {
+        return Ok(result.into());
+    }
+    scan_cells(vm, f, w, x)
+}
+
+#[inline(never)]
+fn scan_cells(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
+    let x = match x.try_array() {
+        Ok(x) if x.rank() > 0 => x,
+        other => bail!("𝔽`𝕩: 𝕩 must have rank 1 or more, but is {}", describe(&other.map_or_else(|x| x, Value::from))),
+    };
+    if let Some(w) = w.as_ref().filter(|w| w.shape() != x.cell_shape()) {
+        let (needed, given) = (format::shape(x.cell_shape()), format::shape(w.shape()));
+        bail!("𝕨𝔽`𝕩: 𝕨 must have the shape {needed} of a major cell of 𝕩, but has {given}");
+    }
+    if x.count() == 0 || f.as_prim() == Some(Prim::Right) {
+        return Ok(x.into());
+    }
+    if f.as_prim() == Some(Prim::Left) && w.is_none() && !matches!(x.elem(), Elem::Boxed | Elem::F64) {
+        return Ok(prims::reshape::cyclic(prims::major_cell(&x, 0)?, x.shape())?.into());
+    }
+    let fast = Operation::on(f, &x).and_then(|operation| match (&w, x.rank()) {
+        (Some(w), 1) => scan_list(operation, Some(w.as_number()?), &x),
+        (None, _) => None,
+        (Some(w), _) => scan_after(f, w.as_array()?, &x),
+    });
+    fast.map_or_else(|| scan_elements(vm, f, w, x), Ok).map(Value::from)
+}
+
+#[inline(never)]
+fn scan_elements(vm: &mut Vm, f: &Value, w: Option<Value>, x: Array) -> Result<Array> {
+    let (count, width, fill) = (x.count(), x.count() / x.length(), x.inherited_fill());
+    let shape = Shape::from_slice(x.shape());
+    let (mut w, mut x) = (w.map(|w| Elements::new(w, true)), Elements::new(x.into(), true));
+    let (callee, mut results) = (Callee::new(f, true), Collector::new(count)?);
+    for index in 0..width {
+        results.push(match &mut w {
+            Some(w) => vm.call2(f, w.get(index), x.get(index))?,
+            None => x.get(index),
+        });
+    }
+    for index in width..count {
+        let previous = results.values()[index - width].clone();
+        results.push(callee.call(vm, previous, x.get(index))?);
+    }
+    Ok(results.finish(&shape)?.with_fill(fill))
+}
+
+/// The scan from an initial cell, as the rest of a scan that starts with that cell.
+#[inline(never)]
+fn scan_after(f: &Value, w: &Array, x: &Array) -> Option<Array> {
+    let joined = prims::dyadic(Prim::Join)(w.clone().into(), x.clone().into()).ok()?;
+    over_cells(f, joined.as_array()?, 0)?.part(w.count(), x.shape()).ok()
+}
+
+/// `` F` `` on each cell of `x` below its first `frame` axes.
+/// `None` if there is no fast way, which includes every case with an error or an empty argument.
+#[inline(always)]
+pub fn over_cells(f: &Value, x: &Array, frame: usize) -> Option<Array> {
+    let (operation, axis) = (Operation::on(f, x)?, reducer::axis(x, frame)?);
+    match operation.direct() {
+        _ if axis.length == x.count() => scan_list(operation, None, x),
+        Some(prim) if x.elem() == Elem::Bit || x.count() > in_order::MAX_SHORT => scan_long_axis(prim, x, axis),
+        _ => in_order::scan(operation, None, x, axis),
+    }
+}
+
+#[inline(never)]
+fn scan_long_axis(prim: Prim, x: &Array, axis: Axis) -> Option<Array> {
+    let narrowed = reducer::as_bits(prim, x);
+    let x = narrowed.as_ref().unwrap_or(x);
+    match (reducer::truth_table(prim, x), reducer::of(prim, x.elem())) {
+        (Some(table), _) if axis.width == 1 => {
+            Array::build_bits(x.shape(), |out| boolean::scan_rows(table, x.bits().words, axis.length, out)).ok()
+        }
+        (Some(table), _) if let Some(word) = x.only_word().filter(|_| axis.length * axis.width == x.count()) => {
+            Array::build_bits(x.shape(), |out| out[0] = boolean::scan_word(table, word, x.count(), axis.width)).ok()
+        }
+        (Some(table), _) if axis.length * axis.width == x.count() => {
+            Array::build_bits(x.shape(), |out| boolean::scan_columns(table, x.bits().words, axis.width, out)).ok()
+        }
+        (_, Some(reducer)) => {
+            let (argument, mut result) = reducer::prepare(reducer, x, axis, x.shape(), true).ok()?;
+            kernels::axis(reducer, argument.column(), result.column_mut(), axis);
+            Some(if x.elem() == Elem::Bit && reducer != Reducer::Add { result.squeeze() } else { result })
+        }
+        _ => in_order::scan(Operation { prim, is_swapped: false }, None, x, axis),
+    }
+}
+
+/// The scan of all the elements, which are numbers, as one list.
+#[inline(always)]
+fn scan_list(operation: Operation, w: Option<f64>, x: &Array) -> Option<Array> {
+    match operation.direct() {
+        Some(prim) if x.elem() == Elem::Bit || x.count() >= MIN_NARROWED => scan_long_list(prim, w, x),
+        _ => in_order::scan(operation, w, x, Axis { length: x.count(), width: 1 }),
+    }
+}
+
+#[inline(never)]
+fn scan_long_list(prim: Prim, w: Option<f64>, x: &Array) -> Option<Array> {
+    let narrowed = reducer::as_bits(prim, x);
+    let x = narrowed.as_ref().unwrap_or(x);
+    let (count, w_elem) = (x.count(), w.map_or(Elem::Bit, |w| Elem::of(&w.into())));
+    if let (Some(table), Elem::Bit) = (reducer::truth_table(prim, x), w_elem) {
+        let scan = |out: &mut [u64]| boolean::scan(table, x.bits().words, count, w.map(|w| w == 1.0), out);
+        return Array::build_bits(x.shape(), scan).ok();
+    }
+    let first = || f64::from_bits(x.get(0).bits());
+    let (reducer, initial, elem) = match (reducer::of(prim, x.elem()), x.elem()) {
+        (Some(Reducer::Add), Elem::Bit) if w_elem.is_integer() => {
+            return prims::replicate::running_count(w.unwrap_or(0.0), x).ok();
+        }
+        (None, _) | (_, Elem::Bit) => {
+            return in_order::scan(Operation { prim, is_swapped: false }, w, x, Axis { length: count, width: 1 });
+        }
+        (Some(Reducer::Add), elem) => (Reducer::Add, w.unwrap_or(0.0), elem.max(w_elem).max(Elem::I32)),
+        (Some(Reducer::Multiply), _) => (Reducer::Multiply, w.unwrap_or(1.0), Elem::F64),
+        (Some(extreme), elem) => (extreme, w.unwrap_or_else(first), if w_elem <= elem { elem } else { Elem::F64 }),
+    };
+    let scan = |elem| Array::build_column(elem, x.shape(), |out| kernels::list(reducer, x.column(), initial, out)).ok();
+    let result = match scan(elem)? {
+        (result, true) => result,
+        _ => scan(Elem::F64)?.0,
+    };
+    Some(if elem == Elem::F64 && x.elem().is_integer() { result.narrowed() } else { result })
+}
