@@ -38,7 +38,7 @@ pub fn all_indices(shape: &[usize]) -> Result<Array> {
             for (indices, row) in indices.chunks_mut(columns).zip(0..) {
                 for (out, column) in indices.iter_mut().zip(0..) {
                     stack::check_interrupt()?;
-                    *out = Array::small_list::<i32>(2, |axis| [row, column][axis]).into();
+                    *out = Array::from_chunks(2, || [row, column, 0, 0i32]).into();
                 }
             }
         }

@@ -2,6 +2,7 @@
 //! their kernels; the plain definition selects by Indices.
 
 use rasher_kernels::structure::{self as kernels, IntsMut, SPARE_CELLS, bits};
+use rasher_kernels::{stay_scalar, with_ints};
 use rasher_value::error::{Result, bail};
 use rasher_value::format::describe;
 use rasher_value::{Array, Bits, Elem, MIN_NARROWED, Value};
@@ -181,6 +182,22 @@ pub fn repeat(times: usize, x: Array, axis: usize) -> Result<Array> {
     }
 }
 
+/// `/⁼` of fewer than 16 indices that are below 16, whose counts are the hexadecimal digits of one word.
+#[inline(always)]
+fn count_few<T: Copy + Into<i32>>(indices: &[T]) -> Option<Array> {
+    const BASE: usize = 16;
+    let mut word = 0u64;
+    for &index in Some(indices).filter(|indices| indices.len() < BASE)? {
+        word += 1 << (4 * Some(index.into() as usize).filter(|&index| index < BASE)?);
+        stay_scalar();
+    }
+    Some(Array::from_chunks(BASE - word.leading_zeros() as usize / 4, || {
+        let digits = word as i32;
+        word >>= 16;
+        [digits & 15, digits >> 4 & 15, digits >> 8 & 15, digits >> 12 & 15]
+    }))
+}
+
 /// `/⁼x`
 pub fn count_indices(x: Value) -> Result<Value> {
     const NAME: &str = "/⁼𝕩";
@@ -188,6 +205,9 @@ pub fn count_indices(x: Value) -> Result<Value> {
     if x.elem() == Elem::Bit && x.count() > 0 {
         let ones = bits::count(x.bits().words);
         return Ok(Array::from_naturals(&[x.count() - ones, ones][..1 + ones.min(1)])?.into());
+    }
+    if let Some(counts) = ints(&x).and_then(|ints| with_ints!(ints, ints => count_few(ints))) {
+        return Ok(counts.into());
     }
     let x = narrow_ints(x)?;
     if let Some(ints) = ints(&x)

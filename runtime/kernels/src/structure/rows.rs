@@ -51,7 +51,7 @@ pub fn copy_front<'a>(out: &'a mut [u8], x: &[u8]) -> &'a mut [u8] {
             8.. => copy_short::<8>(pair, x.len()),
             4.. => copy_short::<4>(pair, x.len()),
             0 => {}
-            length => [0, length / 2, length - 1].into_iter().for_each(|at| front[at] = x[at]),
+            length => (front[0], front[length / 2], front[length - 1]) = (x[0], x[length / 2], x[length - 1]),
         }
     }
     rest

@@ -61,6 +61,8 @@ pub const LEAVES: &[&[Leaf]] = &[
     leaves!([Add]: (i8: Number, Bit), (i8: Bit, Number)),
     leaves!([Add Subtract Multiply]:
         (i8: Bit, i8), (i8: i8, Bit), (i32: Bit, i32), (i32: i32, Bit), (f64: f64, i32), (f64: i32, f64)),
+    leaves!([Add Subtract Multiply]: (f64: f64, i8), (f64: i8, f64)),
+    leaves!([Divide]: (f64: i16, Number), (f64: Bit, Number)),
     leaves!([Divide]:
         (f64: Number, f64), (f64: f64, Number), (f64: f64, f64), (f64: i32, Number), (f64: i8, Number), (f64: i32, i32)),
     leaves!([Subtract Less Greater NotEquals Equals LessEquals GreaterEquals]:
@@ -256,15 +258,60 @@ const fn on_chunks<const P: u8, D: Lane, const N: usize, W: Operand<D, N>, X: Op
         let is_monadic = W::CLASSES == Classes::NOTHING;
         let result = match (W::chunks(w), X::chunks(x)) {
             (Some(w), Some(x)) if prim.is_comparison() => Some(compare::<D, N>(prim, like, w, x)),
-            (Some(w), Some(x)) if is_monadic => compute::<D, N>(like, w, x, |_, x| monadic(prim, x)),
-            (Some(w), Some(x)) => compute::<D, N>(like, w, x, |w, x| D::dyadic(prim, w, x)),
+            (Some(w), Some(x)) if is_monadic => compute::<D, N>(
+                like,
+                w,
+                x,
+                #[inline(always)]
+                |_, x| monadic(prim, x),
+            ),
+            (Some(w), Some(x)) => compute::<D, N>(
+                like,
+                w,
+                x,
+                #[inline(always)]
+                |w, x| D::dyadic(prim, w, x),
+            ),
             _ => None,
         };
         match result {
             Some(result) => Some(result.into()),
+            None if D::ELEM == Elem::I32 && matches!(prim, Add | Subtract | Multiply) && !is_monadic => {
+                in_floats::<W, X, D, N>(prim, like, w, x).or_else(|| widened_past(D::ELEM, prim, w, x))
+            }
             None => widened_past(D::ELEM, prim, w, x),
         }
     })
+}
+
+/// Arithmetic on 32-bit integers that has overflowed, with each chunk converted as it is read.
+#[inline(always)]
+fn in_floats<W: Operand<D, N>, X: Operand<D, N>, D: Lane, const N: usize>(
+    prim: Prim,
+    like: &Array,
+    w: &Value,
+    x: &Value,
+) -> Option<Value> {
+    let (w, x) = (W::chunks(w)?, X::chunks(x)?);
+    let (out, ()) = like.build_like(
+        Elem::F64,
+        #[inline(always)]
+        |out: &mut [[f64; 2]]| {
+            for (index, out) in out.chunks_mut(N / 2).enumerate() {
+                let (w, x, mut results) = (w(index), x(index), [0.0; N]);
+                for at in 0..N {
+                    // The sum makes a zero positive, as an integer's is.
+                    results[at] = scalar::dyadic(prim, w[at].into(), x[at].into()) + 0.0;
+                }
+                out[0] = [results[0], results[1]];
+                if let Some(second) = out.get_mut(1) {
+                    *second = [results[N - 2], results[N - 1]];
+                }
+                stay_scalar();
+            }
+        },
+    );
+    Some(out.into())
 }
 
 #[inline(always)]

@@ -79,6 +79,12 @@ fn join<S: Storage, const R: usize>(w: &Value, x: &Value, shape: [usize; R]) -> 
     })
 }
 
+/// Merge of a few lists of one type that is not boxed, which need not be in an array.
+#[inline(never)]
+pub fn merge_lists(pieces: &[Value]) -> Option<Value> {
+    of_lists(pieces, true)
+}
+
 /// Join, or Merge, of a few lists of one type that is not boxed. Those that are empty may have any type.
 #[inline(always)]
 fn of_lists(pieces: &[Value], merges: bool) -> Option<Value> {

@@ -56,6 +56,7 @@ mod group;
 mod join;
 mod keys;
 mod logic;
+mod one_type;
 mod search;
 mod select;
 mod structure;
@@ -66,6 +67,7 @@ use rasher_value::{Prim, Value};
 pub use self::arithmetic::Lane;
 use self::class::Stored;
 pub use self::class::{Class, Classes};
+pub use self::join::merge_lists;
 pub(crate) use self::structure::{Repetition, spread, widened_for};
 
 /// It takes nothing for a missing `w`, and may be called only if `has_vectors`.
@@ -123,13 +125,14 @@ rasher_kernels::for_vectors! {
 }
 
 /// Every leaf, in groups. Where two are for the same classes, the earlier is used.
-pub const LEAVES: [&[&[Leaf]]; 8] = [
+pub const LEAVES: [&[&[Leaf]]; 9] = [
     atoms::LEAVES,
     logic::LEAVES,
     arithmetic::LEAVES,
     structure::LEAVES,
     select::LEAVES,
     join::LEAVES,
+    one_type::LEAVES,
     search::LEAVES,
     group::LEAVES,
 ];

@@ -37,7 +37,23 @@ pub const LEAVES: &[&[Leaf]] = &[
         Some(Array::small_bits(count, if prim == Or { word } else { word.unbounded_shl(count as u32 - ones) }).into())
     })
     .for_each([And, Or]),
+    &leaf!(BinsUp, NOTHING, BITS, |_, x, prim| {
+        let (word, count) = (x.as_array()?.only_word()?, Some(x.count()).filter(|&count| count < MIN_NARROWED)?);
+        let (ones, zeros) = (word, !word & !(u64::MAX << count));
+        // The positions that come first are the low half of one word.
+        let mut left = if prim == BinsUp { zeros | ones << 32 } else { ones | zeros << 32 };
+        Some(list(count, |_| {
+            let position = left.trailing_zeros() % 32;
+            left &= left - 1;
+            position as i32
+        }))
+    })
+    .for_each([BinsUp, BinsDown]),
     &[
+        leaf!(ProgressiveIndexOf, NOTHING, BITS, |_, x| {
+            let (word, count) = (x.as_array()?.only_word()?, Some(x.count()).filter(|&count| count <= MAX_KEYS)?);
+            Some(list(count, |at| (!(word ^ (word >> at & 1).wrapping_neg()) & !(u64::MAX << at)).count_ones() as i32))
+        }),
         leaf!(IndexOf, BITS, Classes::NUMBER, |w, x| unit(bit_position(w, x)?)),
         leaf!(MemberOf, Classes::NUMBER, BITS, |w, x| unit((bit_position(x, w)? < x.count()).into())),
         leaf!(MemberOf, NOTHING, BITS, |_, x| {
@@ -47,59 +63,15 @@ pub const LEAVES: &[&[Leaf]] = &[
         leaf!(IndexOf, NOTHING, BITS, |_, x| {
             Some(Array::small_bits(x.count(), unlike_first(x.as_array()?.only_word()?)).into())
         }),
-        leaf!(MemberOf, NOTHING, CELLS, |_, x| {
-            let x = x.as_array()?;
-            Some(Array::small_bits(x.length(), self_search(x, &mut Found::default())?).into())
-        }),
-        leaf!(IndexOf, NOTHING, CELLS, |_, x| {
-            let (x, firsts) = (x.as_array()?, &mut Found::default());
-            let marks = self_search(x, firsts)?;
-            Some(list(x.length(), |at| (marks & ((1 << firsts[at]) - 1)).count_ones() as i32))
-        }),
-        leaf!(ProgressiveIndexOf, NOTHING, CELLS, |_, x| {
-            let (x, firsts, mut counts) = (x.as_array()?, &mut Found::default(), [0u8; MAX_KEYS]);
-            self_search(x, firsts)?;
-            Some(list(x.length(), |at| {
-                let count = &mut counts[firsts[at] as usize % MAX_KEYS];
-                *count += 1;
-                i32::from(*count) - 1
-            }))
-        }),
-        leaf!(IndexOf, CELLS, Classes::ARRAY.ranks(0, 2), |w, x| {
-            if let Some(atom) = only_atom(w).filter(|_| x.elem() != Elem::Boxed && x.count() >= MIN_NARROWED) {
-                return call_apart(Prim::NotEquals, atom, x.clone()).ok();
-            } else if let Some(position) = position_of_only(w, x) {
-                return Some(list(1, |_| position as i32));
-            }
-            let found = &mut Found::default();
-            match search(w.as_array()?, x.as_array()?, found)? {
-                Frame::Unit => unit(found[0] as usize),
-                Frame::List(count) => Some(widened(found, count)),
-            }
-        }),
-        leaf!(MemberOf, Classes::ARRAY.ranks(0, 2), CELLS, |w, x| {
-            if let Some(atom) = only_atom(x).filter(|_| w.elem() != Elem::Boxed) {
-                return call_apart(Prim::Equals, atom, w.clone()).ok();
-            } else if let Some(position) = position_of_only(x, w) {
-                return Some(Array::small_bits(1, (position < x.count()).into()).into());
-            }
-            let (set, found) = (x.as_array()?, &mut Found::default());
-            match search(set, w.as_array()?, found)? {
-                Frame::Unit => unit(((found[0] as usize) < set.length()).into()),
-                Frame::List(count) => {
-                    Some(Array::small_bits(count, marks(found, &[set.length() as i8; _]) ^ u64::MAX).into())
-                }
-            }
-        }),
+        leaf!(MemberOf, NOTHING, CELLS, |_, x| mark_firsts(x)),
+        leaf!(IndexOf, NOTHING, CELLS, |_, x| classify(x)),
+        leaf!(ProgressiveIndexOf, NOTHING, CELLS, |_, x| occurrence_count(x)),
+        leaf!(IndexOf, CELLS, Classes::ARRAY.ranks(0, 2), |w, x| index_of(w, x)),
+        leaf!(MemberOf, Classes::ARRAY.ranks(0, 2), CELLS, |w, x| member_of(w, x)),
         leaf!(Find, FLAT.ranks(1, 1), FLAT.ranks(1, 1), |w, x| find_pattern(w.as_array()?, x.as_array()?)),
         leaf!(ProgressiveIndexOf, CELLS, CELLS, |w, x| progressive_index_of(w.as_array()?, x.as_array()?)),
     ],
-    &leaf!(BinsUp, NOTHING, FLAT.ranks(1, 2), |_, x, prim| {
-        let (x, order) = (x.as_array()?, &mut Found::default());
-        grade(x, prim == BinsDown, order)?;
-        Some(widened(order, x.length()))
-    })
-    .for_each([BinsUp, BinsDown]),
+    &leaf!(BinsUp, NOTHING, FLAT.ranks(1, 2), |_, x, prim| graded(x, prim == BinsDown)).for_each([BinsUp, BinsDown]),
     &leaf!(BinsUp, FLAT.ranks(1, 1), FLAT.ranks(0, 1), |w, x, prim| bins(
         w.as_array()?,
         x.as_array()?,
@@ -110,14 +82,103 @@ pub const LEAVES: &[&[Leaf]] = &[
     for_each_storage!(on_cells, 2),
 ];
 
+/// Any of the leaves on lists of one type that `one_type` also has.
+#[inline(always)]
+pub(super) fn call(prim: Prim, w: &Value, x: &Value) -> Option<Value> {
+    rasher_kernels::for_vectors! {
+        #[inline(never)]
+        unsafe fn run(prim: Prim, w: &Value, x: &Value) -> Option<Value> {
+            match (prim, w.as_array()) {
+                (And | Or, None) => match x.elem().size() {
+                    1 => sort::<i8, 1>(x, prim == Or),
+                    2 => sort::<i16, 1>(x, prim == Or),
+                    4 => sort::<i32, 1>(x, prim == Or),
+                    _ => sort::<f64, 1>(x, prim == Or),
+                },
+                (BinsUp | BinsDown, None) => graded(x, prim == BinsDown),
+                (MemberOf, None) => mark_firsts(x),
+                (IndexOf, None) => classify(x),
+                (ProgressiveIndexOf, None) => occurrence_count(x),
+                (IndexOf, Some(_)) => index_of(w, x),
+                (MemberOf, Some(_)) => member_of(w, x),
+                (BinsUp, Some(w)) => bins(w, x.as_array()?, false),
+                _ => None,
+            }
+        }
+    }
+    // SAFETY: only leaves call this.
+    unsafe { run(prim, w, x) }
+}
+
+#[inline(always)]
+fn mark_firsts(x: &Value) -> Option<Value> {
+    let x = x.as_array()?;
+    Some(Array::small_bits(x.length(), self_search(x, &mut Found::default())?).into())
+}
+
+#[inline(always)]
+fn classify(x: &Value) -> Option<Value> {
+    let (x, firsts) = (x.as_array()?, &mut Found::default());
+    let marks = self_search(x, firsts)?;
+    Some(list(x.length(), |at| (marks & ((1 << firsts[at]) - 1)).count_ones() as i32))
+}
+
+#[inline(always)]
+fn occurrence_count(x: &Value) -> Option<Value> {
+    let (x, firsts, mut counts) = (x.as_array()?, &mut Found::default(), [0u8; MAX_KEYS]);
+    self_search(x, firsts)?;
+    Some(list(x.length(), |at| {
+        let count = &mut counts[firsts[at] as usize % MAX_KEYS];
+        *count += 1;
+        i32::from(*count) - 1
+    }))
+}
+
+#[inline(always)]
+fn index_of(w: &Value, x: &Value) -> Option<Value> {
+    if let Some(atom) = only_atom(w).filter(|_| x.elem() != Elem::Boxed && x.count() >= MIN_NARROWED) {
+        return call_apart(Prim::NotEquals, atom, x.clone()).ok();
+    } else if let Some(position) = position_of_only(w, x) {
+        return Some(list(1, |_| position as i32));
+    }
+    let found = &mut Found::default();
+    match search(w.as_array()?, x.as_array()?, found)? {
+        Frame::Unit => unit(found[0] as usize),
+        Frame::List(count) => Some(widened(found, count)),
+    }
+}
+
+#[inline(always)]
+fn member_of(w: &Value, x: &Value) -> Option<Value> {
+    if let Some(atom) = only_atom(x).filter(|_| w.elem() != Elem::Boxed) {
+        return call_apart(Prim::Equals, atom, w.clone()).ok();
+    } else if let Some(position) = position_of_only(x, w) {
+        return Some(Array::small_bits(1, (position < x.count()).into()).into());
+    }
+    let (set, found) = (x.as_array()?, &mut Found::default());
+    match search(set, w.as_array()?, found)? {
+        Frame::Unit => unit(((found[0] as usize) < set.length()).into()),
+        Frame::List(count) => Some(Array::small_bits(count, marks(found, &[set.length() as i8; _]) ^ u64::MAX).into()),
+    }
+}
+
+#[inline(always)]
+fn graded(x: &Value, is_down: bool) -> Option<Value> {
+    let (x, order) = (x.as_array()?, &mut Found::default());
+    grade(x, is_down, order)?;
+    Some(widened(order, x.length()))
+}
+
+#[inline(always)]
+fn sort<S: Storage, const R: usize>(x: &Value, is_down: bool) -> Option<Value> {
+    let (x, order) = (Cells::<S, R>::of(x)?, &mut Found::default());
+    // Sorting floats gives zeros no sign.
+    grade(x.array, is_down, order).filter(|()| !has_negative_zero(x.array))?;
+    select(order[..x.length].iter().map(|&position| position as usize), &x)
+}
+
 const fn on_cells<S: Storage, const R: usize>() -> [Leaf; 3] {
-    let [up, down] = leaf!(And, NOTHING, S::CELLS[R], |_, x, prim| {
-        let (x, order) = (Cells::<S, R>::of(x)?, &mut Found::default());
-        // Sorting floats gives zeros no sign.
-        grade(x.array, prim == Or, order).filter(|()| !has_negative_zero(x.array))?;
-        select(order[..x.length].iter().map(|&position| position as usize), &x)
-    })
-    .for_each([And, Or]);
+    let [up, down] = leaf!(And, NOTHING, S::CELLS[R], |_, x, prim| sort::<S, R>(x, prim == Or)).for_each([And, Or]);
     let deduplicate = leaf!(Find, NOTHING, S::CELLS[R], |_, x| {
         let x = Cells::<S, R>::of(x)?;
         filter(self_search(x.array, &mut Found::default())?, &x)

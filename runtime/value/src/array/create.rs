@@ -57,7 +57,7 @@ impl Array {
             // SAFETY: that is the size, and the elements are not values.
             return Ok(unsafe { Array::initialize_small(object, elem, 1, count, size) });
         }
-        Array::new_other_list(elem, count)
+        if elem == Elem::Boxed { Array::blank_values(count) } else { Array::new_other_list(elem, count) }
     }
 
     #[inline(never)]
@@ -256,6 +256,28 @@ impl Array {
                 rasher_kernels::stay_scalar();
             }
             Some(Array::initialize(object, size, start, self.elem(), self.rank(), *count))
+        }
+    }
+
+    /// As `small_copy`, in a shape with the same count.
+    #[inline(always)]
+    pub(super) fn small_reshaped(&self, shape: &[usize]) -> Option<Array> {
+        const MAX_BYTES: usize = 256;
+        let (bytes, start) = (heap::rounded(self.byte_count()), head_size(shape.len()));
+        let is_aligned = !self.object().header.is_view && self.start().addr().is_multiple_of(size_of::<Granule>());
+        if !is_aligned || self.elem() == Elem::Boxed || bytes > MAX_BYTES || shape.len() > 4 {
+            return None;
+        }
+        // SAFETY: both allocations end with a granule, and the elements own nothing.
+        unsafe {
+            let object = heap::allocate_small(start + bytes);
+            for at in (0..bytes).step_by(size_of::<Granule>()) {
+                object.byte_add(start + at).cast::<Granule>().write(self.start().add(at).cast::<Granule>().read());
+                rasher_kernels::stay_scalar();
+            }
+            let mut copy = Array::initialize(object, start + bytes, start, self.elem(), shape.len(), self.count());
+            copy.write_shape(shape);
+            Some(copy)
         }
     }
 

@@ -189,12 +189,19 @@ impl Array {
 
     /// The same elements in another shape, which must have the same count.
     pub fn reshaped(mut self, shape: &[usize]) -> Result<Array> {
-        assert!(element_count(shape)? == self.count());
+        let count = match *shape {
+            [count] => count,
+            [rows, columns] if (rows | columns) >> 16 == 0 => rows * columns,
+            _ => element_count(shape)?,
+        };
+        assert!(count == self.count());
         if self.is_unique() && self.holds_shape(shape.len()) {
             self.set_shape(shape);
             Ok(self)
-        } else if shape.iter().eq(self.shape()) {
+        } else if shape.len() == self.rank() && shape.iter().eq(self.shape()) {
             Ok(self)
+        } else if let Some(copy) = self.small_reshaped(shape) {
+            Ok(copy)
         } else if shape.len() == 1 {
             self.sublist(0, self.count())
         } else {

@@ -48,6 +48,9 @@ fn number_string(x: f64) -> Result<Array> {
     let Some(integer) = exact_integer(x).filter(|integer| integer.unsigned_abs() < MAX_IN_WORD) else {
         return Ok(Array::string(&number(x)));
     };
+    if let digit @ 0..10 = integer {
+        return Ok(Array::from_chunks(1, || (u128::from(b'0') + digit as u128).to_le_bytes()));
+    }
     // The number is split in halves, each of those in halves, and each of those in digits.
     let magnitude = integer.unsigned_abs();
     let halves = (magnitude / 10_000) | (magnitude % 10_000) << 32;

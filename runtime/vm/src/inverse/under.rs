@@ -134,7 +134,7 @@ impl Rearrangement {
     fn under(self, vm: &mut Vm, f: &Value, g: &Value, x: Value) -> Result<Value> {
         if let Rearrangement::Deshape = self {
             let (count, shape) = (x.count(), (x.rank() > 1).then(|| prims::cells::joined([x.shape()])));
-            let list = if shape.is_some() { prims::reshape::deshape(x)? } else { x };
+            let list = if shape.is_some() { x.into_array().reshaped(&[count])?.into() } else { x };
             let new = vm.apply(f, Value::NOTHING, list)?;
             check_shape(&[count], &new)?;
             return match shape {

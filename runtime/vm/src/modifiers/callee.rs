@@ -7,6 +7,7 @@ use rasher_value::error::Result;
 use rasher_value::{Derived, Prim, Role, Value, stack};
 
 use super::fold;
+use crate::native::{Native, NativeValue};
 use crate::tacit::{bound_left, constant};
 use crate::{Vm, call_primitive};
 
@@ -21,6 +22,7 @@ pub(super) enum Callee<'a> {
     WithRight(Prim, &'a Value),
     /// A fold with this primitive operand.
     Fold(&'a Value),
+    Native(&'a dyn Native),
     Any(&'a Value),
 }
 
@@ -34,7 +36,7 @@ impl<'a> Callee<'a> {
         match (function(f), f.as_derived()) {
             (Some(prim), _) => Callee::Primitive(prim),
             (_, Some(derived)) => Callee::of_derived(derived, is_dyadic).unwrap_or(Callee::Any(f)),
-            _ => Callee::Any(f),
+            _ => f.as_native().filter(|_| f.has_role(Role::Function)).map_or(Callee::Any(f), Callee::Native),
         }
     }
 
@@ -58,6 +60,7 @@ impl<'a> Callee<'a> {
         stack::check_interrupt()?;
         let (prim, w, x) = match self {
             Callee::Any(f) => return vm.apply(f, w, x),
+            Callee::Native(native) => return native.call(vm, &[], w.present(), x),
             Callee::Fold(f) => return fold::fold(vm, f, None, x),
             Callee::Primitive(prim) => (prim, w, x),
             Callee::Swapped(prim) => (prim, x, w),
@@ -70,6 +73,6 @@ impl<'a> Callee<'a> {
     /// Whether it is one primitive.
     #[inline]
     pub fn is_direct(self) -> bool {
-        !matches!(self, Callee::Any(_))
+        !matches!(self, Callee::Any(_) | Callee::Native(_))
     }
 }

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 
 use rasher_primitives as prims;
 use rasher_value::error::{Result, bail};
-use rasher_value::{Array, Collector, Derived, Fill, Prim, Role, Value, format, stack};
+use rasher_value::{Array, Collector, Derived, Elem, Fill, Prim, Role, Value, format, stack};
 
+use super::callee::Callee;
 use crate::interpreter::Model;
 use crate::native::{Intrinsic, Native, NativeValue};
 use crate::{Vm, inverse};
@@ -46,8 +47,9 @@ pub fn repeat(vm: &mut Vm, f: &Value, count: &Value, w: Option<Value>, x: Value)
 
 /// As `repeat`, if the counts are natural numbers that never decrease, as those of `↕n` do.
 fn repeat_in_order(vm: &mut Vm, f: &Value, counts: &Array, w: &Option<Value>, x: &Value) -> Result<Option<Value>> {
-    let all = || (0..counts.count()).map(|index| counts.number(index) as i64);
-    if !std::iter::once(0).chain(all()).is_sorted() {
+    let integers = counts.clone().converted(Elem::I32)?;
+    let all = || integers.slice::<i32>().iter().map(|&count| i64::from(count));
+    if integers.slice::<i32>()[0] < 0 || !all().is_sorted() {
         return Ok(None);
     }
     // With every count, this is a scan that ignores its list. That has a model, and so can be compiled.
@@ -62,8 +64,11 @@ fn repeat_in_order(vm: &mut Vm, f: &Value, counts: &Array, w: &Option<Value>, x:
         return Ok(Some(results.with_fill(Fill::Unknown).reshaped(counts.shape())?.into()));
     }
     let (mut results, mut value, mut done) = (Collector::new(counts.count())?, x.clone(), 0);
+    let callee = Callee::new(f, w.is_some());
     for count in all() {
-        (value, done) = (iterate(vm, f, count - done, w.clone(), value)?, count);
+        while done < count {
+            (value, done) = (callee.call(vm, w.clone().unwrap_or(Value::NOTHING), value)?, done + 1);
+        }
         results.push(value.clone());
     }
     Ok(Some(results.finish(counts.shape())?.into()))

@@ -8,20 +8,20 @@
 //! | `∾` | one Join or Reshape |
 //! | any other | a call for each element or cell, from the end |
 
+use rasher_kernels::bits;
 use rasher_kernels::reduce::{Axis, Reducer, boolean, fold as kernels};
 use rasher_kernels::structure::bit_tables::MAX_NARROW;
-use rasher_kernels::{bits, stay_scalar};
 use rasher_primitives as prims;
 use rasher_primitives::arith;
 use rasher_primitives::arith::pairing::Elements;
 use rasher_primitives::cells::{Shape, product, without_axis};
 use rasher_value::error::{Result, bail};
 use rasher_value::format::describe;
-use rasher_value::{Array, Bits, Data, Derived, Elem, MIN_NARROWED, Prim, Value, format};
+use rasher_value::{Array, Bits, Data, Derived, Elem, Prim, Value, format};
 
 use super::callee::Callee;
-use super::in_order;
 use super::reducer::{self, Operation};
+use super::{in_order, short};
 use crate::Vm;
 
 /// The right identity of a function, if it is known. That of `F⌜` is that of `F`, enclosed.
@@ -48,44 +48,11 @@ fn primitive_identity(prim: Prim) -> Option<f64> {
 #[inline(never)]
 pub fn fold(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
     if w.is_none()
-        && let Some(result) = x.as_array().and_then(|list| fold_short(f.as_prim()?, list))
+        && let Some(result) = x.as_array().and_then(|list| short::fold(f.as_prim()?, list))
     {
-        return Ok(result.into());
+        return Ok(result);
     }
     fold_any(vm, f, w, x)
-}
-
-/// The usual folds of a few integers or of a word of bits, which are most folds.
-#[inline(always)]
-fn fold_short(prim: Prim, x: &Array) -> Option<i64> {
-    #[inline(always)]
-    fn integers<T: Copy + Into<i64>>(prim: Prim, x: &[T]) -> Option<i64> {
-        let (&first, rest) = x.split_first().filter(|_| x.len() < MIN_NARROWED)?;
-        let others = rest.iter().inspect(|_| stay_scalar()).map(|&integer| integer.into());
-        match prim {
-            Prim::Add => Some(others.fold(first.into(), |sum, integer| sum + integer)),
-            Prim::Minimum => Some(others.fold(first.into(), i64::min)),
-            Prim::Maximum => Some(others.fold(first.into(), i64::max)),
-            _ => None,
-        }
-    }
-    match x.elem() {
-        _ if x.rank() != 1 => None,
-        Elem::Bit => {
-            let word = x.only_word()?;
-            match prim {
-                Prim::Add => Some(word.count_ones().into()),
-                Prim::Or | Prim::Maximum => Some((word != 0).into()),
-                Prim::And | Prim::Minimum => Some((word.trailing_ones() as usize == x.count()).into()),
-                Prim::NotEquals => Some((word.count_ones() % 2).into()),
-                _ => None,
-            }
-        }
-        Elem::I32 => integers(prim, x.slice::<i32>()),
-        Elem::I8 => integers(prim, x.slice::<i8>()),
-        Elem::I16 => integers(prim, x.slice::<i16>()),
-        _ => None,
-    }
 }
 
 #[inline(never)]
@@ -196,8 +163,8 @@ fn join(w: Option<&Value>, x: &Array) -> Option<Result<Value>> {
 #[inline(never)]
 pub fn insert(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
     let fast = x.as_array().filter(|x| x.count() > 0).and_then(|x| match (&w, x.shape()) {
-        (None, [_]) if let Some(result) = f.as_prim().and_then(|prim| fold_short(prim, x)) => {
-            Some(Array::unit(result.into()))
+        (None, [_]) if let Some(result) = f.as_prim().and_then(|prim| short::fold(prim, x)) => {
+            Some(Array::unit(result))
         }
         (_, [_]) => fold_numbers(f, w.as_ref(), x).map(Array::unit),
         (None, [length, cell_shape @ ..]) => {

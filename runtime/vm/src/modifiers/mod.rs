@@ -12,6 +12,7 @@ pub mod rank;
 mod reducer;
 mod results;
 pub mod scan;
+mod short;
 
 use rasher_value::error::Result;
 use rasher_value::{Array, Prim, Value};

@@ -8,7 +8,9 @@ use rasher_primitives::cells::{joined, product, same_shape};
 use rasher_primitives::{arith, framed};
 use rasher_value::error::{Result, bail};
 use rasher_value::format::describe;
-use rasher_value::{Array, Collector, Elem, Prim, Sublists, Value, element_count, format, stack};
+use rasher_value::{Array, Elem, Prim, Sublists, Value, element_count, format, stack};
+
+use smallvec::SmallVec;
 
 use super::callee::Callee;
 use super::results::Results;
@@ -135,11 +137,15 @@ const MAX_FEW: usize = 16;
 #[inline(never)]
 fn few_rows(vm: &mut Vm, name: &str, f: &Value, table: &Array) -> Result<Value> {
     let (&[rows, width], lists) = (table.shape().first_chunk().expect("it is a table"), table.sublists());
-    let mut list = Array::blank_values(rows)?;
-    for (row, result) in list.slice_mut::<Value>().iter_mut().enumerate() {
-        *result = vm.apply(f, Value::NOTHING, lists.get(row * width, width)?.into())?;
+    // Only the results that have been made are dropped.
+    let mut results = SmallVec::<[Value; MAX_FEW]>::new();
+    for row in 0..rows {
+        results.push(vm.apply(f, Value::NOTHING, lists.get(row * width, width)?.into())?);
     }
-    let list = Collector::from_value(list.into()).finish_list();
+    if let Some(table) = if results[0].is_array() { prims::leaves::merge_lists(&results) } else { None } {
+        return Ok(table);
+    }
+    let list = Array::list(&mut results);
     if list.elem() != Elem::Boxed {
         return Ok(list.into());
     }

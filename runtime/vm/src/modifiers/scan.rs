@@ -16,12 +16,22 @@ use rasher_value::format::describe;
 use rasher_value::{Array, Collector, Elem, MIN_NARROWED, Prim, Value, format};
 
 use super::callee::Callee;
-use super::in_order;
 use super::reducer::{self, Operation};
+use super::{in_order, short};
 use crate::Vm;
 
 #[inline(never)]
 pub fn scan(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
+    if let Some(array) = x.as_array().filter(|_| w.is_none())
+        && let Some(result) = f.as_prim().and_then(|prim| short::scan(prim, array))
+    {
+        return Ok(result.into());
+    }
+    scan_any(vm, f, w, x)
+}
+
+#[inline(never)]
+fn scan_any(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
     if let Some(array) = x.as_array().filter(|_| w.is_none())
         && let Some(result) = over_cells(f, array, 0)
     {
