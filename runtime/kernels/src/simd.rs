@@ -108,6 +108,23 @@ pub fn signs<T: bytemuck::Pod, const N: usize>(lanes: [T; N]) -> u64 {
     (0..N).fold(0, |bits, lane| bits | u64::from(bytemuck::bytes_of(&lanes[lane])[size_of::<T>() - 1] >> 7) << lane)
 }
 
+/// A byte for each bit, which is 0 or 1.
+#[inline(always)]
+pub fn spread_bits(bits: u16) -> [u8; 16] {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: SSE2 is part of x86-64.
+    unsafe {
+        use std::arch::x86_64::*;
+        let bytes = _mm_cvtsi32_si128(bits.into());
+        let pairs = _mm_unpacklo_epi8(bytes, bytes);
+        let halves = _mm_shuffle_epi32::<0x50>(_mm_unpacklo_epi16(pairs, pairs));
+        let own = _mm_and_si128(halves, _mm_set1_epi64x(0x8040_2010_0804_0201u64 as i64));
+        bytemuck::cast(_mm_min_epu8(own, _mm_set1_epi8(1)))
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    std::array::from_fn(|bit| (bits >> bit & 1) as u8)
+}
+
 /// One vector of 128 bits with its lanes of 1, 2, 4 or 8 bytes in reverse order.
 #[inline(always)]
 pub fn reverse_lanes(bytes: [u8; 16], width: usize) -> [u8; 16] {

@@ -74,7 +74,7 @@ fn hash_run(state: u64, x: &Array, elements: Range<usize>) -> u64 {
 
 /// A byte for each of eight bits.
 #[inline(always)]
-pub(super) fn bits_as_bytes(bits: u64) -> u64 {
+fn bits_as_bytes(bits: u64) -> u64 {
     const ONES: u64 = u64::MAX / 0xFF;
     (((((bits & 0xFF) * ONES) & 0x8040_2010_0804_0201) + 0x7F * ONES) >> 7) & ONES
 }

@@ -255,13 +255,11 @@ fn expect_growth(address: usize) {
 /// Allocates an object whose size the program computed.
 #[inline(always)]
 pub(super) fn try_allocate(size: usize) -> Result<*mut Header> {
-    if size <= SMALL { Ok(allocate(size)) } else { allocate_large(size) }
+    if size <= SMALL { Ok(allocate(size)) } else { reuse(size).map_or_else(|| allocate_large(size), Ok) }
 }
 
+#[inline(never)]
 fn allocate_large(size: usize) -> Result<*mut Header> {
-    if let Some(object) = reuse(size) {
-        return Ok(object);
-    }
     check_available(size)?;
     let Some(object) = allocate_fresh(size) else { bail!("Out of memory: could not allocate {size} bytes") };
     advise_huge_pages(object.addr(), size);
@@ -354,9 +352,35 @@ impl Dead {
 pub unsafe extern "C" fn free(object: *mut Header) {
     // SAFETY: the caller's promise. Most objects that die are small arrays that own nothing, which need no frame here.
     unsafe {
-        match array::small_leaf_size(object) {
-            Some(size) => deallocate(object, size),
+        match array::leaf_size(object) {
+            Some(size @ ..=SMALL) => deallocate(object, size),
+            Some(size) => deallocate_large(object, size),
             None => free_all(object),
+        }
+    }
+}
+
+/// # Safety
+/// As for `deallocate`.
+#[inline(never)]
+unsafe extern "C" fn deallocate_large(object: *mut Header, size: usize) {
+    // SAFETY: the caller's promise.
+    unsafe { deallocate(object, size) }
+}
+
+/// As `free`, with no call for a small array that owns nothing and has room in its free list.
+///
+/// # Safety
+/// As for `free`.
+#[inline(always)]
+pub(super) unsafe fn free_inline(object: *mut Header) {
+    // SAFETY: the caller's promise.
+    unsafe {
+        match array::small_leaf_size(object) {
+            Some(size) if free_list(size).is_some_and(|list| list.bytes.get() < MAX_FREE_BYTES) => {
+                deallocate(object, size)
+            }
+            _ => free(object),
         }
     }
 }

@@ -125,6 +125,16 @@ impl Value {
         Value(bits, PhantomData)
     }
 
+    /// Drops the value with more code and no call, for a place where it is often the last reference to a small array.
+    #[inline(always)]
+    pub fn discard(self) {
+        let value = std::mem::ManuallyDrop::new(self);
+        if value.header().is_some_and(Header::release) {
+            // SAFETY: that was the last reference.
+            unsafe { heap::free_inline(value.pointer()) }
+        }
+    }
+
     /// Moves the value out, leaving nothing.
     #[inline(always)]
     pub fn take(&mut self) -> Value {

@@ -12,7 +12,7 @@ use rasher_value::{Closure, Code, Payload, Stored, Value, cycles};
 
 use crate::compiler::{Attachment, Entry};
 use crate::fusion::Habit;
-use crate::interpreter::{Quick, Single};
+use crate::interpreter::{Model, Quick, Single};
 use crate::profile::{Kinds, Seen, Site};
 
 /// Profiling slows the interpreter by a third, so it is done only for the last of a routine's patience.
@@ -132,6 +132,12 @@ impl Routine {
     }
 }
 
+/// Where a block's code comes from.
+pub(crate) enum Origin {
+    Source(Rc<Source>),
+    Model(Model),
+}
+
 pub struct Block {
     role: Role,
     takes_arguments: bool,
@@ -141,19 +147,13 @@ pub struct Block {
     entries: [[Option<u8>; 2]; 3],
     /// The routines for `Mode::Call`, as pointers into `routines`.
     calls: [Option<NonNull<Routine>>; 2],
-    /// `None` for a model of a modifier.
-    source: Option<Rc<Source>>,
+    origin: Origin,
     span: Span,
 }
 
 impl Block {
     /// The block as a value. `constants` stand for those of `block`.
-    pub(crate) fn link(
-        block: bytecode::Block,
-        constants: Vec<Value>,
-        source: Option<Rc<Source>>,
-        patience: i64,
-    ) -> Value {
+    pub(crate) fn link(block: bytecode::Block, constants: Vec<Value>, origin: Origin, patience: i64) -> Value {
         let bytecode::Block { role, takes_arguments, captures, entries, span, routines, .. } = block;
         // The routines point into this row, so it must not move again.
         let constants: Box<[Value]> = constants.into();
@@ -167,7 +167,7 @@ impl Block {
         let calls = entries[Mode::Call as usize].map(|index| Some(NonNull::from(&routines[usize::from(index?)])));
         Value::holding(
             Role::Subject,
-            Block { role, takes_arguments, captures, constants, routines, entries, calls, source, span },
+            Block { role, takes_arguments, captures, constants, routines, entries, calls, origin, span },
         )
     }
 
@@ -185,7 +185,15 @@ impl Block {
     }
 
     pub fn is_model(&self) -> bool {
-        self.source.is_none()
+        self.model().is_some()
+    }
+
+    pub(crate) fn model(&self) -> Option<Model> {
+        if let Origin::Model(model) = self.origin { Some(model) } else { None }
+    }
+
+    fn source(&self) -> Option<&Rc<Source>> {
+        if let Origin::Source(source) = &self.origin { Some(source) } else { None }
     }
 
     /// The index in `routines` of the one for a kind of call.
@@ -205,18 +213,18 @@ impl Block {
 
     /// The block's source text, braces included.
     pub fn text(&self) -> &str {
-        self.source.as_ref().map_or("", |source| &source.text[self.span.start as usize..self.span.end as usize])
+        self.source().map_or("", |source| &source.text[self.span.start as usize..self.span.end as usize])
     }
 
     /// Where the block is written.
     pub fn place(&self) -> Option<Place> {
-        Some(Place::new(self.source.as_ref()?, self.span))
+        Some(Place::new(self.source()?, self.span))
     }
 
     /// Where an instruction is written.
     pub fn place_of(&self, routine: &Routine, pc: usize) -> Option<Place> {
         let span = routine.spans.get(pc).filter(|span| span.end > 0).unwrap_or(&self.span);
-        Some(Place::new(self.source.as_ref()?, *span))
+        Some(Place::new(self.source()?, *span))
     }
 }
 

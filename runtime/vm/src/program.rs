@@ -10,7 +10,7 @@ use rasher_value::source::Source;
 use rasher_value::{Array, Closure, Derived, Namespace, Symbol, Type, Value, Variable, cycles, heap, stack};
 
 use crate::Vm;
-use crate::block::{Block, BlockValue};
+use crate::block::{Block, BlockValue, Origin};
 use crate::interpreter::field;
 use crate::native::NativeValue;
 use crate::scope::Scope;
@@ -156,7 +156,7 @@ fn link(vm: &mut Vm, program: Program) -> Result<Value> {
                 Constant::Block(index) => blocks[index as usize].clone(),
             });
         }
-        blocks.push(Block::link(block, constants, Some(source.clone()), patience));
+        blocks.push(Block::link(block, constants, Origin::Source(source.clone()), patience));
     }
     Ok(blocks.pop().expect("a program is a block"))
 }

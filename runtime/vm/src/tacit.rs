@@ -2,7 +2,7 @@
 
 use rasher_kernels::interrupt::checkpoint;
 use rasher_value::error::Result;
-use rasher_value::{Array, Form, Prim, Value, stack};
+use rasher_value::{Array, Derived, Form, Prim, Value, stack};
 
 /// What a function always returns, if it is data or made by `˙`.
 #[inline]
@@ -45,6 +45,17 @@ pub fn bound_left(f: &Value) -> Option<(&Value, &Value)> {
         }
         (Form::Fork, [left, f, right]) if right.as_prim() == Some(Prim::Right) => Some((constant(left)?, f)),
         _ => None,
+    }
+}
+
+/// Whether a monadic call plainly maps each number of an array to a number, wherever in the array it is.
+#[inline(always)]
+pub fn is_elementwise(f: &Value) -> bool {
+    let is_dyadic = |f: &Value| f.as_prim().is_some_and(Prim::is_dyadic_arithmetic);
+    match f.as_derived().and_then(Derived::primitive) {
+        Some((Prim::Before, number, f) | (Prim::After, f, number)) => number.is_number() && is_dyadic(f),
+        Some((Prim::Each, number, _)) => number.is_number(),
+        _ => f.as_prim().is_some_and(Prim::is_monadic_arithmetic),
     }
 }
 

@@ -63,6 +63,11 @@ fn transpose_cells<const N: usize, T: bytemuck::Pod>(out: &mut [[u8; N]], x: &[[
         return unsafe { by_blocks(out, x, rows, columns) };
     }
     #[cfg(target_arch = "x86_64")]
+    if Simd::current() >= Simd::Avx2 && rows.min(columns) * N <= 16 && rows.max(columns) * N >= 48 {
+        // SAFETY: the CPU has AVX2, and the slices were checked.
+        return unsafe { by_partial_blocks(out, x, rows, columns) };
+    }
+    #[cfg(target_arch = "x86_64")]
     if N == 1 && rows.min(columns) >= 8 {
         // SAFETY: the table holds a block.
         return unsafe { by_small_blocks(out.as_flattened_mut(), x.as_flattened(), rows, columns) };
@@ -169,34 +174,90 @@ fn separate<T: Copy, const COLUMNS: usize>(out: &mut [T], x: &[T]) {
 #[target_feature(enable = "avx2")]
 unsafe fn by_blocks<const N: usize>(out: &mut [[u8; N]], x: &[[u8; N]], rows: usize, columns: usize) {
     let side = 16 / N;
-    let zip = |a, b| match N {
-        1 => (_mm256_unpacklo_epi8(a, b), _mm256_unpackhi_epi8(a, b)),
-        2 => (_mm256_unpacklo_epi16(a, b), _mm256_unpackhi_epi16(a, b)),
-        4 => (_mm256_unpacklo_epi32(a, b), _mm256_unpackhi_epi32(a, b)),
-        _ => (_mm256_unpacklo_epi64(a, b), _mm256_unpackhi_epi64(a, b)),
-    };
     for band in 0..rows.div_ceil(BAND) {
         let (first, blocks) = (band * BAND, (rows - band * BAND).min(BAND).div_ceil(2 * side));
         for left in (0..columns.div_ceil(side)).map(|step| (step * side).min(columns - side)) {
             for top in (0..blocks).map(|step| (first + step * 2 * side).min(rows - 2 * side)) {
-                // Each half of the vectors holds a square. Perfect shuffles of the rows transpose both.
                 let mut block = [_mm256_setzero_si256(); 16];
                 for (row, vector) in block[..side].iter_mut().enumerate() {
                     let at = (top + row) * columns + left;
                     // SAFETY: the block is within the table.
                     *vector = unsafe { _mm256_set_m128i(load16(x, at + side * columns), load16(x, at)) };
                 }
-                for _ in 0..side.ilog2() {
-                    let before = block;
-                    for row in 0..side / 2 {
-                        (block[2 * row], block[2 * row + 1]) = zip(before[row], before[row + side / 2]);
-                    }
-                }
+                // SAFETY: this function has AVX2.
+                unsafe { transpose_squares::<N>(&mut block) };
                 for (column, &vector) in block[..side].iter().enumerate() {
                     // SAFETY: likewise.
                     unsafe { store32(out, (left + column) * rows + top, vector) };
                 }
             }
+        }
+    }
+}
+
+/// Each half of the first `16 / N` vectors holds a square. Perfect shuffles of the rows transpose both.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+unsafe fn transpose_squares<const N: usize>(block: &mut [__m256i; 16]) {
+    let side = 16 / N;
+    for _ in 0..side.ilog2() {
+        let before = *block;
+        for row in 0..side / 2 {
+            let (a, b) = (before[row], before[row + side / 2]);
+            // SAFETY: callers have AVX2.
+            (block[2 * row], block[2 * row + 1]) = unsafe {
+                match N {
+                    1 => (_mm256_unpacklo_epi8(a, b), _mm256_unpackhi_epi8(a, b)),
+                    2 => (_mm256_unpacklo_epi16(a, b), _mm256_unpackhi_epi16(a, b)),
+                    4 => (_mm256_unpacklo_epi32(a, b), _mm256_unpackhi_epi32(a, b)),
+                    _ => (_mm256_unpacklo_epi64(a, b), _mm256_unpackhi_epi64(a, b)),
+                }
+            };
+        }
+    }
+}
+
+/// As `by_blocks`, where the short axis does not fill a block. Each short row is read or written as a whole vector,
+/// which runs on into the rows after it. So the last few are moved one cell at a time.
+///
+/// # Safety
+/// Both slices must hold the whole table. Its short axis must take at most 16 bytes, and its long one at least 48.
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx2")]
+unsafe fn by_partial_blocks<const N: usize>(out: &mut [[u8; N]], x: &[[u8; N]], rows: usize, columns: usize) {
+    let (side, short, long) = (16 / N, rows.min(columns), rows.max(columns));
+    let reach = long + 1 - side.div_ceil(short);
+    for start in (0..reach).step_by(2 * side).map(|start| start.min(reach - 2 * side)) {
+        let mut block = [_mm256_setzero_si256(); 16];
+        // SAFETY: a vector that starts at any of the first `reach` short rows ends within the table.
+        unsafe {
+            for (index, vector) in block[..side].iter_mut().enumerate() {
+                *vector = match columns == short {
+                    true => {
+                        _mm256_set_m128i(load16(x, (start + side + index) * short), load16(x, (start + index) * short))
+                    }
+                    false => load32(x, index.min(short - 1) * long + start),
+                };
+            }
+            transpose_squares::<N>(&mut block);
+            if columns == short {
+                for (index, &vector) in block[..short].iter().enumerate() {
+                    store32(out, index * long + start, vector);
+                }
+                continue;
+            }
+            for (index, &vector) in block[..side].iter().enumerate() {
+                store16(out, (start + index) * short, _mm256_castsi256_si128(vector));
+            }
+            for (index, &vector) in block[..side].iter().enumerate() {
+                store16(out, (start + side + index) * short, _mm256_extracti128_si256::<1>(vector));
+            }
+        }
+    }
+    for along in reach..long {
+        for across in 0..short {
+            let (row, column) = if columns == short { (along, across) } else { (across, along) };
+            out[column * rows + row] = x[row * columns + column];
         }
     }
 }

@@ -5,7 +5,7 @@
 //! types has no leaf of its own, the arguments are `widened` and the call is made again.
 
 use bytemuck::Pod;
-use rasher_kernels::simd::signs;
+use rasher_kernels::simd::{signs, spread_bits};
 use rasher_kernels::stay_scalar;
 use rasher_value::Prim::*;
 use rasher_value::short::Bit;
@@ -17,7 +17,7 @@ use crate::arith::pairing::same_low_shape;
 use crate::arith::scalar;
 
 /// More chunks repay a kernel with wider vectors.
-pub const MAX_CHUNKS: usize = 24;
+pub const MAX_CHUNKS: usize = 18;
 const VECTOR: usize = 16;
 
 /// A leaf for each of some primitives and each of some rows: the type for the work, its lanes, and the two operands.
@@ -208,7 +208,7 @@ impl<D: Lane, const N: usize> Operand<D, N> for Bit {
             move |index: usize| {
                 let bits = words[index * N / 64] >> (index * N % 64);
                 match N {
-                    16 => bytemuck::cast([bits, bits >> 8].map(crate::hashing::bits_as_bytes)),
+                    16 => bytemuck::cast(spread_bits(bits as u16)),
                     _ => std::array::from_fn(|lane| D::from_bit(bits as u32 & 1 << lane != 0)),
                 }
             },
@@ -419,7 +419,7 @@ fn call_widened(tried: Elem, prim: Prim, w: &Value, x: &Value) -> Option<Value> 
     let elem = least.max(x.elem()).max(if w.is_nothing() { least } else { w.elem() });
     let is_narrower = |side: &Value| side.as_array().is_some_and(|array| array.elem() < elem);
     // A kernel converts more elements faster, as it goes.
-    let is_short = w.count().max(x.count()) * elem.size() <= MAX_CHUNKS / 2 * VECTOR;
+    let is_short = w.count().max(x.count()) * elem.size() <= 2 * MAX_CHUNKS / 3 * VECTOR;
     if !elem.is_number() || !is_short || !(is_narrower(w) || is_narrower(x)) {
         return None;
     }

@@ -3,10 +3,10 @@
 use std::ops::{Add, Not};
 
 use rasher_kernels::order::float_key;
+use rasher_kernels::simd::spread_bits;
 use rasher_kernels::stay_scalar;
 use rasher_value::{Array, Data, Elem, Element};
 
-use crate::hashing::bits_as_bytes;
 use crate::matching::short_word;
 
 /// With more cells, a table or a sorting network takes fewer steps than comparing all pairs.
@@ -34,7 +34,7 @@ impl Key for i8 {
             Elem::C8 => (bytemuck::cast_slice(x.padded_chunks::<u8, 16>()?), i8::MIN),
             _ => {
                 let word = x.only_word()?;
-                *keys = bytemuck::cast([word, word >> 8, word >> 16, word >> 24].map(bits_as_bytes));
+                *keys = bytemuck::cast([spread_bits(word as u16), spread_bits((word >> 16) as u16)]);
                 return Some(());
             }
         };

@@ -18,12 +18,22 @@ const OTHERS: [Prim; 5] = [Multiply, Minimum, Maximum, And, Or];
 
 const AFTER_NUMBER: Leaf = leaf!(Add, Classes::NUMBER, BITS, |w, x, prim| {
     let number = w.as_number()?;
-    of_each_bit(x.as_array()?, |bit| scalar::dyadic(prim, number, bit)).or_else(|| widened(prim, w, x))
+    of_each_bit(
+        x.as_array()?,
+        #[inline(always)]
+        |bit| on_numbers(prim, number, bit),
+    )
+    .or_else(|| widened(prim, w, x))
 });
 
 const BEFORE_NUMBER: Leaf = leaf!(Add, BITS, Classes::NUMBER, |w, x, prim| {
     let number = x.as_number()?;
-    of_each_bit(w.as_array()?, |bit| scalar::dyadic(prim, bit, number)).or_else(|| widened(prim, w, x))
+    of_each_bit(
+        w.as_array()?,
+        #[inline(always)]
+        |bit| on_numbers(prim, bit, number),
+    )
+    .or_else(|| widened(prim, w, x))
 });
 
 pub const LEAVES: &[&[Leaf]] = &[
@@ -70,11 +80,21 @@ fn on_words(w: &Value, x: &Value, word: impl Fn(u64, u64) -> u64) -> Option<Valu
     Some(out.into())
 }
 
+/// The result, if it is a boolean. A comparison takes no branch.
+#[inline(always)]
+fn on_numbers(prim: Prim, w: f64, x: f64) -> Option<bool> {
+    /// For each of `COMPARISONS`, bits for whether it holds if `w` is unordered, less, greater or equal.
+    const HOLDS: [u8; 6] = [0b0010, 0b0100, 0b0111, 0b1000, 0b1010, 0b1100];
+    match HOLDS.get((prim as usize).wrapping_sub(Less as usize)) {
+        Some(holds) => Some(holds >> (u8::from(w <= x) + 2 * u8::from(w >= x)) & 1 == 1),
+        None => Value::computed(scalar::dyadic(prim, w, x)).as_bool(),
+    }
+}
+
 /// `f` of each bit, if that gives bits.
 #[inline(always)]
-fn of_each_bit(x: &Array, f: impl Fn(f64) -> f64) -> Option<Value> {
-    let spread = |bit| Value::computed(f(bit)).as_bool().map(|result| u64::from(result).wrapping_neg());
-    match (spread(0.0)?, spread(1.0)?) {
+fn of_each_bit(x: &Array, f: impl Fn(f64) -> Option<bool>) -> Option<Value> {
+    match (u64::from(f(0.0)?).wrapping_neg(), u64::from(f(1.0)?).wrapping_neg()) {
         (0, u64::MAX) => Some(x.clone().into()),
         (zero, one) => on_words(x.as_value(), x.as_value(), |_, x| x & one | !x & zero),
     }

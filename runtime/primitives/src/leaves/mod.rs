@@ -118,7 +118,11 @@ rasher_kernels::for_vectors! {
     {
         // SAFETY: `Leaf::new` was given one.
         match unsafe { conjure::<F>() }(&mut w, &mut x, prim) {
-            Some(result) => Ok(result),
+            Some(result) => {
+                drop(w);
+                x.discard();
+                Ok(result)
+            }
             None => decline(w, x, prim),
         }
     }

@@ -37,6 +37,9 @@ fn checked_count(shape: &[usize]) -> Result<usize> {
     Ok(count)
 }
 
+/// More values are cleared faster by a call.
+const MAX_CLEARED_INLINE: usize = 32;
+
 impl Array {
     /// A new array to be written. Boxed elements are `0`; others are arbitrary.
     #[inline(always)]
@@ -57,7 +60,11 @@ impl Array {
             // SAFETY: that is the size, and the elements are not values.
             return Ok(unsafe { Array::initialize_small(object, elem, 1, count, size) });
         }
-        if elem == Elem::Boxed { Array::blank_values(count) } else { Array::new_other_list(elem, count) }
+        if elem == Elem::Boxed && count <= MAX_CLEARED_INLINE {
+            Array::blank_values(count)
+        } else {
+            Array::new_other_list(elem, count)
+        }
     }
 
     #[inline(never)]
@@ -111,7 +118,6 @@ impl Array {
     /// A boxed list of zeros, which need not be dropped when they are replaced.
     #[inline(always)]
     pub fn blank_values(count: usize) -> Result<Array> {
-        const MAX_CLEARED_INLINE: usize = 32;
         if count > MAX_CLEARED_INLINE {
             return Array::new_other_list(Elem::Boxed, count);
         }

@@ -303,6 +303,9 @@ impl Array {
     }
 
     fn get_unusual(&self, index: usize) -> Value {
+        if self.elem() == Elem::Bit {
+            return self.bits().get(index).into();
+        }
         with_element!(self.elem(), T => self.slice::<T>()[index].to_value(), Bit => self.bits().get(index).into())
     }
 
@@ -318,11 +321,15 @@ impl Array {
         }
     }
 
-    /// `index⊑self`, if this is a list and the index is a natural number in range.
+    /// `index⊑self`, if this is a list and the index is an integer in range.
     #[inline(always)]
     pub fn pick(&self, index: &Value) -> Option<Value> {
-        let index = index.as_natural().filter(|&index| self.rank() == 1 && index < self.count())?;
-        Some(self.get(index))
+        let index = index.as_integer()?;
+        let position = (index as usize).wrapping_add(if index < 0 { self.count() } else { 0 });
+        (self.rank() == 1 && position < self.count()).then(
+            #[inline(always)]
+            || self.get(position),
+        )
     }
 
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = Value> + ExactSizeIterator + '_ {
@@ -351,20 +358,30 @@ pub(super) unsafe fn each_field(object: *mut Header, mut visit: impl FnMut(&Valu
     }
 }
 
-/// The size of an object, if it is a small array that owns no other.
+/// The size of an object, if it is an array that owns no other.
 ///
 /// # Safety
 /// `object` must not have been deallocated.
 #[inline(always)]
-pub(super) unsafe fn small_leaf_size(object: *mut Header) -> Option<usize> {
+pub(super) unsafe fn leaf_size(object: *mut Header) -> Option<usize> {
     // SAFETY: the caller's promise, and the header tells that it is an array.
     unsafe {
         const _: () = assert!(heap::Kind::Array as u8 == 0 && (Elem::Boxed as u8).is_power_of_two());
         // The kind, the variant, the rank and whether it is a view are tested together.
         let fields = object.byte_add(heap::offsets::KIND as usize).cast::<u32>().read();
         let is_leaf = fields & u32::from_ne_bytes([u8::MAX, Elem::Boxed as u8, 0, u8::MAX]) == 0;
-        is_leaf.then(|| (*object.cast::<Object>()).extent as usize).filter(|&size| size <= heap::SMALL)
+        is_leaf.then(|| (*object.cast::<Object>()).extent as usize)
     }
+}
+
+/// As `leaf_size`, if that is small.
+///
+/// # Safety
+/// Likewise.
+#[inline(always)]
+pub(super) unsafe fn small_leaf_size(object: *mut Header) -> Option<usize> {
+    // SAFETY: the caller's promise.
+    unsafe { leaf_size(object) }.filter(|&size| size <= heap::SMALL)
 }
 
 /// # Safety

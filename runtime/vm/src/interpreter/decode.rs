@@ -50,6 +50,9 @@ pub(super) enum Kind {
     Closure = 1 << 20,
     CallModifier = 1 << 21,
     Modify = 1 << 22,
+    /// A primitive with one argument, other than arithmetic and Length.
+    Monadic = 1 << 23,
+    Length = 1 << 24,
 }
 
 impl Kind {
@@ -117,7 +120,8 @@ impl Quick {
             Op::Monadic { prim, x, .. } if prim.is_monadic_arithmetic() => {
                 Quick { prim, ..plain(Kind::MonadicArithmetic, [NONE, x]) }
             }
-            Op::Monadic { prim, x, .. } => Quick { prim, ..plain(Kind::Primitive, [NONE, x]) },
+            Op::Monadic { prim: prim @ Prim::NotEquals, x, .. } => Quick { prim, ..plain(Kind::Length, [NONE, x]) },
+            Op::Monadic { prim, x, .. } => Quick { prim, ..plain(Kind::Monadic, [NONE, x]) },
             Op::Call { f, w, x, .. } => with(Kind::Call, f, NONE, [w, x]),
             Op::Move { src, .. } => plain(Kind::Move, [NONE, src]),
             Op::Release { reg } => Quick { dst: reg, ..plain(Kind::Release, [NONE; 2]) },

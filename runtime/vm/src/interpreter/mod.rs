@@ -1,5 +1,6 @@
 //! The profiling interpreter: how a routine is entered. `quick` runs the frequent instructions, and `general` the rest.
 
+mod cold_loops;
 mod decode;
 mod deferring;
 mod elementwise;

@@ -12,7 +12,7 @@ use rasher_value::error::Result;
 use rasher_value::{Array, Collector, Elem, Fill, Prim, Value, element_count};
 
 use crate::Vm;
-use crate::block::Block;
+use crate::block::{Block, Origin};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Model {
@@ -43,19 +43,19 @@ pub enum Model {
 
 const MODEL_COUNT: usize = Model::Scan as usize + 1;
 
-const F: Reg = Reg(3);
+pub(super) const F: Reg = Reg(3);
 const G: Reg = Reg(4);
 const H: Reg = Reg(5);
-const W: Reg = Reg::W;
-const X: Reg = Reg::X;
+pub(super) const W: Reg = Reg::W;
+pub(super) const X: Reg = Reg::X;
 const A: Reg = Reg(6);
 const B: Reg = Reg(7);
-const INDEX: Reg = Reg(8);
-const COUNT: Reg = Reg(9);
-const OUT: Reg = Reg(10);
+pub(super) const INDEX: Reg = Reg(8);
+pub(super) const COUNT: Reg = Reg(9);
+pub(super) const OUT: Reg = Reg(10);
 /// Table's second counter and count. It has no other use for these registers.
-const ROW: Reg = G;
-const ROWS: Reg = H;
+pub(super) const ROW: Reg = G;
+pub(super) const ROWS: Reg = H;
 const REGISTERS: u32 = 11;
 
 const NONE: Operand = Operand::NONE;
@@ -127,7 +127,7 @@ fn build(model: Model, is_dyadic: bool) -> Value {
         entries: Default::default(),
         span: Span::default(),
     };
-    Block::link(block, vec![Value::NOTHING, 0.into(), 1.into()], None, i64::MAX)
+    Block::link(block, vec![Value::NOTHING, 0.into(), 1.into()], Origin::Model(model), i64::MAX)
 }
 
 /// The last read of a register, or an operand that is none.

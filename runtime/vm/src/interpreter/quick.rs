@@ -142,8 +142,17 @@ impl Vm {
                 continue;
             } else if kind.is([Kind::Return]) {
                 return Ok(frame.take(*x));
-            } else if kind.is([Kind::Primitive]) {
-                // This is the end of the chain.
+            } else if kind.is([Kind::Primitive, Kind::Monadic, Kind::Length]) {
+                if kind.is([Kind::Monadic]) {
+                    mark!(true);
+                    give!(self.primitive::<PROFILE>(quick.prim, Value::NOTHING, frame.take(*x), site));
+                    continue;
+                } else if kind.is([Kind::Length]) && !PROFILE {
+                    let length = frame.get(*x).as_array().map_or(1, Array::length);
+                    frame.release(*x);
+                    finish!(length.into());
+                    continue;
+                }
             } else if kind.is([Kind::Move, Kind::Release, Kind::Load]) {
                 if kind.is([Kind::Release]) {
                     *frame.register(quick.dst) = Value::NOTHING;
@@ -293,7 +302,10 @@ impl Vm {
                         countdown -= 1;
                     }
                     Kind::Loop => match check!(self.offer_loop(frame)) {
-                        LoopOutcome::Declined(iterations) => countdown = iterations,
+                        LoopOutcome::Declined(iterations) if PROFILE || SAMPLED => countdown = iterations,
+                        LoopOutcome::Declined(iterations) => {
+                            countdown = iterations - check!(self.iterate_cold(frame, iterations))
+                        }
                         LoopOutcome::Resumed(pc) => (next, countdown) = (code.wrapping_add(pc), 1),
                         LoopOutcome::Finished(result) => return Ok(result),
                     },

@@ -17,7 +17,7 @@ use super::edit::{Edit, Place, check_shape, has_repeats};
 use super::part::Part;
 use super::trace::Trace;
 use super::undo;
-use crate::tacit::{atop, bound_left, constant};
+use crate::tacit::{atop, bound_left, constant, is_elementwise};
 use crate::{Vm, modifiers};
 
 /// A function with its constant left argument, if it has one.
@@ -95,7 +95,8 @@ pub fn under(vm: &mut Vm, f: &Value, g: &Value, w: Value, mut x: Value) -> Resul
     vm.poll()?;
     if let Some(array) = x.as_array_mut().filter(|array| w.is_nothing() && array.rank() > 0) {
         if let Some(rearrangement) = Rearrangement::of(g) {
-            return rearrangement.under(vm, f, g, x);
+            let commutes = array.elem().is_number() && array.count() > 0 && is_elementwise(f);
+            return if commutes { vm.apply(f, Value::NOTHING, x) } else { rearrangement.under(vm, f, g, x) };
         }
         if let Some(part) = Part::of(f, g, array, &mut Default::default()) {
             let new = part.change(vm, f, array)?;

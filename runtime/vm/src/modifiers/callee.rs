@@ -12,7 +12,7 @@ use crate::tacit::{bound_left, constant};
 use crate::{Vm, call_primitive};
 
 #[derive(Clone, Copy)]
-pub(super) enum Callee<'a> {
+pub(crate) enum Callee<'a> {
     Primitive(Prim),
     /// The arguments are exchanged.
     Swapped(Prim),

@@ -141,7 +141,10 @@ fn constant(f: &Value, shape: &[usize]) -> Option<Result<Array>> {
 fn copies(atom: &Value, shape: &[usize]) -> Option<Result<Array>> {
     match (element_count(shape), i32::from_value(atom)) {
         (Ok(0) | Err(_), _) => None,
-        (Ok(..MIN_NARROWED), Some(integer)) => Some(Array::build(shape, |out| out.fill(integer))),
+        (Ok(count @ ..MIN_NARROWED), Some(integer)) => {
+            let list = Array::from_chunks(count, || [integer; 4]);
+            Some(if shape.len() == 1 { Ok(list) } else { list.reshaped(shape) })
+        }
         _ => Some(prims::constant(atom, shape)),
     }
 }

@@ -241,9 +241,11 @@ pub fn over_cells(modifier: Prim, f: &Value, x: &Array, frame: usize) -> Option<
 /// Folds numbers along an axis that is not empty, into a result of this shape.
 #[inline(always)]
 fn fold_axis(operation: Operation, x: &Array, axis: Axis, shape: &[usize]) -> Option<Array> {
+    let is_narrow = (2..in_order::MAX_STRIDED_WIDTH).contains(&axis.width);
+    let is_strided = is_narrow && x.count() <= in_order::MAX_STRIDED && x.elem() != Elem::F64;
     match operation.direct() {
         Some(prim) if x.elem() == Elem::Bit => bits_along(prim, x, axis, shape),
-        Some(prim) if x.count() > in_order::MAX_SHORT => fold_long_axis(prim, x, axis, shape),
+        Some(prim) if x.count() > in_order::MAX_SHORT && !is_strided => fold_long_axis(prim, x, axis, shape),
         _ => in_order::fold(operation, x, axis, shape),
     }
 }

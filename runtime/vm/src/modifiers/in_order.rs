@@ -13,6 +13,9 @@ use super::reducer::Operation;
 
 /// With more elements, a kernel is faster where there is one.
 pub const MAX_SHORT: usize = 40;
+/// The size of a narrow table of integers that is folded sooner than a kernel is set up.
+pub const MAX_STRIDED: usize = 200;
+pub const MAX_STRIDED_WIDTH: usize = 5;
 /// Rows of this many elements repay vectors.
 const MIN_VECTOR: usize = 12;
 
@@ -144,6 +147,19 @@ pub fn fold(operation: Operation, x: &Array, axis: Axis, shape: &[usize]) -> Opt
                     if let ([out], [last]) = (&mut *out, last) {
                         let (result, own) = fold_row((*last).into(), rows, step);
                         (*out, flags) = (result, flags | own);
+                        continue;
+                    }
+                    // A narrow block that stays in cache is done a column at a time, with the result in a register.
+                    if width < MAX_STRIDED_WIDTH && block.len() <= MAX_STRIDED {
+                        for (column, (out, &last)) in out.iter_mut().zip(last).enumerate() {
+                            let (mut result, mut at) = (last.into(), (rows.len() + column).wrapping_sub(width));
+                            while let Some(&element) = rows.get(at) {
+                                let (next, flag) = step(element.into(), result);
+                                (result, flags, at) = (next, flags | flag, at.wrapping_sub(width));
+                                stay_scalar();
+                            }
+                            *out = result;
+                        }
                         continue;
                     }
                     copy_row(out, last);

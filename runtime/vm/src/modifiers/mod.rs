@@ -17,8 +17,9 @@ mod short;
 use rasher_value::error::Result;
 use rasher_value::{Array, Prim, Value};
 
-use self::callee::Callee;
+pub(crate) use self::callee::Callee;
 use crate::interpreter::Model;
+use crate::native::NativeValue;
 use crate::{Vm, inverse};
 
 /// It takes the operands and the arguments, with nothing for a missing `g` or `w`.
@@ -128,7 +129,9 @@ fn iterate(vm: &mut Vm, f: &Value, g: &Value, w: Value, x: Value, prim: Prim) ->
     {
         return Ok(result.into());
     }
+    // Compiled code would only make the same calls of a native function.
     if vm.prefers_model(iterations)
+        && f.as_native().is_none()
         && let Some(model) = Model::of_loop(prim, !w.is_nothing() && !w.is_array(), !x.is_array())
     {
         return vm.run_model(model, f, g, w, x);

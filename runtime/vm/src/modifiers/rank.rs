@@ -265,6 +265,10 @@ fn all_at_once(f: &Value, w: Option<Framed>, x: Framed) -> Option<Value> {
 #[inline(never)]
 fn arithmetic_at_once(prim: Prim, w: Option<Framed>, x: Framed) -> Option<Value> {
     let Some(w) = w else { return prims::monadic(prim)(x.value.clone()).ok() };
+    let are_flat = w.value.elem() != Elem::Boxed && x.value.elem() != Elem::Boxed;
+    if are_flat && (w.value.rank() == 0 || x.value.rank() == 0) && w.value.count() > 0 && x.value.count() > 0 {
+        return arith::dyadic(prim, w.value.clone(), x.value.clone()).ok();
+    }
     let (left, right) = (w.value.clone().into_array(), x.value.clone().into_array());
     arith::at_rank(prim, &left, w.frame, &right, x.frame).map(Value::from)
 }

@@ -5,6 +5,9 @@ use rasher_kernels::stay_scalar;
 use rasher_primitives::arith::scalar;
 use rasher_value::{Array, Elem, Element, MIN_NARROWED, Prim, Value};
 
+/// A larger table repays a kernel, and so does a smaller one with long rows.
+const MAX_SCANNED: usize = 64;
+
 /// `prim´x`
 #[inline(always)]
 pub fn fold(prim: Prim, x: &Array) -> Option<Value> {
@@ -71,7 +74,7 @@ fn fold_floats(prim: Prim, x: &[f64]) -> Option<f64> {
 pub fn scan(prim: Prim, x: &Array) -> Option<Array> {
     let width = match *x.shape() {
         [1..MIN_NARROWED] => 1,
-        [_, width] if (1..2 * MIN_NARROWED).contains(&x.count()) => width,
+        [_, width] if (1..=MAX_SCANNED).contains(&x.count()) && (width < 8 || x.count() < 32) => width,
         _ => return None,
     };
     match x.elem() {
