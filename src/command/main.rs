@@ -154,6 +154,7 @@ fn main() -> ExitCode {
         }
         let statuses = [result, flushed].map(|result| result.map_or_else(report, |()| 0));
         interrupt::finish();
+        rasher_value::heap::abandon();
         ExitCode::from(match statuses.into_iter().find(|&status| status != 0) {
             None if session.terminal().has_lost_output() => report(Error::new("Some output could not be written")),
             status => status.unwrap_or(0),

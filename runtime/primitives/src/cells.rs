@@ -2,7 +2,7 @@
 
 use rasher_kernels::structure::{self as kernels, Stride, bit_tables, bits};
 use rasher_value::error::Result;
-use rasher_value::{Array, Elem, Fill, Value, stack};
+use rasher_value::{Array, Elem, Fill, MIN_NARROWED, Value, stack};
 use smallvec::SmallVec;
 
 /// A shape of up to this rank needs no allocation.
@@ -127,6 +127,13 @@ pub fn major_cell(x: &Array, index: usize) -> Result<Array> {
 
 /// Every cell of `x` below its first `frame` axes, as the elements of an array.
 pub fn enclose_cells(x: &Array, frame: usize) -> Result<Array> {
+    if let (&[rows @ 1..MIN_NARROWED, width], 1) = (x.shape(), frame) {
+        let (mut out, lists) = (Array::blank_values(rows)?, x.sublists());
+        for (row, out) in out.slice_mut::<Value>().iter_mut().enumerate() {
+            std::mem::forget(std::mem::replace(out, lists.get(row * width, width)?.into()));
+        }
+        return Ok(out);
+    }
     let (frame, shape) = x.shape().split_at(frame);
     let (mut out, cell) = (Array::new(Elem::Boxed, frame)?, product(shape));
     let (cells, lists) = (out.slice_mut::<Value>().iter_mut().enumerate(), x.sublists());

@@ -45,7 +45,10 @@ impl Array {
                 return Array::small_list(count, |index| values[index].take());
             } else if highest <= layout::CHAR + 0xFF {
                 return Array::small_list(count, |index| values[index].bits() as u8);
+            } else if highest > layout::CHAR + 0xFFFF {
+                return Array::small_list(count, |index| values[index].bits() as u32);
             }
+            return Array::small_list(count, |index| values[index].bits() as u16);
         }
         Array::collected_list(values)
     }

@@ -116,7 +116,8 @@ thread_local! {
     /// The bytes held at which `expect_growth` is next called.
     static NEXT_ADVICE: Cell<usize> = const { Cell::new(MIN_GROWING) };
     static LIVE_OBJECTS: Cell<isize> = const { Cell::new(0) };
-    static SWEEPER: Sweeper = const { Sweeper };
+    static IS_ABANDONED: Cell<bool> = const { Cell::new(false) };
+static SWEEPER: Sweeper = const { Sweeper };
 }
 
 /// Empties the free lists when the thread ends.
@@ -124,9 +125,16 @@ struct Sweeper;
 
 impl Drop for Sweeper {
     fn drop(&mut self) {
-        trim();
-        cycles::release_table();
+        if !IS_ABANDONED.get() {
+            trim();
+            cycles::release_table();
+        }
     }
+}
+
+/// Spares a thread that is about to end the process the work of emptying its free lists.
+pub fn abandon() {
+    IS_ABANDONED.set(true);
 }
 
 /// The free list for a `rounded` size of at most `MEDIUM`.

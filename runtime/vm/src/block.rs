@@ -12,7 +12,7 @@ use rasher_value::{Closure, Code, Payload, Stored, Value, cycles};
 
 use crate::compiler::{Attachment, Entry};
 use crate::fusion::Habit;
-use crate::interpreter::{Model, Quick, Single};
+use crate::interpreter::{Chain, Model, Quick};
 use crate::profile::{Kinds, Seen, Site};
 
 /// Profiling slows the interpreter by a third, so it is done only for the last of a routine's patience.
@@ -37,7 +37,7 @@ pub struct Routine {
     pub registers: usize,
     /// Compiled code for the whole routine. The attachment keeps it alive.
     pub entry: Cell<Option<Entry>>,
-    pub(crate) single: Option<Box<Single>>,
+    pub(crate) chain: Option<Box<Chain>>,
     /// False if it serves monadic calls, even if it also serves dyadic ones.
     pub needs_w: bool,
     /// Whether its first instruction releases `𝕩`, as in `{𝕊: …}`.
@@ -58,7 +58,7 @@ impl Routine {
     fn new(routine: bytecode::Routine, constants: &[Value], needs_w: bool, patience: i64) -> Routine {
         Routine {
             ignores_x: routine.code[0] == Op::Release { reg: Reg::X },
-            single: Single::of(&routine.code, constants).map(Box::new),
+            chain: Chain::of(&routine.code, constants).map(Box::new),
             code: (routine.code.iter().enumerate())
                 .map(|(pc, &op)| Instruction { quick: Quick::of(&routine, pc, constants), op, site: Site::default() })
                 .collect(),

@@ -49,12 +49,19 @@ fn array(random: &mut Random, elem: Elem, shape: &[usize]) -> Array {
     })
 }
 
+/// Short arrays have the most ways, so every small length is likely.
+fn length(random: &mut Random) -> usize {
+    if random.below(3) == 0 { 1 + random.below(14) } else { random.pick(&LENGTHS) }
+}
+
 fn argument(random: &mut Random) -> Array {
     loop {
-        let shape: Vec<usize> = (0..random.pick(&[1, 1, 2, 2, 3])).map(|_| random.pick(&LENGTHS)).collect();
+        let shape: Vec<usize> = (0..random.pick(&[1, 1, 2, 2, 3])).map(|_| length(random)).collect();
         if shape.iter().map(|&length| length.max(1)).product::<usize>() <= MAX_COUNT {
             let elem = random.pick(&Elem::ALL);
-            return array(random, elem, &shape);
+            let (x, order) = (array(random, elem, &shape), random.pick(&[Prim::And, Prim::Or]));
+            // Searches and sorts have ways of their own for an argument that is in order.
+            return if random.below(5) == 0 { prims::monadic(order)(x.into()).unwrap().into_array() } else { x };
         }
     }
 }
@@ -212,5 +219,46 @@ fn selections_under_agree_with_tracing() {
         let (expected, before) = (call(&traced, x.copied(Elem::Boxed).unwrap()), x.copied(x.elem()).unwrap());
         storages(&x).into_iter().for_each(|stored| assert_agree(&call(&g, stored), &expected, &g, &x));
         assert!(same(x.as_value(), before.as_value()));
+    })
+}
+
+#[test]
+fn rearrangements_under_agree_with_tracing() {
+    each_case("⥊⌽⍉", |vm, random, glyph, x| {
+        let bound = |number: i32, glyph| Derived::modifier2(number.into(), Prim::Before, prim(glyph).into());
+        let g = if glyph == '⌽' && random.below(2) == 0 { bound(-3, '⌽') } else { prim(glyph).into() };
+        let constant = Derived::modifier1(7.into(), Prim::Each);
+        let f =
+            random.pick(&[Prim::Span.into(), bound(2, '-'), constant, Prim::Rotate.into(), Prim::ShiftAfter.into()]);
+        let mut call = |f: Value, x: Array| vm.call1(&Derived::modifier2(f, Prim::Under, g.clone()), x.into());
+        let expected = call(Value::native(Opaque(f.clone())), x.clone());
+        storages(&x).into_iter().for_each(|stored| assert_agree(&call(f.clone(), stored), &expected, &f, &x));
+    })
+}
+
+#[test]
+fn counting_indices_undoes_indices() {
+    each_case("/", |vm, random, glyph, _| {
+        let (count, bound) = (length(random), random.pick(&[2, 4, 16, 17, 300]));
+        let indices = integers(random, &[count], 0, bound).into_array();
+        let mut expected = vec![0; indices.iter().map(|index| index.as_natural().unwrap() + 1).max().unwrap_or(0)];
+        indices.iter().for_each(|index| expected[index.as_natural().unwrap()] += 1);
+        let (f, expected) = (Derived::modifier1(prim(glyph).into(), Prim::Undo), Array::from_naturals(&expected));
+        let (sorted, expected) =
+            (prims::monadic(Prim::And)(indices.clone().into()).unwrap(), expected.map(Value::from));
+        for stored in storages(&indices).into_iter().map(Value::from).chain([sorted]) {
+            assert_agree(&vm.call1(&f, stored), &expected, &f, &indices);
+        }
+    })
+}
+
+#[test]
+fn pairs_of_elements_agree_with_calls() {
+    each_case("⋈≍∾", |vm, random, glyph, x| {
+        let elem = random.pick(&[x.elem(), Elem::I8, Elem::Bit]);
+        let w = Value::from(array(random, elem, x.shape()));
+        let mut call = |f: Value| vm.call2(&Derived::modifier1(f, Prim::Each), w.clone(), x.clone().into());
+        let f = Value::from(prim(glyph));
+        assert_agree(&call(f.clone()), &call(Value::native(Opaque(f.clone()))), &f, &x);
     })
 }

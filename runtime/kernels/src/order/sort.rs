@@ -11,6 +11,7 @@ use super::network::{MAX_NETWORK, Network};
 use crate::dispatch;
 use crate::interrupt::checkpoint;
 use crate::parallel::{for_each_item, threads_for_keys};
+use crate::stay_scalar;
 use crate::structure::batch::{BATCH, accumulate, distribute, in_batches, in_register, loaded};
 use crate::structure::{Ints, extremes_by, tally};
 
@@ -209,6 +210,34 @@ fn write_counted<T: Digits>(out: &mut [T], counts: &[u32], flip: T, low: u64) {
     })
 }
 
+const MAX_RANKED: usize = 64;
+
+/// Sorts bytes that fit a vector or two. Each goes to the place after all those that are less, and the places that
+/// equal ones leave empty take the greatest key before them.
+fn sort_by_ranks(x: &mut [u8], flip: u8) {
+    let mut keys = [0; MAX_RANKED];
+    keys[..x.len()].copy_from_slice(x);
+    let (own, mut sorted) = (&*x, [0; MAX_RANKED]);
+    let places = dispatch!({
+        let (keys, mut places) = (keys.map(|key| key ^ flip), [0u8; MAX_RANKED]);
+        for &other in own {
+            for lane in 0..MAX_RANKED {
+                places[lane] += u8::from(other ^ flip < keys[lane]);
+            }
+            stay_scalar();
+        }
+        places
+    });
+    for (&key, &place) in x.iter().zip(&places) {
+        sorted[usize::from(place) % MAX_RANKED] = key ^ flip;
+    }
+    let mut greatest = 0;
+    for (out, &key) in x.iter_mut().zip(&sorted) {
+        greatest = key.max(greatest);
+        *out = greatest ^ flip;
+    }
+}
+
 /// A counting sort that needs no allocation, for so few bytes that a count is a byte too. The keys are from
 /// `low` to `low + last`.
 fn sort_few_bytes(x: &mut [u8], flip: u8, low: usize, last: usize) {
@@ -247,6 +276,8 @@ pub fn sort<T: Digits>(x: &mut [T], flip: T) {
     }
     if is_sorted(x, flip) {
         return;
+    } else if size_of::<T>() == 1 && x.len() <= MAX_RANKED {
+        return sort_by_ranks(bytemuck::cast_slice_mut(x), flip.into() as u8);
     }
     let (low, last) = if x.len() > MAX_COMPARED { extent(x, flip) } else { (0, u64::MAX) };
     if size_of::<T>() == 1 && x.len() <= usize::from(u8::MAX) && last < 4 * x.len() as u64 {

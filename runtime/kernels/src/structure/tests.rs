@@ -187,7 +187,9 @@ fn lists() {
 #[test]
 fn tables() {
     each_case(|random, x, width, length| {
-        for columns in [1, 2, 3, 4, 5, 9, 16, 17, 45, 70, length / 3, length].into_iter().filter(|&columns| columns > 0)
+        for columns in [1, 2, 3, 4, 5, 7, 9, 16, 17, 45, 70, length / 7, length / 5, length / 3, length]
+            .into_iter()
+            .filter(|&columns| columns > 0)
         {
             let (rows, bit) = (length / columns, |at: usize| x[at] & 1 != 0);
             let (count, kept) = (rows * columns, 1 + random.below(columns));

@@ -33,6 +33,8 @@ pub const LEAVES: &[&[Leaf]] = &[
     &leaf!(Right, NOTHING, ANY, |_, x| Some(x.take())).for_each([Left, Right]),
     &leaf!(Pair, NUMBER, NUMBER, |w, x| Some(Array::list(&mut [w.take(), x.take()]).into()))
         .for_each([Pair, Couple, Join]),
+    &leaf!(Pair, Classes::CHARACTER, Classes::CHARACTER, |w, x| Some(Array::list(&mut [w.take(), x.take()]).into()))
+        .for_each([Pair, Couple, Join]),
     &leaf!(Pair, NOTHING, NUMBER, |_, x| Some(Array::list(&mut [x.take()]).into())).for_each([Pair, Reshape]),
     &[
         leaf!(Right, ANY, ANY, |_, x| Some(x.take())),

@@ -7,7 +7,7 @@
 use bytemuck::Pod;
 use rasher_kernels::simd::signs;
 use rasher_kernels::stay_scalar;
-use rasher_value::Prim::{And, BinsDown, BinsUp, IndexOf, MemberOf, Or, ProgressiveIndexOf};
+use rasher_value::Prim::{And, BinsDown, BinsUp, Find, IndexOf, MemberOf, Or, ProgressiveIndexOf};
 use rasher_value::{Array, Elem, Element, Prim, Value};
 
 use super::{Classes, Leaf, search};
@@ -25,7 +25,7 @@ pub const LEAVES: &[&[Leaf]] = &[
     &on_lists::<u32, 4>(),
 ];
 
-const fn on_lists<T: Element + Pod + PartialOrd, const N: usize>() -> [Leaf; 10] {
+const fn on_lists<T: Element + Pod + PartialOrd, const N: usize>() -> [Leaf; 11] {
     const NOTHING: Classes = Classes::NOTHING;
     const fn list<T: Element>() -> Classes {
         Classes::lists(&[T::ELEM])
@@ -53,6 +53,15 @@ const fn on_lists<T: Element + Pod + PartialOrd, const N: usize>() -> [Leaf; 10]
         or_search!(MemberOf, NOTHING, |_w, x| {
             let x = Short::<T, N>::of(x)?;
             Some(bits(x.elements, |at, element| x.equal(element) & below(at) == 0))
+        }),
+        or_search!(Find, NOTHING, |_w, x| {
+            let x = Short::<T, N>::of(x)?;
+            let mut firsts = word(x.elements, |at, element| x.equal(element) & below(at) == 0);
+            Some(Array::small_list(firsts.count_ones() as usize, |_| {
+                let at = firsts.trailing_zeros() as usize;
+                firsts &= firsts - 1;
+                x.elements[at]
+            }))
         }),
         or_search!(IndexOf, NOTHING, |_w, x| {
             let (x, mut firsts) = (Short::<T, N>::of(x)?, 0u32);
@@ -122,13 +131,18 @@ fn naturals<T: Copy>(elements: &[T], mut f: impl FnMut(usize, T) -> u32) -> Arra
 }
 
 #[inline(always)]
-fn bits<T: Copy>(elements: &[T], f: impl Fn(usize, T) -> bool) -> Array {
+fn word<T: Copy>(elements: &[T], f: impl Fn(usize, T) -> bool) -> u64 {
     let mut word = 0;
     for (at, &element) in elements.iter().enumerate() {
         word |= u64::from(f(at, element)) << at;
         stay_scalar();
     }
-    Array::small_bits(elements.len(), word)
+    word
+}
+
+#[inline(always)]
+fn bits<T: Copy>(elements: &[T], f: impl Fn(usize, T) -> bool) -> Array {
+    Array::small_bits(elements.len(), word(elements, f))
 }
 
 struct Short<'a, T, const N: usize> {

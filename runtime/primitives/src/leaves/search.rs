@@ -19,7 +19,7 @@ use crate::matching::{matches, runs_match};
 const MAX_PAIRS: usize = 144;
 
 /// A longer list repays a kernel with wider vectors.
-const MAX_SCANNED_CHUNKS: usize = 16;
+const MAX_SCANNED_CHUNKS: usize = 32;
 
 const NOTHING: Classes = Classes::NOTHING;
 const CELLS: Classes = Classes::ARRAY.ranks(1, 2);
@@ -31,6 +31,7 @@ pub const LEAVES: &[&[Leaf]] = &[
     &on_atom::<i16, 8>(),
     &on_atom::<i32, 4>(),
     &on_atom::<u8, 16>(),
+    &on_atom::<f64, 2>(),
     &leaf!(And, NOTHING, BITS, |_, x, prim| {
         let (ones, count) = (x.as_array()?.only_word()?.count_ones(), x.count());
         let word = !u64::MAX.unbounded_shl(ones);
@@ -38,15 +39,18 @@ pub const LEAVES: &[&[Leaf]] = &[
     })
     .for_each([And, Or]),
     &leaf!(BinsUp, NOTHING, BITS, |_, x, prim| {
-        let (word, count) = (x.as_array()?.only_word()?, Some(x.count()).filter(|&count| count < MIN_NARROWED)?);
-        let (ones, zeros) = (word, !word & !(u64::MAX << count));
-        // The positions that come first are the low half of one word.
-        let mut left = if prim == BinsUp { zeros | ones << 32 } else { ones | zeros << 32 };
-        Some(list(count, |_| {
-            let position = left.trailing_zeros() % 32;
+        let (word, count) = (x.as_array()?.only_word()?, Some(x.count()).filter(|&count| count <= 64)?);
+        let (ones, zeros) = (word, !word & u64::MAX >> (64 - count));
+        let (mut left, mut later) = if prim == BinsUp { (zeros, ones) } else { (ones, zeros) };
+        let position = |_| {
+            if left == 0 {
+                left = std::mem::take(&mut later);
+            }
+            let position = left.trailing_zeros();
             left &= left - 1;
             position as i32
-        }))
+        };
+        Some(Array::small_list(count, position).into())
     })
     .for_each([BinsUp, BinsDown]),
     &[
@@ -94,6 +98,12 @@ pub(super) fn call(prim: Prim, w: &Value, x: &Value) -> Option<Value> {
                     2 => sort::<i16, 1>(x, prim == Or),
                     4 => sort::<i32, 1>(x, prim == Or),
                     _ => sort::<f64, 1>(x, prim == Or),
+                },
+                (Find, None) => match x.elem().size() {
+                    1 => deduplicate::<i8, 1>(x),
+                    2 => deduplicate::<i16, 1>(x),
+                    4 => deduplicate::<i32, 1>(x),
+                    _ => deduplicate::<f64, 1>(x),
                 },
                 (BinsUp | BinsDown, None) => graded(x, prim == BinsDown),
                 (MemberOf, None) => mark_firsts(x),
@@ -179,11 +189,13 @@ fn sort<S: Storage, const R: usize>(x: &Value, is_down: bool) -> Option<Value> {
 
 const fn on_cells<S: Storage, const R: usize>() -> [Leaf; 3] {
     let [up, down] = leaf!(And, NOTHING, S::CELLS[R], |_, x, prim| sort::<S, R>(x, prim == Or)).for_each([And, Or]);
-    let deduplicate = leaf!(Find, NOTHING, S::CELLS[R], |_, x| {
-        let x = Cells::<S, R>::of(x)?;
-        filter(self_search(x.array, &mut Found::default())?, &x)
-    });
-    [up, down, deduplicate]
+    [up, down, leaf!(Find, NOTHING, S::CELLS[R], |_, x| deduplicate::<S, R>(x))]
+}
+
+#[inline(always)]
+fn deduplicate<S: Storage, const R: usize>(x: &Value) -> Option<Value> {
+    let x = Cells::<S, R>::of(x)?;
+    filter(self_search(x.array, &mut Found::default())?, &x)
 }
 
 #[inline(always)]

@@ -77,6 +77,12 @@ fn axes() {
                 [1, 5, 333],
                 [1, 90, 5],
                 [3, 900, 1],
+                [1, 4, 3],
+                [1, 6, 2],
+                [2, 2, 5],
+                [1, 30, 2],
+                [2, 48, 4],
+                [1, 1, 6],
             ];
             for [blocks, length, width] in [(); 3].map(|()| random.pick(&shapes)) {
                 let x = array(random, elem, &[blocks, length, width]);

@@ -21,7 +21,7 @@ pub(crate) use functions::{call_tacit, combine, is_combinator};
 pub(crate) use graph::is_deferred;
 pub use rasher_kernels::arith::wrapping::Operation;
 pub use rasher_kernels::pipeline::{Compiled, Formula, Term, VectorOp};
-use rasher_value::Value;
+use rasher_value::{Elem, Value};
 
 /// The sizes at which fusion starts, and works.
 #[derive(Clone, Copy)]
@@ -53,6 +53,13 @@ impl Scale {
     pub const MINIATURE: Scale =
         Scale { min_count: 3, min_bytes: 0, min_row: 1, tile: 128, window: 64, min_shared_bytes: 1 << 13 };
     const NONE: Scale = Scale { min_count: usize::MAX, ..Scale::FULL };
+
+    /// Whether an array takes so little room that the kernels do well enough on it.
+    fn is_compact(self, elem: Elem, count: usize) -> bool {
+        /// Bits need this many times more elements before fusing them pays.
+        const BIT_FACTOR: usize = 16;
+        if elem == Elem::Bit { count / BIT_FACTOR < self.min_count } else { elem.bytes(count) < self.min_bytes }
+    }
 }
 
 pub(crate) struct Fusion {

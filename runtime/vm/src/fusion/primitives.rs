@@ -13,15 +13,8 @@ use rasher_value::{Array, Elem, Prim, Value, element_count, heap};
 use super::graph::{Arg, Expr, Function, Node, count_of, deferred, is_deferred, is_numeric, node_of, shape_of};
 use crate::{Vm, call_primitive};
 
-/// Bits take so little room that they need this many times more elements before fusing them pays.
-const BIT_FACTOR: usize = 16;
-
 fn is_text(value: &Value) -> bool {
     value.as_char().is_some() || value.as_array().is_some_and(|array| array.elem().is_char())
-}
-
-fn is_bits(value: &Value) -> bool {
-    value.as_array().is_some_and(|array| array.elem() == Elem::Bit)
 }
 
 /// The integers in a number or a list.
@@ -60,11 +53,7 @@ impl Vm {
 
     /// Whether a value is a real array that takes so little room that the kernels do well enough on it.
     fn is_compact(&self, value: &Value) -> bool {
-        let scale = &self.fusion.scale;
-        value.as_array().is_some_and(|x| match x.elem() {
-            Elem::Bit => x.count() / BIT_FACTOR < scale.min_count,
-            elem => elem.bytes(x.count()) < scale.min_bytes,
-        })
+        value.as_array().is_some_and(|x| self.fusion.scale.is_compact(x.elem(), x.count()))
     }
 
     /// An atom, or an array with the count of the result, as an argument.
@@ -128,12 +117,7 @@ impl Vm {
         [w_frame, x_frame]: [usize; 2],
     ) -> Result<Option<Value>> {
         let is_small = |side: &Value| count_of(side) < self.fusion.scale.min_count || self.is_compact(side);
-        let is_logic = |side: &Value| side.as_bool().is_some() || is_small(side) && is_bits(side);
-        let stays_small = match w_frame + x_frame {
-            0 => is_small(w) && is_small(x),
-            _ => !matches!(prim, Prim::Add | Prim::Subtract) && is_logic(w) && is_logic(x),
-        };
-        if stays_small {
+        if w_frame + x_frame == 0 && is_small(w) && is_small(x) {
             return Ok(None);
         }
         let pairing = Pairing::at_rank(shape_of(w), w_frame, shape_of(x), x_frame);
@@ -148,7 +132,15 @@ impl Vm {
         Pairing { shape, spreads }: &Pairing,
     ) -> Result<Option<Value>> {
         let cannot_fail = is_numeric(w) && is_numeric(x) || prim.is_comparison() && is_text(w) && is_text(x);
-        if !cannot_fail || !self.is_worth_deferring(shape) {
+        // A result that is about as narrow as two real arguments may be compact too.
+        let stays_compact = || {
+            let (elem, count) = (w.elem().max(x.elem()), shape.iter().product());
+            let is_logic = elem == Elem::Bit && !matches!(prim, Prim::Add | Prim::Subtract);
+            let are_real =
+                !is_deferred(w) && !is_deferred(x) && !matches!(prim, Prim::Divide | Prim::Power | Prim::Root);
+            are_real && self.fusion.scale.is_compact(if is_logic { elem } else { elem.max(Elem::I8) }, count)
+        };
+        if !cannot_fail || !self.is_worth_deferring(shape) || stays_compact() {
             return Ok(None);
         }
         let Some((w, x)) = self.spread(w, shape, spreads[0])?.zip(self.spread(x, shape, spreads[1])?) else {

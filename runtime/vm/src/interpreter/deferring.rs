@@ -65,7 +65,7 @@ impl Vm {
     }
 
     #[inline(never)]
-    fn run_deferring(&mut self, frame: &mut Frame, pc: usize, is_final: bool) -> Result<Value> {
+    pub(super) fn run_deferring(&mut self, frame: &mut Frame, pc: usize, is_final: bool) -> Result<Value> {
         match self.sampler {
             Some(_) => self.activate(frame.block, |vm| vm.finish_deferring::<true>(frame, pc, is_final)),
             None => self.finish_deferring::<false>(frame, pc, is_final),

@@ -1,5 +1,6 @@
 //! The profiling interpreter: how a routine is entered. `quick` runs the frequent instructions, and `general` the rest.
 
+mod chain;
 mod cold_loops;
 mod decode;
 mod deferring;
@@ -9,12 +10,12 @@ mod general;
 pub mod models;
 mod quick;
 mod sampled;
-mod single;
 mod unpack;
 pub mod update;
 
 use std::mem::ManuallyDrop;
 
+pub(crate) use chain::Chain;
 pub(crate) use decode::Quick;
 use frame::Frame;
 pub use models::Model;
@@ -22,7 +23,6 @@ pub(crate) use models::Models;
 use rasher_frontend::bytecode::{Mode, Reg};
 use rasher_value::error::{Error, Result};
 use rasher_value::{Closure, Value};
-pub(crate) use single::Single;
 use smallvec::SmallVec;
 pub use unpack::{field, unpack};
 
@@ -59,8 +59,8 @@ impl Vm {
         };
         self.work += routine.code.len() as u64;
         if self.work > self.detours_until && routine.count_plain_call() {
-            match &routine.single {
-                Some(single) => self.call_single(single, routine, closure, w, x),
+            match &routine.chain {
+                Some(chain) => self.call_chain(chain, routine, callee, w, x),
                 None => self.interpret::<false, false>(routine, callee, closure, w, x),
             }
         } else if let Some(entry) = routine.entry.get().filter(|_| self.sampler.is_none()) {

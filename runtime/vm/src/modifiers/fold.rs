@@ -166,6 +166,7 @@ pub fn insert(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Valu
         (None, [_]) if let Some(result) = f.as_prim().and_then(|prim| short::fold(prim, x)) => {
             Some(Array::unit(result))
         }
+        (None, [_, _]) if let Some(result) = f.as_prim().and_then(|prim| short::insert(prim, x)) => Some(result),
         (_, [_]) => fold_numbers(f, w.as_ref(), x).map(Array::unit),
         (None, [length, cell_shape @ ..]) => {
             fold_axis(Operation::on(f, x)?, x, Axis { length: *length, width: product(cell_shape) }, cell_shape)

@@ -79,6 +79,8 @@ pub fn scan(prim: Prim, x: &Array) -> Option<Array> {
     };
     match x.elem() {
         Elem::Bit if x.rank() == 1 => scan_word(prim, x.only_word()?, x.count()),
+        Elem::Bit if width < x.count() => scan_bit_columns(prim, x, width),
+        Elem::F64 if prim == Prim::Add => down_columns::<f64, f64, 2>(x, width, |w, x| Some(w + x)),
         Elem::I32 => scan_integers::<i32, 4>(prim, x, width),
         Elem::I8 => scan_integers::<i8, 16>(prim, x, width),
         Elem::I16 => scan_integers::<i16, 8>(prim, x, width),
@@ -105,6 +107,59 @@ fn scan_word(prim: Prim, word: u64, count: usize) -> Option<Array> {
     Some(Array::small_bits(count, result))
 }
 
+/// Each step combines every row with the one twice as far above it as before.
+#[inline(always)]
+fn scan_bit_columns(prim: Prim, x: &Array, width: usize) -> Option<Array> {
+    let (mut word, mut distance) = (x.only_word()?, width);
+    while distance < x.count() {
+        word = match prim {
+            Prim::Or | Prim::Maximum => word | word << distance,
+            Prim::NotEquals => word ^ word << distance,
+            Prim::And | Prim::Minimum => word & !(!word << distance),
+            _ => return None,
+        };
+        distance *= 2;
+    }
+    Some(x.build_like(Elem::Bit, |out: &mut [[u64; 2]]| out[0] = [word & u64::MAX >> (64 - x.count()), 0]).0)
+}
+
+/// `prim˝x`, for a table of a few integers.
+#[inline(always)]
+pub fn insert(prim: Prim, x: &Array) -> Option<Array> {
+    #[inline(always)]
+    fn columns<T: Copy + Into<i32>>(x: &[T], width: usize, step: impl Fn(i32, i32) -> Option<i32>) -> Option<Array> {
+        let mut fits = true;
+        let column = |column: usize| {
+            let mut at = x.len() - width + column;
+            let mut result = x[at].into();
+            while at >= width {
+                at -= width;
+                let next = step(x[at].into(), result);
+                (result, fits) = (next.unwrap_or(0), fits & next.is_some());
+            }
+            result
+        };
+        Some(Array::small_list(width, column)).filter(|_| fits)
+    }
+    #[inline(always)]
+    fn integers<T: Copy + Into<i32>>(prim: Prim, x: &[T], width: usize) -> Option<Array> {
+        match prim {
+            Prim::Add => columns(x, width, i32::checked_add),
+            Prim::Subtract => columns(x, width, i32::checked_sub),
+            Prim::Minimum => columns(x, width, |w, x| Some(w.min(x))),
+            Prim::Maximum => columns(x, width, |w, x| Some(w.max(x))),
+            _ => None,
+        }
+    }
+    let &[1..MIN_NARROWED, width @ 1..8] = x.shape() else { return None };
+    match x.elem() {
+        Elem::I32 => integers(prim, x.slice::<i32>(), width),
+        Elem::I8 => integers(prim, x.slice::<i8>(), width),
+        Elem::I16 => integers(prim, x.slice::<i16>(), width),
+        _ => None,
+    }
+}
+
 #[inline(always)]
 fn scan_integers<T: Element + Pod + Ord + Into<i32>, const N: usize>(
     prim: Prim,
@@ -116,6 +171,7 @@ fn scan_integers<T: Element + Pod + Ord + Into<i32>, const N: usize>(
         Prim::Subtract => down_columns::<T, i32, 4>(x, width, i32::checked_sub),
         Prim::Minimum => down_columns::<T, T, N>(x, width, |w, x| Some(w.min(x))),
         Prim::Maximum => down_columns::<T, T, N>(x, width, |w, x| Some(w.max(x))),
+        Prim::Left => down_columns::<T, T, N>(x, width, |w, _| Some(w)),
         _ => None,
     }
 }
