@@ -47,6 +47,10 @@ pub enum Helper {
     PutVariable,
     /// (variable, element)
     AppendVariable,
+    /// (variable) reads a lender, and recalls its loan.
+    LoadLender,
+    /// (variable, value)
+    StoreLender,
     /// (x) gives `<x`.
     Unit,
     /// (namespace, name)
@@ -97,7 +101,12 @@ impl Helper {
             | Helper::Modify
             | Helper::Amend
             | Helper::Under => Effect::Calls,
-            Helper::Resize(_) | Helper::Put | Helper::PutVariable | Helper::AppendVariable => Effect::Stores,
+            Helper::Resize(_)
+            | Helper::Put
+            | Helper::PutVariable
+            | Helper::AppendVariable
+            | Helper::LoadLender
+            | Helper::StoreLender => Effect::Stores,
             Helper::Primitive(_)
             | Helper::Choice
             | Helper::Field
@@ -134,6 +143,8 @@ impl Helper {
             | Helper::Put
             | Helper::PutVariable
             | Helper::AppendVariable
+            | Helper::LoadLender
+            | Helper::StoreLender
             | Helper::Closure
             | Helper::Namespace => 1,
             Helper::Primitive(_)
@@ -178,6 +189,10 @@ impl Helper {
             }
             (Helper::AppendVariable, [target, element]) if let Some(target) = target.as_variable() => {
                 update::resize(Prim::Join, target.get(), element.take(), target).and(Ok(0.into()))
+            }
+            (Helper::LoadLender, [variable]) if let Some(variable) = variable.as_variable() => update::load(variable),
+            (Helper::StoreLender, [variable, value]) if let Some(variable) = variable.as_variable() => {
+                update::store(variable, value.take()).and(Ok(0.into()))
             }
             (Helper::Unit, [x]) => Ok(Array::unit(x.take()).into()),
             (Helper::Field, [namespace, name]) => interpreter::field(namespace, Symbol::from_value(name)),

@@ -228,8 +228,10 @@ impl Builder<'_> {
                 let (variable, value) = (self.read(variable), self.read(src));
                 if matches!(op, Bytecode::Store { .. }) {
                     self.require_defined(&variable)?;
+                    self.store(&variable, value);
+                } else {
+                    self.define(&variable, value);
                 }
-                self.store(&variable, value);
             }
             Bytecode::Predicate { condition, otherwise } | Bytecode::While { condition, otherwise } => {
                 let condition = self.read(condition);

@@ -1,12 +1,12 @@
 //! Replacing and appending elements of an array, in place where nothing else needs it.
 
-use rasher_value::{Elem, Prim};
+use rasher_value::{Elem, Form, Prim};
 use rasher_vm::interpreter::Model;
 use rasher_vm::profile::Kinds;
 
 use super::arrays::Reading;
 use super::call::prim_of;
-use super::{Builder, Flow, Slot};
+use super::{Builder, Flow};
 use crate::feedback::Reason;
 use crate::helpers::Helper;
 use crate::ir::{Elems, Op, Ty, Val, VariableRef};
@@ -18,11 +18,24 @@ impl Builder<'_> {
         let first = Sym::of(0);
         if w.is_nothing()
             && self.has_room()
+            && !self.is_update(f)
             && let Some(position) = self.locate(if index.is_nothing() { &first } else { index }, x)?
         {
             return self.model(Model::Amend, [f, &self.symbol(position), target, &Sym::NOTHING, x], false);
         }
         self.update(Helper::Amend, target, &[f, index, w, x], None)
+    }
+
+    /// Whether an operand of Under may change its argument in place, as `inverse::is_update` says. The model would call
+    /// it while the array still holds the element, which would then be copied.
+    fn is_update(&mut self, f: &Sym) -> bool {
+        let Some((Form::Modifier2, [left, modifier, _])) = self.derived_parts(f) else { return false };
+        match prim_of(&modifier) {
+            Some(Prim::Under) => true,
+            Some(Prim::After) => prim_of(&left) == Some(Prim::Join),
+            Some(Prim::Repeat) => self.is_update(&left),
+            _ => false,
+        }
     }
 
     /// `w F⌾G x`, if that is `⌽⌾(i‿j⊸⊏)` on a list, which exchanges two elements.
@@ -123,7 +136,7 @@ impl Builder<'_> {
         change(self, variable);
         self.forget(variable);
         let result = Sym::Val(self.emit(Op::Load(variable.class), &[variable.value], Ty::Ref));
-        self.state.insert(Slot::Known(variable), result.clone());
+        self.remember(variable, &result);
         self.add_hint(&result, hint);
         result
     }

@@ -38,10 +38,12 @@ impl Builder<'_> {
         self.witness(&Sym::Val(variable.value))?.as_variable()?.get().present()
     }
 
-    /// A variable that has been set stays set.
+    /// A variable that has been set stays set, unless it lends its contents.
     fn is_surely_set(&self, variable: VariableRef) -> bool {
         self.state.contains_key(&Slot::Known(variable))
-            || self.function.constant(variable.value).is_some() && self.current_contents(variable).is_some()
+            || !may_lend(variable)
+                && self.function.constant(variable.value).is_some()
+                && self.current_contents(variable).is_some()
     }
 
     fn require_set(&mut self, contents: Val) {
@@ -63,6 +65,11 @@ impl Builder<'_> {
                 let record = self.variable_address(real.value);
                 let contents = self.field(record, 0, witness.as_ref());
                 self.checked_contents(contents, seen, false)
+            }
+            _ if real.class == Some(Variable::LENDER) && self.failures(Reason::Error) > 0 => {
+                let contents = Sym::Val(self.call_helper(Helper::LoadLender, &[real.value]));
+                self.add_hint(&contents, seen.into());
+                contents
             }
             _ => self.load_real(real, seen, false),
         })
@@ -99,8 +106,15 @@ impl Builder<'_> {
         let contents = Sym::Val(self.emit(Op::Load(variable.class), &[variable.value], Ty::Ref));
         self.add_hint(&contents, self.current_contents(variable).as_ref().map(Hint::of).unwrap_or_default());
         let contents = self.checked_contents(contents, seen, is_set || self.is_surely_set(variable));
-        self.state.insert(Slot::Known(variable), contents.clone());
+        self.remember(variable, &contents);
         contents
+    }
+
+    /// Notes what a variable has been seen to hold. An array could leave a lender with no store.
+    pub(super) fn remember(&mut self, variable: VariableRef, contents: &Sym) {
+        if !may_lend(variable) || self.type_of(contents).is_scalar() {
+            self.state.insert(Slot::Known(variable), contents.clone());
+        }
     }
 
     fn checked_contents(&mut self, contents: Sym, seen: Kinds, is_set: bool) -> Sym {
@@ -112,20 +126,36 @@ impl Builder<'_> {
         contents
     }
 
-    /// Guards that a variable can be changed.
+    /// Guards that a variable can be changed. Whatever changes a lender checks that for itself.
     pub(super) fn require_defined(&mut self, variable: &Sym) -> Flow<()> {
         if let Some(id) = self.virtual_variable(variable) {
             return if self.state[&Slot::Contents(id)].is_nothing() { self.leave(Reason::Error) } else { Ok(()) };
         }
         let real = self.real_variable(variable);
-        if !self.is_surely_set(real) {
+        if !self.is_surely_set(real) && real.class != Some(Variable::LENDER) {
             let contents = self.emit(Op::Load(real.class), &[real.value], Ty::Ref);
             self.require_set(contents);
         }
         Ok(())
     }
 
+    /// Changes a variable, after `require_defined`.
     pub(super) fn store(&mut self, variable: &Sym, value: Sym) {
+        if self.virtual_variable(variable).is_none()
+            && let real = self.real_variable(variable)
+            && real.class == Some(Variable::LENDER)
+            && !self.state.contains_key(&Slot::Known(real))
+        {
+            let boxed = self.boxed(&value);
+            self.call_helper(Helper::StoreLender, &[real.value, boxed]);
+            self.forget(real);
+            return self.remember(real, &value);
+        }
+        self.define(variable, value);
+    }
+
+    /// Stores in a variable that has lent nothing.
+    pub(super) fn define(&mut self, variable: &Sym, value: Sym) {
         if let Some(id) = self.virtual_variable(variable) {
             self.state.insert(Slot::Contents(id), value);
             self.emit(Op::StoreVirtual, &[], Ty::Void);
@@ -192,4 +222,8 @@ impl Builder<'_> {
         // Namespaces with the same list of names come from one body, so they agree on which slots are variables.
         if example_slot.as_variable().is_some() { self.load(&slot, false, seen) } else { Ok(slot) }
     }
+}
+
+fn may_lend(variable: VariableRef) -> bool {
+    variable.class.is_none_or(|class| class == Variable::LENDER)
 }

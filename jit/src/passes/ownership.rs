@@ -12,6 +12,7 @@
 
 use std::collections::BTreeSet;
 
+use rasher_value::Variable;
 use smallvec::SmallVec;
 
 use crate::ir::{Effect, ExitKind, Function, Op, Terminator, Ty, Val, Yield};
@@ -151,6 +152,8 @@ impl Analysis<'_> {
         let op = &function[inst].op;
         match (&function[borrowed].op, op.effect()) {
             (_, Effect::Calls) => true,
+            // A lender's array can be changed in place by whatever has another reference to it.
+            (Op::Load(None | Some(Variable::LENDER)), effect) if effect == Effect::Stores || op.may_reuse() => true,
             (Op::Load(_), Effect::Stores) => {
                 function.may_alias(function.variable_of(inst), function.variable_of(borrowed))
             }

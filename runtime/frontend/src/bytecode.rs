@@ -518,16 +518,25 @@ pub enum Constant {
     Block(u32),
 }
 
+/// The class of the variables that are changed by passing them to a function, which might change them in place.
+pub const LENDER_CLASS: u8 = 254;
+
 /// A variable that exists once for each run of the program.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Global {
     Private,
+    /// As `Private`, with the class `LENDER_CLASS`.
+    Lender,
     /// As `Private`, and it never changes once it is set.
     Fixed,
     /// The outer scope has it.
     Outer(String),
     /// The program adds it to the outer scope.
-    Defined(String, Span),
+    Defined {
+        name: String,
+        span: Span,
+        is_lender: bool,
+    },
 }
 
 #[derive(Clone, Debug)]

@@ -8,7 +8,7 @@ use foldhash::{HashMap, HashSet};
 use crate::ast::{BlockId, BodyId, ExprId, Node, Statement, Tree};
 use crate::bytecode::Global;
 use crate::token::{Arrow, Literal, NameId, Special};
-use crate::{Access, Options, Result, Role, Span, recurse, suggestion};
+use crate::{Access, Options, Prim, Result, Role, Span, recurse, suggestion};
 
 pub type VarId = usize;
 
@@ -31,6 +31,8 @@ pub struct Var {
     /// Whether an assignment to it is part of a larger expression, so that the time of a read matters.
     pub is_changed_midway: bool,
     is_captured: bool,
+    /// Whether it gets the result of a function that is given its value, and is not known to leave that as it is.
+    is_passed_to_update: bool,
     /// Whether a block that names it is made, or a program compiled, before its definition runs.
     is_named_early: bool,
     runs_once: bool,
@@ -44,7 +46,12 @@ pub struct Var {
 impl Var {
     /// Whether its definition has run whenever it is read.
     pub fn is_always_set(&self) -> bool {
-        !self.is_named_early
+        !self.is_named_early && !self.is_lender()
+    }
+
+    /// Whether it may let an update change its array in place, and seem to be unset meanwhile.
+    pub fn is_lender(&self) -> bool {
+        self.is_passed_to_update && !matches!(self.outer, Some(Global::Outer(_)))
     }
 
     pub fn storage(&self) -> Storage {
@@ -156,7 +163,8 @@ impl Resolver<'_> {
             if scope.object.is_some() {
                 for &var in &scope.vars {
                     let var = &mut self.bindings.vars[var];
-                    (var.is_captured, var.is_changed) = (true, true);
+                    // Code that is compiled later may take it to be set, so it must not lend.
+                    (var.is_captured, var.is_changed, var.is_passed_to_update) = (true, true, false);
                 }
             }
             self.bindings.scopes.insert(body, scope);
@@ -207,7 +215,9 @@ impl Resolver<'_> {
             Node::Train { f, g, h } => in_order(&[Some(h), Some(g), f]),
             Node::Update { target, f, x } => {
                 in_order(&[x, Some(f)])?;
-                self.pattern(target, Use::Update { midway })
+                self.pattern(target, Use::Update { midway })?;
+                self.note_update(target, f, None);
+                Ok(())
             }
             Node::Assign { target, arrow, value } => {
                 if self.tree[target].role != expr.role {
@@ -222,7 +232,11 @@ impl Resolver<'_> {
                 if usage == Use::DefineAndExport {
                     self.current().scope.exports.get_or_insert_default();
                 }
-                self.pattern(target, usage)
+                self.pattern(target, usage)?;
+                if let (Arrow::Change, &Node::Call { w, f, x }) = (arrow, &self.tree[value].node) {
+                    [w, Some(x)].into_iter().flatten().for_each(|argument| self.note_update(target, f, Some(argument)));
+                }
+                Ok(())
             }
             Node::Name(name) => self.reference(id, name).map(drop),
             Node::System(name) => {
@@ -237,6 +251,30 @@ impl Resolver<'_> {
                 current.blocks.push((block, current.scope.vars.len()));
                 Ok(())
             }
+        }
+    }
+
+    /// Hears that `target` gets a result of `f`, whose argument is `target` too, or else `argument`. A primitive or an
+    /// Under has a way of its own to change a variable in place.
+    fn note_update(&mut self, target: ExprId, f: ExprId, argument: Option<ExprId>) {
+        let tree = self.tree;
+        match tree[tree.without_parens(f)].node {
+            Node::Literal(_) => return,
+            Node::Modify { modifier, .. }
+                if matches!(tree[modifier].node, Node::Literal(Literal::Prim(Prim::Under))) =>
+            {
+                return;
+            }
+            _ => {}
+        }
+        let named = |id: ExprId| -> Vec<VarId> {
+            let ids = if let Node::List(parts) = &tree[id].node { &parts[..] } else { &[id] };
+            let var = |id| if let Some(&Binding::Var(var)) = self.bindings.names.get(id) { Some(var) } else { None };
+            ids.iter().filter_map(var).collect()
+        };
+        let (changed, passed) = (named(target), named(argument.unwrap_or(target)));
+        for var in changed.into_iter().filter(|var| passed.contains(var)) {
+            self.bindings.vars[var].is_passed_to_update = true;
         }
     }
 
@@ -325,12 +363,16 @@ impl Resolver<'_> {
     fn define(&mut self, id: ExprId, name: NameId, span: Span) -> Result<VarId> {
         let spelling = self.tree.name(name);
         let is_kept = self.open.len() == 1 && self.options.outer.is_some();
-        let outer = is_kept.then(|| Global::Defined(spelling.into(), span));
+        let outer = is_kept.then(|| Global::Defined { name: spelling.into(), span, is_lender: false });
+        // A variable that is defined again may be one that lends its contents.
+        let earlier = self.options.outer.filter(|_| is_kept).and_then(|lookup| lookup(spelling));
+        let is_named_early = earlier.is_some_and(|(_, is_set)| !is_set);
         let (runs_once, defined_at) = (self.current().runs_once, self.current().scope.vars.len());
         let var = self.new_var(Var {
             name: Some(name),
             outer,
             is_changed: is_kept,
+            is_named_early,
             runs_once,
             defined_at,
             span,

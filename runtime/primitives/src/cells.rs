@@ -128,9 +128,9 @@ pub fn major_cell(x: &Array, index: usize) -> Result<Array> {
 /// Every cell of `x` below its first `frame` axes, as the elements of an array.
 pub fn enclose_cells(x: &Array, frame: usize) -> Result<Array> {
     if let (&[rows @ 1..MIN_NARROWED, width], 1) = (x.shape(), frame) {
-        let (mut out, lists) = (Array::blank_values(rows)?, x.sublists());
+        let mut out = Array::blank_values(rows)?;
         for (row, out) in out.slice_mut::<Value>().iter_mut().enumerate() {
-            std::mem::forget(std::mem::replace(out, lists.get(row * width, width)?.into()));
+            std::mem::forget(std::mem::replace(out, x.part(row * width, &[width])?.into()));
         }
         return Ok(out);
     }

@@ -182,32 +182,45 @@ pub fn repeat(times: usize, x: Array, axis: usize) -> Result<Array> {
     }
 }
 
-/// `/⁼` of fewer than 16 indices that are below 16, whose counts are the hexadecimal digits of one word.
+/// `/⁼` of a few small indices, with no pass to find the type or to clear a long result.
 #[inline(always)]
 fn count_few<T: Copy + Into<i32>>(indices: &[T]) -> Option<Array> {
-    const BASE: usize = 16;
-    let mut word = 0u64;
-    for &index in Some(indices).filter(|indices| indices.len() < BASE)? {
-        word += 1 << (4 * Some(index.into() as usize).filter(|&index| index < BASE)?);
+    const MAX_INDICES: usize = 16;
+    const MAX_LENGTH: usize = 64;
+    let mut length = 0;
+    for &index in Some(indices).filter(|indices| indices.len() <= MAX_INDICES)? {
+        length = length.max(1 + Some(index.into() as usize).filter(|&index| index < MAX_LENGTH)?);
         stay_scalar();
     }
-    Some(Array::from_chunks(BASE - word.leading_zeros() as usize / 4, || {
-        let digits = word as i32;
-        word >>= 16;
-        [digits & 15, digits >> 4 & 15, digits >> 8 & 15, digits >> 12 & 15]
-    }))
+    let mut counts = Array::from_chunks(length, || [0i32; 4]);
+    let places = counts.slice_mut::<i32>();
+    for &index in indices {
+        places[index.into() as usize] += 1;
+        stay_scalar();
+    }
+    Some(counts)
 }
 
 /// `/⁼x`
 pub fn count_indices(x: Value) -> Result<Value> {
+    if let Some(x) = x.as_array().filter(|x| x.rank() == 1) {
+        if let Some(word) = x.only_word() {
+            let (ones, count) = (word.count_ones() as i32, x.count() as i32);
+            return Ok(Array::from_chunks(1 + usize::from(ones > 0), || [count - ones, ones, 0, 0]).into());
+        } else if let Some(counts) = ints(x).and_then(|ints| with_ints!(ints, ints => count_few(ints))) {
+            return Ok(counts.into());
+        }
+    }
+    count_any_indices(x)
+}
+
+#[inline(never)]
+fn count_any_indices(x: Value) -> Result<Value> {
     const NAME: &str = "/⁼𝕩";
     let x = list(NAME, x)?;
     if x.elem() == Elem::Bit && x.count() > 0 {
         let ones = bits::count(x.bits().words);
         return Ok(Array::from_naturals(&[x.count() - ones, ones][..1 + ones.min(1)])?.into());
-    }
-    if let Some(counts) = ints(&x).and_then(|ints| with_ints!(ints, ints => count_few(ints))) {
-        return Ok(counts.into());
     }
     let x = narrow_ints(x)?;
     if let Some(ints) = ints(&x)

@@ -52,6 +52,13 @@ pub fn constant(atom: &Value, shape: &[usize]) -> Result<Array> {
 
 #[inline(never)]
 fn reshape_by_list(w: Value, x: Array) -> Result<Value> {
+    if let Some([code, width]) = w.as_array().filter(|w| w.rank() == 1).and_then(Array::try_slice::<Value>)
+        && code.as_prim() == Some(Prim::Atop)
+        && let Some(width) = width.as_natural().filter(|&width| width > 0 && x.count().is_multiple_of(width))
+    {
+        let rows = x.count() / width;
+        return Ok(x.reshaped(&[rows, width])?.into());
+    }
     let (shape, pads) = result_shape(&w, x.count())?;
     if !pads {
         return Ok(repeated(x, &shape)?.into());

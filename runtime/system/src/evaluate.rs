@@ -127,7 +127,7 @@ impl Evaluator {
         let scope = self.scope.as_ref().expect("•Using is bound to a scope");
         // Declare all before setting any, so that a clash changes nothing.
         let declare =
-            |(position, name)| Ok((scope.declare(name, false)?, namespace.at(position).unwrap_or(Value::NOTHING)));
+            |(position, name)| Ok((scope.declare(name, 0, false)?, namespace.at(position).unwrap_or(Value::NOTHING)));
         for (variable, value) in namespace.names().enumerate().map(declare).collect::<Result<Vec<_>>>()? {
             variable.replace(value);
         }

@@ -146,6 +146,7 @@ impl Graph {
 /// Frees every dead cycle on this thread.
 #[cold]
 pub fn collect() {
+    crate::loans::recall_all();
     crate::caches::empty();
     crate::stack::release_unused();
     let mut graph = Graph::default();

@@ -117,6 +117,7 @@ thread_local! {
     static NEXT_ADVICE: Cell<usize> = const { Cell::new(MIN_GROWING) };
     static LIVE_OBJECTS: Cell<isize> = const { Cell::new(0) };
     static IS_ABANDONED: Cell<bool> = const { Cell::new(false) };
+static ALLOCATED_BYTES: Cell<usize> = const { Cell::new(0) };
 static SWEEPER: Sweeper = const { Sweeper };
 }
 
@@ -152,6 +153,12 @@ const fn class(size: usize) -> usize {
 /// The number of objects on this thread. It is counted only in debug builds, for tests to find leaks.
 pub fn live_objects() -> isize {
     LIVE_OBJECTS.get()
+}
+
+/// The bytes of all the large objects that this thread has made. They are counted only in debug builds, for tests to
+/// find copies.
+pub fn allocated_bytes() -> usize {
+    ALLOCATED_BYTES.get()
 }
 
 #[inline(always)]
@@ -263,6 +270,9 @@ fn expect_growth(address: usize) {
 /// Allocates an object whose size the program computed.
 #[inline(always)]
 pub(super) fn try_allocate(size: usize) -> Result<*mut Header> {
+    if cfg!(debug_assertions) && size > SMALL {
+        ALLOCATED_BYTES.set(ALLOCATED_BYTES.get().wrapping_add(size));
+    }
     if size <= SMALL { Ok(allocate(size)) } else { reuse(size).map_or_else(|| allocate_large(size), Ok) }
 }
 

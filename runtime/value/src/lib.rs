@@ -24,6 +24,7 @@ mod element;
 pub mod error;
 pub mod format;
 pub mod heap;
+pub mod loans;
 mod payload;
 mod record;
 pub mod signal;

@@ -7,7 +7,7 @@ use rasher_frontend::{Prim, Role};
 use super::collect::granted;
 use super::heap::{self, Dead, Header, Kind};
 use super::{Array, Symbol, Value, cycles, layout};
-use crate::Code;
+use crate::{Code, loans};
 
 #[inline(always)]
 const fn size(fields: usize) -> usize {
@@ -55,6 +55,9 @@ pub(super) unsafe fn free(object: *mut Header, dead: &mut Dead) {
     unsafe {
         if (*object).kind == Kind::Variable {
             cycles::forget(object);
+            if (*object).variant == Variable::LENDER {
+                loans::forget(object);
+            }
         }
         let fields = fields(object);
         fields.iter().for_each(|field| dead.release(field));
@@ -272,6 +275,16 @@ impl Variable {
     /// The class of a program's top-level variables that never change once they are set.
     pub const FIXED: u8 = u8::MAX;
 
+    /// The class of those that may lend their contents; see `loans`.
+    pub const LENDER: u8 = rasher_frontend::bytecode::LENDER_CLASS;
+
+    /// # Safety
+    /// `object` must be a variable, with a reference count that includes the result unless that is never dropped.
+    pub(crate) unsafe fn from_object(object: *mut Header) -> Variable {
+        // SAFETY: the caller's promise.
+        Variable(unsafe { Value::from_object(layout::OBJECT, object) })
+    }
+
     /// A variable holding `value`, or an unset one if that is nothing.
     #[inline]
     pub fn new(value: Value) -> Variable {
@@ -286,6 +299,7 @@ impl Variable {
         Variable(variable)
     }
 
+    #[inline(always)]
     pub fn class(&self) -> u8 {
         self.0.header().map_or(0, |header| header.variant)
     }
@@ -293,11 +307,29 @@ impl Variable {
     /// The contents; nothing if the variable is unset.
     #[inline(always)]
     pub fn get(&self) -> Value {
+        if self.peek() == layout::NOTHING {
+            loans::recall(self);
+        }
         // SAFETY: a variable has one field, and no reference to it outlives these methods.
         unsafe { (*self.field(0)).clone() }
     }
 
-    /// The bits of the contents, without a reference to them.
+    #[inline(always)]
+    pub fn is_set(&self) -> bool {
+        self.peek() != layout::NOTHING || loans::is_out(self)
+    }
+
+    /// Changes a variable that is set.
+    #[inline(always)]
+    pub fn store(&self, value: Value) {
+        if self.class() == Variable::LENDER && (value.is_array() || self.peek() == layout::NOTHING) {
+            loans::store(self, value)
+        } else {
+            drop(self.replace(value))
+        }
+    }
+
+    /// The bits of the contents, without a reference to them. They are nothing while the contents are lent.
     #[inline(always)]
     pub fn peek(&self) -> u64 {
         // SAFETY: as in `get`.

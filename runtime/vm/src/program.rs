@@ -93,7 +93,9 @@ fn link(vm: &mut Vm, program: Program) -> Result<Value> {
     let roles: Option<Vec<_>> =
         primitives.map(|list| list.iter().map(|(glyph, value)| (*glyph, role(value))).collect());
     let find = |name: &str| scope?.find(Symbol::existing(name)?);
-    let access = |name: &str| find(name).map(|(variable, access)| (access, !variable.get().is_nothing()));
+    let access = |name: &str| {
+        find(name).map(|(variable, access)| (access, variable.is_set() && variable.class() != Variable::LENDER))
+    };
     let patience = vm.first_patience();
     let system = RefCell::new(SystemValues { vm, make: system, made: Vec::new() });
     let known = |name: &str, field: Option<&str>| system.borrow_mut().known(name, field);
@@ -115,9 +117,11 @@ fn link(vm: &mut Vm, program: Program) -> Result<Value> {
     for (global, outer) in compiled.globals.iter().zip(outer) {
         globals.push(Value::from(match (global, outer, scope) {
             (_, Some((variable, _)), _) => variable,
-            (Global::Defined(name, span), _, Some(scope)) => {
-                scope.declare(Symbol::new(name), redefine).map_err(|error| error.at(at(*span)))?
+            (Global::Defined { name, span, is_lender }, _, Some(scope)) => {
+                let class = if *is_lender { Variable::LENDER } else { 0 };
+                scope.declare(Symbol::new(name), class, redefine).map_err(|error| error.at(at(*span)))?
             }
+            (Global::Lender, ..) => Variable::of_class(Variable::LENDER, Value::NOTHING),
             (Global::Fixed, ..) => Variable::of_class(Variable::FIXED, Value::NOTHING),
             _ => Variable::new(Value::NOTHING),
         }));

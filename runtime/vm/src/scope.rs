@@ -56,7 +56,8 @@ impl Scope {
     }
 
     /// The variable for a definition in this scope. One that is already set is an error unless `redefine`.
-    pub fn declare(&self, name: Symbol, redefine: bool) -> Result<Variable> {
+    /// A new one has this class.
+    pub fn declare(&self, name: Symbol, class: u8, redefine: bool) -> Result<Variable> {
         let own = self.table().variables.borrow().get(&name).cloned();
         match own {
             Some((variable, _)) if !redefine && !variable.get().is_nothing() => {
@@ -64,7 +65,7 @@ impl Scope {
             }
             Some((variable, Access::Modify)) => Ok(variable),
             _ => {
-                let variable = Variable::new(Value::NOTHING);
+                let variable = Variable::of_class(class, Value::NOTHING);
                 self.bind(name, variable.clone(), Access::Modify);
                 Ok(variable)
             }

@@ -199,6 +199,9 @@ impl Vm {
             return match derived.form() {
                 Form::Fork => combinators::fork(self, parts, w, x),
                 Form::Atop => combinators::atop(self, middle, g, w, x),
+                // The most common modifiers are spared a jump through a table.
+                _ if combinators::is(middle, Prim::Before) => combinators::before(self, f, g, w, x),
+                _ if combinators::is(middle, Prim::Atop) => combinators::atop(self, f, g, w, x),
                 _ if let Some(prim) = middle.as_prim() => modifiers::call(self, prim, f, g, w, x),
                 _ => self.call_defined(derived, w, x),
             };

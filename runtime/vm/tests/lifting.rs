@@ -1,6 +1,6 @@
 //! Random operands give the same values, fills and errors whether they are lifted or called for each lane.
 //!
-//! `PROGRAMS=0..100000 cargo test -p rasher-core --test lifting` runs more of them.
+//! `PROGRAMS=0..100000 cargo test -p rasher-vm --test lifting` runs more of them.
 
 use std::rc::Rc;
 

@@ -10,7 +10,7 @@ mod pattern;
 use foldhash::HashMap;
 
 use crate::ast::{BlockId, BodyId, ExprId, Mode, Node, Statement, Tree, Valence};
-use crate::bytecode::{Block, Constant, Global, Label, List, Op, Operand, Program, Reg, Routine, Source};
+use crate::bytecode::{Block, Constant, Global, LENDER_CLASS, Label, List, Op, Operand, Program, Reg, Routine, Source};
 use crate::lines::{self, Line};
 use crate::resolve::{Bindings, Storage, VarId};
 use crate::token::Special;
@@ -187,7 +187,11 @@ impl<'a> Emitter<'a> {
         for &var in &scope.vars {
             let place = match self.bindings.vars[var].storage() {
                 Storage::Register => self.new_register().into(),
-                Storage::Shared => self.result(body.span, |dst| Op::Variable { class: (var % 254) as u8 + 1, dst }),
+                Storage::Shared => {
+                    let own = (var % usize::from(LENDER_CLASS - 1)) as u8 + 1;
+                    let class = if self.bindings.vars[var].is_lender() { LENDER_CLASS } else { own };
+                    self.result(body.span, |dst| Op::Variable { class, dst })
+                }
                 Storage::Global => continue,
             };
             self.places.insert(var, place);
@@ -249,11 +253,13 @@ impl<'a> Emitter<'a> {
         let Shared { program, globals, .. } = self.shared;
         let index = *globals.entry(var).or_insert_with(|| {
             let var = &self.bindings.vars[var];
-            program.globals.push(var.outer.clone().unwrap_or(if var.is_changed {
-                Global::Private
-            } else {
-                Global::Fixed
-            }));
+            program.globals.push(match var.outer.clone() {
+                Some(Global::Defined { name, span, .. }) => Global::Defined { name, span, is_lender: var.is_lender() },
+                Some(outer) => outer,
+                None if var.is_lender() => Global::Lender,
+                None if var.is_changed => Global::Private,
+                None => Global::Fixed,
+            });
             program.globals.len() as u32 - 1
         });
         let place = self.constant(Constant::Global(index));

@@ -9,6 +9,7 @@ mod blocks;
 use rasher_kernels::structure::{self as kernels, Stride, copy_front};
 use rasher_value::error::{Result, bail};
 use rasher_value::format::describe;
+use rasher_value::loans;
 use rasher_value::short::{Source, Storage, Writer};
 use rasher_value::{Array, Elem, Element, Fill, MIN_NARROWED, Value, format, wrapped};
 
@@ -127,6 +128,7 @@ pub fn join_to(mut w: Value, x: Value) -> Result<Value> {
         && (left.rank() | right.rank()) <= 1
         && left.elem() == right.elem()
         && cells_to_append(&w, &x).is_none()
+        && !loans::may_be_lent(&w)
     {
         let count = left.count() + right.count();
         if left.elem().is_plain() {
@@ -163,18 +165,31 @@ fn short_integers(w: &Value, x: &Value) -> Option<Array> {
 /// The number of major cells that `x` adds to `w`, if that is best done in place.
 #[inline(always)]
 fn cells_to_append(w: &Value, x: &Value) -> Option<usize> {
-    let w = w.as_array().filter(|w| w.is_unique() && w.rank() > 0 && w.count() > 0)?;
+    few_cells_added(w.as_array().filter(|w| w.is_unique())?, x)
+}
+
+#[inline(always)]
+fn few_cells_added(w: &Array, x: &Value) -> Option<usize> {
+    if w.rank() == 0 || w.count() == 0 {
+        return None;
+    }
     let added = if w.rank() == 1 && x.rank() <= 1 { x.count() } else { cells_in(x.shape(), w.cell_shape())? };
     (added <= w.length()).then_some(added)
 }
 
-/// `target∾↩x`, in place and in amortized constant time when `target` is unique. An error leaves it unchanged.
+/// `target∾↩x`, in place and in amortized constant time when `target` is unique or lent. An error leaves it unchanged.
 #[inline(never)]
 pub fn append(target: &mut Value, x: Value) -> Result<()> {
-    match (cells_to_append(target, &x), target.as_array_mut()) {
-        (Some(added), Some(w)) => extend(w, added, x),
-        _ => join_anew(target, x),
-    }
+    let change = target.as_array().filter(|w| !w.is_unique()).and_then(|w| few_cells_added(w, &x)).map(|_| x.elem());
+    loans::edit(
+        target,
+        |_| Some((change?, Default::default())),
+        #[inline(always)]
+        |target| match (cells_to_append(target, &x), target.as_array_mut()) {
+            (Some(added), Some(w)) => extend(w, added, x),
+            _ => join_anew(target, x),
+        },
+    )
 }
 
 #[inline(never)]

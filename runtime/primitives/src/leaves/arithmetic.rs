@@ -58,6 +58,8 @@ pub const LEAVES: &[&[Leaf]] = &[
     leaves!([Multiply]:
         (i16: Number, i8), (i16: i8, Number), (i16: i8, i8), (i32: Number, i16), (i32: i16, Number), (i32: i16, i16)),
     leaves!([Add Subtract]: (i8: Bit, Bit)),
+    leaves!([NotEquals Equals Less]: (i8: Bit, i8), (i8: i8, Bit), (i32: Bit, i32), (i32: i32, Bit)),
+    leaves!([Subtract]: (i8: Absent, Bit)),
     leaves!([Add]: (i8: Number, Bit), (i8: Bit, Number)),
     leaves!([Add Subtract Multiply]:
         (i8: Bit, i8), (i8: i8, Bit), (i32: Bit, i32), (i32: i32, Bit), (f64: f64, i32), (f64: i32, f64)),

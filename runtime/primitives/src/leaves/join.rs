@@ -91,18 +91,28 @@ fn of_lists(pieces: &[Value], merges: bool) -> Option<Value> {
     #[inline(always)]
     fn write<S: Storage, const R: usize>(pieces: &[Value], elem: Elem, shape: [usize; R]) -> Option<Value> {
         let mut out = Writer::<S, R>::new(elem, shape)?;
-        for piece in pieces.iter().rev().filter_map(Value::as_array).filter(|piece| piece.count() > 0) {
-            out.run(Source::of(piece)?, 0, piece.count());
+        for piece in pieces.iter().rev() {
+            let piece = piece.as_array()?;
+            if R == 2 || piece.count() > 0 {
+                out.run(Source::of(piece)?, 0, piece.count());
+            }
         }
         Some(out.finish().into())
     }
-    let (first, mut total, mut elems) = (pieces.first().filter(|_| pieces.len() <= MAX_STEPS)?, 0, 0u32);
+    let first = pieces.first().filter(|_| pieces.len() <= MAX_STEPS)?.as_array().filter(|list| list.rank() == 1)?;
+    let (mut total, mut elems) = (0, 0u32);
     for piece in pieces {
-        let list = piece.as_array().filter(|list| list.rank() == 1 && (!merges || list.count() == first.count()))?;
+        let list = piece.as_array()?;
+        if merges && (list.class(), list.count()) != (first.class(), first.count()) || !merges && list.rank() != 1 {
+            return None;
+        }
         total += list.count();
         elems |= u32::from(list.count() > 0) << list.elem() as u32;
     }
-    let elem = *Elem::ALL.get(elems.trailing_zeros() as usize).filter(|_| elems.is_power_of_two())?;
+    let elem = match merges {
+        true => first.elem(),
+        false => *Elem::ALL.get(elems.trailing_zeros() as usize).filter(|_| elems.is_power_of_two())?,
+    };
     macro_rules! write_as {
         ($S:ty) => {
             match merges {

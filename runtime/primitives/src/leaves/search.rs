@@ -3,6 +3,8 @@
 //! Each cell that fits a word becomes a key. One key at a time is then compared with a whole block of others, which
 //! takes a few vector instructions and no branches. Other cells are compared one pair at a time.
 
+use std::cmp::Ordering;
+
 use rasher_kernels::simd::signs;
 use rasher_kernels::stay_scalar;
 use rasher_value::Prim::{And, BinsDown, BinsUp, Find, IndexOf, MemberOf, Or, ProgressiveIndexOf};
@@ -13,6 +15,7 @@ use super::keys::{Key, MAX_KEYS, Method};
 use super::select::{filter, select};
 use super::structure::Cells;
 use super::{Classes, Leaf, Stored, call_apart};
+use crate::compare;
 use crate::matching::{matches, runs_match};
 
 /// For cells without keys, hashing takes fewer steps than comparing more pairs.
@@ -82,6 +85,8 @@ pub const LEAVES: &[&[Leaf]] = &[
         prim == BinsDown
     ))
     .for_each([BinsUp, BinsDown]),
+    &leaf!(And, NOTHING, Classes::lists(&[Elem::Boxed]), |_, x, prim| sort_few_values(x.as_array()?, prim == Or))
+        .for_each([And, Or]),
     for_each_storage!(on_cells, 1),
     for_each_storage!(on_cells, 2),
 ];
@@ -170,6 +175,23 @@ fn member_of(w: &Value, x: &Value) -> Option<Value> {
         Frame::Unit => unit(((found[0] as usize) < set.length()).into()),
         Frame::List(count) => Some(Array::small_bits(count, marks(found, &[set.length() as i8; _]) ^ u64::MAX).into()),
     }
+}
+
+/// An insertion sort of a few arrays that are not boxed.
+#[inline(always)]
+fn sort_few_values(x: &Array, is_down: bool) -> Option<Value> {
+    const MAX_INSERTED: usize = 6;
+    let values = x.try_slice::<Value>().filter(|values| (1..=MAX_INSERTED).contains(&values.len()))?;
+    let mut order = [0; MAX_INSERTED];
+    for (index, value) in values.iter().enumerate() {
+        value.as_array().filter(|array| array.elem() != Elem::Boxed && array.count() <= MAX_KEYS)?;
+        let (mut place, wrong) = (index, if is_down { Ordering::Less } else { Ordering::Greater });
+        while place > 0 && compare(&values[order[place - 1]], value).ok()? == wrong {
+            (order[place], place) = (order[place - 1], place - 1);
+        }
+        order[place] = index;
+    }
+    Some(Array::small_list(values.len(), |at| values[order[at]].clone()).with_fill_of(x).into())
 }
 
 #[inline(always)]
@@ -415,6 +437,11 @@ fn by_pairs((w, length): (&Array, usize), (x, count): (&Array, usize), width: us
 #[inline(always)]
 fn self_search(x: &Array, firsts: &mut Found) -> Option<u64> {
     let (length, width) = few_cells(x)?;
+    if (length, x.rank()) == (2, 2) && x.elem() < Elem::F64 {
+        let differ = !runs_match(x, 0, x, width, width);
+        firsts[1] = differ.into();
+        return Some(1 | u64::from(differ) << 1);
+    }
     find_apart((x, length), (x, length), width, firsts)?;
     let within = !(u64::MAX << length);
     // A cell with a NaN is not found.

@@ -297,15 +297,14 @@ impl Array {
             text[index].to_value()
         } else if let Some(bytes) = self.try_slice::<i8>() {
             bytes[index].to_value()
+        } else if self.elem() == Elem::Bit {
+            self.bits().get(index).into()
         } else {
             self.get_unusual(index)
         }
     }
 
     fn get_unusual(&self, index: usize) -> Value {
-        if self.elem() == Elem::Bit {
-            return self.bits().get(index).into();
-        }
         with_element!(self.elem(), T => self.slice::<T>()[index].to_value(), Bit => self.bits().get(index).into())
     }
 

@@ -6,6 +6,7 @@ use rasher_kernels::structure::copy_front;
 use rasher_kernels::{bits, stay_scalar};
 
 use super::create::Granule;
+use super::short::{Source, Storage, Writer};
 use super::{Array, Object, element_count, head_size};
 use crate::error::Result;
 use crate::heap::Header;
@@ -76,6 +77,25 @@ impl Array {
 
     #[inline(never)]
     fn sublist(&self, start: usize, count: usize) -> Result<Array> {
+        #[inline(always)]
+        fn copy<S: Storage>(x: &Array, start: usize, count: usize) -> Option<Array> {
+            let source = Source::<S>::of(x).filter(|_| count < MIN_VIEW_BYTES / S::SIZE)?;
+            let mut out = Writer::new(x.elem(), [count])?;
+            out.run(source, start, count);
+            Some(out.finish())
+        }
+        let short = match self.elem() {
+            Elem::I8 | Elem::C8 => copy::<i8>(self, start, count),
+            Elem::I16 | Elem::C16 => copy::<i16>(self, start, count),
+            Elem::I32 | Elem::C32 => copy::<i32>(self, start, count),
+            Elem::F64 => copy::<f64>(self, start, count),
+            Elem::Bit | Elem::Boxed => None,
+        };
+        short.map_or_else(|| self.any_sublist(start, count), Ok)
+    }
+
+    #[inline(never)]
+    fn any_sublist(&self, start: usize, count: usize) -> Result<Array> {
         self.sublists().get(start, count)
     }
 

@@ -5,7 +5,6 @@ use rasher_frontend::bytecode::{Op, Operand, Reg, Source};
 use rasher_value::error::{Error, Result};
 use rasher_value::{Closure, Prim, Value};
 
-use super::closure_of;
 use super::frame::Frame;
 use crate::block::{HasBlock, Routine};
 use crate::{Vm, call_primitive, modifiers};
@@ -21,14 +20,13 @@ struct Input {
     is_shared: bool,
 }
 
-/// `𝕩`, `𝕨` and the last result, each until it is moved out.
-type Held = [Value; 3];
-const HELD: u32 = u32::MAX - 3;
-const RESULT: usize = 2;
+/// `𝕩` and `𝕨`, each until it is moved out.
+type Held = [Value; 2];
+const HELD: u32 = u32::MAX - 2;
 
 impl Input {
     /// `holders` are the registers that are in `Held`.
-    fn of(operand: Operand, constants: &[Value], holders: &[Option<Reg>; 3]) -> Option<Input> {
+    fn of(operand: Operand, constants: &[Value], holders: &[Option<Reg>; 2]) -> Option<Input> {
         let at = |address| Input { address, index: 0, is_shared: false };
         let indexed = |index, is_shared| Input { address: std::ptr::null(), index, is_shared };
         Some(match operand.source() {
@@ -66,17 +64,27 @@ enum Function {
     Other(Input),
 }
 
+/// Where a call gets the value that is passed along the chain, and so which argument is its `input`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Link {
+    Only,
+    Right,
+    Left,
+}
+
 struct Step {
     function: Function,
-    args: [Input; 2],
+    link: Link,
+    input: Input,
 }
 
 pub(crate) struct Chain {
+    /// The value that the first step is passed.
+    first: Input,
     /// Whether `𝕩` and `𝕨` are dead from the start.
     ignores: [bool; 2],
-    /// One for each instruction from `start` up to the routine's last, which returns.
+    /// One for each instruction before the routine's last, which returns, and after any releases.
     steps: Box<[Step]>,
-    start: usize,
 }
 
 impl Chain {
@@ -84,97 +92,117 @@ impl Chain {
     pub fn of(code: &[Op], constants: &[Value]) -> Option<Chain> {
         let [body @ .., Op::Return { src }] = code else { return None };
         let start = body.iter().position(|op| !matches!(op, Op::Release { .. }))?;
-        let (mut holders, mut steps) = ([Some(Reg::X), Some(Reg::W), None], Vec::new());
-        let mut ignores = [true; 2];
+        let (mut holders, mut ignores) = ([Some(Reg::X), Some(Reg::W)], [true; 2]);
+        let (mut steps, mut first, mut last) = (Vec::new(), None, None);
         for op in &body[start..] {
-            let input = |operand| Input::of(operand, constants, &holders);
+            let mut input = |operand: Operand| {
+                let input = Input::of(operand, constants, &holders)?;
+                if let Some(slot) = holders.iter().position(|&holder| holder.is_some() && holder == operand.register())
+                {
+                    ignores[slot] = false;
+                    holders[slot] = holders[slot].filter(|_| input.is_shared);
+                }
+                Some(input)
+            };
             let constant = |operand: Operand| {
                 (operand.source() == Source::Constant).then(|| &raw const constants[operand.index()])
             };
-            let (function, [f, w, x]) = match *op {
-                Op::Monadic { prim, x, .. } => (Function::Primitive(prim), [Operand::NONE, Operand::NONE, x]),
-                Op::Dyadic { prim, w, x, .. } => (Function::Primitive(prim), [Operand::NONE, w, x]),
-                Op::CallModifier { prim, f, g, w, x, .. } => {
-                    (Function::Modified(prim, [constant(f)?, constant(g)?]), [Operand::NONE, w, x])
-                }
-                Op::Call { f, w, x, .. } => (Function::Other(input(f)?), [f, w, x]),
+            let (Op::Dyadic { w, x, .. } | Op::CallModifier { w, x, .. } | Op::Call { w, x, .. }) = dyadic_form(*op)
+            else {
+                return None;
+            };
+            // Inputs are described in the order in which they are read, so that none is read after it is moved.
+            let is_passed = |operand: Operand| operand.source() == Source::Move && operand.register() == last;
+            let link = match last {
+                None if w == Operand::NONE => Link::Only,
+                None if x.source() == Source::Move => Link::Left,
+                None => Link::Right,
+                Some(_) if is_passed(x) && w == Operand::NONE => Link::Only,
+                Some(_) if is_passed(x) => Link::Right,
+                Some(_) if is_passed(w) => Link::Left,
+                Some(_) => return None,
+            };
+            let (passed, other) = if link == Link::Left { (w, x) } else { (x, w) };
+            if last.is_none() {
+                first = Some(input(passed)?);
+            }
+            let other = input(other)?;
+            let function = match dyadic_form(*op) {
+                Op::Dyadic { prim, .. } => Function::Primitive(prim),
+                Op::CallModifier { prim, f, g, .. } => Function::Modified(prim, [constant(f)?, constant(g)?]),
+                Op::Call { f, .. } => Function::Other(input(f)?),
                 _ => return None,
             };
-            steps.push(Step { function, args: [input(w)?, input(x)?] });
-            for (slot, holder) in holders.iter_mut().enumerate() {
-                let uses = [f, w, x].into_iter().filter(|operand| holder.is_some() && operand.register() == *holder);
-                let sources: Vec<Source> = uses.map(Operand::source).collect();
-                if let Some(ignored) = ignores.get_mut(slot) {
-                    *ignored &= sources.is_empty();
-                }
-                if sources.contains(&Source::Move) {
-                    // Operands are read in this order, so a move must be the last.
-                    (sources.iter().position(|&source| source == Source::Move) == Some(sources.len() - 1))
-                        .then_some(())?;
-                    *holder = None;
-                }
-            }
+            steps.push(Step { function, link, input: other });
+            last = Some(op.dst().filter(|&dst| dst != Reg::DISCARD)?);
             // Only an argument that is never used may be overwritten.
-            let dst = op.dst().filter(|&dst| dst != Reg::DISCARD && holders[RESULT].is_none())?;
-            if let Some(slot) = holders.iter().position(|&holder| holder == Some(dst)) {
+            if let Some(slot) = holders.iter().position(|&holder| holder == last) {
                 holders[slot] = None;
                 ignores[slot].then_some(())?;
             }
-            holders[RESULT] = Some(dst);
         }
         // The interpreter's own arithmetic on numbers is faster than a call of a leaf.
         let is_arithmetic =
             |step: &&Step| matches!(step.function, Function::Primitive(prim) if prim.is_dyadic_arithmetic());
         let pays = steps.iter().filter(is_arithmetic).count() <= steps.len().div_ceil(2);
-        (pays && src.register() == holders[RESULT]).then(|| Chain { ignores, steps: steps.into(), start })
+        (pays && src.register() == last).then_some(Chain { first: first?, ignores, steps: steps.into() })
+    }
+
+    /// The index of the instruction for a step.
+    #[cold]
+    fn position(&self, step: &Step, routine: &Routine) -> usize {
+        let later = self.steps.iter().rev().take_while(|&other| !std::ptr::eq(other, step)).count();
+        routine.code.len() - 2 - later
     }
 }
 
+/// The instruction with a left argument, which may be none, if it is a call of a primitive.
+fn dyadic_form(op: Op) -> Op {
+    if let Op::Monadic { prim, dst, x } = op { Op::Dyadic { prim, dst, w: Operand::NONE, x } } else { op }
+}
+
 impl Vm {
-    /// `chain` must be that of `routine`, which `callee` runs.
+    /// `chain` must be that of `routine`, which `closure` runs.
     #[inline(never)]
     pub(super) fn call_chain(
         &mut self,
         chain: &Chain,
         routine: &Routine,
-        callee: &Value,
+        closure: &Closure,
         w: Value,
         x: Value,
     ) -> Result<Value> {
         self.poll()?;
-        let closure = closure_of(callee).expect("routines are run by closures");
-        let mut held: Held = [x, w, Value::NOTHING];
+        let mut held: Held = [x, w];
         for (argument, ignored) in held.iter_mut().zip(chain.ignores) {
             if ignored && argument.is_heap() {
                 *argument = Value::NOTHING;
             }
         }
-        let mut steps = chain.steps.iter();
-        while let Some(Step { function, args: [w, x] }) = steps.next() {
-            let result = match function {
-                &Function::Primitive(prim) => {
-                    call_primitive(prim, w.take(closure, &mut held), x.take(closure, &mut held))
-                }
-                &Function::Modified(prim, [f, g]) => {
-                    let (w, x) = (w.take(closure, &mut held), x.take(closure, &mut held));
-                    // SAFETY: the closure keeps its block's constants alive, and they never change.
-                    unsafe { modifiers::call(self, prim, &*f, &*g, w, x) }
-                }
-                Function::Other(f) => {
-                    let f = f.take(closure, &mut held);
-                    self.apply(&f, w.take(closure, &mut held), x.take(closure, &mut held))
+        let mut value = chain.first.take(closure, &mut held);
+        for step in &chain.steps {
+            let result = match (&step.function, step.link) {
+                (&Function::Primitive(prim), Link::Only) => call_primitive(prim, Value::NOTHING, value),
+                (function, link) => {
+                    let other = step.input.take(closure, &mut held);
+                    let (w, x) = if link == Link::Left { (value, other) } else { (other, value) };
+                    match function {
+                        &Function::Primitive(prim) => call_primitive(prim, w, x),
+                        // SAFETY: the closure keeps its block's constants alive, and they never change.
+                        &Function::Modified(prim, [f, g]) => unsafe { modifiers::call(self, prim, &*f, &*g, w, x) },
+                        Function::Other(f) => self.apply(&f.take(closure, &mut held), w, x),
+                    }
                 }
             };
-            let pc = || chain.start + chain.steps.len() - steps.len() - 1;
-            let result = result.map_err(|error| placed(error, routine, closure, pc()))?;
-            if self.fusion.is_large(&result) && routine.fusion.sight() && steps.len() > 0 && !self.fusion.is_deep() {
-                return self.fuse_rest(routine, callee, pc(), result, held);
-            } else if steps.len() == 0 {
-                return Ok(result);
+            value = match result {
+                Ok(result) => result,
+                Err(error) => return Err(placed(error, routine, closure, chain.position(step, routine))),
+            };
+            if self.fusion.is_large(&value) && routine.fusion.sight() && !self.fusion.is_deep() {
+                return self.fuse_rest(routine, closure, chain.position(step, routine), value, held);
             }
-            std::mem::forget(std::mem::replace(&mut held[RESULT], result));
         }
-        unreachable!("a chain has a step")
+        Ok(value)
     }
 
     /// Goes on in a frame, with deferred values, after the instruction at `pc` has given a large array.
@@ -183,15 +211,15 @@ impl Vm {
     fn fuse_rest(
         &mut self,
         routine: &Routine,
-        callee: &Value,
+        closure: &Closure,
         pc: usize,
         result: Value,
-        [x, w, _]: Held,
+        [x, w]: Held,
     ) -> Result<Value> {
-        let closure = closure_of(callee).expect("routines are run by closures");
         let mut registers = super::sized_registers(routine, if routine.needs_w { w } else { Value::NOTHING }, x);
-        // SAFETY: `call_chain`'s condition.
-        let mut frame = unsafe { Frame::new(closure.block_value(), routine, callee, Some(closure), &mut registers) };
+        // SAFETY: the closure runs the routine, and a chain reads neither its callee nor its operands.
+        let mut frame =
+            unsafe { Frame::new(closure.block_value(), routine, closure.as_value(), Some(closure), &mut registers) };
         frame.set(routine.code[pc].quick.dst, result);
         self.run_deferring(&mut frame, pc + 1, true)
     }

@@ -53,6 +53,8 @@ pub(super) enum Kind {
     /// A primitive with one argument, other than arithmetic and Length.
     Monadic = 1 << 23,
     Length = 1 << 24,
+    /// Dyadic arithmetic, with no test for numbers.
+    OnArrays = 1 << 25,
 }
 
 impl Kind {
@@ -64,7 +66,9 @@ impl Kind {
 }
 
 pub(crate) struct Quick {
-    pub(super) kind: Kind,
+    /// Arithmetic that has met an array changes to `OnArrays`, and back when it gives a number.
+    pub(super) kind: Cell<Kind>,
+    pub(super) first_kind: Kind,
     pub(super) prim: Prim,
     /// Whether the next instruction returns this one's result.
     pub(super) is_last: bool,
@@ -91,7 +95,8 @@ impl Quick {
             && !bytecode::operands(op, &routine.lists).contains(&dst.into());
         let place = |operand| Place::new(operand, constants);
         let plain = |kind, args: [Operand; 2]| Quick {
-            kind,
+            kind: Cell::new(kind),
+            first_kind: kind,
             prim: Prim::Add,
             is_last,
             dst,

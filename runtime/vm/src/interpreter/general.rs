@@ -88,7 +88,7 @@ impl Vm {
             note_arguments::<PROFILE>(site, frame.get(w), frame.get(x));
         }
         match *op {
-            Op::Load { .. } => bail!("This variable is read before it is defined"),
+            Op::Load { .. } => Err(update::undefined()),
             Op::Closure { block, captures, .. } => {
                 let (block, captures) = (frame.take(block), &frame.routine.lists[captures.range()]);
                 Ok(Closure::new::<Block>(&block, |index| frame.take(captures[index])).into())

@@ -60,7 +60,7 @@ impl Vm {
         self.work += routine.code.len() as u64;
         if self.work > self.detours_until && routine.count_plain_call() {
             match &routine.chain {
-                Some(chain) => self.call_chain(chain, routine, callee, w, x),
+                Some(chain) => self.call_chain(chain, routine, closure, w, x),
                 None => self.interpret::<false, false>(routine, callee, closure, w, x),
             }
         } else if let Some(entry) = routine.entry.get().filter(|_| self.sampler.is_none()) {

@@ -3,7 +3,7 @@
 use rasher_frontend::bytecode::{Label, Op};
 use rasher_primitives::arith::scalar;
 use rasher_value::error::Result;
-use rasher_value::{Array, Collector, Derived, Prim, Value, layout};
+use rasher_value::{Array, Collector, Derived, Prim, Value};
 
 use super::decode::Kind;
 use super::frame::{Frame, Place};
@@ -108,7 +108,7 @@ impl Vm {
                 };
             }
 
-            let (kind, site) = (quick.kind, &instruction.site);
+            let (kind, site) = (quick.kind.get(), &instruction.site);
             // A deferred result is computed after the routine returns, and counts for the instruction that made it.
             if !DEFERS || !kind.is([Kind::Return, Kind::Release]) {
                 mark!(DEFERS);
@@ -119,7 +119,19 @@ impl Vm {
             // Any value but a number reads as a NaN, so a result that is not one shows that both were numbers.
             let floats = |frame: &Frame| [frame.float(*w), frame.float(*x)];
             // A primitive that is not finished in this chain falls out of it.
-            if kind.is([Kind::Add, Kind::Subtract, Kind::Multiply]) {
+            if kind.is([Kind::Primitive, Kind::Monadic, Kind::OnArrays]) {
+                mark!(true);
+                if kind.is([Kind::Monadic]) {
+                    give!(self.primitive::<PROFILE>(quick.prim, Value::NOTHING, frame.take(*x), site));
+                    continue;
+                }
+                let result = self.primitive::<PROFILE>(quick.prim, frame.take(*w), frame.take(*x), site);
+                if result.as_ref().is_ok_and(|result| !result.is_heap()) {
+                    quick.kind.set(quick.first_kind);
+                }
+                give!(result);
+                continue;
+            } else if kind.is([Kind::Add, Kind::Subtract, Kind::Multiply]) {
                 let [w, x] = floats(frame);
                 let result = if kind.is([Kind::Add]) {
                     branch(w + x)
@@ -142,12 +154,8 @@ impl Vm {
                 continue;
             } else if kind.is([Kind::Return]) {
                 return Ok(frame.take(*x));
-            } else if kind.is([Kind::Primitive, Kind::Monadic, Kind::Length]) {
-                if kind.is([Kind::Monadic]) {
-                    mark!(true);
-                    give!(self.primitive::<PROFILE>(quick.prim, Value::NOTHING, frame.take(*x), site));
-                    continue;
-                } else if kind.is([Kind::Length]) && !PROFILE {
+            } else if kind.is([Kind::Length]) {
+                if !PROFILE {
                     let length = frame.get(*x).as_array().map_or(1, Array::length);
                     frame.release(*x);
                     finish!(length.into());
@@ -207,9 +215,9 @@ impl Vm {
                     frame.set_number(quick.dst, BOOLEANS[quick.number as usize >> order & 1]);
                     continue;
                 }
-            } else if kind.is([Kind::Store]) && frame.variable(*w).peek() != layout::NOTHING {
+            } else if kind.is([Kind::Store]) && frame.variable(*w).is_set() {
                 let value = frame.take(*x);
-                frame.variable(*w).replace(value);
+                frame.variable(*w).store(value);
                 continue;
             } else if kind.is([Kind::Predicate]) {
                 match frame.get(*x).as_bool() {
@@ -244,6 +252,9 @@ impl Vm {
                         frame.set_number(quick.dst, scalar::monadic(quick.prim, x))
                     }
                     Kind::Arithmetic | Kind::MonadicArithmetic => {
+                        if !PROFILE {
+                            quick.kind.set(Kind::OnArrays);
+                        }
                         mark!(true);
                         give!(self.primitive::<PROFILE>(quick.prim, frame.take(*w), frame.take(*x), site));
                     }
@@ -317,7 +328,11 @@ impl Vm {
                 continue;
             }
             mark!(true);
-            give!(self.primitive::<PROFILE>(quick.prim, frame.take(*w), frame.take(*x), site));
+            let result = self.primitive::<PROFILE>(quick.prim, frame.take(*w), frame.take(*x), site);
+            if !PROFILE && !kind.is([Kind::Pick]) && result.as_ref().is_ok_and(Value::is_array) {
+                quick.kind.set(Kind::OnArrays);
+            }
+            give!(result);
         };
         Err(error.at(frame.block().place_of(frame.routine, frame.position(at))))
     }

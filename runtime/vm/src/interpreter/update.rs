@@ -5,7 +5,7 @@
 
 use rasher_primitives as prims;
 use rasher_value::error::{Error, Result};
-use rasher_value::{Derived, Elem, Element, Prim, Value, Variable, layout};
+use rasher_value::{Derived, Elem, Element, Prim, Value, Variable};
 
 use crate::{Vm, inverse};
 
@@ -14,19 +14,40 @@ pub(super) fn unset() -> Error {
     Error::new("This variable is changed before it is defined")
 }
 
+#[cold]
+pub(super) fn undefined() -> Error {
+    Error::new("This variable is read before it is defined")
+}
+
+/// Reads a variable that may have lent its contents.
+pub fn load(variable: &Variable) -> Result<Value> {
+    variable.get().present().ok_or_else(undefined)
+}
+
+/// Changes a variable that may have lent its contents.
+pub fn store(variable: &Variable, value: Value) -> Result<()> {
+    if !variable.is_set() {
+        return Err(unset());
+    }
+    variable.store(value);
+    Ok(())
+}
+
 /// Applies `edit` to `value`, and stores the result in `target`.
 #[inline(always)]
 fn commit(mut value: Value, target: Option<&Variable>, edit: impl FnOnce(&mut Value) -> Result<()>) -> Result<Value> {
     let Some(target) = target else { return edit(&mut value).and(Ok(value)) };
-    let is_lent = target.peek() == value.bits();
-    if is_lent {
+    let is_held = target.peek() == value.bits();
+    if is_held {
         target.replace(Value::NOTHING);
-    } else if target.peek() == layout::NOTHING {
+    } else if !target.is_set() {
         return Err(unset());
     }
     let outcome = edit(&mut value);
-    if is_lent || outcome.is_ok() {
+    if is_held {
         target.replace(value.clone());
+    } else if outcome.is_ok() {
+        target.store(value.clone());
     }
     outcome.and(Ok(value))
 }
@@ -38,7 +59,7 @@ pub fn under(vm: &mut Vm, f: &Value, g: &Value, w: Value, x: Value, target: Opti
     {
         vm.poll()?;
         let new = part.change(vm, f, array)?;
-        return commit(x, target, |x| part.write(x.as_array_mut().expect("only arrays have parts"), new));
+        return commit(x, target, |x| part.write(x, new));
     }
     let edit = inverse::plan_under(vm, f, g, w.present(), &x)?;
     commit(x, target, |x| edit.apply(x))
@@ -68,14 +89,11 @@ pub fn amend(vm: &mut Vm, f: &Value, index: Value, w: Value, x: Value, target: O
 #[inline(always)]
 pub fn put(array: Value, position: usize, element: Value, target: Option<&Variable>) -> Result<Value> {
     commit(array, target, |array| {
-        let array = array.as_array_mut().expect("only arrays have elements");
-        match array.is_unique().then(|| array.elem()) {
-            Some(Elem::I32) if let Some(integer) = i32::from_value(&element) => array.slice_mut()[position] = integer,
-            Some(Elem::F64) if let Some(number) = element.as_number() => array.slice_mut()[position] = number,
-            _ => {
-                array.make_writable(Elem::of(&element))?;
-                array.set(position, element);
-            }
+        let list = array.as_array_mut().expect("only arrays have elements");
+        match list.is_unique().then(|| list.elem()) {
+            Some(Elem::I32) if let Some(integer) = i32::from_value(&element) => list.slice_mut()[position] = integer,
+            Some(Elem::F64) if let Some(number) = element.as_number() => list.slice_mut()[position] = number,
+            _ => inverse::set_element(array, position, element)?,
         }
         Ok(())
     })

@@ -12,8 +12,9 @@ use rasher_primitives::select::select_along;
 use rasher_primitives::{arith, matches};
 use rasher_value::error::{Error, Result, bail};
 use rasher_value::format::describe;
+use rasher_value::loans;
 use rasher_value::{Array, Elem, Prim, Value, format, stack};
-use smallvec::SmallVec;
+use smallvec::{SmallVec, smallvec};
 
 /// What remains of an Under once its operands have run. It holds no reference to the argument.
 pub struct Edit {
@@ -185,29 +186,68 @@ impl Edit {
         Ok(target)
     }
 
-    /// Turns the argument into the result, in place if it is unique. Runs no BQN code. An error leaves it unchanged.
-    pub fn apply(self, mut target: &mut Value) -> Result<()> {
+    /// Turns the argument into the result, in place if it is unique or lent. Runs no BQN code. An error leaves it
+    /// unchanged.
+    pub fn apply(mut self, target: &mut Value) -> Result<()> {
         const ARRAY: &str = "the edit was planned for this value";
-        for (remaining, &position) in self.path.iter().enumerate().rev() {
-            let array = target.as_array_mut().expect(ARRAY);
-            if remaining == 0 && self.place.is_none() {
-                array.make_writable(Elem::of(&self.new))?;
-                array.set(position, self.new);
-                return Ok(());
+        match (self.path.pop(), &self.place) {
+            (Some(position), None) if self.path.is_empty() => set_element(target, position, self.new),
+            (Some(position), _) => loans::edit(
+                target,
+                |_| Some((Elem::Boxed, smallvec![(position, 1)])),
+                |target| {
+                    let array = target.as_array_mut().expect(ARRAY);
+                    array.make_writable(Elem::Boxed)?;
+                    stack::deepen(|| self.apply(&mut array.slice_mut()[position]))
+                },
+            ),
+            (None, Some(Place::End)) => prims::append(target, self.new),
+            (None, Some(place)) => {
+                let (elem, count) = (self.new.elem(), self.new.count());
+                let write =
+                    |target: &mut Value| place.write(target.as_array_mut().expect(ARRAY), self.new.into_array());
+                loans::edit(target, |x| Some((elem, place.runs(x, count)?)), write)
             }
-            array.make_writable(Elem::Boxed)?;
-            target = &mut array.slice_mut()[position];
+            (None, None) => {
+                *target = self.new;
+                Ok(())
+            }
         }
-        match self.place {
-            Some(Place::End) => prims::append(target, self.new)?,
-            Some(place) => place.write(target.as_array_mut().expect(ARRAY), self.new.into_array())?,
-            None => *target = self.new,
-        }
-        Ok(())
     }
 }
 
+/// Replaces the element of an array at a position in index order, which is in range.
+#[inline(always)]
+pub fn set_element(array: &mut Value, position: usize, new: Value) -> Result<()> {
+    let elem = Elem::of(&new);
+    loans::edit(
+        array,
+        |_| Some((elem, smallvec![(position, 1)])),
+        #[inline(always)]
+        |array| {
+            let array = array.as_array_mut().expect("only arrays have elements");
+            array.make_writable(elem)?;
+            array.set(position, new);
+            Ok(())
+        },
+    )
+}
+
 impl Place {
+    /// The runs of `x` that `count` elements are written to, if they are few enough to list.
+    fn runs(&self, x: &Array, count: usize) -> Option<SmallVec<[(usize, usize); 1]>> {
+        /// Listing a cell takes about as long as copying this many.
+        const MIN_UNTOUCHED: usize = 256;
+        match *self {
+            Place::Run(start) if count > 0 => Some(smallvec![(start, count)]),
+            Place::Indices { ref indices, cell } if count > 0 && indices.count() <= x.count() / MIN_UNTOUCHED => {
+                let start = |index: i32| (index.position(x.count() / cell) * cell, cell);
+                Some((0..indices.count()).map(|at| start(valid(indices).get(at) as i32)).collect())
+            }
+            _ => None,
+        }
+    }
+
     fn write(&self, target: &mut Array, new: Array) -> Result<()> {
         if new.count() == 0 {
             return Ok(());

@@ -9,6 +9,7 @@ mod under;
 mod undo;
 
 pub use edit::Edit;
+pub(crate) use edit::set_element;
 pub(crate) use part::Part;
 pub use under::{is_update, plan_under, under};
 pub use undo::undo;

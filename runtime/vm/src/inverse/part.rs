@@ -11,7 +11,9 @@ use rasher_primitives::join::fitting;
 use rasher_primitives::pick::valid_offset;
 use rasher_primitives::take::{kept_by_drop, kept_by_take};
 use rasher_value::error::Result;
+use rasher_value::loans;
 use rasher_value::{Array, Elem, Element, Form, Prim, Value, with_element};
+use smallvec::{SmallVec, smallvec};
 
 use super::edit::check_shape;
 use super::under::is_update;
@@ -149,9 +151,31 @@ impl<'a> Part<'a> {
         Ok(new)
     }
 
-    /// Writes what `change` gave, in place if the array is unique. An error leaves it unchanged.
+    /// Writes what `change` gave, in place if the array is unique or lent. An error leaves it unchanged.
     #[inline(always)]
-    pub fn write(&self, target: &mut Array, new: Value) -> Result<()> {
+    pub fn write(&self, target: &mut Value, new: Value) -> Result<()> {
+        let elem = if let Extent::Element(_) = self.extent { Elem::of(&new) } else { new.elem() };
+        loans::edit(
+            target,
+            |_| Some((elem, self.runs())),
+            #[inline(always)]
+            |target| self.write_to(target.as_array_mut().expect("only arrays have parts"), new),
+        )
+    }
+
+    #[cold]
+    fn runs(&self) -> SmallVec<[(usize, usize); 1]> {
+        match self.extent {
+            Extent::Element(position) => smallvec![(position, 1)],
+            Extent::Run(start, count) => smallvec![(start, count)],
+            Extent::Cells(count) => {
+                self.positions[..count].iter().map(|&at| (at as usize * self.width, self.width)).collect()
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn write_to(&self, target: &mut Array, new: Value) -> Result<()> {
         match (&self.extent, new.as_array()) {
             (&Extent::Element(position), _) => {
                 target.make_writable(Elem::of(&new))?;

@@ -93,14 +93,14 @@ fn split<'a>(g: &'a Value, steps: &mut SmallVec<[Step<'a>; 4]>) -> Result<()> {
 /// `w f⌾g x`, with nothing for a missing `w`.
 pub fn under(vm: &mut Vm, f: &Value, g: &Value, w: Value, mut x: Value) -> Result<Value> {
     vm.poll()?;
-    if let Some(array) = x.as_array_mut().filter(|array| w.is_nothing() && array.rank() > 0) {
+    if let Some(array) = x.as_array().filter(|array| w.is_nothing() && array.rank() > 0) {
         if let Some(rearrangement) = Rearrangement::of(g) {
             let commutes = array.elem().is_number() && array.count() > 0 && is_elementwise(f);
             return if commutes { vm.apply(f, Value::NOTHING, x) } else { rearrangement.under(vm, f, g, x) };
         }
         if let Some(part) = Part::of(f, g, array, &mut Default::default()) {
             let new = part.change(vm, f, array)?;
-            return part.write(array, new).and(Ok(x));
+            return part.write(&mut x, new).and(Ok(x));
         }
     }
     plan_under(vm, f, g, w.present(), &x)?.applied(x)

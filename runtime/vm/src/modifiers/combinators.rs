@@ -16,8 +16,17 @@ fn left(w: Value, x: &Value) -> Value {
 }
 
 #[inline(always)]
-fn is(f: &Value, prim: Prim) -> bool {
+pub(crate) fn is(f: &Value, prim: Prim) -> bool {
     f.bits() == Value::from(prim).into_bits()
+}
+
+/// As `Vm::apply`, with one jump fewer on the way to a leaf.
+#[inline(always)]
+fn finish(vm: &mut Vm, f: &Value, w: Value, x: Value) -> Result<Value> {
+    match f.as_prim() {
+        Some(prim) => call_primitive(prim, w, x),
+        None => vm.apply(f, w, x),
+    }
 }
 
 #[inline(never)]
@@ -33,7 +42,7 @@ pub(crate) fn fork(vm: &mut Vm, [f, g, h]: &[Value; 3], w: Value, x: Value) -> R
     } else {
         let right = if is(h, Prim::Right) { x.clone() } else { vm.apply(h, w.clone(), x.clone())? };
         let left = vm.apply(f, w, x)?;
-        return vm.apply(g, left, right);
+        return finish(vm, g, left, right);
     };
     let right = if is(h, Prim::Right) {
         drop(w);
@@ -41,18 +50,18 @@ pub(crate) fn fork(vm: &mut Vm, [f, g, h]: &[Value; 3], w: Value, x: Value) -> R
     } else {
         vm.apply(h, w, x)?
     };
-    vm.apply(g, known, right)
+    finish(vm, g, known, right)
 }
 
 #[inline(never)]
 pub(crate) fn atop(vm: &mut Vm, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
     vm.poll()?;
     let x = vm.apply(g, w, x)?;
-    vm.apply(f, Value::NOTHING, x)
+    finish(vm, f, Value::NOTHING, x)
 }
 
 #[inline(never)]
-pub(super) fn before(vm: &mut Vm, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
+pub(crate) fn before(vm: &mut Vm, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
     #[inline(never)]
     fn any(vm: &mut Vm, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
         vm.poll()?;

@@ -14,7 +14,7 @@ use rasher_primitives::arith;
 use rasher_primitives::arith::pairing;
 use rasher_primitives::arith::pairing::Elements;
 use rasher_value::error::Result;
-use rasher_value::{Array, Collector, Elem, Element, MIN_NARROWED, Prim, Value, element_count, stack};
+use rasher_value::{Array, Collector, Elem, Element, MIN_NARROWED, Prim, Value, element_count, loans, stack};
 
 use super::callee::Callee;
 use super::reducer;
@@ -34,7 +34,7 @@ pub fn each(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value>
 }
 
 #[inline(never)]
-fn each_dyadic(vm: &mut Vm, f: &Value, w: Value, x: Value) -> Result<Value> {
+fn each_dyadic(vm: &mut Vm, f: &Value, mut w: Value, mut x: Value) -> Result<Value> {
     let shape = pairing::agree("𝕨𝔽¨𝕩", &w, &x)?;
     let result = match f.as_prim() {
         Some(prim) if prim.is_dyadic_arithmetic() && is_flat(&w) && is_flat(&x) => {
@@ -46,6 +46,8 @@ fn each_dyadic(vm: &mut Vm, f: &Value, w: Value, x: Value) -> Result<Value> {
         _ if let Some(result) = constant(f, shape) => result?,
         _ => {
             let callee = Callee::new(f, true);
+            loans::detach(&mut w);
+            loans::detach(&mut x);
             pairing::zip(
                 w,
                 x,
@@ -57,7 +59,7 @@ fn each_dyadic(vm: &mut Vm, f: &Value, w: Value, x: Value) -> Result<Value> {
     Ok(result.into())
 }
 
-fn each_monadic(vm: &mut Vm, f: &Value, x: Value) -> Result<Value> {
+fn each_monadic(vm: &mut Vm, f: &Value, mut x: Value) -> Result<Value> {
     let result = match (f.as_prim(), x.as_array().and_then(Array::try_slice::<Value>)) {
         (Some(prim), None) if prim.is_monadic_arithmetic() => arith::monadic(prim, x)?.into_array(),
         (Some(Prim::Left | Prim::Right), _) => x.into_array(),
@@ -75,6 +77,7 @@ fn each_monadic(vm: &mut Vm, f: &Value, x: Value) -> Result<Value> {
         _ if let Some(result) = constant(f, x.shape()) => result?,
         _ => {
             let callee = Callee::new(f, false);
+            loans::detach(&mut x);
             pairing::map(
                 x,
                 #[inline(always)]

@@ -80,6 +80,9 @@ fn not_a_modifier(_w: Value, _x: Value) -> Result<Value> {
 }
 
 fn undo(vm: &mut Vm, f: &Value, _: &Value, w: Value, x: Value) -> Result<Value> {
+    if w.is_nothing() && combinators::is(f, Prim::Replicate) {
+        return rasher_primitives::replicate::count_indices(x);
+    }
     vm.poll()?;
     inverse::undo(vm, f, w.present(), x)
 }

@@ -91,6 +91,31 @@ impl<'a> Cutter<'a> {
 }
 
 pub fn cells(vm: &mut Vm, f: &Value, _: &Value, w: Value, x: Value) -> Result<Value> {
+    if is_by_rows(vm, f, &w, &x) {
+        std::mem::forget(w);
+        return few_rows(vm, "˘", f, x);
+    }
+    any_cells(vm, f, w, x)
+}
+
+pub fn rank(vm: &mut Vm, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
+    if g.as_bool() == Some(true) && is_by_rows(vm, f, &w, &x) {
+        std::mem::forget(w);
+        return few_rows(vm, "⎉", f, x);
+    }
+    any_rank(vm, f, g, w, x)
+}
+
+/// Whether a call is on a table with so few rows that nothing is faster than calling the operand on each.
+#[inline(always)]
+fn is_by_rows(vm: &Vm, f: &Value, w: &Value, x: &Value) -> bool {
+    let &[rows @ 1..=MAX_FEW, _] = x.shape() else { return false };
+    let has_no_other_way = f.as_closure().is_some() || rows <= MAX_SINGLY && atop(f).is_some();
+    w.is_nothing() && has_no_other_way && !vm.lifting.has_enough(rows) && !vm.prefers_model(rows)
+}
+
+#[inline(never)]
+fn any_cells(vm: &mut Vm, f: &Value, w: Value, x: Value) -> Result<Value> {
     vm.poll()?;
     if let Some(result) = super::product::call(Prim::Cells, f, &Value::NOTHING, &w, &x) {
         return result;
@@ -98,7 +123,8 @@ pub fn cells(vm: &mut Vm, f: &Value, _: &Value, w: Value, x: Value) -> Result<Va
     at_ranks(vm, "˘", f, [-1; 2], &w, &x)
 }
 
-pub fn rank(vm: &mut Vm, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
+#[inline(never)]
+fn any_rank(vm: &mut Vm, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
     vm.poll()?;
     if let Some(result) = super::product::call(Prim::Rank, f, g, &w, &x) {
         return result;
@@ -123,7 +149,7 @@ fn at_ranks(vm: &mut Vm, name: &str, f: &Value, [w_rank, x_rank]: [i64; 2], w: &
         }
         let is_few = length <= MAX_FEW && !vm.lifting.has_enough(length) && !vm.prefers_model(length);
         return match (x.value.as_array(), w) {
-            (Some(table), None) if is_few && table.rank() == 2 => few_rows(vm, name, f, table),
+            (Some(table), None) if is_few && table.rank() == 2 => few_rows(vm, name, f, x.value.clone()),
             _ => in_turn(vm, name, f, w, x),
         };
     }
@@ -135,14 +161,17 @@ const MAX_FEW: usize = 16;
 
 /// Calls `f` on each row of a table that has so few that setting up `in_turn` would be much of the work.
 #[inline(never)]
-fn few_rows(vm: &mut Vm, name: &str, f: &Value, table: &Array) -> Result<Value> {
-    let (&[rows, width], lists) = (table.shape().first_chunk().expect("it is a table"), table.sublists());
+fn few_rows(vm: &mut Vm, name: &str, f: &Value, x: Value) -> Result<Value> {
+    vm.poll()?;
+    let table = x.as_array().expect("it is a table");
+    let &[rows, width] = table.shape().first_chunk().expect("it is a table");
     // Only the results that have been made are dropped.
     let mut results = SmallVec::<[Value; MAX_FEW]>::new();
     for row in 0..rows {
-        results.push(vm.apply(f, Value::NOTHING, lists.get(row * width, width)?.into())?);
+        results.push(vm.apply(f, Value::NOTHING, table.part(row * width, &[width])?.into())?);
     }
     if let Some(table) = if results[0].is_array() { prims::leaves::merge_lists(&results) } else { None } {
+        results.drain(..).for_each(Value::discard);
         return Ok(table);
     }
     let list = Array::list(&mut results);

@@ -13,6 +13,7 @@ const MAX_SCANNED: usize = 64;
 pub fn fold(prim: Prim, x: &Array) -> Option<Value> {
     match x.elem() {
         _ if x.rank() != 1 => None,
+        _ if x.count() == 0 => (prim == Prim::Add).then(|| 0.into()),
         Elem::Bit => fold_word(prim, x.only_word()?, x.count()).map(Value::from),
         Elem::I32 => fold_integers(prim, x.slice::<i32>()).map(Value::from),
         Elem::I8 => fold_integers(prim, x.slice::<i8>()).map(Value::from),
