@@ -12,6 +12,9 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 /// mimalloc keeps freed memory for a second, in case it is needed again.
 const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
 
+/// The address space that mimalloc reserves at a time. Setting up its default of 1 GiB takes 40 more page faults.
+const ARENA: usize = 256 << 20;
+
 /// Rust's own start-up allocates before `main`.
 #[used]
 #[unsafe(link_section = ".init_array")]
@@ -21,17 +24,19 @@ static BEFORE_MAIN: extern "C" fn() = fit_address_space;
 extern "C" fn fit_address_space() {
     /// `mi_option_arena_reserve`, in KiB, for which the bindings have no name.
     const ARENA_SIZE: libmimalloc_sys::mi_option_t = 23;
-    /// mimalloc's arenas have 1 GiB by default, and at least 64 MiB.
-    const SHARES_WITH_ARENAS: std::ops::Range<usize> = 32 << 20..1 << 30;
+    /// mimalloc's arenas have at least 64 MiB.
+    const MIN_SHARE: usize = 32 << 20;
+    const AMPLE_SHARE: usize = 1 << 30;
     let share = heap::address_space_limit() / 8;
-    if share < SHARES_WITH_ARENAS.end {
+    let size = if share < MIN_SHARE { 0 } else { share.min(ARENA) };
+    // SAFETY: no other thread is running.
+    unsafe { libmimalloc_sys::mi_option_set(ARENA_SIZE, (size >> 10) as _) };
+    if share < AMPLE_SHARE {
         check_room_to_start();
-        let size = if SHARES_WITH_ARENAS.contains(&share) { share >> 10 } else { 0 };
-        // SAFETY: no other thread is running.
+        // The C library would reserve 64 MiB for each thread.
+        #[cfg(target_env = "gnu")]
+        // SAFETY: likewise.
         unsafe {
-            libmimalloc_sys::mi_option_set(ARENA_SIZE, size as _);
-            // The C library would reserve 64 MiB for each thread.
-            #[cfg(target_env = "gnu")]
             libc::mallopt(libc::M_ARENA_MAX, 1);
         }
     }
@@ -56,7 +61,6 @@ pub fn install() {
 /// Asks for huge pages in the rest of the arena, which mimalloc hands out from the front. A page fault costs as much as
 /// making a hundred small arrays.
 fn expect_growth(address: usize) {
-    const ARENA: usize = 1 << 30;
     heap::advise_huge_pages(address, ARENA);
 }
 

@@ -260,10 +260,11 @@ fn allocate_fresh(size: usize) -> Option<*mut Header> {
     Some(object.cast())
 }
 
-/// Tells the allocator that the heap is growing at this address, each time that it has doubled.
+/// Tells the allocator that the heap is growing at this address, each time that it has doubled or grown by a lot.
 #[cold]
 fn expect_growth(address: usize) {
-    NEXT_ADVICE.set(held_bytes().saturating_mul(2));
+    const MAX_STEP: usize = 64 << 20;
+    NEXT_ADVICE.set(held_bytes().saturating_add(held_bytes().min(MAX_STEP)));
     limit::allocator().inspect(|allocator| (allocator.expect_growth)(address));
 }
 

@@ -9,7 +9,6 @@ use rasher_value::{Array, Elem, Fill, Prim, Value};
 use super::select::{filter, with_integers};
 use super::structure::{Cells, MAX_STEPS};
 use super::{Classes, Leaf, Stored, call_apart};
-use crate::cells::like;
 
 const MAX_GROUPS: usize = 32;
 const KEYS: Classes = Classes::lists(&[Elem::Bit, Elem::I8, Elem::I16, Elem::I32]);
@@ -28,7 +27,7 @@ const fn on_cells<S: Storage, const R: usize>() -> [Leaf; 1] {
         let x = Cells::<S, R>::of(x).filter(|x| x.length == w.count() && x.length <= MAX_STEPS)?;
         let mut masks = [0; 1 + MAX_GROUPS];
         let count = mark_members(&mut masks, w)?;
-        let empty = if R == 1 { filter(0, &x)? } else { like(x.array, &x.with_length(0)).ok()?.into() };
+        let empty = filter(0, &x)?;
         let mut are_made = true;
         let groups = Array::small_list(count, |group| match masks[1 + group] {
             0 => empty.clone(),

@@ -84,7 +84,8 @@ const fn on_lists<T: Element + Pod + PartialOrd, const N: usize>() -> [Leaf; 11]
             Some(bits(w, |_, element| x.equal(element) != 0))
         }),
         or_search!(BinsUp, list::<T>(), |w, x| {
-            let (w, x) = (Short::<T, N>::of(w)?, few::<T>(x)?);
+            let x = few::<T>(x)?;
+            let Some(w) = Short::<T, N>::of(w) else { return bins_by_halving(w.as_array()?.try_slice()?, x) };
             let is_sorted = w.elements.iter().inspect(|_| stay_scalar()).is_sorted();
             is_sorted.then(|| naturals(x, |_, element| w.mask(|own| own <= element).count_ones()))
         }),
@@ -110,6 +111,15 @@ fn few<T: Element + Pod>(x: &Value) -> Option<&[T]> {
         }
     }
     Some(elements)
+}
+
+/// Bins of a few elements, among boundaries that are soon seen to be in order. A NaN among them is not.
+#[inline(always)]
+fn bins_by_halving<T: Copy + PartialOrd>(w: &[T], x: &[T]) -> Option<Array> {
+    const MAX_BOUNDARIES: usize = 200;
+    let later = w.get(1..).filter(|later| (1..MAX_BOUNDARIES).contains(&later.len()))?;
+    let is_sorted = w.iter().zip(later).fold(true, |all, (lower, higher)| all & (lower <= higher));
+    is_sorted.then(|| naturals(x, |_, element| w.partition_point(|&own| own <= element) as u32))
 }
 
 /// A bit for each position before this one.

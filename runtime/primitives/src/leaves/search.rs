@@ -16,10 +16,13 @@ use super::select::{filter, select};
 use super::structure::Cells;
 use super::{Classes, Leaf, Stored, call_apart};
 use crate::compare;
-use crate::matching::{matches, runs_match};
+use crate::matching::{matches, runs_match, short_word};
 
 /// For cells without keys, hashing takes fewer steps than comparing more pairs.
 const MAX_PAIRS: usize = 144;
+
+/// So few rows are compared sooner than they are made into keys.
+const MAX_ROWS_IN_TURN: usize = 6;
 
 /// A longer list repays a kernel with wider vectors.
 const MAX_SCANNED_CHUNKS: usize = 32;
@@ -79,6 +82,13 @@ pub const LEAVES: &[&[Leaf]] = &[
         leaf!(ProgressiveIndexOf, CELLS, CELLS, |w, x| progressive_index_of(w.as_array()?, x.as_array()?)),
     ],
     &leaf!(BinsUp, NOTHING, FLAT.ranks(1, 2), |_, x, prim| graded(x, prim == BinsDown)).for_each([BinsUp, BinsDown]),
+    &[leaf!(BinsUp, BITS, BITS, |w, x| {
+        let (boundaries, keys) = (w.as_array()?.only_word()?, x.as_array()?.only_word()?);
+        let zeros = w.count() - boundaries.count_ones() as usize;
+        let is_sorted = boundaries.trailing_zeros() as usize >= zeros;
+        let place = |at: usize| if keys >> at & 1 == 1 { w.count() as i32 } else { zeros as i32 };
+        is_sorted.then(|| Array::small_list(x.count(), place).into())
+    })],
     &leaf!(BinsUp, FLAT.ranks(1, 1), FLAT.ranks(0, 1), |w, x, prim| bins(
         w.as_array()?,
         x.as_array()?,
@@ -437,6 +447,18 @@ fn by_pairs((w, length): (&Array, usize), (x, count): (&Array, usize), width: us
 #[inline(always)]
 fn self_search(x: &Array, firsts: &mut Found) -> Option<u64> {
     let (length, width) = few_cells(x)?;
+    if x.rank() == 2 && length <= MAX_ROWS_IN_TURN && x.elem().is_plain() && x.elem() != Elem::F64 {
+        let (bytes, size, mut marks) = (x.bytes(), width * x.elem().size(), 0);
+        if size <= size_of::<u64>() {
+            let mut words = [0; MAX_ROWS_IN_TURN];
+            for row in 0..length {
+                words[row] = short_word(&bytes[row * size..][..size]);
+                let first = words.iter().position(|&word| word == words[row]).unwrap_or(row);
+                (firsts[row], marks) = (first as i8, marks | u64::from(first == row) << row);
+            }
+            return Some(marks);
+        }
+    }
     if (length, x.rank()) == (2, 2) && x.elem() < Elem::F64 {
         let differ = !runs_match(x, 0, x, width, width);
         firsts[1] = differ.into();

@@ -8,6 +8,7 @@ use rasher_value::{Array, Elem, Element, MIN_NARROWED, Prim, Value};
 
 use super::structure::{Cells, MAX_STEPS};
 use super::{Classes, Leaf, Stored};
+use crate::cells::like;
 
 const BITS: Classes = Classes::lists(&[Elem::Bit]);
 const INTEGERS: Classes = Classes::lists(&[Elem::I8, Elem::I16, Elem::I32]);
@@ -97,6 +98,8 @@ pub(super) fn filter<S: Storage, const R: usize>(mut mask: u64, x: &Cells<S, R>)
     let ones = mask.count_ones() as usize;
     if ones == x.length {
         return Some(x.array.clone().into());
+    } else if R == 2 && ones == 0 {
+        return like(x.array, &x.with_length(0)).ok().map(Value::from);
     }
     let mut out = x.writer(x.with_length(Some(ones).filter(|&ones| ones <= MAX_STEPS)?))?;
     while let Some(last) = mask.checked_ilog2() {

@@ -6,7 +6,7 @@ use rasher_kernels::structure::copy_front;
 use rasher_kernels::{bits, stay_scalar};
 
 use super::create::Granule;
-use super::short::{Source, Storage, Writer};
+use super::short::{Bit, Source, Storage, Writer};
 use super::{Array, Object, element_count, head_size};
 use crate::error::Result;
 use crate::heap::Header;
@@ -89,6 +89,10 @@ impl Array {
             Elem::I16 | Elem::C16 => copy::<i16>(self, start, count),
             Elem::I32 | Elem::C32 => copy::<i32>(self, start, count),
             Elem::F64 => copy::<f64>(self, start, count),
+            Elem::Bit if (1..=64).contains(&count) => {
+                assert!(start + count <= self.count());
+                Some(Array::small_bits(count, bits::window(self.bits().words, start)))
+            }
             Elem::Bit | Elem::Boxed => None,
         };
         short.map_or_else(|| self.any_sublist(start, count), Ok)
@@ -97,6 +101,29 @@ impl Array {
     #[inline(never)]
     fn any_sublist(&self, start: usize, count: usize) -> Result<Array> {
         self.sublists().get(start, count)
+    }
+
+    /// A copy of a short list with `new` in place of its elements from `start` on, if both have one type that is not boxed.
+    #[inline(never)]
+    pub fn spliced(&self, start: usize, new: &Array) -> Option<Array> {
+        #[inline(always)]
+        fn write<S: Storage>(x: &Array, start: usize, new: &Array) -> Option<Array> {
+            let (old, end) = (Source::<S>::of(x)?, start + new.count());
+            let (middle, mut out) = (Source::of(new)?, Writer::new(x.elem(), [x.count()])?);
+            out.run(old, end, x.count() - end);
+            out.run(middle, 0, new.count());
+            out.run(old, 0, start);
+            Some(out.finish())
+        }
+        match self.elem() {
+            elem if elem != new.elem() => None,
+            Elem::Bit => write::<Bit>(self, start, new),
+            Elem::I8 | Elem::C8 => write::<i8>(self, start, new),
+            Elem::I16 | Elem::C16 => write::<i16>(self, start, new),
+            Elem::I32 | Elem::C32 => write::<i32>(self, start, new),
+            Elem::F64 => write::<f64>(self, start, new),
+            Elem::Boxed => None,
+        }
     }
 
     /// For loops that may make many short lists from this array.

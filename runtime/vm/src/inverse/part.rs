@@ -203,6 +203,43 @@ impl<'a> Part<'a> {
     }
 }
 
+/// The elements at one end of a short list, which is made anew sooner than it is changed.
+pub struct End {
+    /// The number of elements before the point where the list is cut.
+    cut: usize,
+    is_front: bool,
+}
+
+impl End {
+    #[inline(always)]
+    pub fn of(g: &Value, x: &Array) -> Option<End> {
+        const MAX_BYTES: usize = 128;
+        let is_short = x.elem() != Elem::Boxed && (1..=MAX_BYTES / x.elem().size().max(2)).contains(&x.count());
+        let (left, prim @ (Prim::Take | Prim::Drop), false) = selection(g).filter(|_| is_short && x.rank() == 1)?
+        else {
+            return None;
+        };
+        let cut = left.as_natural().filter(|cut| (1..x.count()).contains(cut))?;
+        Some(End { cut, is_front: prim == Prim::Take })
+    }
+
+    #[inline(always)]
+    pub fn under(self, vm: &mut Vm, f: &Value, x: Value) -> Result<Value> {
+        let list = x.as_array().expect("only arrays have ends");
+        let (start, count) = if self.is_front { (0, self.cut) } else { (self.cut, list.count() - self.cut) };
+        let new = vm.apply(f, Value::NOTHING, list.part(start, &[count])?.into())?;
+        check_shape(&[count], &new)?;
+        let cells = new.as_array().expect("its shape was checked");
+        if let Some(result) = list.spliced(start, cells) {
+            return Ok(result.into());
+        }
+        let mut result = x.into_array();
+        result.make_writable(fitting(&result, &new))?;
+        result.copy_from(start, cells, 0, count);
+        Ok(result.into())
+    }
+}
+
 /// Writes `count` copies of an atom from each of some positions on.
 #[inline(always)]
 fn fill(target: &mut Array, atom: &Value, count: usize, starts: impl Iterator<Item = usize>) {

@@ -14,7 +14,7 @@ use rasher_value::{Array, Collector, Derived, Elem, Element, Form, Prim, Value, 
 use smallvec::SmallVec;
 
 use super::edit::{Edit, Place, check_shape, has_repeats};
-use super::part::Part;
+use super::part::{End, Part};
 use super::trace::Trace;
 use super::undo;
 use crate::tacit::{atop, bound_left, constant, is_elementwise};
@@ -97,6 +97,9 @@ pub fn under(vm: &mut Vm, f: &Value, g: &Value, w: Value, mut x: Value) -> Resul
         if let Some(rearrangement) = Rearrangement::of(g) {
             let commutes = array.elem().is_number() && array.count() > 0 && is_elementwise(f);
             return if commutes { vm.apply(f, Value::NOTHING, x) } else { rearrangement.under(vm, f, g, x) };
+        }
+        if let Some(end) = End::of(g, array) {
+            return end.under(vm, f, x);
         }
         if let Some(part) = Part::of(f, g, array, &mut Default::default()) {
             let new = part.change(vm, f, array)?;
