@@ -2,9 +2,10 @@
 #![allow(dead_code, reason = "each test uses a part")]
 
 use rasher::internal::Session;
-use rasher_value::{cycles, heap};
+use rasher_value::{cycles, heap, loans};
 use rasher_vm::lift::Lifting;
 
+/// In all but the first two, variables lend even small arrays.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Mode {
     Off,
@@ -56,6 +57,7 @@ impl Mode {
                 Mode::Fused => Lifting::Always,
                 _ => Lifting::Never,
             });
+            loans::set_eager(!matches!(self, Mode::Off | Mode::Auto));
             let threads = std::num::NonZeroUsize::new(if self == Mode::FusedOnThreads { 3 } else { 1 });
             let result = rasher_kernels::threads::with_limit(threads, || body(&mut session));
             drop(session);

@@ -10,6 +10,7 @@ mod modes;
 mod observe;
 mod random;
 mod scalars;
+mod updates;
 mod words;
 
 use std::ops::Range;
@@ -117,5 +118,10 @@ fn loops_over_words_agree() {
 
 #[test]
 fn loops_with_late_changes_agree() {
-    check(Generator { generate: loops::generate, share: 36..100, modes: COMPILED });
+    check(Generator { generate: loops::generate, share: 36..90, modes: COMPILED });
+}
+
+#[test]
+fn updates_through_functions_agree() {
+    check(Generator { generate: updates::generate, share: 90..100, modes: COMPILED });
 }

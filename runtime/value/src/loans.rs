@@ -39,7 +39,7 @@ const BYTES_PER_ENTRY: usize = 512;
 /// A change to more than one part in this many of an array might as well copy it.
 const MAX_SHARE: usize = 8;
 /// Arrays are sought within lists up to this long, and this deep.
-const MAX_SEARCHED: usize = 32;
+pub const MAX_SEARCHED: usize = 32;
 const MAX_DEPTH: usize = 2;
 
 /// The positions that lead from a variable's contents to an array, innermost first.
@@ -68,6 +68,8 @@ thread_local! {
     static LOANS: RefCell<ManuallyDrop<[Option<Loan>; MAX_LOANS]>> =
         const { RefCell::new(ManuallyDrop::new([const { None }; _])) };
     static COUNT: Cell<usize> = const { Cell::new(0) };
+    /// How many times larger than they are arrays are taken to be.
+    static SCALE: Cell<usize> = const { Cell::new(1) };
     /// The place in the table that is next given up, when none is free.
     static VICTIM: Cell<usize> = const { Cell::new(0) };
 }
@@ -169,8 +171,15 @@ pub(crate) fn store(variable: &Variable, value: Value) {
     drop((ended, old));
 }
 
+/// Has this thread lend even the smallest arrays, or not, for tests.
+pub fn set_eager(is_eager: bool) {
+    SCALE.set(if is_eager { MIN_BYTES } else { 1 });
+}
+
 fn cost_to_copy(array: &Array) -> usize {
-    if array.elem() == Elem::Boxed { array.count() * BYTES_PER_VALUE } else { array.elem().bytes(array.count()) }
+    let bytes =
+        if array.elem() == Elem::Boxed { array.count() * BYTES_PER_VALUE } else { array.elem().bytes(array.count()) };
+    bytes.saturating_mul(SCALE.get())
 }
 
 fn short_list(value: &Value) -> Option<&[Value]> {
@@ -179,8 +188,10 @@ fn short_list(value: &Value) -> Option<&[Value]> {
 
 fn holds_large(value: &Value, depth: usize) -> bool {
     match short_list(value) {
-        Some(values) => depth > 0 && values.iter().any(|value| value.is_array() && holds_large(value, depth - 1)),
-        None => value.as_array().is_some_and(|array| cost_to_copy(array) >= MIN_BYTES),
+        Some(values) if depth > 0 && values.iter().any(|value| value.is_array() && holds_large(value, depth - 1)) => {
+            true
+        }
+        _ => value.as_array().is_some_and(|array| cost_to_copy(array) >= MIN_BYTES),
     }
 }
 
@@ -262,7 +273,7 @@ fn release(array: &Array, (elem, runs): Change) -> Option<(usize, Path)> {
     let total = runs.iter().map(|&(_, count)| count).sum();
     // Boxing would lose the bits of a NaN.
     let is_boxing = array.elem() != Elem::Boxed && array.elem().join(elem) == Elem::Boxed;
-    if is_boxing || total > array.count() / MAX_SHARE || array.rank() == 0 {
+    if is_boxing || total > array.count().saturating_mul(SCALE.get()) / MAX_SHARE || array.rank() == 0 {
         return None;
     }
     let (place, path) = LOANS.with_borrow(|loans| {

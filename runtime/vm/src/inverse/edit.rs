@@ -194,7 +194,8 @@ impl Edit {
             (Some(position), None) if self.path.is_empty() => set_element(target, position, self.new),
             (Some(position), _) => loans::edit(
                 target,
-                |_| Some((Elem::Boxed, smallvec![(position, 1)])),
+                // A short list is better copied, which leaves its element to be changed in place.
+                |list| (list.count() > loans::MAX_SEARCHED).then(|| (Elem::Boxed, smallvec![(position, 1)])),
                 |target| {
                     let array = target.as_array_mut().expect(ARRAY);
                     array.make_writable(Elem::Boxed)?;
