@@ -64,6 +64,14 @@ pub fn dyadic(prim: Prim, (w, w_frame): (&Value, usize), (x, x_frame): (&Value, 
     {
         return Some(result);
     }
+    if let (Prim::Match, Some(w), Some(x), 1, 1) = (prim, w.as_array(), x.as_array(), w_frame, x_frame)
+        && (w.rank(), x.rank()) == (2, 2)
+        && w.elem().is_number()
+        && x.elem().is_number()
+    {
+        let [w, x] = [w, x].map(|side| side.clone().converted(w.elem().max(x.elem())).ok());
+        return on_rows(prim, &w?, &x?);
+    }
     if let (Prim::Select, Some(index), Some(array)) = (prim, w.as_natural(), x.as_array())
         && array.shape().get(x_frame).is_some_and(|&length| index < length)
     {

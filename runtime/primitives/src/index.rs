@@ -25,6 +25,8 @@ const WATCHED: usize = 8;
 const VALUES_PER_ENTRY: usize = 6;
 /// And so are this many bytes, a vector at a time.
 const BYTES_PER_ENTRY: usize = 256;
+/// The kernels take this many cells that fit a word in the time that one is looked up in an index.
+const KEYS_PER_LOOK_UP: usize = 4;
 
 thread_local! {
     /// The one that was searched last comes first.
@@ -93,7 +95,10 @@ pub fn is_plain_data(value: &Value, depth: usize) -> bool {
 #[inline]
 fn cost(haystack: Cells, needles: usize) -> usize {
     let Cells { array, count, size } = haystack;
-    let saved = if array.elem() == Elem::Boxed || size > 1 {
+    let are_keys = array.elem() != Elem::Boxed && array.elem().bytes(size) <= size_of::<u64>();
+    let saved = if are_keys && needles > count / KEYS_PER_LOOK_UP {
+        0
+    } else if array.elem() == Elem::Boxed || size > 1 {
         count.min(count.saturating_mul(needles) / VALUES_PER_ENTRY) + needles
     } else {
         count.min(array.elem().bytes(count).saturating_mul(needles) / BYTES_PER_ENTRY) / 4

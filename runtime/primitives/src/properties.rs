@@ -29,6 +29,19 @@ pub fn booleans() -> Result<Array> {
 
 /// `↕shape`
 pub fn all_indices(shape: &[usize]) -> Result<Array> {
+    if let [rows @ 1..MIN_NARROWED, columns @ 1..MIN_NARROWED] = *shape {
+        let point =
+            |row: usize, column: usize| Value::from(Array::from_chunks(2, || [row as i32, column as i32, 0, 0]));
+        let mut out = Array::new(Elem::Boxed, shape)?;
+        let indices = out.slice_mut::<Value>();
+        for row in 0..rows {
+            for column in 0..columns {
+                std::mem::forget(std::mem::replace(&mut indices[row * columns + column], point(row, column)));
+            }
+        }
+        let zeros = indices[0].clone();
+        return Ok(out.with_fill(Fill::Like(zeros)));
+    }
     let mut out = Array::new(Elem::Boxed, shape)?;
     let mut index = Shape::from_elem(0, shape.len());
     let zeros = Array::from_naturals(&index)?;

@@ -25,7 +25,7 @@ pub const LEAVES: &[&[Leaf]] = &[
     &on_lists::<u32, 4>(),
 ];
 
-const fn on_lists<T: Element + Pod + PartialOrd, const N: usize>() -> [Leaf; 11] {
+const fn on_lists<T: Element + Pod + PartialOrd, const N: usize>() -> [Leaf; 12] {
     const NOTHING: Classes = Classes::NOTHING;
     const fn list<T: Element>() -> Classes {
         Classes::lists(&[T::ELEM])
@@ -78,6 +78,14 @@ const fn on_lists<T: Element + Pod + PartialOrd, const N: usize>() -> [Leaf; 11]
         or_search!(IndexOf, list::<T>(), |w, x| {
             let (w, x) = (Short::<T, N>::of(w)?, few::<T>(x)?);
             Some(naturals(x, |_, element| (w.equal(element) | 1 << w.elements.len()).trailing_zeros()))
+        }),
+        or_search!(ProgressiveIndexOf, list::<T>(), |w, x| {
+            let (w, x, mut used) = (Short::<T, N>::of(w)?, few::<T>(x)?, 0);
+            Some(naturals(x, |_, element| {
+                let free = w.equal(element) & !used;
+                used |= free & free.wrapping_neg();
+                (free | 1 << w.elements.len()).trailing_zeros()
+            }))
         }),
         or_search!(MemberOf, list::<T>(), |w, x| {
             let (w, x) = (few::<T>(w)?, Short::<T, N>::of(x)?);

@@ -105,32 +105,33 @@ pub const LEAVES: &[&[Leaf]] = &[
 #[inline(always)]
 pub(super) fn call(prim: Prim, w: &Value, x: &Value) -> Option<Value> {
     rasher_kernels::for_vectors! {
-        #[inline(never)]
-        unsafe fn run(prim: Prim, w: &Value, x: &Value) -> Option<Value> {
-            match (prim, w.as_array()) {
-                (And | Or, None) => match x.elem().size() {
-                    1 => sort::<i8, 1>(x, prim == Or),
-                    2 => sort::<i16, 1>(x, prim == Or),
-                    4 => sort::<i32, 1>(x, prim == Or),
-                    _ => sort::<f64, 1>(x, prim == Or),
-                },
-                (Find, None) => match x.elem().size() {
-                    1 => deduplicate::<i8, 1>(x),
-                    2 => deduplicate::<i16, 1>(x),
-                    4 => deduplicate::<i32, 1>(x),
-                    _ => deduplicate::<f64, 1>(x),
-                },
-                (BinsUp | BinsDown, None) => graded(x, prim == BinsDown),
-                (MemberOf, None) => mark_firsts(x),
-                (IndexOf, None) => classify(x),
-                (ProgressiveIndexOf, None) => occurrence_count(x),
-                (IndexOf, Some(_)) => index_of(w, x),
-                (MemberOf, Some(_)) => member_of(w, x),
-                (BinsUp, Some(w)) => bins(w, x.as_array()?, false),
-                _ => None,
+            #[inline(never)]
+            unsafe fn run(prim: Prim, w: &Value, x: &Value) -> Option<Value> {
+                match (prim, w.as_array()) {
+                    (And | Or, None) => match x.elem().size() {
+                        1 => sort::<i8, 1>(x, prim == Or),
+                        2 => sort::<i16, 1>(x, prim == Or),
+                        4 => sort::<i32, 1>(x, prim == Or),
+                        _ => sort::<f64, 1>(x, prim == Or),
+                    },
+                    (Find, None) => match x.elem().size() {
+                        1 => deduplicate::<i8, 1>(x),
+                        2 => deduplicate::<i16, 1>(x),
+                        4 => deduplicate::<i32, 1>(x),
+                        _ => deduplicate::<f64, 1>(x),
+                    },
+                    (BinsUp | BinsDown, None) => graded(x, prim == BinsDown),
+                    (MemberOf, None) => mark_firsts(x),
+                    (IndexOf, None) => classify(x),
+                    (ProgressiveIndexOf, None) => occurrence_count(x),
+                    (IndexOf, Some(_)) => index_of(w, x),
+                    (MemberOf, Some(_)) => member_of(w, x),
+    (ProgressiveIndexOf, Some(w)) => progressive_index_of(w, x.as_array()?),
+                    (BinsUp, Some(w)) => bins(w, x.as_array()?, false),
+                    _ => None,
+                }
             }
         }
-    }
     // SAFETY: only leaves call this.
     unsafe { run(prim, w, x) }
 }

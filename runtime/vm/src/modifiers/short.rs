@@ -80,6 +80,7 @@ pub fn scan(prim: Prim, x: &Array) -> Option<Array> {
     };
     match x.elem() {
         Elem::Bit if x.rank() == 1 => scan_word(prim, x.only_word()?, x.count()),
+        Elem::Bit if prim == Prim::Add => down_columns::<i8, i8, 16>(&x.copied(Elem::I8).ok()?, width, i8::checked_add),
         Elem::Bit if width < x.count() => scan_bit_columns(prim, x, width),
         Elem::F64 if prim == Prim::Add => down_columns::<f64, f64, 2>(x, width, |w, x| Some(w + x)),
         Elem::I32 => scan_integers::<i32, 4>(prim, x, width),
