@@ -1,4 +1,15 @@
 //! The instruction loop, and the usual cases of the frequent instructions. Any other is left untouched for `general`.
+//!
+//! Each instruction was decoded once, into a `Kind` and the places of its operands. The loop tests the kinds in order
+//! of how often they run, and each arm does one of three things:
+//!
+//! - It does the work, and continues. `𝕩+1` on a number reads two floats, adds them and stores the sum.
+//! - It falls out of the chain of tests, to the call of a primitive at the end. `𝕩+1` on a list does that once, and
+//!   then changes its kind to `OnArrays`, so that next time it goes straight to the call.
+//! - It hands the instruction to `general!`, which runs it by its definition and reports any error.
+//!
+//! The macros stand in for methods that could not leave the loop: `check!` on an error, and `give!` to return a result
+//! or to start fusion. The loop is compiled for each setting of its three flags, so what is off costs nothing.
 
 use rasher_frontend::bytecode::{Label, Op};
 use rasher_primitives::arith::scalar;
