@@ -2,7 +2,9 @@
 
 use std::cell::RefCell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::rc::Rc;
 use std::sync::mpsc::{Receiver, Sender, TryRecvError, channel};
+use std::thread::JoinHandle;
 
 use cranelift_codegen::Context;
 use rasher_value::stack;
@@ -16,7 +18,32 @@ type Request = (Job, Sender<Code>);
 #[derive(Default)]
 pub struct Backend {
     /// Set by the first job for the background, and again by the first after a fork. There may be no thread to have.
-    worker: RefCell<Option<ProcessLocal<Option<Sender<Request>>>>>,
+    worker: RefCell<Option<ProcessLocal<Option<Rc<Worker>>>>>,
+}
+
+struct Worker {
+    requests: Sender<Request>,
+    thread: JoinHandle<()>,
+}
+
+impl Worker {
+    /// Linux often wakes a thread on the core of the one that woke it, above all in a virtual machine. The program would
+    /// then wait for Cranelift while another core stood idle.
+    fn keep_off_this_core(&self) {
+        #[cfg(target_os = "linux")]
+        // SAFETY: the set is plain bits of the size given, and the handle keeps the thread's identity valid.
+        unsafe {
+            use std::os::unix::thread::JoinHandleExt;
+            let (mut cores, size) = (std::mem::zeroed::<libc::cpu_set_t>(), size_of::<libc::cpu_set_t>());
+            if let Ok(own @ ..1024) = usize::try_from(libc::sched_getcpu())
+                && !self.thread.is_finished()
+                && libc::sched_getaffinity(0, size, &mut cores) == 0
+            {
+                libc::CPU_CLR(own, &mut cores);
+                libc::pthread_setaffinity_np(self.thread.as_pthread_t(), size, &cores);
+            }
+        }
+    }
 }
 
 /// A job that has been submitted.
@@ -55,21 +82,29 @@ impl Backend {
     pub fn submit(&self, job: Job, waits: bool) -> Ticket {
         let (reply, receiver) = channel();
         match if waits { None } else { self.worker() } {
-            // A failed send drops `reply`, which the ticket shows as a failed job.
-            Some(worker) => drop(worker.send((job, reply))),
+            Some(worker) => {
+                worker.keep_off_this_core();
+                // A failed send drops `reply`, which the ticket shows as a failed job.
+                drop(worker.requests.send((job, reply)));
+            }
             None => stack::with_ample(|| serve((job, reply), &mut Context::new())),
         }
         Ticket(ProcessLocal::new(receiver))
     }
 
-    fn worker(&self) -> Option<Sender<Request>> {
+    /// Whether any job has been sent to the background.
+    pub fn has_started(&self) -> bool {
+        self.worker.borrow().is_some()
+    }
+
+    fn worker(&self) -> Option<Rc<Worker>> {
         let mut worker = self.worker.borrow_mut();
         worker.take_if(|worker| worker.get().is_none());
         worker.get_or_insert_with(|| ProcessLocal::new(spawn())).get()?.clone()
     }
 }
 
-fn spawn() -> Option<Sender<Request>> {
+fn spawn() -> Option<Rc<Worker>> {
     std::thread::available_parallelism().ok().filter(|cores| cores.get() > 1)?;
     // A fork must find the handlers in place before the thread has anything to do.
     fork::watch();
@@ -78,7 +113,8 @@ fn spawn() -> Option<Sender<Request>> {
         let mut context = Context::new();
         requests.into_iter().for_each(|request| serve(request, &mut context));
     };
-    std::thread::Builder::new().name("compiler".into()).stack_size(16 << 20).spawn(work).ok().and(Some(sender))
+    let thread = std::thread::Builder::new().name("compiler".into()).stack_size(16 << 20).spawn(work).ok()?;
+    Some(Rc::new(Worker { requests: sender, thread }))
 }
 
 /// A fault in lowering or in Cranelift leaves the code to the interpreter. Tests must not miss one.

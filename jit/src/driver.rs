@@ -39,8 +39,12 @@ const HASTY_PATIENCE: i64 = 600;
 const PROFILED_LOOP_WORK: u64 = 8000;
 /// The interpreted instructions, or iterations, between looks at a compilation that is under way.
 const POLL_WORK: u64 = 2000;
+/// A routine is profiled as each wait nears its end, so it waits for longer.
+const CALL_POLL_WORK: u64 = 40_000;
 const HASTY_POLL_WORK: u64 = 50;
 const POLL_ITERATIONS: u32 = 15;
+/// A loop that is far from being compiled does up to this many iterations between offers.
+const MAX_COLD_ITERATIONS: u64 = 255;
 /// The instructions in an iteration of a model.
 const MODEL_WORK: u64 = 6;
 /// A target that has to be put off waits until it is this many times as hot.
@@ -54,6 +58,10 @@ const MAX_HOPEFUL: usize = 10;
 const FREE_TIME: Duration = Duration::from_millis(15);
 const TIME_SHARE: u32 = 25;
 const BACKGROUND_DISCOUNT: u32 = 4;
+/// Starting the compiler takes a few milliseconds, which matters until a run has lasted this long.
+const SHORT_RUN: Duration = Duration::from_millis(30);
+/// After that, while the compiler has used less than half of its share, code counts as this many times as hot.
+const SLACK_FACTOR: u64 = 8;
 /// While this many jobs wait for Cranelift, nothing more is built. The code that is coming may make more needless.
 const MAX_QUEUED: usize = 1;
 /// The interpreted instructions until a target that found the queue full asks again.
@@ -226,25 +234,25 @@ impl Jit {
                 return if options.is_hasty { HASTY_POLL_WORK } else { QUEUED_WORK };
             }
             Stage::Wanted => {}
-            Stage::Compiling | Stage::Settled => return self.poll_work(),
+            Stage::Compiling | Stage::Settled => return self.poll_work(target),
         }
-        target
-            .units
-            .borrow()
-            .last()
-            .into_iter()
-            .for_each(|unit| unit.report_failures(&mut target.feedback.borrow_mut()));
+        if let Some(unit) = target.units.borrow().last() {
+            unit.report_failures(&mut target.feedback.borrow_mut(), target.units.borrow().len());
+        }
         let is_named = options.keeps_stats || options.dump.is_some() || options.perf_map.is_some();
         let tally = is_named.then(|| Rc::new(Tally::named(name(&root))));
         let feedback = target.feedback.borrow();
         let leverage = if let Root::Call { routine, .. } = root { routine.leverage() } else { 1 };
         // Code that keeps needing to be replaced has to repay all of its versions.
         let earned = target.heat.get().saturating_mul(leverage) / target.units.borrow().len().max(1) as u64;
+        let has_slack = start - self.started.get() > SHORT_RUN && self.spent.get() < allowance / 2;
+        let earned = earned.saturating_mul(if has_slack { SLACK_FACTOR } else { 1 });
         let earned = earned.saturating_sub(if let Root::Call { .. } = root { ENTRY_HEAT } else { 0 });
         let settings = Settings {
             feedback: &feedback,
             is_wary: target.units.borrow().len() >= MAX_HOPEFUL,
             heat: if options.is_eager || options.is_hasty { u64::MAX } else { earned },
+            is_first: !options.waits && !self.backend.has_started() && start - self.started.get() < SHORT_RUN,
             trusts_profile: !options.is_eager,
             falsifies_hints: options.falsifies_hints,
             counter: tally
@@ -291,21 +299,28 @@ impl Jit {
         self.queued.borrow_mut().push(Queued { target: target.clone(), unit, ticket, polls: 0 });
         self.spent.set(self.spent.get() + start.elapsed());
         self.collect_finished();
-        self.poll_work()
+        self.poll_work(target)
     }
 
-    fn poll_work(&self) -> u64 {
-        if self.options.is_hasty { HASTY_POLL_WORK } else { POLL_WORK }
+    fn poll_work(&self, target: &Target) -> u64 {
+        match (self.options.is_hasty, target.is_loop()) {
+            (true, _) => HASTY_POLL_WORK,
+            (false, true) => POLL_WORK,
+            (false, false) => CALL_POLL_WORK,
+        }
     }
 
     /// Counts the work that a loop has done since it was last offered, and compiles it when that is enough.
     fn warm_loop(&self, vm: &mut Vm, target: &Rc<Target>, root: Root, length: Option<usize>) {
         let mut warmth = target.warmth.get();
-        let work = u64::from(POLL_ITERATIONS) * MODEL_WORK
+        // A new run has not done the iterations that the last was granted.
+        let iterations =
+            if length.is_some() { POLL_ITERATIONS } else { warmth.granted.max(POLL_ITERATIONS) } as usize + 1;
+        let work = (iterations as u64 - 1) * MODEL_WORK
             + if length.is_some() { 0 } else { vm.work().saturating_sub(warmth.offered_at) };
-        warmth.left = length.unwrap_or(warmth.left.saturating_sub(POLL_ITERATIONS as usize + 1));
+        warmth.left = length.unwrap_or(warmth.left.saturating_sub(iterations));
         // What is sure to come repays compiling as well as what is past, so a long loop need not wait.
-        let ahead = work.saturating_mul((warmth.left / (POLL_ITERATIONS as usize + 1)) as u64);
+        let ahead = work.saturating_mul((warmth.left / iterations) as u64);
         if ahead > target.heat.get() {
             target.heat.set(ahead);
             warmth.wait = warmth.wait.min(PROFILED_LOOP_WORK);
@@ -325,7 +340,9 @@ impl Jit {
         if warmth.is_profiled && target.stage.get() == Stage::Wanted {
             vm.profile_for(warmth.wait.min(work + POLL_WORK));
         }
-        target.warmth.set(Warmth { offered_at: vm.work(), ..warmth });
+        let until_profiled = warmth.wait.saturating_sub(PROFILED_LOOP_WORK) / work.div_ceil(iterations as u64);
+        let granted = if length.is_some() { 0 } else { (until_profiled / 2).min(MAX_COLD_ITERATIONS) as u32 };
+        target.warmth.set(Warmth { offered_at: vm.work(), granted: granted.max(POLL_ITERATIONS), ..warmth });
     }
 }
 
@@ -405,7 +422,7 @@ impl Compiler for Jit {
             return Ok(LoopOutcome::Declined(if target.stage.get() == Stage::Refused {
                 u32::MAX
             } else {
-                POLL_ITERATIONS
+                target.warmth.get().granted.max(POLL_ITERATIONS)
             }));
         };
         // SAFETY: the code is for this model, and takes the address of its registers in place of a callee.

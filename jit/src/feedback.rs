@@ -75,23 +75,39 @@ pub struct Guess {
     pub reason: Reason,
 }
 
-/// For each guess, how many steps to fall back: at least one for each compilation in which it failed.
+/// What the earlier versions of a unit have shown.
 #[derive(Debug, Default)]
-pub struct Feedback(HashMap<Guess, u8>);
+pub struct Feedback {
+    /// For each guess, how many steps to fall back: at least one for each version in which it failed.
+    failures: HashMap<Guess, u8>,
+    /// The versions that have been replaced though they spent their time in the runtime. Guesses about data save such
+    /// code little, and each that fails costs a compilation. So they are given up in all places at once.
+    setbacks: u8,
+}
 
 impl Feedback {
     pub fn failures(&self, guess: Guess) -> u8 {
-        self.0.get(&guess).copied().unwrap_or(0)
+        let everywhere = match guess.reason {
+            Reason::ArrayType => self.setbacks.min(2),
+            Reason::Hoisted | Reason::Operand | Reason::Inexact => self.setbacks,
+            Reason::Length | Reason::Overflow | Reason::Index => self.setbacks / 2,
+            _ => 0,
+        };
+        self.failures.get(&guess).copied().unwrap_or(0).max(everywhere)
     }
 
     /// Types change with the data, so where they have in two places they will in others. Each of those would cost a
     /// compilation, while expecting more types costs a branch or a call.
     pub fn has_unstable(&self, reason: Reason) -> bool {
-        self.0.keys().filter(|guess| guess.reason == reason).count() >= 2
+        self.setbacks > 0 || self.failures.keys().filter(|guess| guess.reason == reason).count() >= 2
     }
 
     pub fn record(&mut self, guess: Guess, steps: u8) {
-        let failures = self.0.entry(guess).or_insert(0);
-        *failures = failures.saturating_add(steps);
+        let failures = self.failures(guess).saturating_add(steps);
+        self.failures.insert(guess, failures);
+    }
+
+    pub fn record_setback(&mut self) {
+        self.setbacks = self.setbacks.saturating_add(1);
     }
 }

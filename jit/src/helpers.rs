@@ -274,7 +274,7 @@ impl Helper {
             }};
         }
         match self {
-            Helper::Primitive(_) => entry!(Helper::Primitive(_), w x),
+            Helper::Primitive(prim) => PRIMITIVE_ENTRIES.get(prim as usize).map(|&entry| entry as *const ()),
             Helper::Call => entry!(Helper::Call, f w x),
             Helper::Native => entry!(Helper::Native, f w x),
             Helper::Modifier(_) => entry!(Helper::Modifier(_), f g w x),
@@ -297,6 +297,23 @@ impl Helper {
         })
     }
 }
+
+type PrimitiveEntry = unsafe extern "C" fn(&mut Vm, &Helper, u64, u64) -> u64;
+
+/// Each primitive function has an entry of its own, so that its jump to a leaf is predicted apart from the others.
+static PRIMITIVE_ENTRIES: [PrimitiveEntry; Prim::Assert as usize + 1] = {
+    unsafe extern "C" fn entry<const P: usize>(vm: &mut Vm, _: &Helper, w: u64, x: u64) -> u64 {
+        // SAFETY: compiled code gives up two values.
+        let result = unsafe { call_primitive(Prim::ALL[P], Value::from_bits(w), Value::from_bits(x)) };
+        vm.result_to_bits(result)
+    }
+    macro_rules! entries {
+        ($($index:literal)*) => { [$(entry::<$index>),*] };
+    }
+    entries!(
+        0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23 24 25 26 27 28 29 30 31 32 33 34 35 36 37 38 39 40 41 42 43
+    )
+};
 
 /// A list in brackets would store integers as such, and negative zero is one.
 fn floats(numbers: &mut [Value]) -> Array {

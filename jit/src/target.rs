@@ -43,6 +43,8 @@ pub struct Warmth {
     pub is_profiled: bool,
     /// `Vm::work` when it was last offered.
     pub offered_at: u64,
+    /// The iterations that it was then told to do before the next offer.
+    pub granted: u32,
     /// The iterations left in this run, if they are known.
     pub left: usize,
 }

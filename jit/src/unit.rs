@@ -4,7 +4,7 @@ use std::cell::{OnceCell, RefCell};
 use std::rc::{Rc, Weak};
 
 use foldhash::HashMap;
-use rasher_value::Value;
+use rasher_value::{Elem, Value};
 use rasher_vm::profile::Kinds;
 
 use crate::code::Code;
@@ -28,6 +28,8 @@ pub struct Unit {
     failures: RefCell<HashMap<Guess, (u32, u8)>>,
     target: Weak<Target>,
     is_loop: bool,
+    is_glue: bool,
+    has_many_calls: bool,
 }
 
 impl Unit {
@@ -49,6 +51,8 @@ impl Unit {
             failures: RefCell::default(),
             target: Rc::downgrade(target),
             is_loop: target.is_loop(),
+            is_glue: function.is_glue(),
+            has_many_calls: function.has_many_calls(),
         }
     }
 
@@ -59,6 +63,7 @@ impl Unit {
     pub fn note_exit(&self, guess: Guess, culprit: Option<&Value>) {
         self.counters.iter().for_each(|counters| counters.note(guess));
         let (guess, steps) = match culprit.map(Kinds::of) {
+            Some(kinds) if guess.reason == Reason::ArrayType => (guess, array_steps(kinds)),
             Some(Kinds::FLOAT) => (guess, 2),
             Some(kinds) if !kinds.is_only(Kinds::NUMBER) => (Guess { reason: Reason::Type, ..guess }, 1),
             _ => (guess, 1),
@@ -73,7 +78,26 @@ impl Unit {
     }
 
     /// Moves what has failed so far into the feedback.
-    pub fn report_failures(&self, feedback: &mut Feedback) {
-        self.failures.take().into_iter().for_each(|(guess, (_, steps))| feedback.record(guess, steps));
+    pub fn report_failures(&self, feedback: &mut Feedback, versions: usize) {
+        /// After this many versions, one loop without calls no longer keeps the rest guessing.
+        const MAX_VERSIONS: usize = 3;
+        let failures = self.failures.take();
+        for (&guess, &(_, steps)) in &failures {
+            feedback.record(guess, steps);
+        }
+        let is_about_data = |guess: &Guess| !matches!(guess.reason, Reason::Unreached | Reason::Callee | Reason::Error);
+        if (self.is_glue || self.has_many_calls && versions >= MAX_VERSIONS) && failures.keys().any(is_about_data) {
+            feedback.record_setback();
+        }
+    }
+}
+
+/// How far a guess about an array's type has to fall back to cover this value: to a family of types, to any type, or to
+/// no guess.
+fn array_steps(culprit: Kinds) -> u8 {
+    match culprit.elems().next() {
+        Some(Elem::Boxed) => 2,
+        Some(_) => 1,
+        None => 3,
     }
 }

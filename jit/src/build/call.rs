@@ -7,6 +7,7 @@ use rasher_value::{Form, Prim, Role, Type, Value};
 use rasher_vm::Mode;
 use rasher_vm::block::{BlockValue, Routine};
 use rasher_vm::interpreter::Model;
+use rasher_vm::modifiers::is_composite;
 use rasher_vm::native::{Intrinsic, NativeValue};
 use rasher_vm::profile::Kinds;
 
@@ -182,7 +183,7 @@ impl Builder<'_> {
         let intrinsic = g.constant().and_then(|modifier| modifier.as_native()?.intrinsic());
         let result = match form {
             Form::Fork => Some(self.model(Model::Fork, [&f, &g, &h, w, x], false)?),
-            Form::Atop => Some(self.model(Model::Atop, [&g, &h, &Sym::NOTHING, w, x], false)?),
+            Form::Atop => Some(self.modifier(Prim::Atop, &g, &h, w, x, true)?),
             _ if let Some(prim) = prim_of(&g) => Some(self.modifier(prim, &f, &h, w, x, true)?),
             _ if let Some(block) = self.block_of(&g) => Some(self.call_block(block, function, w, x)?),
             _ => match intrinsic {
@@ -223,12 +224,22 @@ impl Builder<'_> {
                 }
                 None
             }
+            Prim::Atop
+                if prim_of(f) == Some(Prim::Pick)
+                    && let Some(inner) = prim_of(g).filter(|inner| inner.has_cheap_first(!w.is_nothing())) =>
+            {
+                return self.first(inner, w, x);
+            }
+            Prim::Atop if f.constant().zip(g.constant()).is_some_and(|(f, g)| is_composite(f, g, !w.is_nothing())) => {
+                None
+            }
             Prim::Atop => Some(Model::Atop),
             Prim::Over => Some(Model::Over),
             Prim::Before => Some(Model::Before),
             Prim::After => Some(Model::After),
             Prim::Choose => Some(Model::Choose),
             Prim::Repeat => Some(Model::Repeat),
+            _ if self.profile(|_, site| site.result.get().meets(Kinds::LIFTED)) => None,
             _ if let Some(model) = self.likely_model(prim, w, x) => {
                 let is_for_effect = model == Model::Each && !is_used && w.is_nothing();
                 return self.iterate(prim, if is_for_effect { Model::ForEach } else { model }, f, w, x);

@@ -56,6 +56,11 @@ impl Builder<'_> {
             let position = position_or_push(&mut exit.values, args[0]);
             let is_graded = matches!(exit.kind, ExitKind::Resume(guess) if guess.reason == Reason::NotInteger);
             exit.culprit = is_graded.then_some(position);
+        } else if let (Some(exit), Op::CheckArray(..)) = (exit, &op)
+            && matches!(self.function[exit].kind, ExitKind::Resume(guess) if guess.reason == Reason::ArrayType)
+        {
+            let exit = &mut self.function[exit];
+            exit.culprit = Some(position_or_push(&mut exit.values, args[0]));
         }
         self.runtime_calls += usize::from(matches!(op, Op::Helper(_)));
         let value = self.function.add(op, args, ty, exit);

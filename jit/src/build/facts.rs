@@ -2,11 +2,20 @@
 //!
 //! Nothing here reads a hint. Code may be folded on the strength of these answers, and of no others.
 
-use rasher_value::{Array, Value};
+use crate::helpers::Helper;
+use rasher_value::{Array, Prim, Value};
 
 use super::Builder;
 use crate::ir::{Elems, Op, Range, Ty, Val};
 use crate::symbol::{NodeKind, Sym};
+
+/// Primitives that give an array in either valence.
+const ALWAYS_ARRAYS: [Prim; 10] = {
+    use Prim::{Couple, Drop, Group, Pair, Replicate, Reshape, Select, ShiftAfter, ShiftBefore, Take};
+    [Reshape, Couple, Pair, Take, Drop, ShiftAfter, ShiftBefore, Replicate, Select, Group]
+};
+/// How far back through arithmetic an array is looked for.
+const MAX_TRACED: usize = 3;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Class {
@@ -67,6 +76,25 @@ impl Builder<'_> {
                 NodeKind::Unit => Class::Array { rank: 0 },
                 NodeKind::Derived(_) | NodeKind::Closure | NodeKind::Collector => Class::Atom,
             },
+        }
+    }
+
+    /// Whether a symbol is sure to be an array.
+    pub(super) fn is_array(&self, symbol: &Sym) -> bool {
+        match *symbol {
+            Sym::Val(value) => self.is_array_value(value, MAX_TRACED),
+            _ => self.class_of(symbol).is_array(None),
+        }
+    }
+
+    fn is_array_value(&self, value: Val, depth: usize) -> bool {
+        let inst = &self.function[value];
+        match inst.op {
+            Op::Helper(Helper::Primitive(prim)) if prim.is_dyadic_arithmetic() => {
+                depth > 0 && inst.args.iter().any(|&arg| self.is_array_value(arg, depth - 1))
+            }
+            Op::Helper(Helper::Primitive(prim)) => ALWAYS_ARRAYS.contains(&prim),
+            _ => self.earlier(value, |inst| matches!(inst.op, Op::CheckArray(..))).is_some(),
         }
     }
 

@@ -198,6 +198,24 @@ impl Builder<'_> {
         }
     }
 
+    /// The length of a symbol that is, or has always been, a short list.
+    pub(super) fn likely_length(&self, list: &Sym) -> Option<usize> {
+        let kinds = self.kinds(list);
+        kinds.short_count().filter(|_| kinds.is_only(Kinds::LIST))
+    }
+
+    /// Whether a symbol is a list of this length whose elements can be read, or `list_elements` may guard that it is.
+    pub(super) fn may_have_length(&self, list: &Sym, count: usize) -> bool {
+        match list {
+            Sym::Const(value) => value.shape() == [count],
+            Sym::Val(_) => {
+                let is_likely = !self.kinds(list).has_values() || self.likely_length(list) == Some(count);
+                is_likely && self.likely_array(list, 1).is_some() && self.may_guess(Reason::Length)
+            }
+            Sym::Node(_) | Sym::Variable(..) => list.elements().is_some_and(|items| items.len() == count),
+        }
+    }
+
     pub(super) fn likely_numbers<'s>(&self, list: &'s Sym) -> Option<LikelyNumbers<'s>> {
         let kinds = self.kinds(list);
         let is_numeric = match list {

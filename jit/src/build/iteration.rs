@@ -4,7 +4,8 @@
 //! which are far faster and give fills of their own. So the interpreter runs no model for a primitive, and compiled
 //! code has to be as sure that it has none, even if the operand is held in a variable.
 
-use rasher_value::{Array, Elem, Prim, Type, Value};
+use super::arrays::Reading;
+use rasher_value::{Array, Elem, Form, Prim, Type, Value};
 use rasher_vm::interpreter::Model;
 use rasher_vm::profile::{Kinds, SHORT};
 
@@ -19,13 +20,27 @@ use crate::symbol::{NodeKind, Sym};
 
 /// The longest list that a loop is written out for, unless its operand is a primitive.
 const MAX_UNROLLED: usize = 4;
+/// A deeper function is as large as a block.
+const MAX_TACIT_DEPTH: usize = 3;
 
 impl Builder<'_> {
     /// `w F prim x`, for a modifier with this model.
     pub(super) fn iterate(&mut self, prim: Prim, model: Model, f: &Sym, w: &Sym, x: &Sym) -> Flow<Sym> {
         let known = self.check_operand(f)?;
         let result = match &known {
+            Some(f)
+                if prim == Prim::Each
+                    && let Some(result) = self.each_of_few(model, f, w, x)? =>
+            {
+                Some(result)
+            }
             Some(f) if prim_of(f).is_some() => self.fold_primitive(model, f, w, x)?,
+            Some(f)
+                if prim == Prim::Each
+                    && let Some((f, list)) = self.bind_unit(f, w, x) =>
+            {
+                self.call_each(Model::Each, &f, &Sym::NOTHING, &list)?
+            }
             Some(f) => self.call_each(model, f, w, x)?,
             None => None,
         };
@@ -49,6 +64,71 @@ impl Builder<'_> {
         let is_object = self.emit(Op::IsObject, &[value], Ty::BOOLEAN);
         self.require(is_object, true, Reason::Unusual)?;
         Ok(Some(f.clone()))
+    }
+
+    /// Each on lists that have always had the same few elements, written out. Neither they nor the result need exist, so
+    /// a pair of arrays such as `keys‿values` costs nothing of its own.
+    ///
+    /// The length is guarded first, and for a list that is not empty only `⊣` and `⊢` have a fill that the model lacks.
+    fn each_of_few(&mut self, model: Model, f: &Sym, w: &Sym, x: &Sym) -> Flow<Option<Sym>> {
+        let (maps_w, maps_x) =
+            (!w.is_nothing() && model != Model::EachRight, w.is_nothing() || model != Model::EachLeft);
+        let lists = || [(w, maps_w), (x, maps_x)].into_iter().filter_map(|(list, is_mapped)| is_mapped.then_some(list));
+        let most = if self.is_tacit(f, MAX_TACIT_DEPTH) { MAX_UNROLLED } else { MAX_UNROLLED / 2 };
+        let Some(count) = lists().find_map(|list| self.likely_length(list)).filter(|count| (1..=most).contains(count))
+        else {
+            return Ok(None);
+        };
+        if matches!(prim_of(f), Some(Prim::Left | Prim::Right))
+            || self.function.insts.len() >= INLINE_BUDGET
+            || !lists().all(|list| self.may_have_length(list, count))
+        {
+            return Ok(None);
+        }
+        let mut open = |list: &Sym, is_mapped: bool| match list {
+            Sym::Val(_) if is_mapped => {
+                let items = self.list_elements(list, count, Reading::Atom);
+                self.node(NodeKind::List, items)
+            }
+            _ => list.clone(),
+        };
+        let (w, x) = (open(w, maps_w), open(x, maps_x));
+        self.model(model, [f, &Sym::NOTHING, &Sym::NOTHING, &w, &x], true).map(Some)
+    }
+
+    /// Whether a function is made of primitives and data, to this depth.
+    fn is_tacit(&self, f: &Sym, depth: usize) -> bool {
+        match self.derived_parts(f) {
+            Some((_, parts)) => depth > 0 && parts.iter().all(|part| self.is_tacit(part, depth - 1)),
+            None => self.block_of(f).is_none(),
+        }
+    }
+
+    /// For `w F¨ x` where one argument is enclosed, a function that binds its element, and the other argument.
+    fn bind_unit(&mut self, f: &Sym, w: &Sym, x: &Sym) -> Option<(Sym, Sym)> {
+        let (element, modifier, other) = match (w.parts(NodeKind::Unit), x.parts(NodeKind::Unit)) {
+            (Some([element]), None) => (element, Prim::Before, x),
+            (None, Some([element])) if !w.is_nothing() => (element, Prim::After, w),
+            _ => return None,
+        };
+        let constant =
+            self.node(NodeKind::Derived(Form::Modifier1), vec![element.clone(), Sym::of(Prim::Constant), Sym::NOTHING]);
+        let (left, right) = if modifier == Prim::Before { (constant, f.clone()) } else { (f.clone(), constant) };
+        Some((self.node(NodeKind::Derived(Form::Modifier2), vec![left, Sym::of(modifier), right]), other.clone()))
+    }
+
+    /// Arithmetic on a list in brackets that holds an array. That list has no fill, so neither has the result, which is
+    /// then that of Each.
+    pub(super) fn pervade_few(&mut self, prim: Prim, w: &Sym, x: &Sym) -> Flow<Option<Sym>> {
+        let holds_array =
+            |list: &Sym| list.parts(NodeKind::List).is_some_and(|items| items.iter().any(|item| self.is_array(item)));
+        let is_atom = |side: &Sym| !side.is_nothing() && self.class_of(side) == Class::Atom;
+        match Model::of_loop(Prim::Each, is_atom(w), is_atom(x)) {
+            Some(model) if (holds_array(w) || holds_array(x)) && self.has_room() => {
+                self.each_of_few(model, &Sym::of(prim), w, x)
+            }
+            _ => Ok(None),
+        }
     }
 
     /// A primitive is left to the kernels, unless it is folded over a short list. That is a few calls in any tier.

@@ -56,6 +56,11 @@ const RUNTIME_CALL_HEAT: usize = 30_000;
 /// Code with more calls to the runtime than this is mostly glue between them, and each one more gains less.
 const FEW_RUNTIME_CALLS: usize = 12;
 
+/// The first unit also pays for starting a thread and loading Cranelift's code. Each of its first few calls to the runtime
+/// needs this much more heat, as a short program would not gain the time back.
+const STARTING_HEAT: usize = 400_000;
+const MAX_STARTING_CALLS: usize = 6;
+
 /// Where compiled code starts, with the values that are there now.
 pub enum Root<'a> {
     Call {
@@ -77,6 +82,8 @@ pub struct Settings<'a> {
     pub is_wary: bool,
     /// The interpreted instructions that are at stake. Code that they would not repay is given up on.
     pub heat: u64,
+    /// Whether nothing has been compiled yet, and the run is still short.
+    pub is_first: bool,
     /// Whether code that has not run can be assumed not to.
     pub trusts_profile: bool,
     /// As `Options::falsifies_hints`.
@@ -244,7 +251,10 @@ impl Builder<'_> {
             return Err(Stop::Refused(Refusal::TooLarge));
         }
         let per_call = RUNTIME_CALL_HEAT * self.runtime_calls.max(FEW_RUNTIME_CALLS) / FEW_RUNTIME_CALLS;
-        let cost = self.function.insts.len() * INSTRUCTION_HEAT + self.runtime_calls * per_call;
+        let starting_calls = if self.settings.is_first { self.runtime_calls.min(MAX_STARTING_CALLS) } else { 0 };
+        let cost = self.function.insts.len() * INSTRUCTION_HEAT
+            + self.runtime_calls * per_call
+            + starting_calls * STARTING_HEAT;
         if cost as u64 > self.settings.heat {
             return Err(Stop::Refused(Refusal::NotHotEnough));
         }

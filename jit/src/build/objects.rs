@@ -2,8 +2,9 @@
 
 use std::rc::Rc;
 
-use rasher_value::{Elem, Form, Value};
+use rasher_value::{Elem, Form, Role, Value};
 use rasher_vm::block::BlockValue;
+use rasher_vm::native::NativeValue;
 use rasher_vm::profile::SHORT;
 
 use super::hints::Hint;
@@ -180,7 +181,8 @@ impl Builder<'_> {
                 _ if index == 1 && matches!(derived.form(), Form::Modifier1 | Form::Modifier2) => this.open(part, 0),
                 _ => part,
             })
-        } else if witness.is_data() {
+        } else if witness.is_data() || witness.as_native().is_some_and(|native| native.role() == Role::Function) {
+            // Knowing a system function saves nothing, and the methods of each hash map or generator are new ones.
             symbol
         } else {
             self.pin(&symbol, &witness, Reason::Callee)

@@ -8,7 +8,7 @@ use super::arrays::Reading;
 use super::{Builder, Flow};
 use crate::feedback::Reason;
 use crate::helpers::Helper;
-use crate::ir::{Cond, Op, Range, Ty};
+use crate::ir::{Cond, Elems, Op, Range, Ty};
 use crate::symbol::{NodeKind, Sym};
 
 /// The lengths and the starts for which `↕` stays virtual. A longer list might not fit in memory, which is an error.
@@ -31,6 +31,39 @@ impl Builder<'_> {
         Ok(result.unwrap_or_else(|| self.helper(Helper::Primitive(prim), &[w, x])))
     }
 
+    /// `⊑w prim x`, for a primitive that `has_cheap_first`.
+    pub(super) fn first(&mut self, prim: Prim, w: &Sym, x: &Sym) -> Flow<Sym> {
+        if prim == Prim::Rotate
+            && self.kinds(x).is_only(Kinds::LIST)
+            && let Some(last) = self.dyadic(Prim::Pick, &Sym::of(-1), x)?
+        {
+            return Ok(last);
+        }
+        match if w.is_nothing() { self.monadic(prim, x)? } else { self.dyadic(prim, w, x)? } {
+            Some(whole) => self.primitive(Prim::Pick, &Sym::NOTHING, &whole),
+            None => Ok(self.helper(Helper::Modifier(Prim::Atop), &[&Sym::of(Prim::Pick), &Sym::of(prim), w, x])),
+        }
+    }
+
+    /// The length of each axis, if the symbol is a table, as far as that is likely.
+    fn table_shape(&mut self, table: &Sym) -> Option<[Sym; 2]> {
+        let &Sym::Val(value) = table else { return None };
+        let is_likely =
+            self.kinds(table).is_only(Kinds::NOT_LIST) && self.witness(table).is_none_or(|witness| witness.rank() == 2);
+        (is_likely && self.may_guess(Reason::Unusual)).then(|| {
+            let address = self.check_array(value, Elems::ALL, Some(2), Reason::Unusual).address;
+            [0, 1].map(|axis| {
+                let length = self.emit(Op::Axis(axis), &[address], Ty::Int(Range::NATURAL));
+                Sym::Val(self.guard(
+                    Op::CheckRange,
+                    &[length],
+                    Ty::Int(Range::new(0, i32::MAX.into())),
+                    Reason::Unusual,
+                ))
+            })
+        })
+    }
+
     /// Arithmetic on scalars and on short lists of numbers.
     fn pervade(&mut self, prim: Prim, w: &Sym, x: &Sym) -> Flow<Option<Sym>> {
         let is_single = |symbol: &Sym| symbol.is_nothing() || self.likely_scalar(symbol).is_some();
@@ -41,8 +74,12 @@ impl Builder<'_> {
             (Some(left), Some(right)) if left == right => left,
             (Some(count), None) if is_number(x) => count,
             (None, Some(count)) if is_number(w) => count,
-            _ if prim == Prim::Add => return self.shift_range(w, x),
-            _ => return Ok(None),
+            _ if prim == Prim::Add
+                && let Some(range) = self.shift_range(w, x)? =>
+            {
+                return Ok(Some(range));
+            }
+            _ => return self.pervade_few(prim, w, x),
         };
         let [w, x] = [w, x].map(|symbol| self.short_numbers(symbol).unwrap_or_else(|| vec![symbol.clone(); count]));
         let items = w.iter().zip(&x).map(|(w, x)| self.on_scalars(prim, w, x)).collect::<Flow<Option<Vec<Sym>>>>()?;
@@ -103,6 +140,11 @@ impl Builder<'_> {
                 let count = self.count(x);
                 Some(self.symbol(count))
             }
+            Prim::NotEquals if let Some([rows, _]) = self.table_shape(x) => Some(rows),
+            Prim::NotMatch if let Some(constant) = x.constant() => {
+                call_primitive(prim, Value::NOTHING, constant.clone()).ok().map(Sym::of)
+            }
+            Prim::NotMatch if let Some(shape) = self.table_shape(x) => Some(self.node(NodeKind::List, shape.into())),
             Prim::Windows if let Some(count) = self.try_integer_in(x, RANGE_LENGTHS, Reason::Domain)? => {
                 Some(self.node(NodeKind::Range, vec![Sym::of(0), self.symbol(count)]))
             }

@@ -19,11 +19,22 @@ impl Builder<'_> {
         if w.is_nothing()
             && self.has_room()
             && !self.is_update(f)
+            && !(target.is_nothing() && self.may_change_element(f, x))
             && let Some(position) = self.locate(if index.is_nothing() { &first } else { index }, x)?
         {
             return self.model(Model::Amend, [f, &self.symbol(position), target, &Sym::NOTHING, x], false);
         }
         self.update(Helper::Amend, target, &[f, index, w, x], None)
+    }
+
+    /// Whether `f` is likely to be given an array, which the runtime would move out of `x` for it to change in place.
+    fn may_change_element(&self, f: &Sym, x: &Sym) -> bool {
+        let elements = self.hint_of_elements(x, None).map(|hint| hint.kinds).filter(|kinds| kinds.has_values());
+        let is_boxed = self.kinds(x).elems().any(|elem| elem == Elem::Boxed);
+        !self.is_data(f)
+            && !self.kinds(f).is_only(Kinds::ARRAY | Kinds::NUMBER | Kinds::CHAR)
+            && is_boxed
+            && elements.is_none_or(|kinds| kinds.meets(Kinds::ARRAY))
     }
 
     /// Whether an operand of Under may change its argument in place, as `inverse::is_update` says. The model would call

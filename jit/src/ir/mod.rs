@@ -202,7 +202,7 @@ pub struct Exit {
     pub snapshot: SnapshotId,
     /// The values that the snapshot refers to.
     pub values: Vec<Val>,
-    /// For `Reason::NotInteger`, the position among those of the one at fault. It tells how far to fall back.
+    /// For a guess at a type, the position among those of the one at fault. It tells how far to fall back.
     pub culprit: Option<usize>,
     /// The references that compiled code holds here, and the exit must release.
     pub owned: Vec<Val>,
@@ -238,6 +238,36 @@ pub struct Function {
 }
 
 impl Function {
+    /// The blocks of a loop, in order.
+    pub fn loop_body(&self, each: &Loop, predecessors: &[Vec<BlockId>]) -> Vec<BlockId> {
+        let mut is_inside = vec![false; self.blocks.len()];
+        is_inside[each.header.0 as usize] = true;
+        let mut pending = vec![each.latch];
+        while let Some(block) = pending.pop() {
+            if !std::mem::replace(&mut is_inside[block.0 as usize], true) {
+                pending.extend(&predecessors[block.0 as usize]);
+            }
+        }
+        self.block_ids().filter(|id| is_inside[id.0 as usize]).collect()
+    }
+
+    fn runtime_calls(&self, block: BlockId) -> usize {
+        self[block].insts.iter().filter(|&&value| matches!(self[value].op, Op::Helper(_))).count()
+    }
+
+    pub fn has_many_calls(&self) -> bool {
+        const MIN_CALLS: usize = 4;
+        self.block_ids().map(|id| self.runtime_calls(id)).sum::<usize>() >= MIN_CALLS
+    }
+
+    /// Whether the code mostly passes values between calls to the runtime: it has many, and some in every loop.
+    pub fn is_glue(&self) -> bool {
+        let predecessors = self.predecessors();
+        let has_calls =
+            |each: &Loop| self.loop_body(each, &predecessors).into_iter().any(|id| self.runtime_calls(id) > 0);
+        self.has_many_calls() && self.loops.iter().all(has_calls)
+    }
+
     pub fn add(&mut self, op: Op, args: &[Val], ty: Ty, exit: Option<ExitId>) -> Val {
         self.insts.push(Inst { op, args: args.into(), ty, exit, origin: None });
         Val(self.insts.len() as u32 - 1)

@@ -9,15 +9,7 @@ use crate::ir::{BlockId, Effect, Exit, ExitKind, Function, Loop, Op, Val};
 pub fn run(function: &mut Function, feedback: &Feedback) {
     let predecessors = function.predecessors();
     for each in function.loops.clone() {
-        let mut body = vec![false; function.blocks.len()];
-        body[each.header.0 as usize] = true;
-        let mut pending = vec![each.latch];
-        while let Some(block) = pending.pop() {
-            if !std::mem::replace(&mut body[block.0 as usize], true) {
-                pending.extend(&predecessors[block.0 as usize]);
-            }
-        }
-        let body: Vec<BlockId> = function.block_ids().filter(|id| body[id.0 as usize]).collect();
+        let body = function.loop_body(&each, &predecessors);
         hoist(function, feedback, &each, &body);
     }
 }

@@ -64,6 +64,22 @@ impl Prim {
         self as u8 <= Prim::Span as u8
     }
 
+    /// Whether the first element of its result, in this valence, can be far less work than all of them.
+    #[inline]
+    pub fn has_cheap_first(self, is_dyadic: bool) -> bool {
+        match self {
+            Prim::IndexOf | Prim::MemberOf | Prim::Select => is_dyadic,
+            Prim::Rotate | Prim::Replicate | Prim::BinsUp | Prim::BinsDown => !is_dyadic,
+            _ => false,
+        }
+    }
+
+    /// Whether its fold of each group can be found without making the groups.
+    #[inline]
+    pub fn folds_groups(self) -> bool {
+        matches!(self, Prim::Add | Prim::Minimum | Prim::Maximum)
+    }
+
     #[inline]
     pub fn is_comparison(self) -> bool {
         (Prim::Less as u8..=Prim::GreaterEquals as u8).contains(&(self as u8))

@@ -48,6 +48,43 @@ pub fn multiply(out: &mut [f64], w: &[f64], x: &[f64], inner: usize, packed: &mu
     });
 }
 
+/// As `multiply`, with no packing, for a right matrix that is narrow or small. Its columns are taken four at a time.
+pub fn multiply_directly(out: &mut [f64], w: &[f64], x: &[f64], inner: usize) {
+    let columns = x.len() / inner;
+    dispatch!(for first in (0..columns).step_by(4) {
+        match columns - first {
+            1 => few_columns::<1>(out, w, x, inner, columns, first),
+            2 => few_columns::<2>(out, w, x, inner, columns, first),
+            3 => few_columns::<3>(out, w, x, inner, columns, first),
+            _ => few_columns::<4>(out, w, x, inner, columns, first),
+        }
+    })
+}
+
+/// Writes `WIDTH` of the `columns` from `first` on. Several rows go together, as each sum must wait for its last step.
+#[inline(always)]
+fn few_columns<const WIDTH: usize>(out: &mut [f64], w: &[f64], x: &[f64], inner: usize, columns: usize, first: usize) {
+    let (mut out, mut w) = (out, w);
+    while !w.is_empty() && !interrupt::is_raised() {
+        // Past the last row, the block works on that one again.
+        let left: [&[f64]; ROWS] = std::array::from_fn(|row| &w[(row * inner).min(w.len() - inner)..][..inner]);
+        let mut sums = [[-0.0; WIDTH]; ROWS];
+        for term in (0..inner).rev() {
+            let right = &x[term * columns + first..][..WIDTH];
+            for row in 0..ROWS {
+                for lane in 0..WIDTH {
+                    sums[row][lane] += left[row][term] * right[lane];
+                }
+            }
+        }
+        for sums in &sums {
+            let Some(row) = out.split_off_mut(..columns) else { break };
+            row[first..][..WIDTH].copy_from_slice(sums);
+            w = &w[inner..];
+        }
+    }
+}
+
 /// For panels that were packed before another thread changed the instruction set.
 #[cold]
 fn any_band(out: &mut [f64], w: &[f64], packed: &[f64], inner: usize, width: usize) {
@@ -121,13 +158,17 @@ mod tests {
         let numbers =
             |count: usize| (0..count).map(|index| 1.0 / ((index * 7919 % 101) as f64 - 50.5)).collect::<Vec<_>>();
         crate::for_each_level(|_| {
-            for (rows, inner, columns) in [(1, 1, 1), (3, 5, 4), (4, 128, 32), (49, 129, 33), (101, 300, 71)] {
+            for (rows, inner, columns) in [(1, 1, 1), (5, 3, 2), (3, 5, 4), (4, 128, 32), (49, 129, 33), (101, 300, 71)]
+            {
                 let (w, x) = (numbers(rows * inner), numbers(inner * columns));
                 let term = |at: usize, k: usize| w[at / columns * inner + k] * x[k * columns + at % columns];
                 let sum = |at| (0..inner - 1).rfold(term(at, inner - 1), |sum, k| term(at, k) + sum);
                 let (mut out, mut packed) = (vec![0.0; rows * columns], vec![f64::NAN; packed_len(inner, columns)]);
                 multiply(&mut out, &w, &x, inner, &mut packed, 2);
                 assert_eq!(out, (0..rows * columns).map(sum).collect::<Vec<_>>());
+                let mut direct = vec![0.0; rows * columns];
+                multiply_directly(&mut direct, &w, &x, inner);
+                assert_eq!(direct, out);
             }
         });
     }

@@ -127,6 +127,10 @@ pub fn major_cell(x: &Array, index: usize) -> Result<Array> {
 
 /// Every cell of `x` below its first `frame` axes, as the elements of an array.
 pub fn enclose_cells(x: &Array, frame: usize) -> Result<Array> {
+    // Points take no more room as 32-bit integers, which is the type of the others that they will meet.
+    if matches!((x.elem(), &x.shape()[frame..]), (Elem::I8 | Elem::I16, [..=4])) && x.count() > 0 {
+        return enclose_cells(&x.copied(Elem::I32)?, frame);
+    }
     if let (&[rows @ 1..MIN_NARROWED, width], 1) = (x.shape(), frame) {
         let mut out = Array::blank_values(rows)?;
         for (row, out) in out.slice_mut::<Value>().iter_mut().enumerate() {

@@ -10,7 +10,7 @@ use std::ops::Range;
 
 use rasher_kernels::bits;
 use rasher_kernels::interrupt::checkpoint;
-use rasher_value::{Array, Data, Element, Value, layout, stack};
+use rasher_value::{Array, Data, Element, Value, exact_integer, layout, stack};
 
 use super::matching::short_word;
 
@@ -68,8 +68,16 @@ fn hash_run(state: u64, x: &Array, elements: Range<usize>) -> u64 {
         Data::F64(floats) => hash_elements(state, &floats[elements]),
         Data::C16(text) => hash_elements(state, &text[elements]),
         Data::C32(text) => hash_elements(state, &text[elements]),
-        Data::Boxed(values) => stack::deepen(|| hash_elements(state, &values[elements])),
+        Data::Boxed(values) => stack::deepen(|| hash_values(state, &values[elements])),
     }
+}
+
+#[inline(always)]
+fn hash_values(state: u64, values: &[Value]) -> u64 {
+    values.chunks(8).fold(state, |state, chunk| match chunk.iter().any(Value::is_heap) {
+        true => chunk.iter().fold(state, |state, value| mix(state, word(value))),
+        false => hash_elements(state, chunk),
+    })
 }
 
 /// A byte for each of eight bits.
@@ -81,17 +89,23 @@ fn bits_as_bytes(bits: u64) -> u64 {
 
 #[inline(always)]
 fn hash_integers<T: Copy + Into<i32>>(state: u64, integers: &[T]) -> u64 {
-    integers.chunks(8).fold(state, |state, chunk| {
-        let (mut packed, mut excess) = (0, 0);
-        for &integer in chunk.iter().rev() {
-            packed = packed << 8 | u64::from(integer.into() as u8);
-            excess |= integer.into().wrapping_add(128) >> 8;
-        }
-        if excess == 0 {
-            return mix(state, packed ^ SMALL_INTEGERS);
-        }
-        chunk.iter().fold(state, |state, &integer| mix(state, f64::from(integer.into()).to_bits()))
-    })
+    let (chunks, rest) = integers.as_chunks::<8>();
+    let state = chunks.iter().fold(state, |state, chunk| hash_few_integers(state, chunk));
+    if rest.is_empty() { state } else { hash_few_integers(state, rest) }
+}
+
+/// For up to eight.
+#[inline(always)]
+fn hash_few_integers<T: Copy + Into<i32>>(state: u64, integers: &[T]) -> u64 {
+    let (mut packed, mut biased) = (0, 0);
+    for (index, &integer) in integers.iter().enumerate().take(8) {
+        packed |= u64::from(integer.into() as u8) << (8 * index);
+        biased |= integer.into().wrapping_add(128);
+    }
+    if biased >> 8 == 0 {
+        return mix(state, packed ^ SMALL_INTEGERS);
+    }
+    integers.iter().fold(state, |state, &integer| mix(state, f64::from(integer.into()).to_bits()))
 }
 
 /// The definition, which the other ways of hashing elements follow.
@@ -169,6 +183,8 @@ impl Digest {
     fn whole_otherwise(x: &Array, elements: Range<usize>) -> Option<u64> {
         match x.data() {
             Data::I16(integers) => Digest::of_integers(integers[elements].iter().map(|&integer| Some(integer.into()))),
+            Data::Boxed(values) if values[elements.clone()].iter().any(Value::is_heap) => None,
+            Data::F64(floats) => Digest::of_integers(floats[elements].iter().map(|&float| exact_integer(float))),
             _ if elements.is_empty() || x.get(elements.start).is_number() => {
                 Digest::of_integers(elements.map(|index| x.get(index).as_integer()))
             }

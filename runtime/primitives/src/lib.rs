@@ -10,6 +10,7 @@ mod bins;
 pub mod cells;
 pub(crate) mod fill;
 mod find;
+pub mod first;
 pub mod framed;
 mod group;
 mod hashing;

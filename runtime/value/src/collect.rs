@@ -14,10 +14,16 @@ pub(super) fn granted<T>(make: impl FnOnce() -> Result<T>) -> T {
 
 impl Array {
     /// An array of rank 0, as `<` makes it.
+    #[inline]
     pub fn unit(value: Value) -> Array {
         if value.is_heap() {
-            return Array::build(&[], |out| out[0] = value).expect(SMALL).with_fill(Fill::LikeFirst);
+            Array::build(&[], |out| out[0] = value).expect(SMALL).with_fill(Fill::LikeFirst)
+        } else {
+            Array::unit_of_atom(value)
         }
+    }
+
+    fn unit_of_atom(value: Value) -> Array {
         let elem = Elem::of(&value);
         // The element is the low bytes of a word.
         let word = if elem.is_integer() { wrapped(f64::from_bits(value.bits())) as u64 } else { value.bits() };

@@ -109,6 +109,12 @@ impl Array {
         {
             return Ok(copy);
         }
+        if elem == Elem::Boxed
+            && self.rank() == 1
+            && let Some(copy) = self.few_values(0, self.count())
+        {
+            return Ok(copy);
+        }
         self.copied_anew(elem)
     }
 

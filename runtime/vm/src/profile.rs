@@ -26,6 +26,8 @@ impl Kinds {
     pub const WIDE_INTEGER: Kinds = Kinds(1 << 6);
     const ELEM_SHIFT: usize = 7;
     const LENGTH_SHIFT: usize = Kinds::ELEM_SHIFT + Elem::ALL.len();
+    /// A loop was lifted, and was faster for it than it would be compiled.
+    pub const LIFTED: Kinds = Kinds(1 << 28);
     /// A branch fell through.
     pub const PASSED: Kinds = Kinds(1 << 29);
     /// A branch was taken.
@@ -65,7 +67,7 @@ impl Kinds {
 
     /// The kinds of value, without the events.
     pub fn values(self) -> Kinds {
-        Kinds(self.0 & (Kinds::PASSED.0 - 1))
+        Kinds(self.0 & (Kinds::LIFTED.0 - 1))
     }
 
     pub fn meets(self, other: Kinds) -> bool {

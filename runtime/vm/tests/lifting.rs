@@ -30,7 +30,7 @@ const TEMPLATES: [&str; 4] = [
     "A F A;M A;A G A;F´L;G´L;A G´L;⊑L;N⊑L;(3|⌊A)⊑L;(2|⌊2↑L)⊑T;(N‿N)⊑T;⊑F˝L;≠L;=V;≡V;L≡L;V≢V;{A<A ? A ; A}A;\
      {0: A ; 1: A ; A}A;{a‿b‿c: a F c ; A}V;{a‿·‿c←𝕩 ⋄ a G c}L;(A<A)◶⟨A,M⟩ A;(3|⌊A)◶⟨M,M,A⟩ A;A⊸F⍟(3|⌊A) A;\
      ⊑L⊐A;⊑A∊L;⊑(<L)∊⟨L,L⟩;⊑⟨1‿0‿1,2‿1‿0⟩⊐<L;{𝕩≤0 ? A ; 1+𝕊𝕩-2} 5|A;⋆⁼|A;2⋆⁼|A;A{𝕨𝔽𝕗}A;(⌊A)⊑7‿8‿9‿0.5;\
-     +´(0<L)/L;≠⍷L;!A=A;M⎊A A;⊑⊑L⋈A;A{𝕗+1}",
+     +´(0<L)/L;F´(0<L)/L;⌊´(L≤L)/L;⌈´A F(L≠0)/L;≠/0=L;F´M(/L<2)⊏5‿6‿7;+´((0≤L)/⌊L)⊏4‿0‿1‿2‿3‿9;⊑/0<L;≠⍷L;!A=A;M⎊A A;⊑⊑L⋈A;A{𝕗+1}",
     "L F L;A F L;L F A;M L;A‿A‿A;⌽L;N⌽L;(⌊A)⌽L;»L;«L;A»L;L«L;F`L;G`L;A G`L;∧L;∨L;⍋L;⍒L;⊐L;⊒L;∊L;L⊐L;L∊L;\
      0‿2‿5⍋L;2‿1⊐L;L∊0‿1;(3|⌊L)⊏L;(3|⌊L)⊏5‿6‿7;2‿0‿0⊏L;3↑N↓L;¯3↑N↑L;3⥊V;1↓L∾A;1↓A∾L;⊏T;N⊏T;(2|⌊A)⊏T;F˝T;G˝T;\
      (2|⌊A)⊏2‿3⥊↕6;M¨L;{A}¨L;L G¨L;A G¨L;M⌾⊑L;A⌾(N⊸⊑)L;⌽⌾(1⊸↓)L;{A<A ? L ; L}A;{[a,b]←𝕩 ⋄ a F b}T;\
@@ -38,7 +38,7 @@ const TEMPLATES: [&str; 4] = [
     "T F T;A F T;M T;L≍L;>L‿L;⌽T;⌽˘T;N‿N⌽T;»T;L»T;«˘T;F`T;(2↑L)F⌜L;(2↑L)G⌜L;(2↑L)F T;L F⎉1 T;{L}˘T;2‿3⥊V;\
      ⍉3‿2⥊T;1‿0⍉⍉T;3↕L∾A;¯2‿3↑N‿N↓T;(2|⌊2↑L)⊏T;⟨1‿0,2‿2‿0⟩⊏T;(⌊A)⌽T;↑‿3⥊L∾A;{A}¨T;∧T;T G⎉0 T",
     "A;L;T;L;T;<V;⋈V;V⋈V;V∾V;V≍V;⟨V,V⟩;N↑V;N↓V;(⌊A)↑V;⥊V;≍V;⍉V;>V;∾V;⊑V;≢V;{V}¨V;{V}˘V;V F V;V⊐V;↑L;0‿1‿0⊔L;\
-     (0<L)/L;∾´V;⊢¨V;V⊣¨V;'a'+⌊|A;\"ab\"∾V;V F⌜V;F˝V;F`V;⟨⟩;<˘V;A⊸F;⊑⟨{𝕩}⟩;V»V",
+     (0<L)/L;/0<L;A F(0<L)/L;((L<3)/⌊L)⊏\"abc\";(2|⌊A)↓\"abc\";∾´V;⊢¨V;V⊣¨V;'a'+⌊|A;\"ab\"∾V;V F⌜V;F˝V;F`V;⟨⟩;<˘V;A⊸F;⊑⟨{𝕩}⟩;V»V",
 ];
 const ARITHMETIC: &str = "+;-;+;-;×;⌊;⌈;|;=;≠;<;≤;≥;∧;∨;÷;¬;⋆";
 const MONADIC: &str = "-;|;⌊;¬;×;+;√;(1⊸+);(×˜);{𝕩-1}";

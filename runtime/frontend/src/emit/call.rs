@@ -4,6 +4,7 @@
 use super::Emitter;
 use crate::ast::{ExprId, Node};
 use crate::bytecode::{Constant, Op, Operand};
+use crate::lines::Line;
 use crate::token::Literal;
 use crate::{Known, Prim, Result, Role, Span, recurse};
 
@@ -139,6 +140,12 @@ impl Emitter<'_> {
             }
             _ => {
                 let (f, g) = (self.materialize(f), self.materialize(g));
+                if (prim, w) == (Prim::Each, none)
+                    && self.summarizes(f)
+                    && self.compose(Constant::Modified(f, prim, g), x, floor, span, |inner, _| inner == Prim::Group)
+                {
+                    return x;
+                }
                 self.replacing(floor, span, |dst| Op::CallModifier { prim, dst, f, g, w, x })
             }
         }
@@ -173,10 +180,44 @@ impl Emitter<'_> {
                     self.replacing(floor, span, |dst| Op::Move { dst, src: x })
                 }
                 (Prim::Left, _) => self.replacing(floor, span, |dst| Op::Move { dst, src: w }),
+                (Prim::Pick, Operand::NONE)
+                    if self.compose(Constant::Prim(prim), x, floor, span, Prim::has_cheap_first) =>
+                {
+                    x
+                }
                 (_, Operand::NONE) => self.replacing(floor, span, |dst| Op::Monadic { prim, dst, x }),
                 _ => self.replacing(floor, span, |dst| Op::Dyadic { prim, dst, w, x }),
             },
             _ => self.replacing(floor, span, |dst| Op::Call { dst, f, w, x }),
+        }
+    }
+
+    /// Makes the primitive that gave `value` one call of `f∘prim`, if `pays` for it and its valence, and tells whether it
+    /// did. `f` is a constant, whose call is written at `span`.
+    fn compose(&mut self, f: Constant, value: Operand, floor: u32, span: Span, pays: fn(Prim, bool) -> bool) -> bool {
+        let (prim, dst, w, x) = match self.producer(value, floor) {
+            Some(&mut Op::Monadic { prim, dst, x }) => (prim, dst, Operand::NONE, x),
+            Some(&mut Op::Dyadic { prim, dst, w, x }) => (prim, dst, w, x),
+            _ => return false,
+        };
+        if !pays(prim, w != Operand::NONE) {
+            return false;
+        }
+        let [f, g] = [f, Constant::Prim(prim)].map(|function| self.constant(function));
+        if let Some(Line::Op(op, own)) = self.draft.lines.last_mut() {
+            *op = Op::CallModifier { prim: Prim::Atop, dst, f, g, w, x };
+            *own = Span { start: span.start.min(own.start), end: span.end.max(own.end) };
+        }
+        true
+    }
+
+    /// Whether a function is `≠`, or a fold that `folds_groups`.
+    fn summarizes(&self, f: Operand) -> bool {
+        match self.constant_of(f) {
+            Some(&Constant::Modified(f, Prim::Fold, _)) => {
+                matches!(self.constant_of(f), Some(Constant::Prim(prim)) if prim.folds_groups())
+            }
+            function => function == Some(&Constant::Prim(Prim::NotEquals)),
         }
     }
 

@@ -10,6 +10,7 @@ mod flat;
 mod nested;
 pub mod numeric;
 pub mod pairing;
+pub mod points;
 mod run;
 pub mod scalar;
 
@@ -76,7 +77,9 @@ fn array_with_array(prim: Prim, w: Array, x: Array) -> Result<Value> {
         Some(kernel) if pairing::same_shape(&w, &x) => {
             run(Plan::new(prim, flat::first_kernel(prim, kernel, x.count())), w, x)
         }
-        None if w.elem().max(x.elem()) == Elem::Boxed && pairing::same_shape(&w, &x) => {
+        None if w.elem().max(x.elem()) == Elem::Boxed
+            && (w.rank().min(x.rank()) == 0 || pairing::same_shape(&w, &x)) =>
+        {
             pervade_pair(prim, w.into(), x.into())
         }
         _ => any_layout(prim, w.into(), x.into()),

@@ -3,7 +3,8 @@
 use rasher_value::error::{Result, bail};
 use rasher_value::{Array, Elem, Fill, Prim, Value, stack};
 
-use super::{atom, pairing};
+use super::pairing::Side;
+use super::{atom, pairing, points};
 
 /// `f`, which takes numbers only, of each element.
 #[inline(never)]
@@ -18,6 +19,12 @@ pub fn monadic(x: Array, f: &dyn Fn(Value) -> Result<Value>) -> Result<Value> {
 pub fn dyadic(prim: Prim, w: Value, x: Value, f: impl Fn(Value, Value) -> Result<Value>) -> Result<Value> {
     stack::check()?;
     let fill = fill(prim, &w, &x);
+    if w.rank().max(x.rank()) == 1
+        && let Some((w, x)) = Side::of_elements(&w).zip(Side::of_elements(&x))
+        && let Some(list) = points::dyadic(prim, w, x)
+    {
+        return filled(list, fill);
+    }
     filled(pairing::zip(w, x, f)?, fill)
 }
 

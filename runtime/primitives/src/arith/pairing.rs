@@ -105,6 +105,39 @@ impl Pairing {
     }
 }
 
+/// Borrowed elements of one argument, which meet the other's.
+#[derive(Clone, Copy)]
+pub enum Side<'a> {
+    /// This one meets them all.
+    One(&'a Value),
+    Many(&'a [Value]),
+}
+
+impl<'a> Side<'a> {
+    /// The elements of an atom, or of a boxed array.
+    #[inline(always)]
+    pub fn of_elements(argument: &Value) -> Option<Side<'_>> {
+        let Some(array) = argument.as_array() else { return Some(Side::One(argument)) };
+        match array.try_slice::<Value>()? {
+            [only] if array.rank() == 0 => Some(Side::One(only)),
+            values => Some(Side::Many(values)),
+        }
+    }
+
+    #[inline(always)]
+    pub fn many(self) -> Option<&'a [Value]> {
+        if let Side::Many(values) = self { Some(values) } else { None }
+    }
+
+    #[inline(always)]
+    pub fn get(self, index: usize) -> &'a Value {
+        match self {
+            Side::One(value) => value,
+            Side::Many(values) => &values[index],
+        }
+    }
+}
+
 /// An argument's elements. An atom is its own only element.
 pub struct Elements {
     source: Value,

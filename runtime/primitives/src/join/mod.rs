@@ -5,6 +5,7 @@
 //! whether they are joined at once or one at a time from the right, as `∾´` does.
 
 mod blocks;
+pub mod front;
 
 use rasher_kernels::structure::{self as kernels, Stride, copy_front};
 use rasher_value::error::{Result, bail};
@@ -123,7 +124,13 @@ pub fn joined_shape(w: &[usize], x: &[usize]) -> Option<Shape> {
     Some(joined([&[cells_in(w, cell)? + cells_in(x, cell)?], cell]))
 }
 
-pub fn join_to(mut w: Value, x: Value) -> Result<Value> {
+pub fn join_to(mut w: Value, mut x: Value) -> Result<Value> {
+    // Other types are copied so fast that only a variable's list is worth the room.
+    if let Some(list) =
+        x.as_array_mut().filter(|list| list.elem() == Elem::Boxed && list.is_unique() && front::suits(&w, list))
+    {
+        return front::prepend(w, list).and(Ok(x));
+    }
     if let (Some(left), Some(right)) = (w.as_array(), x.as_array())
         && (left.rank() | right.rank()) <= 1
         && left.elem() == right.elem()

@@ -71,7 +71,13 @@ pub const LEAVES: &[&[Leaf]] = &[
         (i8: Character, u8), (i8: u8, Character), (i8: u8, u8),
         (i32: Character, u32), (i32: u32, Character), (i32: u32, u32)),
     leaves!([Subtract Modulus Span]: (i8: Absent, i8), (i16: Absent, i16), (i32: Absent, i32), (f64: Absent, f64)),
+    leaves!([Add Subtract]: (i32: i16, i32), (i32: i32, i16)),
     &leaf!(Add, LOW_NUMBERS, LOW_NUMBERS, |w, x, prim| widened(prim, w, x)).for_each(WIDENED),
+    // On numbers, And is multiplication.
+    &[
+        leaf!(And, Classes::arrays(&[Elem::Bit]), INTEGERS, |w, x| call_apart(Multiply, w.clone(), x.clone()).ok()),
+        leaf!(And, INTEGERS, Classes::arrays(&[Elem::Bit]), |w, x| call_apart(Multiply, w.clone(), x.clone()).ok()),
+    ],
     &leaf!(Add, Classes::NOTHING, INTEGERS, |_, x| Some(x.take())).for_each([Add, Minimum, Maximum]),
     &[
         leaf!(Minimum, Classes::NOTHING, Classes::arrays(&[Elem::F64]).ranks(0, 2), |_, x| rounded(x, f64::floor)),
@@ -253,8 +259,10 @@ impl<D: Lane, const N: usize> Operand<D, N> for Character {
 const fn on_chunks<const P: u8, D: Lane, const N: usize, W: Operand<D, N>, X: Operand<D, N>>() -> Leaf {
     leaf!(Prim::ALL[P as usize], W::CLASSES, X::CLASSES, |w, x| {
         let (prim, like) = (Prim::ALL[P as usize], if X::IS_ARRAY { &*x } else { &*w }.as_array()?);
-        let is_short = (1..=MAX_CHUNKS * N).contains(&like.count());
-        if !is_short || W::IS_ARRAY && X::IS_ARRAY && !same_low_shape(w.as_array()?, like) {
+        if !(1..=MAX_CHUNKS * N).contains(&like.count()) {
+            return of_empty(w, x);
+        }
+        if W::IS_ARRAY && X::IS_ARRAY && !same_low_shape(w.as_array()?, like) {
             return None;
         }
         let is_monadic = W::CLASSES == Classes::NOTHING;
@@ -284,6 +292,16 @@ const fn on_chunks<const P: u8, D: Lane, const N: usize, W: Operand<D, N>, X: Op
             None => widened_past(D::ELEM, prim, w, x),
         }
     })
+}
+
+/// Arithmetic on an empty list of numbers, and another or a number, gives that list.
+#[inline(always)]
+fn of_empty(w: &Value, x: &Value) -> Option<Value> {
+    let suits = |side: &Value| match side.as_array() {
+        Some(list) => list.count() == 0 && list.rank() == 1 && list.elem().is_number(),
+        None => side.as_char().is_none(),
+    };
+    (suits(w) && suits(x)).then(|| if x.is_array() { x.clone() } else { w.clone() })
 }
 
 /// Arithmetic on 32-bit integers that has overflowed, with each chunk converted as it is read.

@@ -6,13 +6,16 @@ use rasher_value::{Array, Elem, Element, Fill, MIN_NARROWED, Prim, Value};
 
 use super::{Classes, Leaf};
 use crate::arith::scalar;
-use crate::matching::{matches, short_lists_match};
+use crate::fill::alike;
+use crate::matching::{matches, may_be_deep, short_lists_match};
 use crate::pick::valid_offset;
+use rasher_value::short::{Item, Writer};
 
 const NUMBER: Classes = Classes::NUMBER;
 const NOTHING: Classes = Classes::NOTHING;
 const ANY: Classes = Classes::ANY;
 const FLAT: Classes = Classes::arrays(Elem::ALL.split_last().unwrap().1);
+const BOXED: Classes = Classes::lists(&[Elem::Boxed]);
 const INDICES: Classes = Classes::lists(&[Elem::I8, Elem::I16, Elem::I32]);
 
 macro_rules! each_primitive {
@@ -30,6 +33,10 @@ pub const LEAVES: &[&[Leaf]] = &[
         .for_each([Match, NotMatch]),
     &leaf!(Match, FLAT, FLAT, |w, x, prim| Some((flat_match(w.as_array()?, x.as_array()?)? == (prim == Match)).into()))
         .for_each([Match, NotMatch]),
+    &leaf!(Match, BOXED, BOXED, |w, x, prim| Some(
+        (few_match(w.as_array()?, x.as_array()?)? == (prim == Match)).into()
+    ))
+    .for_each([Match, NotMatch]),
     &leaf!(Right, NOTHING, ANY, |_, x| Some(x.take())).for_each([Left, Right]),
     &leaf!(Pair, NUMBER, NUMBER, |w, x| Some(Array::list(&mut [w.take(), x.take()]).into()))
         .for_each([Pair, Couple, Join]),
@@ -38,6 +45,36 @@ pub const LEAVES: &[&[Leaf]] = &[
     &leaf!(Pair, NOTHING, NUMBER, |_, x| Some(Array::list(&mut [x.take()]).into())).for_each([Pair, Reshape]),
     &[
         leaf!(Right, ANY, ANY, |_, x| Some(x.take())),
+        leaf!(Assert, ANY.or(NOTHING), NUMBER, |_, x| (x.as_bool() == Some(true)).then(|| x.take())),
+        leaf!(Equals, NOTHING, ANY, |_, x| Some(x.rank().into())),
+        leaf!(NotEquals, NOTHING, Classes::ATOM, |_, _| Some(1.into())),
+        leaf!(Pick, NOTHING, Classes::ATOM, |_, x| Some(x.take())),
+        leaf!(Greater, NOTHING, FLAT.or(Classes::ATOM), |_, x| Some(x.take())),
+        leaf!(Less, NOTHING, Classes::ARRAY, |_, x| Some(Array::unit(x.take()).into())),
+        leaf!(Less, NOTHING, NUMBER, |_, x| {
+            let (item, mut out) = (Item::of::<i32>(x, Elem::I32)?, Writer::<i32, 0>::new(Elem::I32, [])?);
+            out.repeat(item, 1);
+            Some(out.finish().into())
+        }),
+        leaf!(Pair, Classes::ARRAY, ANY, |w, x| {
+            let fill = if alike(w, x) { Fill::LikeFirst } else { Fill::Unknown };
+            let mut pair = [w.take(), x.take()];
+            Some(Array::small_list(2, |index| pair[index].take()).with_fill(fill).into())
+        }),
+        leaf!(Pair, Classes::ATOM, ANY, |w, x| Some(Array::list(&mut [w.take(), x.take()]).into())),
+        leaf!(Multiply, NOTHING, Classes::lists(&[Elem::I32]), |_, x| {
+            let mut chunks = x.as_array().filter(|x| x.count() < MIN_NARROWED)?.padded_chunks::<i32, 4>()?.iter();
+            Some(Array::from_chunks(x.count(), || chunks.next().map_or([0; 4], |chunk| chunk.map(i32::signum))).into())
+        }),
+        leaf!(BinsUp, Classes::lists(&[Elem::F64]), NUMBER, |w, x| {
+            const MAX_BOUNDARIES: usize = 32;
+            let boundaries =
+                w.as_array()?.try_slice::<f64>().filter(|all| (2..=MAX_BOUNDARIES).contains(&all.len()))?;
+            let sought = x.as_number().filter(|number| !number.is_nan() && boundaries.is_sorted())?;
+            let mut out = Writer::<i32, 0>::new(Elem::I32, [])?;
+            out.repeat(Item::integer(boundaries.iter().filter(|&&boundary| boundary <= sought).count() as i32), 1);
+            Some(out.finish().into())
+        }),
         leaf!(Left, ANY, ANY, |w, _| Some(w.take())),
         leaf!(NotEquals, NOTHING, Classes::ARRAY, |_, x| Some(x.as_array()?.length().into())),
         leaf!(NotMatch, NOTHING, Classes::ARRAY.ranks(1, 1), |_, x| shape::<1>(x)),
@@ -138,4 +175,21 @@ fn flat_match(w: &Array, x: &Array) -> Option<bool> {
         elem if elem != x.elem() || elem == Elem::F64 => short_lists_match(w, x),
         _ => w.short_bytes_match(x),
     }
+}
+
+/// Whether short boxed lists match, if that shows without going deeper than their elements' own.
+#[inline(always)]
+fn few_match(w: &Array, x: &Array) -> Option<bool> {
+    const MAX_VALUES: usize = 8;
+    let (w, x) = (w.try_slice::<Value>()?, x.try_slice::<Value>().filter(|x| x.len() <= MAX_VALUES)?);
+    if w.len() != x.len() {
+        return Some(false);
+    }
+    for (w, x) in w.iter().zip(x) {
+        let short = w.as_array().zip(x.as_array()).and_then(|(w, x)| flat_match(w, x));
+        if !short.or_else(|| (!may_be_deep(w, x)).then(|| matches(w, x)))? {
+            return Some(false);
+        }
+    }
+    Some(true)
 }

@@ -4,8 +4,9 @@ use rasher_value::Prim::*;
 use rasher_value::short::{Bit, Item, Source, Storage, Writer};
 use rasher_value::{Array, Elem, Prim, Value};
 
+use super::arithmetic::converted_apart;
 use super::structure::{Cells, MAX_STEPS};
-use super::{Classes, Leaf, Stored};
+use super::{Classes, Leaf, Stored, call_apart};
 use crate::fill::shared_fill;
 
 /// A unique left argument with more bytes is extended in place, which takes constant time on average.
@@ -13,11 +14,16 @@ const MAX_COPIED_BYTES: usize = 48;
 
 const BOXED: Classes = Classes::lists(&[Elem::Boxed]);
 
+const NUMBERS: Classes = Classes::lists(&[Elem::Bit, Elem::I8, Elem::I16, Elem::I32, Elem::F64]);
+
 pub const LEAVES: &[&[Leaf]] = &[
     for_each_storage!(on_pieces),
     &[
         leaf!(Join, Classes::NOTHING, BOXED, |_, x| of_lists(x.as_array()?.try_slice()?, false)),
         leaf!(Greater, Classes::NOTHING, BOXED, |_, x| of_lists(x.as_array()?.try_slice()?, true)),
+        leaf!(Join, NUMBERS, NUMBERS, |w, x| of_two_types(w, x)),
+        leaf!(Join, Classes::ATOM, BOXED, |w, x| with_atom(w, x, true)),
+        leaf!(Join, BOXED, Classes::ATOM, |w, x| with_atom(w, x, false)),
     ],
 ];
 
@@ -67,7 +73,9 @@ fn can_grow<S: Storage>(w: &Array) -> bool {
 #[inline(always)]
 fn join<S: Storage, const R: usize>(w: &Value, x: &Value, shape: [usize; R]) -> Option<Value> {
     let (left, right) = (w.as_array()?, x.as_array()?);
-    if left.elem() != right.elem() || can_grow::<S>(left) && right.count() < left.count() {
+    let is_in_place = can_grow::<S>(left) && right.count() < left.count()
+        || S::LIKE == Elem::Boxed && right.is_unique() && crate::join::front::suits(w, right);
+    if left.elem() != right.elem() || is_in_place {
         return None;
     }
     let (sources, mut out) = ((Source::<S>::of(left)?, Source::of(right)?), Writer::new(left.elem(), shape)?);
@@ -77,6 +85,37 @@ fn join<S: Storage, const R: usize>(w: &Value, x: &Value, shape: [usize; R]) -> 
         Elem::Boxed => out.finish().with_fill(shared_fill(w, std::slice::from_ref(x))).into(),
         _ => out.finish().into(),
     })
+}
+
+/// Short lists of numbers that are stored in different ways.
+#[inline(always)]
+fn of_two_types(w: &mut Value, x: &mut Value) -> Option<Value> {
+    let (left, right) = (w.as_array()?, x.as_array()?);
+    if right.count() == 0 || left.count() == 0 {
+        return Some(if right.count() == 0 { w.take() } else { x.take() });
+    }
+    // A list that can grow keeps its type if the new elements fit that.
+    let is_growing = left.count() * left.elem().size() > MAX_COPIED_BYTES && left.is_unique();
+    if left.elem() < right.elem() && !is_growing {
+        call_apart(Join, converted_apart(left, right.elem())?.into(), x.clone()).ok()
+    } else if left.elem() > right.elem() && !is_growing {
+        call_apart(Join, w.clone(), converted_apart(right, left.elem())?.into()).ok()
+    } else {
+        None
+    }
+}
+
+/// An atom and a few boxed elements.
+#[inline(always)]
+fn with_atom(w: &Value, x: &Value, is_atom_first: bool) -> Option<Value> {
+    const MAX_VALUES: usize = MAX_COPIED_BYTES / size_of::<Value>();
+    let (atom, list) = if is_atom_first { (w, x) } else { (x, w) };
+    let list = Cells::<Value, 1>::of(list).filter(|list| (1..=MAX_VALUES).contains(&list.length))?;
+    let (item, mut out) = (Item::of::<Value>(atom, Elem::Boxed)?, list.writer([list.length + 1])?);
+    out.repeat(item, usize::from(!is_atom_first));
+    out.run(list.source, 0, list.length);
+    out.repeat(item, usize::from(is_atom_first));
+    Some(out.finish().with_fill(shared_fill(w, std::slice::from_ref(x))).into())
 }
 
 /// Merge of a few lists of one type that is not boxed, which need not be in an array.

@@ -68,6 +68,7 @@ pub use self::arithmetic::Lane;
 use self::class::Stored;
 pub use self::class::{Class, Classes};
 pub use self::join::merge_lists;
+pub(crate) use self::search::position_in_short;
 pub(crate) use self::structure::{Repetition, spread, widened_for};
 
 /// It takes nothing for a missing `w`, and may be called only if `has_vectors`.

@@ -226,7 +226,28 @@ impl<'a, T: Element + Pod + PartialOrd, const N: usize> Short<'a, T, N> {
 
     #[inline(always)]
     fn sort(&self, is_down: bool) -> Option<Array> {
+        if N == 4 && self.elements.len() <= N {
+            return Some(self.sort_four(is_down));
+        }
         Some(self.arrange::<T, N>(is_down, |_, element| element))
+    }
+
+    /// A sorting network on the one vector that the list has. Lanes past its end take no part.
+    #[inline(always)]
+    fn sort_four(&self, is_down: bool) -> Array {
+        let mut lanes = self.chunks[0];
+        for (low, high) in [(0, 1), (2, 3), (0, 2), (1, 3), (1, 2)] {
+            let (a, b) = (lanes[low % N], lanes[high % N]);
+            let swaps = (high < self.elements.len()) & if is_down { a < b } else { a > b };
+            (lanes[low % N], lanes[high % N]) = std::hint::select_unpredictable(swaps, (b, a), (a, b));
+        }
+        self.array
+            .build_like(
+                T::ELEM,
+                #[inline(always)]
+                |out: &mut [[T; N]]| out[0] = lanes,
+            )
+            .0
     }
 
     #[inline(always)]

@@ -255,7 +255,12 @@ fn only_atom(list: &Value) -> Option<Value> {
 /// As `position`, for any type of list that it takes, and the `only_atom` of another.
 #[inline(always)]
 fn position_of_only(list: &Value, sought: &Value) -> Option<usize> {
-    let atom = &only_atom(sought).filter(|_| list.rank() == 1)?;
+    position_in_short(list, &only_atom(sought).filter(|_| list.rank() == 1)?)
+}
+
+/// As `position`, for a list of any type that it takes.
+#[inline(always)]
+pub fn position_in_short(list: &Value, atom: &Value) -> Option<usize> {
     match list.elem() {
         Elem::Bit => bit_position(list, atom),
         Elem::I8 => position::<i8, 16>(list, atom),

@@ -265,6 +265,26 @@ impl Array {
         }
     }
 
+    /// A list of a few of a boxed array's elements, with its fill.
+    #[inline(always)]
+    pub(crate) fn few_values(&self, start: usize, count: usize) -> Option<Array> {
+        let values = self.try_slice::<Value>().filter(|_| count <= MAX_CLEARED_INLINE)?.get(start..start + count)?;
+        // SAFETY: the data is whole granules, and every element is written before the head is.
+        unsafe {
+            let size = head_size(1) + count.div_ceil(2) * size_of::<Granule>();
+            let object = heap::allocate_small(size);
+            for (index, value) in values.iter().enumerate() {
+                object.byte_add(head_size(1)).cast::<Value>().add(index).write(value.clone());
+                rasher_kernels::stay_scalar();
+            }
+            let list = Array::initialize(object, size, head_size(1), Elem::Boxed, 1, count);
+            if let Some(like) = self.fill_source() {
+                (*list.raw()).fill = like.clone().into_bits();
+            }
+            Some(list)
+        }
+    }
+
     /// As `small_copy`, in a shape with the same count.
     #[inline(always)]
     pub(super) fn small_reshaped(&self, shape: &[usize]) -> Option<Array> {

@@ -93,6 +93,7 @@ impl Array {
                 assert!(start + count <= self.count());
                 Some(Array::small_bits(count, bits::window(self.bits().words, start)))
             }
+            Elem::Boxed if !self.is_worth_view(start, count) => self.few_values(start, count),
             Elem::Bit | Elem::Boxed => None,
         };
         short.map_or_else(|| self.any_sublist(start, count), Ok)
@@ -137,6 +138,12 @@ impl Array {
     fn other_sublist(&self, start: usize, count: usize) -> Result<Array> {
         assert!(start <= self.count() && count <= self.count() - start);
         match self.try_slice::<Value>() {
+            Some(_)
+                if !self.is_worth_view(start, count)
+                    && let Some(list) = self.few_values(start, count) =>
+            {
+                Ok(list)
+            }
             Some(values) if !self.is_worth_view(start, count) => {
                 Ok(Array::collect(count, values[start..start + count].iter().cloned())?.with_fill_of(self))
             }

@@ -2,7 +2,7 @@
 
 use std::slice;
 
-use super::{Array, Fill, MAX_COUNT};
+use super::{Array, Fill, MAX_COUNT, head_size};
 use crate::{Elem, Value};
 
 impl Array {
@@ -64,6 +64,28 @@ impl Array {
             (*self.raw()).count -= dropped;
             if self.rank() > 1 {
                 self.raw().add(1).cast::<usize>().write(length);
+            }
+        }
+    }
+
+    /// How many elements a unique list that is not of bits has room for before its first.
+    #[inline(always)]
+    pub fn room_before(&self) -> usize {
+        assert!(self.is_unique() && self.rank() == 1 && self.elem() != Elem::Bit);
+        ((self.start().addr() - self.0.address() - head_size(1)) * 8) >> self.elem().log_width()
+    }
+
+    /// Adds elements at the front, within the `room_before`. They are as in `new`.
+    #[inline]
+    pub fn extend_front(&mut self, added: usize) {
+        assert!(added <= self.room_before());
+        self.pin_fill();
+        // SAFETY: the list is unique, the data stays after the head, and all-zero bits are the number 0.
+        unsafe {
+            (*self.raw()).data = self.start().sub(added * self.elem().size());
+            (*self.raw()).count += added;
+            if self.elem() == Elem::Boxed {
+                self.start().cast::<u64>().write_bytes(0, added);
             }
         }
     }

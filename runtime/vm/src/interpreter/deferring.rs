@@ -199,7 +199,7 @@ impl Vm {
         mut w: Value,
         mut x: Value,
     ) -> Result<Value> {
-        if is_combinator(prim) {
+        if is_combinator(prim) && !(prim == Prim::Atop && crate::modifiers::is_composite(f, g, !w.is_nothing())) {
             return combine(prim, f, g, w, x, &mut |f, w, x| self.defer_call(f, w, x));
         } else if let Some(result) = self.defer_modifier(prim, [f, g], &mut w, &mut x)? {
             return Ok(result);

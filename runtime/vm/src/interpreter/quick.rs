@@ -204,7 +204,13 @@ impl Vm {
                     if PROFILE {
                         frame.routine.note_callee(site, f);
                     }
-                    give!(modifiers::call(self, quick.prim, f, g, w, x));
+                    let result = modifiers::call(self, quick.prim, f, g, w, x);
+                    if PROFILE
+                        && result.as_ref().is_ok_and(|result| self.lifting.best_result.take() == Some(result.bits()))
+                    {
+                        site.result.add(Kinds::LIFTED);
+                    }
+                    give!(result);
                 } else if kind.is([Kind::Closure]) {
                     general!(Op::Closure { .. });
                 } else {

@@ -4,6 +4,7 @@
 //! the array up only for the final step, which runs no BQN code and leaves the array unchanged if it fails.
 
 use rasher_primitives as prims;
+use rasher_primitives::join::front;
 use rasher_value::error::{Error, Result};
 use rasher_value::{Derived, Elem, Element, Prim, Value, Variable};
 
@@ -54,6 +55,9 @@ fn commit(mut value: Value, target: Option<&Variable>, edit: impl FnOnce(&mut Va
 
 /// `w F⌾G x`, with nothing for a missing `w`.
 pub fn under(vm: &mut Vm, f: &Value, g: &Value, w: Value, x: Value, target: Option<&Variable>) -> Result<Value> {
+    if target.is_none() {
+        return inverse::under(vm, f, g, w, x);
+    }
     if let Some(array) = x.as_array().filter(|_| w.is_nothing())
         && let Some(part) = inverse::Part::of(f, g, array, &mut Default::default())
     {
@@ -73,12 +77,15 @@ pub fn amend(vm: &mut Vm, f: &Value, index: Value, w: Value, x: Value, target: O
         None if index.is_nothing() => Some(0).filter(|_| array.count() > 0),
         None => prims::pick::valid_offset(&index, array.shape()),
     });
-    if let (Some(position), Some(array)) = (position, x.as_array())
-        && w.is_nothing()
-        && !inverse::is_update(f)
-    {
-        let element = vm.apply(f, Value::NOTHING, array.get(position))?;
-        return put(x, position, element, target);
+    if let (Some(position), Some(array), true) = (position, x.as_array(), w.is_nothing()) {
+        let path = inverse::Path::to(position);
+        if target.is_none() && array.elem() == Elem::Boxed && path.is_free(array) {
+            return path.change(vm, f, x);
+        }
+        if !inverse::is_update(f) {
+            let element = vm.apply(f, Value::NOTHING, array.get(position))?;
+            return put(x, position, element, target);
+        }
     }
     let g =
         if index.is_nothing() { Prim::Pick.into() } else { Derived::modifier2(index, Prim::Before, Prim::Pick.into()) };
@@ -103,6 +110,12 @@ pub fn put(array: Value, position: usize, element: Value, target: Option<&Variab
 pub fn resize(prim: Prim, w: Value, x: Value, target: &Variable) -> Result<Value> {
     match prim {
         Prim::Join if target.peek() == w.bits() => commit(w, Some(target), |w| prims::append(w, x)),
+        Prim::Join if target.peek() == x.bits() && x.as_array().is_some_and(|list| front::suits(&w, list)) => {
+            commit(x, Some(target), |x| match x.as_array_mut().filter(|list| list.is_unique()) {
+                Some(list) => front::prepend(w, list),
+                None => prims::dyadic(prim)(w, x.clone()).map(|joined| *x = joined),
+            })
+        }
         Prim::Drop if target.peek() == x.bits() => commit(x, Some(target), |x| prims::drop_from(w, x)),
         _ => commit(prims::dyadic(prim)(w, x)?, Some(target), |_| Ok(())),
     }

@@ -188,8 +188,18 @@ impl Edit {
 
     /// Turns the argument into the result, in place if it is unique or lent. Runs no BQN code. An error leaves it
     /// unchanged.
-    pub fn apply(mut self, target: &mut Value) -> Result<()> {
+    pub fn apply(mut self, mut target: &mut Value) -> Result<()> {
         const ARRAY: &str = "the edit was planned for this value";
+        // Lists that cannot be lent need no journal on the way down.
+        while let [.., position] = self.path[..]
+            && (self.path.len() > 1 || self.place.is_some())
+            && !loans::may_be_lent(target)
+        {
+            let list = target.as_array_mut().expect(ARRAY);
+            list.make_writable(Elem::Boxed)?;
+            target = &mut list.slice_mut()[position];
+            self.path.pop();
+        }
         match (self.path.pop(), &self.place) {
             (Some(position), None) if self.path.is_empty() => set_element(target, position, self.new),
             (Some(position), _) => loans::edit(

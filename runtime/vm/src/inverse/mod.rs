@@ -2,6 +2,7 @@
 
 mod edit;
 mod part;
+mod path;
 mod positions;
 mod primitives;
 mod trace;
@@ -11,5 +12,6 @@ mod undo;
 pub use edit::Edit;
 pub(crate) use edit::set_element;
 pub(crate) use part::Part;
+pub(crate) use path::Path;
 pub use under::{is_update, plan_under, under};
 pub use undo::undo;

@@ -15,6 +15,7 @@ use smallvec::SmallVec;
 
 use super::edit::{Edit, Place, check_shape, has_repeats};
 use super::part::{End, Part};
+use super::path::Path;
 use super::trace::Trace;
 use super::undo;
 use crate::tacit::{atop, bound_left, constant, is_elementwise};
@@ -94,6 +95,12 @@ fn split<'a>(g: &'a Value, steps: &mut SmallVec<[Step<'a>; 4]>) -> Result<()> {
 pub fn under(vm: &mut Vm, f: &Value, g: &Value, w: Value, mut x: Value) -> Result<Value> {
     vm.poll()?;
     if let Some(array) = x.as_array().filter(|array| w.is_nothing() && array.rank() > 0) {
+        if array.elem() == Elem::Boxed
+            && let Some((path, _)) = Path::of(g, array)
+            && path.is_free(array)
+        {
+            return path.change(vm, f, x);
+        }
         if let Some(rearrangement) = Rearrangement::of(g) {
             let commutes = array.elem().is_number() && array.count() > 0 && is_elementwise(f);
             return if commutes { vm.apply(f, Value::NOTHING, x) } else { rearrangement.under(vm, f, g, x) };
@@ -171,6 +178,11 @@ pub fn is_update(f: &Value) -> bool {
 
 /// The first half of `under`: runs the operands.
 pub fn plan_under(vm: &mut Vm, f: &Value, g: &Value, w: Option<Value>, x: &Value) -> Result<Edit> {
+    if let Some((path, holder)) = x.as_array().filter(|_| w.is_none()).and_then(|x| Path::of(g, x)) {
+        let element = holder.get(path.positions()[path.positions().len() - 1]);
+        let edit = Planner { vm, f, w }.plan_operand(element)?;
+        return Ok(path.positions().iter().rev().fold(edit, |edit, &position| edit.within(position)));
+    }
     let mut steps = SmallVec::new();
     split(g, &mut steps)?;
     let w = w.map(|w| vm.call1(g, w)).transpose()?;

@@ -39,6 +39,8 @@ pub(super) enum Maker {
     Array(Shape),
     /// `<` or `⋈`, which give their results fills.
     Primitive(Prim),
+    /// `mask/list`, which `filtered` can often do without.
+    Filter,
     Derived(Form),
     /// The parts are the captures for this block.
     Closure(Value),
@@ -103,7 +105,9 @@ impl Batch {
             Batch::Same(value) => value.is_array(),
             Batch::Arrays(_) => true,
             Batch::Atoms(_) | Batch::Boxed(_) => false,
-            Batch::Compound(compound) => matches!(compound.maker, Maker::Array(_) | Maker::Primitive(_)),
+            Batch::Compound(compound) => {
+                matches!(compound.maker, Maker::Array(_) | Maker::Primitive(_) | Maker::Filter)
+            }
         }
     }
 
@@ -115,6 +119,7 @@ impl Batch {
             Batch::Boxed(_) => return None,
             Batch::Compound(compound) => match &compound.maker {
                 Maker::Array(shape) => shape,
+                Maker::Filter => return None,
                 Maker::Primitive(Prim::Pair) if compound.parts.len() == 1 => &[1],
                 Maker::Primitive(Prim::Pair) => &[2],
                 Maker::Primitive(_) | Maker::Derived(_) | Maker::Closure(_) => &[],
@@ -260,8 +265,8 @@ impl Lifter<'_> {
                 let rows = (0..data.count()).step_by(self.lanes);
                 rows.map(|start| Ok(Batch::Atoms(data.part(start, &[self.lanes])?))).collect()
             }
+            _ if batch.shape().is_none() => Err(Stop::Declined),
             Batch::Compound(ref compound) if batch.is_array() => Ok(compound.parts.clone()),
-            Batch::Boxed(_) => Err(Stop::Declined),
             atom => Ok(vec![atom]),
         }
     }
@@ -356,6 +361,7 @@ pub(super) fn make(maker: &Maker, mut parts: impl ExactSizeIterator<Item = Value
         }
         Maker::Primitive(prim) if count == 1 => call_primitive(*prim, Value::NOTHING, next())?,
         Maker::Primitive(prim) => call_primitive(*prim, next(), next())?,
+        Maker::Filter => call_primitive(Prim::Replicate, next(), next())?,
         Maker::Derived(form) => Derived::new(*form, [next(), next(), next()]).into(),
         Maker::Closure(_) => return Err(Stop::Declined),
     })

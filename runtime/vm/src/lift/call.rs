@@ -193,6 +193,9 @@ impl Lifter<'_> {
             self.budget.save_calls(self.lanes - 1, x.is_array());
             return Ok(Batch::Same(self.vm.apply(f, w.clone(), x.clone())?));
         }
+        if let Some(results) = self.tabulated(f, &w, &x)? {
+            return Ok(results);
+        }
         // Long calls gain nothing here, and would all be made again if the lifter were to decline later.
         let shared = [&w, &x].map(|batch| batch.same().map_or(0, Value::count));
         self.budget.spend(self.lanes.saturating_mul(4 + shared[0].max(shared[1]) / 8))?;
@@ -206,6 +209,32 @@ impl Lifter<'_> {
             results.push(result);
         }
         self.pack(results.finish_list())
+    }
+
+    /// Calls a function once for each of a few integers or characters, if those are all that tell the lanes apart.
+    fn tabulated(&mut self, f: &Value, w: &Batch, x: &Batch) -> Lifted<Option<Batch>> {
+        /// With fewer lanes for each call, finding the distinct atoms is not repaid.
+        const MIN_REPEATS: usize = 2;
+        let (atoms, is_left) = match (w, x) {
+            (Batch::Atoms(atoms), Batch::Same(_)) => (atoms, true),
+            (Batch::Same(_), Batch::Atoms(atoms)) => (atoms, false),
+            _ => return Ok(None),
+        };
+        let (lanes, range) = (self.lanes, rasher_kernels::convert::range(atoms.column()));
+        let count = range.filter(|_| atoms.elem() != Elem::F64).map(|(low, high)| high.abs_diff(low) as usize + 1);
+        if count.is_none_or(|count| count.saturating_mul(MIN_REPEATS) > lanes) {
+            return Ok(None);
+        }
+        let distinct = prims::monadic(Prim::Find)(atoms.clone().into())?;
+        let positions = prims::dyadic(Prim::IndexOf)(distinct.clone(), atoms.clone().into())?.into_array();
+        self.budget.step(lanes, 16)?;
+        self.budget.save_calls(lanes - distinct.count(), true);
+        self.lanes = distinct.count();
+        let distinct = Batch::Atoms(distinct.into_array());
+        let (w, x) = if is_left { (distinct, x.clone()) } else { (w.clone(), distinct) };
+        let results = self.in_turn(f, w, x)?;
+        self.lanes = lanes;
+        results.select(&positions).map(Some)
     }
 
     /// As `in_turn`, for `w F prim G x`.

@@ -32,6 +32,7 @@ impl Lifter<'_> {
             (Prim::Fold | Prim::Insert | Prim::Scan, Some(f)) if !is_dyadic && matches!(x, Batch::Arrays(_)) => {
                 return self.reduce(prim, f, x);
             }
+            (Prim::Fold, Some(f)) if !is_dyadic && let Some(result) = self.fold_filtered(f, &x)? => return Ok(result),
             (Prim::Table, Some(f)) if are_dense => return self.table(f, w, x),
             (Prim::Each, Some(f)) if are_dense && (w.is_array() || x.is_array()) => return self.primitive(f, w, x),
             _ => {}

@@ -20,6 +20,7 @@
 //! | `call`, `block` | Trains, combinators and bytecode. Where lanes disagree on a branch, each group goes its own way. |
 //! | `loops` | Modifiers that loop within a lane, which are written out. |
 //! | `rules`, `search` | What each primitive is over lanes. One with no rule is called for each lane in turn. |
+//! | `filtered` | Lists that each lane has filtered, which differ in length. |
 //! | `tiles` | Cutting the loop into tiles that stay in cache, and gathering their results. |
 //! | `policy` | Whether it pays. |
 //!
@@ -31,6 +32,7 @@
 mod batch;
 mod block;
 mod call;
+mod filtered;
 mod loops;
 mod policy;
 mod rules;

@@ -58,11 +58,13 @@ pub(crate) struct Policy {
     records: [Record; RECORDS],
     /// The loops that were lifted, and those for which it was tried in vain.
     pub counts: [u64; 2],
+    /// The bits of the last loop's result, if compiled code would have been clearly slower at making it.
+    pub best_result: Option<u64>,
 }
 
 impl Default for Policy {
     fn default() -> Policy {
-        Policy { mode: Lifting::default(), records: [Record::default(); RECORDS], counts: [0; 2] }
+        Policy { mode: Lifting::default(), records: [Record::default(); RECORDS], counts: [0; 2], best_result: None }
     }
 }
 
@@ -120,6 +122,8 @@ fn outline(f: &Value, state: u64, depth: usize) -> u64 {
 /// The account of one attempt.
 pub(super) struct Budget {
     saved: i64,
+    /// How much less would have been saved over compiled code.
+    interpreting: i64,
     allowance: i64,
     /// The time that the plain loop would still spend in the interpreter.
     until_compiled: i64,
@@ -144,6 +148,7 @@ impl Budget {
         };
         Budget {
             saved: 0,
+            interpreting: 0,
             allowance,
             until_compiled,
             max_bytes: heap::held_bytes() + MAX_TILE_BYTES,
@@ -154,6 +159,12 @@ impl Budget {
 
     pub fn has_paid(&self) -> bool {
         self.saved > 0
+    }
+
+    /// Whether a loop of this many lanes has saved clearly more than compiling it would.
+    pub fn beats_compiled(&self, lanes: usize) -> bool {
+        const MIN_GAIN: i64 = 6;
+        self.saved - self.interpreting > MIN_GAIN * lanes as i64
     }
 
     /// Lets later tiles lose more, as there is now more to lose by starting again.
@@ -182,6 +193,7 @@ impl Budget {
         if self.within_rules == 0 {
             let time = lanes as i64 * if self.until_compiled > 0 { interpreted } else { compiled };
             self.saved += time;
+            self.interpreting += time - lanes as i64 * compiled;
             self.until_compiled -= time;
         }
     }

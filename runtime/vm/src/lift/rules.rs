@@ -19,6 +19,7 @@ use rasher_value::{Array, Elem, Prim, Value};
 
 use super::batch::{Batch, Maker, are_alike, is_liftable, lane_shape, lanes_last};
 use super::call::uniform;
+use super::filtered::filter;
 use super::policy::MAX_CELL;
 use super::{Lifted, Lifter, Stop, require};
 use crate::call_primitive;
@@ -36,6 +37,9 @@ impl Lifter<'_> {
                 return self.arithmetic(prim, w, x);
             }
             _ => {}
+        }
+        if let Some(result) = self.on_filtered(prim, &w, &x)? {
+            return Ok(result);
         }
         self.budget.within_rules += 1;
         let result = if is_dyadic { self.dyadic(prim, &w, &x)? } else { self.monadic(prim, &x)? };
@@ -82,6 +86,7 @@ impl Lifter<'_> {
             (Prim::Equals, Some(shape)) => Batch::Same(shape.len().into()),
             (Prim::NotEquals, Some(shape)) => Batch::Same(shape.first().map_or(1, |&length| length).into()),
             (Prim::NotMatch, Some(shape)) => Batch::Same(Array::from_naturals(shape)?.into()),
+            (Prim::Replicate, Some(&[length])) => return Ok(filter(x, &Batch::Same(naturals_below(length)?.into()))),
             (Prim::Match, _) if is_dense => Batch::Same(x.is_array().into()),
             (Prim::Less | Prim::Pair, _) if !is_dense || x.is_array() => {
                 Batch::compound(Maker::Primitive(prim), vec![x.clone()])
@@ -117,6 +122,7 @@ impl Lifter<'_> {
                 self.rearrange(prim, w, x)
             }
             Prim::Rotate | Prim::Select | Prim::Pick if is_shared => self.rearrange(prim, w, x),
+            Prim::Replicate => Ok(filter(w, x)),
             Prim::Select => self.select(w, x),
             Prim::Pick => self.pick(w, x),
             Prim::Rotate if let (Batch::Atoms(amounts), Some(&[length, ..])) = (w, x.dense_shape()) => {

@@ -2,7 +2,7 @@
 
 use rasher_primitives::cells::{joined, product, same_shape};
 use rasher_value::error::Result;
-use rasher_value::{Array, Elem, Value};
+use rasher_value::{Array, Elem, Fill, Value};
 
 use super::batch::{Batch, is_liftable, lanes_first, lanes_last};
 use super::policy::{Budget, Lifting, MAX_CELL};
@@ -66,7 +66,8 @@ fn attempt(
     let budget = Budget::new(vm.lifting.mode, vm.compiler.is_some(), total, total.min(FIRST_TILE));
     let mut tiles = Tiles { lifter: Lifter { vm, lanes: 0, depth: 0, budget }, total, takes_elements };
     let outcome = tiles.run(&Batch::Same(f.clone()), arguments);
-    let has_paid = tiles.lifter.budget.has_paid();
+    let (has_paid, beats_compiled) = (tiles.lifter.budget.has_paid(), tiles.lifter.budget.beats_compiled(total));
+    vm.lifting.best_result = outcome.as_ref().ok().filter(|_| beats_compiled).map(|result| result.as_value().bits());
     vm.lifting.end(attempt, outcome.is_ok(), has_paid);
     match outcome {
         Ok(result) => Ok(Some(result)),
@@ -154,6 +155,7 @@ impl Tiles<'_> {
         let list = lifter.listed(result)?;
         // As when the plain loop collects them, numbers are narrowed and other results have no fill.
         Ok(match list.elem() {
+            Elem::Boxed if list.is_unique() => list.with_fill(Fill::Unknown).squeeze(),
             Elem::Boxed => Array::collect(list.count(), list.iter())?.squeeze(),
             _ => list.narrowed(),
         })

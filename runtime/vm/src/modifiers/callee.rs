@@ -6,9 +6,9 @@
 use rasher_value::error::Result;
 use rasher_value::{Derived, Prim, Role, Value, stack};
 
-use super::fold;
+use super::{combinators, fold};
 use crate::native::{Native, NativeValue};
-use crate::tacit::{bound_left, constant};
+use crate::tacit::{atop, bound_left, constant};
 use crate::{Vm, call_primitive};
 
 #[derive(Clone, Copy)]
@@ -22,6 +22,8 @@ pub(crate) enum Callee<'a> {
     WithRight(Prim, &'a Value),
     /// A fold with this primitive operand.
     Fold(&'a Value),
+    /// `⊑∘F`, where this primitive `has_cheap_first`.
+    First(Prim),
     Native(&'a dyn Native),
     Any(&'a Value),
 }
@@ -44,6 +46,10 @@ impl<'a> Callee<'a> {
         if let Some((left, f)) = bound_left(derived.as_value()) {
             return Some(Callee::WithLeft(left, function(f)?));
         }
+        if let Some((outer, inner)) = atop(derived.as_value()) {
+            let inner = function(inner).filter(|prim| prim.has_cheap_first(is_dyadic));
+            return inner.filter(|_| outer.as_prim() == Some(Prim::Pick)).map(Callee::First);
+        }
         let (modifier, f, g) = derived.primitive()?;
         let prim = function(f)?;
         match modifier {
@@ -62,6 +68,7 @@ impl<'a> Callee<'a> {
             Callee::Any(f) => return vm.apply(f, w, x),
             Callee::Native(native) => return native.call(vm, &[], w.present(), x),
             Callee::Fold(f) => return fold::fold(vm, f, None, x),
+            Callee::First(prim) => return combinators::atop(vm, &Prim::Pick.into(), &prim.into(), w, x),
             Callee::Primitive(prim) => (prim, w, x),
             Callee::Swapped(prim) => (prim, x, w),
             Callee::WithLeft(left, prim) => (prim, left.clone(), x),

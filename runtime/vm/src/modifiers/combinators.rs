@@ -3,9 +3,11 @@
 //! Each ends with a call, which is a jump. Those that are usually no more than that one call of a primitive, such as
 //! `1⊸↓` and `-˜`, test for it first, and then need no frame.
 
+use rasher_primitives::first;
 use rasher_value::error::Result;
 use rasher_value::{Prim, Value};
 
+use super::grouped::Summary;
 use crate::tacit::evident_constant;
 use crate::{Vm, call_primitive};
 
@@ -53,8 +55,24 @@ pub(crate) fn fork(vm: &mut Vm, [f, g, h]: &[Value; 3], w: Value, x: Value) -> R
     finish(vm, g, known, right)
 }
 
+/// Whether `f∘g` may be far less work than `g` alone, so that it should not be taken apart.
+pub fn is_composite(f: &Value, g: &Value, is_dyadic: bool) -> bool {
+    is(f, Prim::Pick) && g.as_prim().is_some_and(|prim| prim.has_cheap_first(is_dyadic))
+        || is(g, Prim::Group) && Summary::of(f).is_some()
+}
+
 #[inline(never)]
 pub(crate) fn atop(vm: &mut Vm, f: &Value, g: &Value, w: Value, x: Value) -> Result<Value> {
+    if is(f, Prim::Pick)
+        && let Some(element) = g.as_prim().and_then(|prim| first::of(prim, &w, &x))
+    {
+        return Ok(element);
+    }
+    if is(g, Prim::Group)
+        && let Some(list) = Summary::of(f).and_then(|summary| summary.of_groups(&w, &x))
+    {
+        return Ok(list.into());
+    }
     vm.poll()?;
     let x = vm.apply(g, w, x)?;
     finish(vm, f, Value::NOTHING, x)
@@ -75,7 +93,7 @@ pub(crate) fn before(vm: &mut Vm, f: &Value, g: &Value, w: Value, x: Value) -> R
         vm.apply(g, w, x)
     }
     match (evident_constant(f), g.as_prim()) {
-        (Some(constant), Some(prim)) if w.is_nothing() => {
+        (Some(constant), Some(prim)) if !w.is_heap() => {
             std::mem::forget(w);
             call_primitive(prim, constant.clone(), x)
         }

@@ -8,16 +8,17 @@
 //! | a function without effects | lifting, where that pays |
 //! | any other | a call for each result |
 
+use rasher_kernels::interrupt::checkpoint;
 use rasher_kernels::reduce::boolean;
 use rasher_primitives as prims;
 use rasher_primitives::arith;
 use rasher_primitives::arith::pairing;
-use rasher_primitives::arith::pairing::Elements;
+use rasher_primitives::arith::pairing::{Elements, Side};
 use rasher_value::error::Result;
 use rasher_value::{Array, Collector, Elem, Element, MIN_NARROWED, Prim, Value, element_count, loans, stack};
 
 use super::callee::Callee;
-use super::reducer;
+use super::{reducer, short};
 use crate::lift::Argument;
 use crate::{Vm, lift, tacit};
 
@@ -41,8 +42,23 @@ fn each_dyadic(vm: &mut Vm, f: &Value, mut w: Value, mut x: Value) -> Result<Val
             arith::dyadic(prim, w, x)?.into_array()
         }
         Some(Prim::Pair | Prim::Couple | Prim::Join) if let Some(pairs) = points(&w, &x, shape) => pairs?,
+        Some(prim @ (Prim::Match | Prim::NotMatch))
+            if shape.len() == 1
+                && let Some((w, x)) = Side::of_elements(&w).zip(Side::of_elements(&x))
+                && let Some(list) = each_matches(prim, w, x) =>
+        {
+            list
+        }
         Some(Prim::Left) if w.rank() == shape.len() => w.into_array(),
         Some(Prim::Right) if x.rank() == shape.len() => x.into_array(),
+        Some(prim)
+            if prim.is_dyadic_arithmetic()
+                && shape.len() == 1
+                && let Some((w, x)) = Side::of_elements(&w).zip(Side::of_elements(&x))
+                && let Some(list) = arith::points::dyadic(prim, w, x) =>
+        {
+            list
+        }
         _ if let Some(result) = constant(f, shape) => result?,
         _ => {
             let callee = Callee::new(f, true);
@@ -77,6 +93,11 @@ fn each_monadic(vm: &mut Vm, f: &Value, mut x: Value) -> Result<Value> {
         _ if let Some(result) = constant(f, x.shape()) => result?,
         _ => {
             let callee = Callee::new(f, false);
+            if let Some(list) = x.as_array().filter(|list| list.rank() == 1)
+                && let Some(results) = list.try_slice().and_then(|elements| on_lists(callee, elements))
+            {
+                return Ok(results.into());
+            }
             loans::detach(&mut x);
             pairing::map(
                 x,
@@ -86,6 +107,49 @@ fn each_monadic(vm: &mut Vm, f: &Value, mut x: Value) -> Result<Value> {
         }
     };
     Ok(result.into())
+}
+
+/// The results for a list of short lists, if the operand is one that needs no call for each.
+#[inline(always)]
+fn on_lists(callee: Callee, elements: &[Value]) -> Option<Array> {
+    match callee {
+        Callee::WithLeft(index, Prim::Pick) => looking(elements, |list| list.as_array()?.pick(index)),
+        Callee::WithLeft(one, prim @ (Prim::Match | Prim::NotMatch))
+        | Callee::WithRight(prim @ (Prim::Match | Prim::NotMatch), one) => {
+            each_matches(prim, Side::One(one), Side::Many(elements))
+        }
+        Callee::WithLeft(point, prim) => arith::points::dyadic(prim, Side::One(point), Side::Many(elements)),
+        Callee::WithRight(prim, point) => arith::points::dyadic(prim, Side::Many(elements), Side::One(point)),
+        Callee::Fold(f) => looking(elements, |list| short::fold(f.as_prim()?, list.as_array()?)),
+        Callee::First(prim) => looking(elements, |list| prims::first::of(prim, &Value::NOTHING, list)),
+        _ => None,
+    }
+}
+
+/// A list of whether each pair matches, or does not, unless it is empty or an interrupt stops it.
+#[inline(never)]
+fn each_matches(prim: Prim, w: Side, x: Side) -> Option<Array> {
+    let count = w.many().or(x.many()).map(<[Value]>::len).filter(|&count| count > 0)?;
+    let write = |words: &mut [u64]| {
+        for (word, start) in words.iter_mut().zip((0..count).step_by(64)) {
+            checkpoint();
+            let all = (start..count.min(start + 64))
+                .map(|index| u64::from(prims::matches(w.get(index), x.get(index))) << (index % 64));
+            *word = all.fold(0, |word, bit| word | bit) ^ u64::from(prim == Prim::NotMatch).wrapping_neg();
+        }
+    };
+    stack::interruptible(|| Array::build_bits(&[count], write)).ok()
+}
+
+/// A list of what `look` finds in each element, if it finds something in all.
+#[inline(always)]
+fn looking(elements: &[Value], look: impl Fn(&Value) -> Option<Value>) -> Option<Array> {
+    let mut results = Array::blank_values(elements.len()).ok()?;
+    for (out, element) in results.slice_mut::<Value>().iter_mut().zip(elements) {
+        stack::check_interrupt().ok()?;
+        std::mem::forget(std::mem::replace(out, look(element)?));
+    }
+    Some(Collector::from_value(results.into()).finish_list())
 }
 
 /// Each or Table, with nothing for a missing `w`, if the operand can be lifted.

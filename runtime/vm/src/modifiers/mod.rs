@@ -6,6 +6,7 @@ pub mod control;
 pub(crate) mod depth;
 pub mod each;
 pub mod fold;
+mod grouped;
 mod in_order;
 pub(crate) mod product;
 pub mod rank;
@@ -18,6 +19,7 @@ use rasher_value::error::Result;
 use rasher_value::{Array, Prim, Value};
 
 pub(crate) use self::callee::Callee;
+pub use self::combinators::is_composite;
 use crate::interpreter::Model;
 use crate::native::NativeValue;
 use crate::{Vm, inverse};

@@ -5,13 +5,13 @@
 //! | `w Dot⎉1‿∞ x`, `Dot⟜x˘ w`, `Dot⟜x⎉1 w` | `x` |
 //! | `w Dot⎉1⎉1‿∞ x` | `⍉x` |
 //!
-//! On booleans, `∨` and `∧` may take the places of `+` and `×`.
+//! Either side may be a list instead, as in `w Dot⎉1 x`. On booleans, `∨` and `∧` may take the places of `+` and `×`.
 
 use rasher_frontend::bytecode::{Mode, Op, Operand, Reg, Source};
 use rasher_kernels::structure::{Stride, bit_tables};
 use rasher_kernels::{product, threads};
 use rasher_primitives as prims;
-use rasher_primitives::cells::copy_rows;
+use rasher_primitives::cells::{copy_rows, joined, product as product_of};
 use rasher_value::error::Result;
 use rasher_value::{Array, Elem, Prim, Value, stack};
 
@@ -19,10 +19,10 @@ use super::rank::levels;
 use crate::block::HasBlock;
 use crate::tacit::{atop, constant};
 
-/// With fewer columns, most of each vector would be padding.
-const MIN_COLUMNS: usize = 2;
-/// With fewer rows, packing the right matrix takes as long as the product.
-const MIN_ROWS: usize = 2;
+/// With no more columns, most of each vector in a packed panel would be padding.
+const MAX_DIRECT_COLUMNS: usize = 8;
+/// A product with no more multiplications is over before the right matrix could be packed.
+const MAX_DIRECT_WORK: usize = 2048;
 /// Multiplications that take long enough to wake a thread for.
 const SHARED_WORK: usize = 1 << 20;
 
@@ -68,7 +68,7 @@ pub fn dot(f: &Value) -> Option<Dot> {
 #[inline(always)]
 pub fn call(prim: Prim, f: &Value, g: &Value, w: &Value, x: &Value) -> Option<Result<Value>> {
     let may_be = match w.is_nothing() {
-        true => f.as_derived()?.parts()[1].as_prim() == Some(Prim::After),
+        true => matches!(f.as_derived()?.parts()[1].as_prim(), Some(Prim::After | Prim::Before)),
         false => prim == Prim::Rank && f.is_heap(),
     };
     if may_be { recognize(prim, f, g, w, x) } else { None }
@@ -79,12 +79,15 @@ fn recognize(prim: Prim, f: &Value, g: &Value, w: &Value, x: &Value) -> Option<R
     let ranks = |g: &Value, is_dyadic| levels("⎉", constant(g)?, is_dyadic).ok();
     let inner = f.as_derived().and_then(|f| f.primitive());
     if w.is_nothing() {
-        let (Prim::After, f, right) = inner? else { return None };
         let takes_rows = if prim == Prim::Cells { x.rank() == 2 } else { ranks(g, false)?[1] == 1 };
-        let dot = dot(f).filter(|dot| takes_rows && dot.modifier == Prim::Insert)?;
-        return multiply(dot, x.as_array()?, constant(right)?.as_array()?);
+        let (f, right) = match inner.filter(|_| takes_rows)? {
+            (Prim::After, f, right) => (f, constant(right)?),
+            (Prim::Before, list, f) => (f, constant(list).filter(|list| list.rank() == 1)?),
+            _ => return None,
+        };
+        return multiply(dot(f)?, x.as_array()?, right.as_array()?);
     }
-    let (w, x) = w.as_array().zip(x.as_array()).filter(|(w, x)| prim == Prim::Rank && w.rank() > 1 && x.rank() > 1)?;
+    let (w, x) = w.as_array().zip(x.as_array()).filter(|_| prim == Prim::Rank)?;
     ranks(g, true).filter(|&[left, right]| left == 1 && right >= x.rank() as i64)?;
     match inner {
         Some((Prim::Rank, f, g))
@@ -92,35 +95,44 @@ fn recognize(prim: Prim, f: &Value, g: &Value, w: &Value, x: &Value) -> Option<R
                 && let Some(dot) = dot(f)
                 && ranks(g, true)? == [1, 1] =>
         {
+            let dot = Dot { modifier: Prim::Insert, ..dot };
             multiply(dot, w, &prims::monadic(Prim::Transpose)(x.clone().into()).ok()?.into_array())
         }
-        _ => multiply(dot(f).filter(|dot| dot.modifier == Prim::Insert)?, w, x),
+        _ => multiply(dot(f)?, w, x),
     }
 }
 
 /// Pairs the last axis of `w` with the first of `x`.
 fn multiply(dot: Dot, w: &Array, x: &Array) -> Option<Result<Value>> {
     let ((&inner, frame), cell) = (w.shape().split_last()?, x.cell_shape());
-    let (rows, columns) = (w.count().checked_div(inner)?, x.count().checked_div(inner)?);
-    if x.rank() < 2 || x.length() != inner || rows < MIN_ROWS || columns == 0 || !w.elem().max(x.elem()).is_number() {
+    let (rows, columns) = (product_of(frame), product_of(cell));
+    let fits = x.rank() > usize::from(frame.is_empty())
+        && x.length() == inner
+        && (x.rank() == 1 || dot.modifier == Prim::Insert);
+    if !fits || w.count() == 0 || x.count() == 0 || !w.elem().max(x.elem()).is_number() {
         return None;
     }
+    let (shape, work) = (joined([frame, cell]), w.count().saturating_mul(columns));
     if dot.is_logical {
-        return multiply_bits(w, x, [rows, inner, columns], &[frame, cell].concat()).map(|result| Ok(result.into()));
+        let has_tables = rows > 1 && x.rank() > 1;
+        return has_tables
+            .then(|| multiply_bits(w, x, [rows, inner, columns], &shape))?
+            .map(|result| Ok(result.into()));
     }
-    if columns < MIN_COLUMNS {
+    // A large product with a list reads each number once, so converting them would be most of the work.
+    if work > MAX_DIRECT_WORK && (rows == 1 || columns == 1 && w.elem() != Elem::F64) {
         return None;
     }
     // If these do not fit in memory, the plain way still might.
     let (left, right) = (w.clone().converted(Elem::F64).ok()?, x.clone().converted(Elem::F64).ok()?);
-    let mut packed = Array::new(Elem::F64, &[product::packed_len(inner, columns)]).ok()?;
-    let threads = match w.count().saturating_mul(columns) / SHARED_WORK {
-        0 => 1,
-        shares => threads::limit().min(shares + 1),
+    let (left, right) = (left.slice(), right.slice());
+    let result = if work <= MAX_DIRECT_WORK || columns <= MAX_DIRECT_COLUMNS {
+        Array::build(&shape, |out| product::multiply_directly(out, left, right, inner)).ok()?
+    } else {
+        let mut packed = Array::new(Elem::F64, &[product::packed_len(inner, columns)]).ok()?;
+        let threads = if work < SHARED_WORK { 1 } else { threads::limit().min(work / SHARED_WORK + 1) };
+        Array::build(&shape, |out| product::multiply(out, left, right, inner, packed.slice_mut(), threads)).ok()?
     };
-    let write =
-        |out: &mut [f64]| product::multiply(out, left.slice(), right.slice(), inner, packed.slice_mut(), threads);
-    let result = Array::build(&[frame, cell].concat(), write).ok()?;
     let result = if w.elem().max(x.elem()).is_integer() { result.squeeze() } else { result };
     Some(stack::check_interrupt().and(Ok(result.into())))
 }

@@ -8,7 +8,7 @@ use rasher_primitives::cells::{joined, product, same_shape};
 use rasher_primitives::{arith, framed};
 use rasher_value::error::{Result, bail};
 use rasher_value::format::describe;
-use rasher_value::{Array, Elem, Prim, Sublists, Value, element_count, format, stack};
+use rasher_value::{Array, Elem, Prim, Sublists, Value, element_count, exact_integer, format, stack};
 
 use smallvec::SmallVec;
 
@@ -196,6 +196,11 @@ pub(crate) fn levels(name: &str, given: &Value, is_dyadic: bool) -> Result<[i64;
     }
     if let Some(&[left, right]) = given.as_array().and_then(Array::try_slice::<i32>) {
         return Ok([left.into(), right.into()]);
+    }
+    if let Some(&[left, f64::INFINITY]) = given.as_array().and_then(Array::try_slice::<f64>)
+        && let Some(left) = exact_integer(left)
+    {
+        return Ok([left, i64::MAX]);
     }
     let mut levels = [0; 3];
     for (index, level) in levels[..count].iter_mut().enumerate() {
