@@ -146,6 +146,11 @@ pub fn enclose_cells(x: &Array, frame: usize) -> Result<Array> {
             stack::check_interrupt()?;
             *out = lists.get(index * cell, cell)?.into();
         }
+    } else if shape.is_empty() && !matches!(x.elem(), Elem::F64 | Elem::Boxed) {
+        for (index, out) in cells {
+            stack::check_interrupt()?;
+            *out = Array::unit(x.get(index)).into();
+        }
     } else {
         for (index, out) in cells {
             stack::check_interrupt()?;

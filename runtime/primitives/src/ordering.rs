@@ -8,6 +8,7 @@ use rasher_value::format::describe;
 use rasher_value::{Array, Data, Value, stack};
 
 use super::cells::product;
+use super::matching::short_word;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Direction {
@@ -92,6 +93,10 @@ fn overlap(w: &[usize], x: &[usize]) -> (usize, Ordering) {
 pub fn compare_runs(w: &Array, w_start: usize, x: &Array, x_start: usize, count: usize) -> Result<Ordering> {
     let (left, right) = (w_start..w_start + count, x_start..x_start + count);
     Ok(match (w.data(), x.data()) {
+        // The C library is slow to compare nothing, and no faster on a word.
+        (Data::C8(w), Data::C8(x)) if count <= 8 => {
+            short_word(&w[left]).swap_bytes().cmp(&short_word(&x[right]).swap_bytes())
+        }
         (Data::C8(w), Data::C8(x)) => w[left].cmp(&x[right]),
         (Data::I8(w), Data::I8(x)) => w[left].cmp(&x[right]),
         (Data::I16(w), Data::I16(x)) => w[left].cmp(&x[right]),

@@ -55,6 +55,22 @@ pub fn all_indices(shape: &[usize]) -> Result<Array> {
                 }
             }
         }
+        [.., last @ (1..)]
+            if shape.len() < MIN_NARROWED && shape.iter().all(|&length| i32::try_from(length).is_ok()) =>
+        {
+            let (mut current, axis) = ([0; MIN_NARROWED], shape.len() - 1);
+            for row in indices.chunks_mut(last) {
+                current.iter_mut().zip(&*index).for_each(|(lane, &position)| *lane = position as i32);
+                for (out, column) in row.iter_mut().zip(0..) {
+                    stack::check_interrupt()?;
+                    let mut chunks = current.as_chunks::<4>().0.iter();
+                    let mut list = Array::from_chunks(shape.len(), || chunks.next().copied().unwrap_or_default());
+                    list.slice_mut::<i32>()[axis] = column;
+                    std::mem::forget(std::mem::replace(out, list.into()));
+                }
+                advance(&mut index[..axis], &shape[..axis]);
+            }
+        }
         _ if shape.iter().all(|&length| i32::try_from(length).is_ok()) => {
             let largest = shape.iter().max().map_or(0, |&length| length as i64 - 1);
             let elem = if shape.len() < MIN_NARROWED { Elem::I32 } else { Elem::of_range(0, largest) };

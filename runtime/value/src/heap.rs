@@ -117,8 +117,8 @@ thread_local! {
     static NEXT_ADVICE: Cell<usize> = const { Cell::new(MIN_GROWING) };
     static LIVE_OBJECTS: Cell<isize> = const { Cell::new(0) };
     static IS_ABANDONED: Cell<bool> = const { Cell::new(false) };
-static ALLOCATED_BYTES: Cell<usize> = const { Cell::new(0) };
-static SWEEPER: Sweeper = const { Sweeper };
+    static ALLOCATED_BYTES: Cell<usize> = const { Cell::new(0) };
+    static SWEEPER: Sweeper = const { Sweeper };
 }
 
 /// Empties the free lists when the thread ends.
@@ -162,6 +162,13 @@ pub fn allocated_bytes() -> usize {
 }
 
 #[inline(always)]
+fn note_allocation(size: usize) {
+    if cfg!(debug_assertions) && size > SMALL {
+        ALLOCATED_BYTES.set(ALLOCATED_BYTES.get().wrapping_add(size));
+    }
+}
+
+#[inline(always)]
 fn count_objects(change: isize) {
     if cfg!(debug_assertions) {
         LIVE_OBJECTS.set(LIVE_OBJECTS.get() + change);
@@ -198,18 +205,30 @@ fn layout(size: usize) -> Layout {
     Layout::from_size_align(size, if size <= SMALL { GRANULE } else { CACHE_LINE }).expect("sizes are checked")
 }
 
+#[inline(always)]
+fn free_lists() -> &'static [FreeList; CLASSES] {
+    // SAFETY: the lists have no destructor, so they last as long as the thread, and no other can be given one.
+    unsafe { &*FREE.with(std::ptr::from_ref) }
+}
+
 /// The free list for a `rounded` size, if there is one.
 #[inline(always)]
 fn free_list(size: usize) -> Option<&'static FreeList> {
-    // SAFETY: the lists have no destructor, so they last as long as the thread, and no other can be given one.
-    let lists = unsafe { &*FREE.with(std::ptr::from_ref) };
+    let lists = free_lists();
     if size <= SMALL { Some(&lists[size / GRANULE]) } else { lists.get(class(size)).filter(|_| size <= MEDIUM) }
 }
 
 /// An object from a free list, if there is one.
 #[inline(always)]
 pub(super) fn reuse(size: usize) -> Option<*mut Header> {
-    let list = free_list(size).filter(|list| !list.first.get().is_null())?;
+    take_from(free_list(size)?, size)
+}
+
+#[inline(always)]
+fn take_from(list: &FreeList, size: usize) -> Option<*mut Header> {
+    if list.first.get().is_null() {
+        return None;
+    }
     list.bytes.set(list.bytes.get() - size);
     count_objects(1);
     // SAFETY: an object on a free list starts with the link to the next.
@@ -221,6 +240,27 @@ pub(super) fn reuse(size: usize) -> Option<*mut Header> {
 pub(super) fn reuse_small(size: usize) -> Option<*mut Header> {
     assert!(size <= SMALL);
     reuse(size)
+}
+
+/// An object from a free list for more than `SMALL` bytes, and its `rounded` size, if it is one of the smaller ones.
+/// A table finds the list in a few instructions.
+#[inline(always)]
+pub(super) fn reuse_medium(bytes: usize) -> Option<(*mut Header, usize)> {
+    /// Every such size is a multiple of this.
+    const STEP: usize = SMALL >> STEP_BITS;
+    static LISTS: [(u8, u8); 128] = {
+        let (mut lists, mut steps) = ([(0, 0); 128], 1 << STEP_BITS);
+        while steps < lists.len() {
+            let size = rounded(steps * STEP + 1);
+            (lists[steps], steps) = ((class(size) as u8, (size / STEP) as u8), steps + 1);
+        }
+        lists
+    };
+    let &(class, steps) = LISTS.get(bytes.wrapping_sub(1) / STEP).filter(|_| bytes > SMALL)?;
+    let size = usize::from(steps) * STEP;
+    let object = take_from(free_lists().get(usize::from(class))?, size)?;
+    note_allocation(size);
+    Some((object, size))
 }
 
 /// As `allocate`, for a size of at most `SMALL`. It cannot unwind, so its callers need no code for that.
@@ -271,9 +311,7 @@ fn expect_growth(address: usize) {
 /// Allocates an object whose size the program computed.
 #[inline(always)]
 pub(super) fn try_allocate(size: usize) -> Result<*mut Header> {
-    if cfg!(debug_assertions) && size > SMALL {
-        ALLOCATED_BYTES.set(ALLOCATED_BYTES.get().wrapping_add(size));
-    }
+    note_allocation(size);
     if size <= SMALL { Ok(allocate(size)) } else { reuse(size).map_or_else(|| allocate_large(size), Ok) }
 }
 
@@ -374,7 +412,14 @@ pub unsafe extern "C" fn free(object: *mut Header) {
         match array::leaf_size(object) {
             Some(size @ ..=SMALL) => deallocate(object, size),
             Some(size) => deallocate_large(object, size),
-            None => free_all(object),
+            None => match array::plain_view(object) {
+                // Its owner stays, so nothing else dies with it.
+                Some((owner, size)) if owner.references.get() > 1 => {
+                    owner.release();
+                    deallocate(object, size)
+                }
+                _ => free_all(object),
+            },
         }
     }
 }

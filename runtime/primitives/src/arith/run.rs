@@ -129,7 +129,10 @@ impl Argument for General<'_> {
 
     #[inline(always)]
     fn spare(&self, result: Elem) -> Option<&Array> {
-        self.value.as_array()?.spare(result).filter(|array| self.shape() == Some(array.shape()))
+        self.value
+            .as_array()?
+            .spare(result)
+            .filter(|array| self.shape().is_some_and(|shape| crate::cells::same_shape(shape, array.shape())))
     }
 
     #[inline(always)]

@@ -331,6 +331,14 @@ pub fn join_cells(w: (Value, usize), x: (Value, usize), frame: usize, shape: &[u
     {
         return Ok(out);
     }
+    // Two columns are interleaved far faster than they are copied one at a time, even if they must first be made.
+    if row == 2 && rows >= MIN_NARROWED && out.elem().is_plain() && pieces.iter().all(|piece| piece.count() > 0) {
+        let elem = out.elem();
+        let column = |piece: &Value| super::reshape::cyclic(piece.clone().into_array(), &[rows])?.converted(elem);
+        if kernels::interleave(out.bytes_mut(), column(&pieces[0])?.bytes(), column(&pieces[1])?.bytes(), elem.size()) {
+            return Ok(out);
+        }
+    }
     for (piece, own) in pieces.into_iter().zip(frames) {
         let cell = product(&piece.shape()[own..]);
         let from = Stride::new(0, if own == frame { cell } else { 0 });

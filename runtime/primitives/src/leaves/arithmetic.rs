@@ -44,7 +44,28 @@ const BEFORE_LIST: Leaf = leaf!(Add, FLAT.ranks(2, 2), FLAT.ranks(1, 1), |w, x, 
     call_apart(prim, w.clone(), along_rows(x.as_array()?, w.as_array()?)?).ok()
 });
 
+// A unit meets every element of a larger array, as its own element would.
+const AFTER_UNIT: Leaf = leaf!(Add, FLAT.ranks(0, 0), FLAT.ranks(1, 3), |w, x, prim| {
+    call_apart(prim, w.as_array()?.get(0), x.clone()).ok()
+});
+
+const BEFORE_UNIT: Leaf = leaf!(Add, FLAT.ranks(1, 3), FLAT.ranks(0, 0), |w, x, prim| {
+    call_apart(prim, w.clone(), x.as_array()?.get(0)).ok()
+});
+
+const TEXT: Classes = Classes::lists(&[Elem::C8]);
+const OFFSETS: Classes = Classes::lists(&[Elem::Bit, Elem::I8, Elem::I16, Elem::I32]);
+
 pub const LEAVES: &[&[Leaf]] = &[
+    &AFTER_UNIT.for_each(WIDENED),
+    &BEFORE_UNIT.for_each(WIDENED),
+    &leaf!(Add, TEXT.or(Classes::CHARACTER), OFFSETS, |w, x, prim| shifted_text(w, x, prim == Subtract))
+        .for_each([Add, Subtract]),
+    &leaf!(Add, TEXT, Classes::NUMBER, |w, x, prim| shifted_text(w, x, prim == Subtract)).for_each([Add, Subtract]),
+    &[
+        leaf!(Add, OFFSETS, TEXT.or(Classes::CHARACTER), |w, x| shifted_text(x, w, false)),
+        leaf!(Add, Classes::NUMBER, TEXT, |w, x| shifted_text(x, w, false)),
+    ],
     &AFTER_LIST.for_each(WIDENED),
     &AFTER_LIST.for_each([And, Or]),
     &BEFORE_LIST.for_each(WIDENED),
@@ -479,6 +500,43 @@ fn converted(x: &Value, elem: Elem) -> Option<Value> {
         (Elem::I16, _) => convert::<i16, f64, 2>(x),
         _ => convert::<i32, f64, 2>(x),
     }
+}
+
+/// A few characters plus or minus integers, if the results all fit a byte. At least one argument is a list.
+#[inline(always)]
+fn shifted_text(text: &Value, offsets: &Value, subtracts: bool) -> Option<Value> {
+    const LANES: usize = 16;
+    #[inline(always)]
+    fn lanes<T: Operand<i32, 4>>(x: &Value, count: usize) -> Option<[i32; LANES]> {
+        let (chunks, mut lanes) = (T::chunks(x)?, [[0; 4]; LANES / 4]);
+        for (index, chunk) in lanes.iter_mut().enumerate() {
+            *chunk = chunks(index.min((count - 1) / 4));
+        }
+        Some(bytemuck::cast(lanes))
+    }
+    let count = if text.is_array() { text.count() } else { offsets.count() };
+    if !(1..=LANES).contains(&count) || offsets.is_array() && offsets.count() != count {
+        return None;
+    }
+    let codes = match text.as_array() {
+        Some(text) => text.padded_chunks::<u8, LANES>()?.first()?.map(i32::from),
+        None => [text.as_char()?.cast_signed(); LANES],
+    };
+    let offsets = match offsets.as_array().map(Array::elem) {
+        None => lanes::<Number>(offsets, count),
+        Some(Elem::Bit) => lanes::<Bit>(offsets, count),
+        Some(Elem::I8) => lanes::<i8>(offsets, count),
+        Some(Elem::I16) => lanes::<i16>(offsets, count),
+        Some(_) => lanes::<i32>(offsets, count),
+    }?;
+    let (mut bytes, mut flags) = ([0u8; LANES], [0i8; LANES]);
+    for lane in 0..LANES {
+        // A result that wraps around is far from any byte.
+        let code =
+            if subtracts { codes[lane].wrapping_sub(offsets[lane]) } else { codes[lane].wrapping_add(offsets[lane]) };
+        (bytes[lane], flags[lane]) = (code as u8, -i8::from(code >> 8 != 0));
+    }
+    (signs(flags).trailing_zeros() as usize >= count).then(|| Array::from_chunks(count, || bytes).into())
 }
 
 /// A list with each element repeated along a row of a table, if it has one for each row.

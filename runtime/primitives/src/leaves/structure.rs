@@ -21,6 +21,7 @@ pub const LEAVES: &[&[Leaf]] = &[
     for_each_storage!(on_cells, 2),
     for_each_storage!(on_list),
     for_each_storage!(on_table),
+    &[leaf!(Reshape, PAIR, Classes::DATA, |w, x| crate::constant(x, &naturals(w)?).ok().map(Value::from))],
 ];
 
 /// A list or a table, as `length` major cells of `width` elements.
@@ -66,14 +67,20 @@ impl<'a, S: Storage, const R: usize> Cells<'a, S, R> {
         (position < self.length).then(|| out.run(self.source, position * self.width, self.width))
     }
 
-    /// Some cells in a row, if they are few enough that a view would be no better.
+    /// Some cells in a row: a copy of a few, or a view of most of a list.
     #[inline(always)]
     pub fn slice(&self, start: usize, length: usize) -> Option<Value> {
         const MAX_BYTES: usize = 256;
         const MAX_VALUES: usize = 8;
         let count = length * self.width;
         if count * S::SIZE > MAX_BYTES || S::LIKE == Elem::Boxed && count > MAX_VALUES {
-            return None;
+            // A unique list is cut where it lies, and a small part of a view may have to let go of its owner.
+            let is_shared = R == 1
+                && S::LIKE != Elem::Boxed
+                && !self.array.is_unique()
+                && count > self.length / 2
+                && !self.array.would_pin(count);
+            return is_shared.then(|| self.array.shared_list(start, count))?.map(Value::from);
         }
         let mut out = self.writer(self.with_length(length))?;
         out.run(self.source, start * self.width, count);

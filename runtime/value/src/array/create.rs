@@ -62,6 +62,8 @@ impl Array {
         }
         if elem == Elem::Boxed && count <= MAX_CLEARED_INLINE {
             Array::blank_values(count)
+        } else if let Some(list) = Array::reused_medium(elem, 1, count) {
+            Ok(list)
         } else {
             Array::new_other_list(elem, count)
         }
@@ -89,7 +91,29 @@ impl Array {
             table.write_shape(&[rows, columns]);
             return Ok(table);
         }
+        if (rows | columns) >> 16 == 0
+            && let Some(mut table) = Array::reused_medium(elem, 2, count)
+        {
+            table.write_shape(&[rows, columns]);
+            return Ok(table);
+        }
         Array::new_other_table(elem, rows, columns)
+    }
+
+    /// As `new_counted` without the shape, for rank 2 at most, if the array is not boxed or small and a free list has one.
+    #[inline(always)]
+    fn reused_medium(elem: Elem, rank: usize, count: usize) -> Option<Array> {
+        const { assert!(head_size(2) <= heap::CACHE_LINE) };
+        if elem == Elem::Boxed || count > MAX_COUNT || small_size(elem, rank, count).is_some() {
+            return None;
+        }
+        let words = (count * elem.width() + 63) >> 6;
+        let (object, size) = heap::reuse_medium(heap::CACHE_LINE + words * 8)?;
+        // SAFETY: there is room for the head and the words, which are not values.
+        unsafe {
+            object.byte_add(heap::CACHE_LINE).cast::<u64>().add(words - 1).write(0);
+            Some(Array::initialize(object, size, heap::CACHE_LINE, elem, rank, count))
+        }
     }
 
     #[inline(never)]

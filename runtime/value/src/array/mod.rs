@@ -383,6 +383,24 @@ pub(super) unsafe fn small_leaf_size(object: *mut Header) -> Option<usize> {
     unsafe { leaf_size(object) }.filter(|&size| size <= heap::SMALL)
 }
 
+/// The owner and the size of an object, if it is a list that is a view and is not boxed.
+///
+/// # Safety
+/// As for `leaf_size`, and the result must not outlive the object.
+#[inline(always)]
+pub(super) unsafe fn plain_view<'a>(object: *mut Header) -> Option<(&'a Header, usize)> {
+    // SAFETY: the caller's promise. The header tells that it is a view, whose extent is the bits of its owner.
+    unsafe {
+        let fields = object.byte_add(heap::offsets::KIND as usize).cast::<u32>().read();
+        if fields & u32::from_ne_bytes([u8::MAX, Elem::Boxed as u8, u8::MAX, u8::MAX])
+            != u32::from_ne_bytes([0, 0, 1, 1])
+        {
+            return None;
+        }
+        Some(((*(&raw const (*object.cast::<Object>()).extent).cast::<Value>()).header()?, head_size(1)))
+    }
+}
+
 /// # Safety
 /// `object` must be a dead array.
 #[inline(always)]

@@ -41,7 +41,7 @@ impl Sublists<'_> {
                 assert!(start + count <= self.array.count());
                 return Ok(Array::small_bits(count, bits::window(self.array.bits().words, start)));
             }
-            return self.array.other_sublist(start, count);
+            return self.array.shared_list(start, count).map_or_else(|| self.array.other_sublist(start, count), Ok);
         };
         let rest = &data[start * self.size..];
         let whole = heap::rounded(bytes);
@@ -96,7 +96,7 @@ impl Array {
             Elem::Boxed if !self.is_worth_view(start, count) => self.few_values(start, count),
             Elem::Bit | Elem::Boxed => None,
         };
-        short.map_or_else(|| self.any_sublist(start, count), Ok)
+        short.or_else(|| self.shared_list(start, count)).map_or_else(|| self.any_sublist(start, count), Ok)
     }
 
     #[inline(never)]
@@ -184,7 +184,7 @@ impl Array {
 
     /// Whether a view of this many elements would keep far more memory alive than it uses.
     #[inline(always)]
-    fn would_pin(&self, count: usize) -> bool {
+    pub fn would_pin(&self, count: usize) -> bool {
         let whole = self.owner().map_or(Some(self), Value::as_array);
         whole.is_some_and(|whole| whole.elem().bytes(whole.count()) / MAX_PINNED > self.elem().bytes(count))
     }
@@ -215,6 +215,22 @@ impl Array {
         Ok(unsafe { Array::counted_view(owner, self.elem(), data, shape, count) }.with_fill_of(self))
     }
 
+    /// A list that shares so many of the elements from `start` on, if their type is plain and `part` would share them.
+    #[inline(always)]
+    pub fn shared_list(&self, start: usize, count: usize) -> Option<Array> {
+        assert!(start <= self.count() && count <= self.count() - start);
+        let size = self.elem().size();
+        if self.elem() == Elem::Boxed
+            || count * size < MIN_VIEW_BYTES
+            || count * size <= MAX_EAGER_COPY && self.would_pin(count)
+        {
+            return None;
+        }
+        let (owner, data) = (self.owner().unwrap_or(&self.0).clone(), self.start().wrapping_add(start * size));
+        // SAFETY: as in `counted_part`.
+        Some(unsafe { Array::counted_view(owner, self.elem(), data, &[count], count) })
+    }
+
     /// An array over data that belongs to `owner`.
     ///
     /// # Safety
@@ -229,7 +245,8 @@ impl Array {
     /// As for `view`, and `count` must be the `element_count` of the shape.
     #[inline(always)]
     unsafe fn counted_view(owner: Value, elem: Elem, data: *const u8, shape: &[usize], count: usize) -> Array {
-        let object = heap::allocate(head_size(shape.len()));
+        let size = head_size(shape.len());
+        let object = if size <= heap::SMALL { heap::allocate_small(size) } else { heap::allocate(size) };
         let header = Header { is_view: true, ..Header::of_array(elem, shape.len()) };
         let fields = Object { header, count, data: data.cast_mut(), extent: owner.into_bits(), fill: layout::NOTHING };
         // SAFETY: the allocation holds the object and its shape.

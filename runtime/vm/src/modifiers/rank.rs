@@ -310,6 +310,9 @@ fn arithmetic_at_once(prim: Prim, w: Option<Framed>, x: Framed) -> Option<Value>
 #[inline(never)]
 fn derived_at_once(f: &Value, w: Option<Framed>, x: Framed) -> Option<Value> {
     stack::check().ok()?;
+    if let Some(atom) = constant(f).filter(|atom| atom.is_number() || atom.as_char().is_some()) {
+        return prims::constant(atom, frames(w, x).1).ok().map(Value::from);
+    }
     if let Some((outer, inner)) = atop(f) {
         let prim = bound_left(inner).map_or(inner, |(_, function)| function).as_prim()?;
         let frame = x.frame.max(w.map_or(0, |w| w.frame));

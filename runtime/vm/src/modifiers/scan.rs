@@ -46,7 +46,7 @@ fn scan_cells(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Valu
         Ok(x) if x.rank() > 0 => x,
         other => bail!("𝔽`𝕩: 𝕩 must have rank 1 or more, but is {}", describe(&other.map_or_else(|x| x, Value::from))),
     };
-    if let Some(w) = w.as_ref().filter(|w| w.shape() != x.cell_shape()) {
+    if let Some(w) = w.as_ref().filter(|w| !prims::cells::same_shape(w.shape(), x.cell_shape())) {
         let (needed, given) = (format::shape(x.cell_shape()), format::shape(w.shape()));
         bail!("𝕨𝔽`𝕩: 𝕨 must have the shape {needed} of a major cell of 𝕩, but has {given}");
     }
