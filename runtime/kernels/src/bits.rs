@@ -70,13 +70,21 @@ pub fn fill(out: &mut [u64], start: usize, count: usize, value: bool) {
         write(out, start, head, word);
     }
     if whole > 0 {
-        // With a constant word, this is the C library's fill, which is tuned for each CPU.
-        let words = &mut out[start.div_ceil(64)..][..whole];
-        if value { words.fill(u64::MAX) } else { words.fill(0) }
+        fill_words(&mut out[start.div_ceil(64)..][..whole], value);
     }
     let done = head + whole * 64;
     if done < count {
         write(out, start + done, count - done, word);
+    }
+}
+
+#[inline(always)]
+pub fn fill_words(out: &mut [u64], value: bool) {
+    match out {
+        [] => {}
+        [only] => *only = u64::from(value).wrapping_neg(),
+        // This is the C library's fill, which is tuned for each CPU.
+        _ => bytemuck::cast_slice_mut::<u64, u8>(out).fill(u8::from(value).wrapping_neg()),
     }
 }
 
@@ -103,13 +111,18 @@ pub fn parity(words: &[u64], len: usize) -> bool {
 }
 
 /// The index of the first of `len` bits that equals `value`, or `len`.
-#[inline]
+#[inline(always)]
 pub fn position(words: &[u64], len: usize, value: bool) -> usize {
-    const BLOCK: usize = 16;
     let other = if value { 0 } else { u64::MAX };
-    if let Some(first) = words.first().map(|word| word ^ other).filter(|&first| first != 0 || len <= 64) {
-        return len.min(first.trailing_zeros() as usize);
+    match words.first().map(|word| word ^ other) {
+        Some(first) if first != 0 || len <= 64 => len.min(first.trailing_zeros() as usize),
+        _ => far_position(words, len, other),
     }
+}
+
+#[inline(never)]
+fn far_position(words: &[u64], len: usize, other: u64) -> usize {
+    const BLOCK: usize = 16;
     dispatch!({
         let mut skipped = 0;
         for block in words.as_chunks::<BLOCK>().0 {

@@ -77,7 +77,7 @@ pub(crate) fn truncate(x: f64) -> i32 {
 ///
 /// # Safety
 /// It must have the width of `TYPE`, and any bits must be a valid value.
-pub unsafe trait Lane: Copy + Default + PartialOrd + Into<f64> + 'static {
+pub unsafe trait Lane: bytemuck::Pod + Send + Sync + Default + PartialOrd + Into<f64> {
     const TYPE: Type;
 
     fn from_i32(integer: i32) -> Self;

@@ -16,11 +16,14 @@ pub mod parallel;
 pub mod pipeline;
 pub mod product;
 pub mod reduce;
+mod scratch;
 pub mod simd;
 mod stream;
 pub mod structure;
 pub mod testing;
 pub mod threads;
+#[cfg(target_arch = "x86_64")]
+mod zmm;
 
 pub use column::{Column, ColumnMut, Lane, Type};
 pub use copy::copy_bytes;

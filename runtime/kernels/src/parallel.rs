@@ -131,19 +131,6 @@ pub fn threads_for_keys(keys: usize) -> usize {
     if keys < MIN_SHARED { 1 } else { crate::threads::limit().min(keys / (MIN_SHARED / 2)) }
 }
 
-/// Has `search` write a result for each of `keys`, in runs that can be interrupted and shared between threads.
-#[inline]
-pub fn search_in_runs<K: Sync>(out: &mut [i32], keys: &[K], search: impl Fn(&mut [i32], &[K]) + Sync) {
-    const RUN: usize = 1 << 14;
-    if keys.len() <= RUN {
-        return search(out, keys);
-    }
-    for_each_item(threads_for_keys(keys.len()), out.chunks_mut(RUN).zip(keys.chunks(RUN)), |(out, keys)| {
-        crate::interrupt::checkpoint();
-        search(out, keys)
-    })
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

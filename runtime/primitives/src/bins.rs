@@ -1,20 +1,18 @@
-//! Bins. Many numbers or characters go to the kernel as integer keys; anything else is a binary search by the array
-//! ordering.
+//! Bins. Numbers and characters go to the kernel, in one type; anything else is a binary search by the array ordering.
 
 use std::cell::RefCell;
 
-use rasher_kernels::order::{self as kernels, Key, float_key};
-use rasher_kernels::parallel::search_in_runs;
+use rasher_kernels::order as kernels;
 use rasher_value::error::{Result, bail};
 use rasher_value::{Array, Data, Elem, Prim, Value};
 
-use super::arguments::with_axis;
+use super::arguments::{ints_mut, with_axis};
 use super::index::is_plain_data;
 use super::keys::Cells;
 use super::leaves::call_apart;
 use super::ordering::{Cell, Direction, compare_cells, compare_runs};
 use super::pieces::{self, PIECE};
-use super::search::{frame_rank, naturals, through_few};
+use super::search::{frame_rank, naturals, positions_type, through_few};
 use super::sorted::in_order;
 
 thread_local! {
@@ -25,10 +23,8 @@ thread_local! {
 
 /// A shorter left argument is checked every time.
 const MIN_REMEMBERED: usize = 256;
-/// The left argument is converted to keys only if there is a search for each this many of its elements.
-const MAX_KEYS_PER_SEARCH: usize = 64;
-/// Bytes are compared with each of up to this many boundaries.
-const MAX_COMPARED_BYTES: usize = 64;
+/// The left argument is converted to a wider type only if there is a search for each this many of its elements.
+const MAX_CONVERTED_PER_SEARCH: usize = 512;
 
 /// Lets go of the argument that is remembered to be in order.
 pub fn forget_sorted() {
@@ -55,15 +51,19 @@ fn bins_whole(name: &str, direction: Direction, w: &Array, x: Value) -> Result<V
     if w.rank() == 1 && w.elem() == Elem::Bit && elem.is_number() && w.count() > 0 && x.count() > 1 {
         return bins_of_bits(direction, w, x.clone().into());
     }
-    if w.rank() == 1 && w.elem() == x.elem() && elem.size() == 1 && w.count() <= MAX_COMPARED_BYTES {
-        return through_few(&x, |bytes| bins_whole(name, direction, w, bytes)).unwrap_or_else(|| {
-            let flip = if elem.is_char() { 0x80 } else { 0 } ^ direction.choose(0, u8::MAX);
-            Ok(Array::build(shape, |out| kernels::bins_of_bytes(out, w.bytes(), x.bytes(), flip))?.into())
-        });
-    }
-    if w.rank() == 1 && elem != Elem::Boxed && sought.count > 1 && sought.count * MAX_KEYS_PER_SEARCH >= w.count() {
-        return through_few(&x, |bytes| bins_whole(name, direction, w, bytes))
-            .unwrap_or_else(|| naturals(w.count() + 1, by_keys(direction, w, &x, elem)?));
+    if w.rank() == 1 && elem.is_plain() && w.count() > 0 && !ends_with_nan(w) {
+        if x.elem() < w.elem()
+            && let Some(result) = through_few(&x, |few| bins_whole(name, direction, w, widened(few, elem)?))
+        {
+            return result;
+        }
+        if w.elem() == elem || sought.count * MAX_CONVERTED_PER_SEARCH >= w.count() {
+            let (w, x) = (w.clone().converted(elem)?, x.clone().converted(elem)?);
+            let mut out = Array::new(positions_type(w.count() + 1, x.count()), shape)?;
+            let results = ints_mut(&mut out).expect("positions are integers");
+            kernels::bins(results, w.column(), x.column(), direction == Direction::Down);
+            return Ok(out.into());
+        }
     }
     let mut out = Array::new(Elem::I32, shape)?;
     for (index, out) in out.slice_mut::<i32>().iter_mut().enumerate() {
@@ -77,6 +77,15 @@ fn bins_whole(name: &str, direction: Direction, w: &Array, x: Value) -> Result<V
         *out = low as i32;
     }
     naturals(boundaries.count + 1, out)
+}
+
+fn widened(x: Value, elem: Elem) -> Result<Value> {
+    Ok(x.into_array().converted(elem)?.into())
+}
+
+/// In a sorted list, any NaN is at one end.
+fn ends_with_nan(list: &Array) -> bool {
+    matches!(list.try_slice::<f64>(), Some([end, ..] | [.., end]) if end.is_nan())
 }
 
 /// Sorted bits are two runs, and a number comes after each one that is not beyond it.
@@ -120,34 +129,9 @@ fn is_sorted(direction: Direction, cells: Cells, searches: usize) -> Result<bool
             })?
         }
     };
-    if sorted && count >= MIN_REMEMBERED && searches < count / 4 && is_plain_data(array.as_value(), 1) {
+    if sorted && count >= MIN_REMEMBERED && searches < count && is_plain_data(array.as_value(), 1) {
         rasher_value::caches::register(crate::forget_facts);
         LAST_SORTED.replace(Some((array.clone(), direction)));
     }
     Ok(sorted)
-}
-
-/// Bins of elements that the type `elem` holds.
-fn by_keys(direction: Direction, w: &Array, x: &Array, elem: Elem) -> Result<Array> {
-    fn search<K: Key>(w: &Array, x: &Array) -> Result<Array> {
-        let (w, keys) = (bytemuck::cast_slice(w.bytes()), bytemuck::cast_slice(x.bytes()));
-        Array::build(x.shape(), |out| search_in_runs(out, keys, |out, keys| kernels::bins::<K>(out, w, keys)))
-    }
-    let wide = if elem.is_char() { Elem::C32 } else { elem.max(Elem::I32) };
-    let keys = |array: &Array| {
-        if wide != Elem::F64 && direction == Direction::Up {
-            return array.clone().converted(wide);
-        }
-        // These arrays are only storage for keys, and are not characters or floats any more.
-        let mut keys = array.copied(wide)?;
-        keys.reinterpret(if wide == Elem::F64 { wide } else { Elem::I32 });
-        if wide == Elem::F64 {
-            let flip = direction.choose(1 << 63, u64::MAX >> 1);
-            keys.slice_mut::<f64>().iter_mut().for_each(|key| *key = f64::from_bits(float_key(*key) ^ flip));
-        } else {
-            keys.slice_mut::<i32>().iter_mut().for_each(|key| *key = !*key);
-        }
-        Ok(keys)
-    };
-    (if wide == Elem::F64 { search::<i64> } else { search::<i32> })(&keys(w)?, &keys(x)?)
 }

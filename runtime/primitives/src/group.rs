@@ -1,18 +1,19 @@
 //! Group and Group Indices. Groups whose cells are already adjacent are cut straight from the argument. Otherwise
 //! the cells are first put in order of their groups by counting. Several axes are grouped one after another.
 
-use rasher_kernels::interrupt;
 use rasher_kernels::order::MAX_LENGTH;
 use rasher_kernels::structure::{self as kernels, Ints};
+use rasher_kernels::{bits, interrupt, with_ints};
 use rasher_value::error::{Result, bail};
 use rasher_value::format::describe;
-use rasher_value::{Array, Elem, Fill, Prim, Value, element_count, format, stack};
+use rasher_value::{Array, Bits, Elem, Fill, Prim, Value, element_count, format, stack};
 use smallvec::SmallVec;
 
 use super::arguments::{check_axes, integer, ints, is_nested, list, narrow_ints};
+use super::arith;
 use super::cells::{Shape, by_bytes, joined, like, picked, product, same_shape, suits_bytes};
 use super::properties::{all_indices, naturals_below};
-use super::replicate::filter;
+use super::replicate::{filter, replicate_from};
 use super::select::select_along;
 
 /// The group of each cell along one axis, and the number of groups.
@@ -20,6 +21,7 @@ struct Grouping {
     keys: Array,
     length: usize,
     groups: usize,
+    leaves_out: bool,
 }
 
 impl Grouping {
@@ -43,7 +45,7 @@ impl Grouping {
         if low.min(minimum) < -1 {
             bail!("{name}: A group number must be ¯1 or more, but got {}", describe(&(low.min(minimum) as i64).into()));
         }
-        Ok(Grouping { keys, length, groups: (high + 1).max(minimum) as usize })
+        Ok(Grouping { keys, length, groups: (high + 1).max(minimum) as usize, leaves_out: low < 0 })
     }
 
     fn keys(&self) -> Ints<'_> {
@@ -52,9 +54,13 @@ impl Grouping {
 
     /// Groups the cells of `x`, which have this shape.
     fn split(&self, x: &Array, cell_shape: &[usize]) -> Result<Array> {
+        let empty = Value::from(like(x, &joined([&[0], cell_shape]))?);
+        self.set_all(Array::copies(self.groups, &empty)?, x, cell_shape, empty)
+    }
+
+    /// Replaces each group in `out` that has cells.
+    fn set_all(&self, mut out: Array, x: &Array, cell_shape: &[usize], empty: Value) -> Result<Array> {
         let (mut shape, cell) = (joined([&[0], cell_shape]), product(cell_shape));
-        let empty = Value::from(like(x, &shape)?);
-        let mut out = Array::new(Elem::Boxed, &[self.groups])?;
         let groups = out.slice_mut::<Value>();
         let mut cut = |x: &Array, start: usize, length: usize| {
             shape[0] = length;
@@ -66,10 +72,16 @@ impl Grouping {
             group.map(|group| groups[key] = group.into()).is_ok() && !interrupt::is_raised()
         };
         if kernels::group::each_run(self.keys(), &mut run) {
-            groups.iter_mut().filter(|group| !group.is_array()).for_each(|group| *group = empty.clone());
-        } else if let (Some(elements), true) = (x.try_slice::<Value>(), is_list) {
+            return Ok(out.with_fill(Fill::Like(empty)));
+        }
+        stack::check_interrupt()?;
+        let simpler = if x.rank() == 1 + cell_shape.len() { self.simplified(x)? } else { None };
+        if let Some((simpler, cells)) = simpler {
+            return simpler.set_all(out, &cells, cell_shape, empty);
+        }
+        if let (Some(elements), true) = (x.try_slice::<Value>(), is_list) {
             let (order, ends) = self.in_order(&Array::collect(self.length, 0..self.length as i32)?, 1)?;
-            set_groups(groups, &ends, &empty, |start, length| {
+            set_groups(groups, &ends, |start, length| {
                 picked(x, length, order.slice::<i32>()[start..start + length].iter().map(|&at| &elements[at as usize]))
             })?;
         } else {
@@ -79,15 +91,41 @@ impl Grouping {
                 set_groups(
                     groups,
                     &ends,
-                    &empty,
                     #[inline(always)]
                     move |start, length| lists.get(start, length),
                 )?;
             } else {
-                set_groups(groups, &ends, &empty, |start, length| cut(&ordered, start, length))?;
+                set_groups(groups, &ends, |start, length| cut(&ordered, start, length))?;
             }
         }
         Ok(out.with_fill(Fill::Like(empty)))
+    }
+
+    /// Keys and major cells that give the same groups, and give them faster than these would by counting.
+    fn simplified(&self, x: &Array) -> Result<Option<(Grouping, Array)>> {
+        /// Fewer cells are counted sooner than they are filtered.
+        const MIN_FILTERED: usize = 256;
+        /// Counting is slow for cells that are left out, as they all have one count. Up to one in this many is harmless.
+        const FEW_LEFT_OUT: usize = 16;
+        /// With more groups than this for each cell, sorting the keys takes less time than a count for each group.
+        const SPARSE: usize = 8;
+        let keys = || self.keys.part(0, &[self.length]);
+        let with = |keys: Array| Grouping { length: keys.count(), keys, groups: self.groups, leaves_out: false };
+        if self.leaves_out && self.length >= MIN_FILTERED {
+            let kept = arith::dyadic(Prim::LessEquals, 0.into(), keys()?.into())?.into_array().converted(Elem::Bit)?;
+            if self.length - kept.bits().count() > self.length / FEW_LEFT_OUT {
+                return Ok(Some((with(filter(kept.bits(), keys()?)?), replicate_from(kept.into(), x.clone(), 0)?)));
+            }
+        }
+        if self.groups / SPARSE > self.length.max(SPARSE) && !self.is_sorted() {
+            let order = super::monadic(Prim::BinsUp)(keys()?.into())?.into_array();
+            return Ok(Some((with(select_along(order.clone(), &keys()?, 0)?), select_along(order, x, 0)?)));
+        }
+        Ok(None)
+    }
+
+    fn is_sorted(&self) -> bool {
+        with_ints!(self.keys(), keys => keys.is_sorted())
     }
 
     /// The cells in order of their groups, and where each group ends. Those left out are a group before the others.
@@ -110,16 +148,13 @@ impl Grouping {
 
 /// Sets each group that has cells to `make(start, length)`, from the ends that `Grouping::in_order` gave.
 #[inline(never)]
-fn set_groups(
-    groups: &mut [Value],
-    ends: &Array,
-    empty: &Value,
-    mut make: impl FnMut(usize, usize) -> Result<Array>,
-) -> Result<()> {
+fn set_groups(groups: &mut [Value], ends: &Array, mut make: impl FnMut(usize, usize) -> Result<Array>) -> Result<()> {
     for (group, ends) in groups.iter_mut().zip(ends.slice::<i32>().windows(2)) {
         let (start, length) = (ends[0] as usize, (ends[1] - ends[0]) as usize);
-        stack::check_interrupt()?;
-        *group = if length == 0 { empty.clone() } else { make(start, length)?.into() };
+        if length > 0 {
+            stack::check_interrupt()?;
+            *group = make(start, length)?.into();
+        }
     }
     Ok(())
 }
@@ -139,16 +174,26 @@ pub fn group_indices(x: Value) -> Result<Value> {
     Ok(group_named("⊔𝕩", x, &all_indices(&shape)?.with_fill(Fill::Like(0.into())))?.into())
 }
 
-/// A list split in two by a mask that has a one.
-fn partition(mask: &Array, x: &Array) -> Result<Array> {
-    let zeros = super::monadic(Prim::Span)(mask.clone().into())?.into_array().converted(Elem::Bit)?;
-    let mut groups = [filter(zeros.bits(), x.clone())?.into(), filter(mask.bits(), x.clone())?.into()];
+/// A list split in two by a mask that has some `ones`.
+fn partition(mask: &Array, ones: usize, x: &Array) -> Result<Array> {
+    let Bits { words, len } = mask.bits();
+    let first = bits::position(words, len, true);
+    let mut groups = if first + ones == len {
+        [x.part(0, &[first])?.into(), x.part(first, &[ones])?.into()]
+    } else {
+        let zeros = Array::build_bits(&[len], |out| out.iter_mut().zip(words).for_each(|(out, word)| *out = !word))?;
+        [filter(zeros.bits(), x.clone())?.into(), filter(mask.bits(), x.clone())?.into()]
+    };
     Ok(Array::list(&mut groups).with_fill(Fill::Like(like(x, &[0])?.into())))
 }
 
 fn group_named(name: &str, w: Array, x: &Array) -> Result<Array> {
-    if w.elem() == Elem::Bit && (w.rank(), x.rank()) == (1, 1) && w.count() == x.count() && w.bits().count() > 0 {
-        return partition(&w, x);
+    if w.elem() == Elem::Bit
+        && (w.rank(), x.rank()) == (1, 1)
+        && w.count() == x.count()
+        && let ones @ 1.. = w.bits().count()
+    {
+        return partition(&w, ones, x);
     }
     if !is_nested(&w) {
         let rank = w.rank();

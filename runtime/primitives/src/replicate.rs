@@ -1,7 +1,8 @@
 //! Replicate, Indices and the inverse of Indices. Booleans, one count for all cells, and lists of counts each have
 //! their kernels; the plain definition selects by Indices.
 
-use rasher_kernels::structure::{self as kernels, IntsMut, SPARE_CELLS, bits};
+use rasher_kernels::reduce::boolean::running_sums;
+use rasher_kernels::structure::{self as kernels, Ints, IntsMut, SPARE_CELLS, bits};
 use rasher_kernels::{stay_scalar, with_ints};
 use rasher_value::error::{Result, bail};
 use rasher_value::format::describe;
@@ -156,6 +157,9 @@ fn replicate_along(w: Value, x: Array, axis: usize) -> Result<Array> {
             }
             by_bytes(&x, cell, &shape, |out, x, width| kernels::compress(out, x, width, mask))
         }
+        Some(counts) if rows == 1 && cell == 1 && x.elem() == Elem::Bit => {
+            Array::build_bits(&shape, |out| bits::replicate(out, x.bits().words, counts))
+        }
         Some(counts) if rows == 1 && suits_bytes(&x, cell) => {
             by_bytes(&x, cell, &shape, |out, x, width| kernels::replicate(out, x, width, counts))
         }
@@ -227,12 +231,7 @@ fn count_any_indices(x: Value) -> Result<Value> {
         && (1..=i32::MAX as usize).contains(&ints.len())
         && let (0.., high) = ints.bounds()
     {
-        let counts = Array::build(&[high as usize + 1], |counts| {
-            if !super::sorted::tally(counts, ints) {
-                kernels::tally(counts, ints, 0)
-            }
-        })?;
-        return Ok(counts.into());
+        return Ok(tally(ints, high as usize + 1)?.into());
     }
     let length = x.iter().try_fold(0, |length, index| natural(NAME, &index).map(|index| length.max(index + 1)))?;
     let mut counts = Array::zeroed(Elem::F64, &[length])?;
@@ -240,15 +239,44 @@ fn count_any_indices(x: Value) -> Result<Value> {
     Ok(counts.squeeze().into())
 }
 
-/// `` initial+`x `` for bits and an integer.
-pub fn running_count(initial: f64, x: &Array) -> Result<Array> {
-    let (words, low) = (x.bits().words, initial as i64);
-    let holding = |ones: usize| Elem::of_range(low, low + ones as i64);
+/// The counts of indices that are below `length`. Where they are probably small, narrow types are tried first.
+fn tally(indices: Ints, length: usize) -> Result<Array> {
+    /// With more places than this for each index, clearing bytes takes longer than setting bits.
+    const SPARSE: usize = 32;
+    /// With fewer indices than this for each place, hardly any random ones are counted 128 times.
+    const MAX_AVERAGE: usize = 16;
+    /// Fewer counts are cleared too fast for their type to matter.
+    const MIN_LENGTH: usize = 64;
+    if length >= MIN_LENGTH && indices.len() / MAX_AVERAGE < length {
+        let mut are_distinct = false;
+        if length / SPARSE > indices.len() {
+            let counts = Array::build_bits(&[length], |out| are_distinct = kernels::tally_in_bits(out, indices))?;
+            if are_distinct {
+                return Ok(counts);
+            }
+        }
+        let mut union = 0;
+        let counts = Array::build(&[length], |out| union = kernels::tally_in_bytes(out, indices))?;
+        match union {
+            ..2 => return counts.copied(Elem::Bit),
+            2..128 => return Ok(counts),
+            _ => {}
+        }
+    }
+    Array::build(&[length], |out| kernels::tally(out, indices, 0))
+}
+
+/// `` initial+`sign×x `` for bits, an integer and a sign of 1 or ¯1.
+pub fn running_count(initial: f64, sign: i8, x: &Array) -> Result<Array> {
+    let (words, start) = (x.bits().words, initial as i64);
+    let holding = |ones: usize| {
+        let end = start + i64::from(sign) * ones as i64;
+        Elem::of_range(start.min(end), start.max(end))
+    };
     let elem = match holding(x.count()) {
         widest if x.count() < MIN_NARROWED => widest.max(Elem::I32),
         Elem::I8 => Elem::I8,
         _ => holding(x.bits().count()).max(Elem::I8),
     };
-    Ok(Array::build_column(elem, x.shape(), |out| rasher_kernels::reduce::boolean::running_sums(words, initial, out))?
-        .0)
+    Ok(Array::build_column(elem, x.shape(), |out| running_sums(words, initial, sign, out))?.0)
 }

@@ -2,13 +2,13 @@
 //! comparing them directly is faster. A long list of bits or bytes selects from the results for all of them.
 
 use rasher_kernels::bits;
-use rasher_kernels::order::{self as kernels, working};
-use rasher_kernels::structure::{Ints, select};
+use rasher_kernels::order::{self as kernels, MAX_LENGTH, working};
+use rasher_kernels::structure::{Ints, IntsMut};
 use rasher_value::error::{Result, bail};
 use rasher_value::format::describe;
-use rasher_value::{Array, Bits, Elem, Element, MIN_NARROWED, Prim, Value, heap};
+use rasher_value::{Array, Bits, Elem, Element, Prim, Value, heap};
 
-use super::arguments::{index_type, with_axis};
+use super::arguments::{index_type, ints_mut, with_axis};
 use super::cells::same_shape;
 use super::keys::{Cells, Keys, check_length, keys, with_key};
 use super::matching::position_in;
@@ -18,13 +18,37 @@ use super::select::{select_along, select_ints};
 use super::{index, sorted};
 use crate::arith;
 
+/// The type for `count` results that are below `limit`.
+#[inline]
+pub fn positions_type(limit: usize, count: usize) -> Elem {
+    /// Narrowing fewer takes longer than it saves.
+    const MIN_CONVERTED: usize = 256;
+    if count < MIN_CONVERTED { Elem::I32 } else { index_type(limit, count) }
+}
+
 /// Naturals below `limit` in a fitting type, from a kernel that writes them wide.
 #[inline]
 pub fn naturals(limit: usize, wide: Array) -> Result<Value> {
-    /// Narrowing fewer takes longer than it saves.
-    const MIN_CONVERTED: usize = 256;
-    let elem = if wide.count() < MIN_CONVERTED { Elem::I32 } else { index_type(limit, wide.count()) };
+    let elem = positions_type(limit, wide.count());
     Ok(wide.converted(elem)?.into())
+}
+
+/// A list of so many bytes is faster to search through its distinct ones.
+const MIN_SKIMMED: usize = 128;
+
+/// `⍷x`, for a list of bytes that is not short.
+#[inline]
+fn distinct_bytes(x: &Value) -> Option<Result<Array>> {
+    let suits = |x: &&Array| x.rank() == 1 && x.elem().size() == 1 && (MIN_SKIMMED..=MAX_LENGTH).contains(&x.count());
+    let list = x.as_array().filter(suits)?;
+    let bytes = list.bytes();
+    Some(kernels::with_first_bytes(bytes, |firsts| {
+        Array::build_plain(list.elem(), firsts.len(), 0, |out| {
+            for (out, &at) in out.iter_mut().zip(firsts) {
+                *out = bytes[at as usize];
+            }
+        })
+    }))
 }
 
 /// The keys of the major cells of an argument.
@@ -43,12 +67,15 @@ pub fn classify(x: Value) -> Result<Value> {
     if let Some(list) = x.as_array().filter(|x| x.rank() == 1 && x.elem() == Elem::Bit && x.count() > 0) {
         return arith::dyadic(Prim::NotEquals, list.get(0), x);
     } else if let Some(firsts) = sorted::firsts(&x) {
-        return Ok(running_count(-1.0, &firsts?.into_array())?.into());
+        return Ok(running_count(-1.0, 1, &firsts)?.into());
     }
-    if let Some(list) = x.as_array().filter(|x| x.rank() == 1)
-        && let Some(classes) = through_few(list, |all| index_of(deduplicate(x.clone())?, all))
-    {
-        return classes;
+    if let Some(distinct) = distinct_bytes(&x) {
+        let (distinct, list) = (distinct?, x.into_array());
+        let mut out = Array::new(index_type(distinct.count(), list.count()), list.shape())?;
+        // Every byte is found, so the type need not hold the result for one that is not.
+        let classes = ints_mut(&mut out).expect("classes are integers");
+        kernels::index_of::<i8>(classes, bytemuck::cast_slice(distinct.bytes()), bytemuck::cast_slice(list.bytes()));
+        return Ok(out.into());
     }
     if let Some(x) = pieces::too_long(&x) {
         return pieces::classify(x, PIECE);
@@ -60,6 +87,13 @@ pub fn classify(x: Value) -> Result<Value> {
 }
 
 pub fn occurrence_count(x: Value) -> Result<Value> {
+    if let Some(list) = x.as_array().filter(|x| x.rank() == 1 && x.count() <= MAX_LENGTH) {
+        if list.elem() == Elem::Bit {
+            return Ok(Array::build(list.shape(), |out| kernels::occurrences_of_bits(out, list.bits().words))?.into());
+        } else if let Some(firsts) = sorted::firsts(&x) {
+            return Ok(Array::build(list.shape(), |out| kernels::places_in_runs(out, firsts.bits().words))?.into());
+        }
+    }
     let (keys, length) = own_keys("⊒𝕩", x)?;
     Ok(Array::build(&[length], |out| with_key!(keys.width, K => kernels::occurrence_count(out, keys.slice::<K>())))?
         .into())
@@ -76,7 +110,7 @@ fn firsts(name: &str, x: Value) -> Result<Value> {
         return Ok(Array::build_bits(&[len], mark)?.into());
     }
     if let Some(firsts) = sorted::firsts(&x) {
-        return firsts;
+        return Ok(firsts.into());
     }
     let (keys, length) = own_keys(name, x)?;
     Ok(Array::build_bits(&[length], |out| with_key!(keys.width, K => kernels::mark_firsts(out, keys.slice::<K>())))?
@@ -102,6 +136,11 @@ pub fn deduplicate_whole(x: Value) -> Result<Value> {
         let (Bits { words, len }, first) = (list.bits(), list.bits().get(0));
         let count = 1 + usize::from(bits::position(words, len, !first) < len);
         return Ok(Array::small_bits(count, if first { 0b01 } else { 0b10 }).into());
+    }
+    if !x.as_array().is_some_and(|x| x.elem().size() == 1 && kernels::may_be_monotonic(x.column()))
+        && let Some(distinct) = distinct_bytes(&x)
+    {
+        return Ok(distinct?.into());
     }
     let (mask, x) = (firsts("⍷𝕩", x.clone())?, x.into_array());
     match x.shape() {
@@ -213,7 +252,7 @@ fn search(name: &str, kind: Search, principal: &Array, sought: Value) -> Result<
         && principal.rank() == 1
         && principal.elem().is_integer()
         && sought.is_array()
-        && principal.count() <= kernels::MAX_LENGTH
+        && principal.count() <= MAX_LENGTH
     {
         return bits_in(principal, sought);
     }
@@ -231,7 +270,8 @@ fn search(name: &str, kind: Search, principal: &Array, sought: Value) -> Result<
             if principal.rank() == 1 && principal.elem() == needles.elem() && Keys::are_elements(needles.elem()) =>
         {
             check_length(name, principal.count() + needles.count())?;
-            search_elements(name, kind, principal, needles)
+            // The elements are their own keys.
+            search_keys(kind, needles.shape(), needles.elem().size(), principal.bytes(), needles.bytes())
         }
         None if principal.rank() == 1 && !matches!(principal.elem(), Elem::F64 | Elem::Boxed) => {
             check_length(name, principal.count() + 1)?;
@@ -252,23 +292,6 @@ fn bits_in(set: &Array, bits: Value) -> Result<Value> {
     }
 }
 
-/// Searches a list for elements of its own type, which are their own keys.
-#[inline(always)]
-fn search_elements(name: &str, kind: Search, list: &Array, sought: &Array) -> Result<Value> {
-    if kind == Search::IndexOf && list.elem().size() == 1 {
-        if list.count() <= i8::MAX as usize && sought.count() >= MIN_NARROWED {
-            let (table, bytes) =
-                (kernels::byte_positions(list.bytes()), Ints::I8(bytemuck::cast_slice(sought.bytes())));
-            let look_up = |out: &mut [i8]| assert!(select(bytemuck::cast_slice_mut(out), &table, 1, bytes));
-            return Ok(Array::build(sought.shape(), look_up)?.into());
-        }
-        if let Some(result) = through_few(sought, |bytes| search_cells(name, kind, list, bytes)) {
-            return result;
-        }
-    }
-    search_keys(kind, sought.shape(), list.elem().size(), list.bytes(), sought.bytes())
-}
-
 /// Searches for keys of `width` bytes, and gives results in this shape.
 fn search_keys(kind: Search, shape: &[usize], width: usize, haystack: &[u8], needles: &[u8]) -> Result<Value> {
     with_key!(width, K => {
@@ -280,7 +303,9 @@ fn search_keys(kind: Search, shape: &[usize], width: usize, haystack: &[u8], nee
             Search::IndexOf => kernels::index_of,
             Search::Progressive => kernels::progressive_index_of,
         };
-        naturals(haystack.len() + 1, Array::build(shape, |out| kernel(out, haystack, needles))?)
+        let mut out = Array::new(positions_type(haystack.len() + 1, needles.len()), shape)?;
+        kernel(ints_mut(&mut out).expect("positions are integers"), haystack, needles);
+        Ok(out.into())
     })
 }
 
@@ -293,7 +318,7 @@ fn position_of_atom(list: &Array, atom: &Value) -> usize {
         return bits::position(list.bits().words, list.count(), atom.as_bool() == Some(true));
     }
     let (key, mut position) = (atom.lane() as i64, [0]);
-    with_key!(list.elem().size(), K => kernels::index_of(&mut position, bytemuck::cast_slice(list.bytes()), &[key as K]));
+    with_key!(list.elem().size(), K => kernels::index_of(IntsMut::I32(&mut position), bytemuck::cast_slice(list.bytes()), &[key as K]));
     position[0] as usize
 }
 

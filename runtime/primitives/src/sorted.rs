@@ -1,16 +1,13 @@
 //! Shortcuts for long lists that are already in order. Finding that out takes one pass of vector comparisons, which for
 //! most other lists ends within the first block.
 
-use rasher_kernels::structure::{Int, Ints};
-use rasher_kernels::with_ints;
-use rasher_value::error::Result;
-use rasher_value::{Array, Data, Prim, Value};
+use rasher_kernels::order as kernels;
+use rasher_value::{Array, Value};
 
-use super::leaves::call_apart;
 use super::ordering::Direction;
 
 /// A shorter list is searched as quickly without knowing.
-const MIN_LENGTH: usize = 64;
+const MIN_LENGTH: usize = 32;
 
 /// Whether each element is at most, or at least, the next. NaN is neither.
 pub fn in_order<T: PartialOrd>(direction: Direction, list: &[T]) -> bool {
@@ -26,46 +23,12 @@ pub fn in_order<T: PartialOrd>(direction: Direction, list: &[T]) -> bool {
         && lower[first..].chunks(BLOCK).zip(higher[first..].chunks(BLOCK)).all(holds)
 }
 
-fn is_monotonic(list: &Array) -> bool {
-    fn either_way<T: PartialOrd>(list: &[T]) -> bool {
-        in_order(if list.first() <= list.last() { Direction::Up } else { Direction::Down }, list)
-    }
-    match list.data() {
-        Data::I8(list) => either_way(list),
-        Data::I16(list) => either_way(list),
-        Data::I32(list) => either_way(list),
-        Data::F64(list) => either_way(list),
-        Data::C8(list) => either_way(list),
-        Data::C16(list) => either_way(list),
-        Data::C32(list) => either_way(list),
-        Data::Bit(_) | Data::Boxed(_) => false,
-    }
-}
-
 /// `∊x` for a long list in which equal elements are together because it is in order.
 #[inline]
-pub fn firsts(x: &Value) -> Option<Result<Value>> {
-    let list = x.as_array().filter(|list| list.rank() == 1 && list.count() >= MIN_LENGTH && is_monotonic(list))?;
-    let mark = || {
-        let part = |start| list.part(start, &[list.count() - 1]).map(Value::from);
-        call_apart(Prim::Join, 1.into(), call_apart(Prim::NotEquals, part(0)?, part(1)?)?)
-    };
-    Some(mark())
-}
-
-/// Sets `counts[i]` to the number of times that `i` occurs, if the natural numbers are in order and in long runs.
-pub fn tally(counts: &mut [i32], x: Ints) -> bool {
-    /// A binary search takes about as long as counting this many.
-    const MIN_RUN: usize = 24;
-    with_ints!(x, x => {
-        if x.len() < MIN_RUN * counts.len() || !in_order(Direction::Up, x) {
-            return false;
-        }
-        let mut rest = x;
-        for (number, count) in counts.iter_mut().enumerate() {
-            let run = rest.partition_point(|own| own.wide() <= number as isize);
-            (*count, rest) = (run as i32, &rest[run..]);
-        }
-        true
-    })
+pub fn firsts(x: &Value) -> Option<Array> {
+    let is_long = |list: &&Array| list.rank() == 1 && list.count() >= MIN_LENGTH && list.elem().is_plain();
+    let list = x.as_array().filter(is_long).filter(|list| kernels::may_be_monotonic(list.column()))?;
+    let mut is_monotonic = false;
+    let marks = Array::build_bits(&[list.count()], |out| is_monotonic = kernels::mark_runs(out, list.column())).ok()?;
+    is_monotonic.then_some(marks)
 }

@@ -5,7 +5,6 @@
 //! batch ahead of their use.
 
 use super::Key;
-use super::hash::mixed;
 use super::scan::equal;
 use crate::{Simd, dispatch};
 
@@ -37,6 +36,15 @@ impl<K: Key> Bucket<K> {
 
 pub struct Buckets<K> {
     buckets: Vec<Bucket<K>>,
+}
+
+/// Mixes a key into 32 bits. Two multiplications keep arithmetic progressions apart.
+#[inline(always)]
+fn mixed<K: Key>(key: K) -> u32 {
+    let key = key.into() as u64;
+    let folded = if size_of::<K>() == 8 { (key ^ key >> 32).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32 } else { key };
+    let mixed = (folded as u32).wrapping_mul(0x85EB_CA6B);
+    (mixed ^ mixed >> 15).wrapping_mul(0x9E37_79B1)
 }
 
 /// The bucket where the search for each key starts.

@@ -2,7 +2,7 @@
 
 use super::Key;
 #[cfg(target_arch = "x86_64")]
-use crate::structure::x86::*;
+use crate::zmm::{self, *};
 use crate::{Simd, dispatch, stay_scalar};
 
 /// A bit for each of the first 64 elements that equals `key`.
@@ -118,6 +118,11 @@ pub fn positions<K: Key>(out: &mut [i32], w: &[K], x: &[K]) {
 /// As `positions`, for a `w` of fewer than 128 keys, each of which is compared with whole vectors of `x`.
 pub fn positions_in_few<K: Key>(out: &mut [i32], w: &[K], x: &[K]) {
     const LANES: usize = 16;
+    #[cfg(target_arch = "x86_64")]
+    if has_avx512() {
+        // SAFETY: the CPU has AVX-512.
+        return unsafe { positions_in_few_avx512(out, w, x) };
+    }
     let Some(last) = x.len().checked_sub(LANES) else { return positions(out, w, x) };
     let length = i8::try_from(w.len()).expect("positions are bytes");
     dispatch!(for at in (0..x.len().div_ceil(LANES)).map(|step| last.min(step * LANES)) {
@@ -129,6 +134,57 @@ pub fn positions_in_few<K: Key>(out: &mut [i32], w: &[K], x: &[K]) {
             stay_scalar();
         }
         out[at..at + LANES].iter_mut().zip(found).for_each(|(out, found)| *out = found.into() as i32);
+    })
+}
+
+#[cfg(target_arch = "x86_64")]
+avx512! {
+    fn positions_in_few_avx512<K: Key>(out: &mut [i32], w: &[K], x: &[K]) {
+        let (lanes, mut at) = (VECTOR / size_of::<K>(), 0);
+        assert!(w.len() < 128);
+        while at + 2 * lanes < x.len() {
+            positions_of_vectors::<K, 4>(&mut out[at..], w, &x[at..]);
+            at += 4 * lanes;
+        }
+        if at + lanes < x.len() {
+            positions_of_vectors::<K, 2>(&mut out[at..], w, &x[at..]);
+        } else if at < x.len() {
+            positions_of_vectors::<K, 1>(&mut out[at..], w, &x[at..]);
+        }
+    }
+
+    /// The results for the first `N` vectors of `x`, or for as much of them as there is.
+    #[inline]
+    fn positions_of_vectors<K: Key, const N: usize>(out: &mut [i32], w: &[K], x: &[K]) {
+        let (lanes, mut position) = (VECTOR / size_of::<K>(), splat::<K>(w.len() as i64));
+        let (mut sought, mut found) = ([zeros(); N], [position; N]);
+        for (vector, sought) in sought.iter_mut().enumerate() {
+            *sought = load_at(x, vector * lanes);
+        }
+        for &key in w.iter().rev() {
+            position = subtract::<K>(position, splat::<K>(1));
+            for vector in 0..N {
+                found[vector] = blend::<K>(zmm::equal::<K>(sought[vector], splat::<K>(key.into())), found[vector], position);
+            }
+        }
+        for (vector, found) in found.into_iter().enumerate() {
+            store_resized::<K, i32>(out, vector * lanes, found);
+        }
+    }
+}
+
+/// Marks the elements of `x` for which being equal to `key` is `wanted`. Zeros follow those in the last word.
+pub fn equal_to<K: Key>(out: &mut [u64], key: K, x: &[K], wanted: bool) {
+    let flip = u64::from(!wanted).wrapping_neg();
+    dispatch!(|simd| {
+        let (chunks, rest) = x.as_chunks::<64>();
+        for (out, chunk) in out.iter_mut().zip(chunks) {
+            *out = equal(simd, chunk, key) ^ flip;
+            stay_scalar();
+        }
+        if !rest.is_empty() {
+            out[chunks.len()] = equal(simd, rest, key) ^ flip >> (64 - rest.len());
+        }
     })
 }
 

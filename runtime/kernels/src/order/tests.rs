@@ -4,9 +4,10 @@ use std::collections::HashMap;
 use std::num::NonZeroUsize;
 
 use super::*;
-use crate::for_each_level;
+use crate::structure::IntsMut;
 use crate::testing::{LENGTHS, Random};
 use crate::threads::with_limit;
+use crate::{Column, Lane, for_each_level};
 
 /// Long enough to outgrow the first hash table, and to be split before it is radix sorted.
 const LONG: usize = 50_000;
@@ -43,6 +44,21 @@ fn results(length: usize, kernel: impl FnOnce(&mut [i32])) -> Vec<i32> {
     let mut out = vec![-7; length];
     kernel(&mut out);
     out
+}
+
+/// The results of a kernel, which must be the same in every type that holds `most`.
+fn positions(most: usize, length: usize, kernel: impl Fn(IntsMut)) -> Vec<i32> {
+    let (wide, mut narrow, mut bytes) =
+        (results(length, |out| kernel(IntsMut::I32(out))), vec![-7; length], vec![-7; length]);
+    if most < 1 << 15 {
+        kernel(IntsMut::I16(&mut narrow));
+        assert!(narrow.into_iter().map(i32::from).eq(wide.iter().copied()));
+    }
+    if most < 1 << 7 {
+        kernel(IntsMut::I8(&mut bytes));
+        assert!(bytes.into_iter().map(i32::from).eq(wide.iter().copied()));
+    }
+    wide
 }
 
 fn marks(length: usize, kernel: impl FnOnce(&mut [u64])) -> impl Iterator<Item = bool> {
@@ -108,15 +124,11 @@ fn search<K: Key + std::hash::Hash>(w: &[K], x: &[K]) {
     assert!(marks(w.len(), |out| mark_firsts(out, w)).eq(occurrences.iter().map(|&count| count == 0)));
     let place =
         |key: &K, count: usize| places.get(key).and_then(|own| own.1.get(count).copied()).unwrap_or(w.len() as i32);
-    assert!(results(x.len(), |out| index_of(out, w, x)).into_iter().eq(x.iter().map(|key| place(key, 0))));
+    assert!(positions(w.len(), x.len(), |out| index_of(out, w, x)).into_iter().eq(x.iter().map(|key| place(key, 0))));
     assert!(marks(x.len(), |out| member_of(out, w, x)).eq(x.iter().map(|key| places.contains_key(key))));
     let progressive =
         x.iter().zip(results(x.len(), |out| occurrence_count(out, x))).map(|(key, count)| place(key, count as usize));
-    assert!(results(x.len(), |out| progressive_index_of(out, w, x)).into_iter().eq(progressive));
-    let mut sorted = w.to_vec();
-    sorted.sort_unstable();
-    let expected = x.iter().map(|key| sorted.partition_point(|boundary| boundary <= key) as i32);
-    assert!(results(x.len(), |out| bins(out, &sorted, x)).into_iter().eq(expected));
+    assert!(positions(w.len(), x.len(), |out| progressive_index_of(out, w, x)).into_iter().eq(progressive));
     for pattern in [1, 2, 5].into_iter().filter_map(|length| w.get(w.len() / 2..w.len() / 2 + length)) {
         let expected = w.windows(pattern.len()).map(|window| window == pattern);
         assert!(marks(expected.len(), |out| find(out, pattern, w)).eq(expected));
@@ -126,7 +138,7 @@ fn search<K: Key + std::hash::Hash>(w: &[K], x: &[K]) {
 #[test]
 fn searching() {
     each_case(|random, length, bits| {
-        let sought = random.pick(&LENGTHS);
+        let sought = if random.below(4) == 0 { 5000 } else { random.pick(&LENGTHS) };
         let mut words = words(random, length + sought, bits);
         // Some of what is sought must be there to find.
         (length..length + sought)
@@ -159,15 +171,63 @@ fn long_lists_of_distinct_keys_are_searched_in_parts() {
 }
 
 #[test]
-fn bytes() {
+fn keys_that_collide_in_every_table() {
+    let inverse =
+        |odd: u32| (0..5).fold(odd, |inverse, _| inverse.wrapping_mul(2u32.wrapping_sub(odd.wrapping_mul(inverse))));
+    // Each stretch has consecutive hashes under one multiplier, and so takes one slot.
+    let stretch =
+        |multiplier: u64| (0..500u32).map(move |hash| hash.wrapping_mul(inverse((multiplier >> 32) as u32 | 1)) as i32);
+    let keys: Vec<i32> = direct::MULTIPLIERS.into_iter().flat_map(stretch).collect();
+    for_each_level(|_| {
+        search(&keys[..1500], &keys);
+        let (mut firsts, mut found) = (vec![0; 1500], vec![0; 1000]);
+        for depth in 0..=direct::MULTIPLIERS.len() {
+            hash::Table::build(&mut firsts, &keys[500..], 1000, depth).look_up(&mut found, &keys[..1000]);
+            let position = |key: &i32| keys[500..].iter().position(|own| own == key).unwrap_or(1500) as i32;
+            assert!(keys[..1000].iter().map(position).eq(found.iter().copied()));
+        }
+    })
+}
+
+/// Bins and runs for `w` in both orders. NaN is the greatest key.
+fn in_order<T: Lane>(mut w: Vec<T>, x: &[T]) {
+    let key = |number: T| float_key(number.into());
+    w.retain(|&number| !number.into().is_nan());
+    w.sort_by_key(|&number| key(number));
+    for is_down in [false, true] {
+        let count = |&x: &T| w.partition_point(|&w| if is_down { key(w) >= key(x) } else { key(w) <= key(x) }) as i32;
+        let found = positions(w.len(), x.len(), |out| bins(out, Column::of(&w), Column::of(x), is_down));
+        assert!(x.iter().map(count).eq(found), "{:?} {} {} {is_down}", T::TYPE, w.len(), x.len());
+        for list in [&w[..], x].into_iter().filter(|list| list.len() >= 2) {
+            let mut starts = vec![0; list.len().div_ceil(64)];
+            let is_monotonic = list.is_sorted() || list.is_sorted_by(|a, b| a >= b);
+            assert_eq!(mark_runs(&mut starts, Column::of(list)), is_monotonic);
+            if is_monotonic {
+                assert!(may_be_monotonic(Column::of(list)));
+                let expected = list.chunk_by(|a, b| a == b).flat_map(|run| 0..run.len() as i32);
+                assert!(expected.eq(results(list.len(), |out| places_in_runs(out, &starts))));
+            }
+        }
+        w.reverse();
+    }
+}
+
+#[test]
+fn lists_in_order() {
     each_case(|random, length, bits| {
-        let (count, flip) = (random.below(128), random.pick(&[0, 0x7F, 0x80, 0xFF]));
-        let bytes: Vec<u8> = words(random, count + length.min(600), bits).into_iter().map(|word| word as u8).collect();
-        let (w, x) = bytes.split_at(count);
-        let position = |byte: u8| w.iter().position(|&own| own == byte).unwrap_or(count) as u8;
-        assert!(byte_positions(w).into_iter().eq((0..=255).map(position)));
-        let (key, mut out) = (|byte: &u8| (byte ^ flip) as i8, vec![-7; x.len()]);
-        bins_of_bytes(&mut out, w, x, flip);
-        assert!(out.into_iter().eq(x.iter().map(|x| w.iter().filter(|w| key(w) <= key(x)).count() as i8)));
+        let sought = if random.below(4) == 0 { 6000 } else { random.pick(&LENGTHS) };
+        let words = words(random, length + sought, bits);
+        macro_rules! as_each {
+            ($($type:ty)*) => {$(
+                let keys: Vec<$type> = words.iter().map(|&word| word as $type).collect();
+                in_order(keys[..length].to_vec(), &keys[length..]);
+            )*};
+        }
+        as_each!(i8 u8 i16 u16 i32);
+        let mut floats: Vec<f64> = words.iter().map(|&word| f64::from(word as i32) / 8.0).collect();
+        let unusual = [f64::NAN, -f64::NAN, -0.0, 0.0, f64::INFINITY, f64::NEG_INFINITY, f64::MAX, 5e-324];
+        let start = random.pick(&[0, length]);
+        floats[start..].iter_mut().step_by(37).for_each(|float| *float = random.pick(&unusual));
+        in_order(floats[..length].to_vec(), &floats[length..]);
     })
 }

@@ -32,7 +32,7 @@ pub fn search(width: usize, principal: usize, sought: usize) -> usize {
     if width <= MAX_TABLED || principal.min(sought) <= MAX_COMPARED {
         0
     } else if principal < MIN_SPLIT || sought < MIN_SPLIT.min(principal / 8) {
-        principal.max(sought) * POSITION
+        principal.min(MIN_SPLIT) * PER_KEY
     } else {
         (principal + sought) * PER_KEY
     }

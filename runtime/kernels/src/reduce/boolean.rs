@@ -5,61 +5,47 @@ use crate::column::{Lane, with_lane};
 use crate::stream::stay_scalar;
 use crate::{Column, ColumnMut, Simd, bits, dispatch};
 
-/// Writes the number of ones in each row of `length` bits.
-pub fn row_sums(words: &[u64], length: usize, out: &mut [i32]) {
-    /// Longer rows repay the setup of a vector loop.
-    const SHORT_ROW: usize = 768;
-    dispatch!(if length > SHORT_ROW {
-        for (row, out) in out.iter_mut().enumerate() {
-            *out = bits::count_inline(words, row * length, length) as i32;
-        }
-    } else {
-        // Each sum is the difference between the counts up to the ends of two rows.
-        let (mut index, mut whole_words, mut before) = (0, 0u32, 0);
-        for (row, out) in out.iter_mut().enumerate() {
-            let last = (row + 1) * length - 1;
-            while index < last / 64 {
-                whole_words = whole_words.wrapping_add(words[index].count_ones());
-                index += 1;
-                stay_scalar();
-            }
-            let through = whole_words.wrapping_add((words[index] << (63 - last % 64)).count_ones());
-            (*out, before) = (through.wrapping_sub(before) as i32, through);
-        }
-    })
+/// The odd places in a word.
+pub const ODD: u64 = 0xAAAA_AAAA_AAAA_AAAA;
+
+/// The number of ones in even places, less that in odd ones.
+pub fn alternating_sum(words: &[u64]) -> i64 {
+    let flipped: usize = dispatch!(words.iter().map(|word| (word ^ ODD).count_ones() as usize).sum());
+    flipped as i64 - 32 * words.len() as i64
 }
 
-/// Writes `initial` plus the running count of ones. The signed type of `out` must hold them.
-pub fn running_sums(words: &[u64], initial: f64, out: ColumnMut) {
-    fn sums<T: Lane>(words: &[u64], mut total: T, out: &mut [T]) {
+/// Writes `initial` plus the running count of ones times `sign`, which is 1 or ¯1. The signed type of `out` must hold them.
+pub fn running_sums(words: &[u64], initial: f64, sign: i8, out: ColumnMut) {
+    fn sums<T: Lane>(words: &[u64], mut total: T, sign: i8, out: &mut [T]) {
+        let signed = move |count: u32| count as i32 * i32::from(sign);
         dispatch!(|simd| {
             let Some(last) = out.len().checked_sub(32) else {
                 return out.iter_mut().inspect(|_| stay_scalar()).enumerate().for_each(|(index, out)| {
-                    total = total.plus(T::from_i32((words[0] >> index & 1) as i32));
+                    total = total.plus(T::from_i32(signed(words[0] as u32 >> index & 1)));
                     *out = total;
                 });
             };
             for (out, &half) in out.as_chunks_mut().0.iter_mut().zip(bytemuck::cast_slice::<u64, u32>(words)) {
-                *out = running_counts(simd, half, total);
-                total = total.plus(T::from_i32(half.count_ones() as i32));
+                *out = running_counts(simd, half, sign, total);
+                total = total.plus(T::from_i32(signed(half.count_ones())));
                 stay_scalar();
             }
             if !last.is_multiple_of(32) {
                 // The last chunk overlaps the one before.
                 let half = bits::window(words, last) as u32;
-                let before = total.plus(T::from_i32(-((half << (last % 32)).count_ones() as i32)));
-                out[last..].copy_from_slice(&running_counts(simd, half, before));
+                let before = total.plus(T::from_i32(-signed((half << (last % 32)).count_ones())));
+                out[last..].copy_from_slice(&running_counts(simd, half, sign, before));
             }
         })
     }
-    with_lane!(out.kind, [I8 i8, I16 i16, I32 i32, F64 f64], T => sums::<T>(words, initial.cast(), out.lanes()), _ => {
+    with_lane!(out.kind, [I8 i8, I16 i16, I32 i32, F64 f64], T => sums::<T>(words, initial.cast(), sign, out.lanes()), _ => {
         panic!("no kernel for {:?}", out.kind)
     })
 }
 
-/// `total` plus the running count of ones. Counts fit bytes, so they are added many at once.
+/// `total` plus the signed running count of ones. Counts fit bytes, so they are added many at once.
 #[inline(always)]
-fn running_counts<T: Lane>(simd: Simd, half: u32, total: T) -> [T; 32] {
+fn running_counts<T: Lane>(simd: Simd, half: u32, sign: i8, total: T) -> [T; 32] {
     let mut counts = bits::unpack_chunk::<u8>(simd, half);
     #[cfg(target_arch = "x86_64")]
     if simd >= Simd::Avx2 {
@@ -84,7 +70,7 @@ fn running_counts<T: Lane>(simd: Simd, half: u32, total: T) -> [T; 32] {
     }
     let mut sums = [total; 32];
     for lane in 0..32 {
-        sums[lane] = total.plus(counts[lane].cast());
+        sums[lane] = total.plus((counts[lane] as i8 ^ sign >> 1).wrapping_sub(sign >> 1).cast());
     }
     sums
 }
@@ -95,11 +81,13 @@ pub type TruthTable = [[bool; 2]; 2];
 const AND: TruthTable = [[false, false], [false, true]];
 const OR: TruthTable = [[false, true], [true, true]];
 const XOR: TruthTable = [[false, true], [true, false]];
+const XNOR: TruthTable = [[true, false], [false, true]];
 const LESS: TruthTable = [[false, true], [false, false]];
+const LESS_OR_EQUAL: TruthTable = [[true, true], [false, true]];
 
 /// All ones or all zeros.
 #[inline(always)]
-fn spread(bit: bool) -> u64 {
+pub(super) fn spread(bit: bool) -> u64 {
     u64::from(bit).wrapping_neg()
 }
 
@@ -107,47 +95,6 @@ fn spread(bit: bool) -> u64 {
 #[inline]
 pub fn deciding_bit(function: TruthTable) -> Option<bool> {
     [false, true].into_iter().find(|&bit| function[usize::from(bit)][0] == function[usize::from(bit)][1])
-}
-
-/// Folds each row of `length` among `count` bits, by a function that has a `deciding_bit`.
-pub fn fold_rows(function: TruthTable, words: &[u64], count: usize, length: usize, out: &mut [u64]) {
-    let deciding = deciding_bit(function).expect("the function has one");
-    // A row's result follows from how many other bits it starts with: none, an odd or even number, or all.
-    let other = function[usize::from(!deciding)];
-    let after = |inner: bool, others: usize| match others {
-        0 => inner,
-        _ if others % 2 == 1 => other[usize::from(inner)],
-        _ => other[usize::from(other[usize::from(inner)])],
-    };
-    let decided = function[usize::from(deciding)][0];
-    let by_case = [
-        after(decided, 0),
-        after(decided, 1),
-        after(decided, 2),
-        after(deciding, length - 1),
-        after(!deciding, length - 1),
-    ];
-    let (results, flip) = (by_case.iter().rfold(0u64, |all, &result| all << 1 | u64::from(result)), spread(!deciding));
-    dispatch!(for (block, out) in out.iter_mut().enumerate() {
-        let (mut word, mut start) = (0, block * 64 * length);
-        for row in 0..64 {
-            if start >= count {
-                break;
-            }
-            let mut others = (bits::window(words, start) ^ flip).trailing_zeros() as usize;
-            while others.is_multiple_of(64) && others > 0 && others < length {
-                let more = (bits::window(words, start + others) ^ flip).trailing_zeros() as usize;
-                others += more;
-                if more < 64 {
-                    break;
-                }
-            }
-            let early = 2 * usize::from(others > 0) - others % 2;
-            let case = std::hint::select_unpredictable(others + 1 < length, early, 3 + usize::from(others >= length));
-            (word, start) = (word | (results >> case & 1) << row, start + length);
-        }
-        *out = word;
-    })
 }
 
 /// Folds the first `len` bits by any function. It stops at the first bit that decides the result.
@@ -197,23 +144,66 @@ pub fn scan_word(function: TruthTable, word: u64, count: usize, width: usize) ->
     results
 }
 
-/// Scans a list of `len` bits by any function. Without an initial value, the first result is the first bit.
+/// Scans a list of `len` bits by `∧`, `∨` or a comparison. Without an initial value, the first result is the first bit.
+#[inline]
 pub fn scan(function: TruthTable, words: &[u64], len: usize, initial: Option<bool>, out: &mut [u64]) {
-    let carry = spread(initial.unwrap_or(function == AND));
+    // A function's dual is the same scan of the negated bits, negated.
     match function {
-        AND | OR => {
-            let settled = function == OR;
-            let change = if initial == Some(settled) { 0 } else { bits::position(words, len, settled) };
-            bits::fill(out, 0, change, !settled);
-            bits::fill(out, change, len - change, settled);
-        }
-        XOR => scan_parity(words, carry, out),
-        LESS => scan_less(words, carry, out),
-        _ => scan_segments(function, words, if initial.is_some() { usize::MAX } else { 0 }, usize::MAX, carry, out),
+        XOR => scan_parity(words, spread(initial == Some(true)), 0, out),
+        XNOR => scan_parity(words, spread(initial != Some(false)), !ODD, out),
+        LESS => scan_less(words, spread(initial == Some(true)), 0, out),
+        LESS_OR_EQUAL => scan_less(words, spread(initial == Some(false)), u64::MAX, out),
+        _ => scan_until_settled(function, words, len, initial, out),
     }
 }
 
-fn scan_parity(words: &[u64], mut carry: u64, out: &mut [u64]) {
+/// As `scan`, for a word with no initial value. Anything may follow the results.
+#[inline(always)]
+pub fn scan_within_word(function: TruthTable, word: u64) -> u64 {
+    let any = |word: u64| word | word.wrapping_neg();
+    match function {
+        OR => any(word),
+        AND => !any(!word),
+        XOR => running_parity(Simd::Portable, word),
+        XNOR => running_parity(Simd::Portable, word) ^ ODD,
+        LESS => less_within(word),
+        LESS_OR_EQUAL => !less_within(!word),
+        [[false, _], _] => !any(word ^ 1),
+        [[true, _], _] => any(!word ^ 1),
+    }
+}
+
+#[inline(always)]
+fn less_within(word: u64) -> u64 {
+    ((word << 1 | ODD).wrapping_sub(word) ^ ODD) & word
+}
+
+/// The result changes once at most: at the first bit that gives the one result which no later bit changes.
+#[inline]
+fn scan_until_settled(function: TruthTable, words: &[u64], len: usize, initial: Option<bool>, out: &mut [u64]) {
+    let settled = function[1] == [true, true];
+    let (trigger, first) = (function[usize::from(!settled)][1] == settled, words[0] & 1 == 1);
+    let near = (words[0] ^ spread(!trigger)) & !u64::from(initial.is_none());
+    let change = match near {
+        _ if initial.unwrap_or(first) == settled => 0,
+        0 => 64 + bits::position(&words[1..], len.saturating_sub(64), trigger),
+        _ => near.trailing_zeros() as usize,
+    };
+    let (before, after) = out.split_at_mut(out.len().min(change / 64));
+    bits::fill_words(before, !settled);
+    bits::fill_words(after, settled);
+    if let Some(word) = after.first_mut() {
+        *word ^= !(u64::MAX << (change % 64));
+    }
+}
+
+/// `` initial≠`words ``
+pub(crate) fn running_parities(words: &[u64], initial: bool, out: &mut [u64]) {
+    scan_parity(words, spread(initial), 0, out)
+}
+
+/// Every word of the result is exclusive-ored with `flip`.
+fn scan_parity(words: &[u64], mut carry: u64, flip: u64, out: &mut [u64]) {
     dispatch!(|simd| {
         let mut done = 0;
         #[cfg(target_arch = "x86_64")]
@@ -228,7 +218,10 @@ fn scan_parity(words: &[u64], mut carry: u64, out: &mut [u64]) {
                     let within = _mm512_gf2p8affine_epi64_epi8::<0>(x, _mm512_set1_epi64(WITHIN_BYTES));
                     let through = running_parity(simd, _mm512_movepi8_mask(within));
                     let flipped = _mm512_mask_sub_epi8(within, through << 1 ^ carry, _mm512_set1_epi8(-1), within);
-                    _mm512_storeu_si512(out.as_mut_ptr().cast(), flipped);
+                    _mm512_storeu_si512(
+                        out.as_mut_ptr().cast(),
+                        _mm512_xor_si512(flipped, _mm512_set1_epi64(flip as i64)),
+                    );
                     carry ^= spread(through >> 63 == 1);
                 }
             }
@@ -237,7 +230,7 @@ fn scan_parity(words: &[u64], mut carry: u64, out: &mut [u64]) {
             use std::arch::x86_64::*;
             // SAFETY: the CPU has AVX2.
             unsafe {
-                let (zero, mut carries) = (_mm256_setzero_si256(), _mm256_set1_epi64x(carry as i64));
+                let (zero, mut carries) = (_mm256_setzero_si256(), _mm256_set1_epi64x((carry ^ flip) as i64));
                 for (&four, out) in words.as_chunks::<4>().0.iter().zip(out.as_chunks_mut::<4>().0) {
                     let mut within: __m256i = bytemuck::cast(four);
                     for shift in [1, 2, 4, 8, 16, 32] {
@@ -251,12 +244,12 @@ fn scan_parity(words: &[u64], mut carry: u64, out: &mut [u64]) {
                     *out = bytemuck::cast(_mm256_xor_si256(within, before));
                     carries = _mm256_xor_si256(carries, _mm256_permute4x64_epi64::<0xFF>(through));
                 }
-                (done, carry) = (words.len() / 4 * 4, _mm256_extract_epi64::<0>(carries) as u64);
+                (done, carry) = (words.len() / 4 * 4, _mm256_extract_epi64::<0>(carries) as u64 ^ flip);
             }
         }
         for (&word, out) in words[done..].iter().zip(&mut out[done..]) {
             let within = running_parity(simd, word);
-            *out = within ^ carry;
+            *out = within ^ carry ^ flip;
             carry ^= spread(within >> 63 == 1);
             stay_scalar();
         }
@@ -265,18 +258,18 @@ fn scan_parity(words: &[u64], mut carry: u64, out: &mut [u64]) {
 
 /// In each run of ones, every other one stays. A subtraction borrows along the runs that start at odd places. A carry
 /// shifts the pattern of the run at the bottom, so it reaches the next word only through one that is all ones.
-fn scan_less(words: &[u64], mut carry: u64, out: &mut [u64]) {
-    const ODD: u64 = 0xAAAA_AAAA_AAAA_AAAA;
+/// The words and the results are exclusive-ored with `flip`.
+fn scan_less(words: &[u64], mut carry: u64, flip: u64, out: &mut [u64]) {
     /// A block stays in the first-level cache between the test and the scan.
     const BLOCK: usize = 256;
     /// Fewer words are done before a vector loop would have started.
     const MIN_VECTOR: usize = 8;
-    let within = |word: u64| ((word << 1 | ODD).wrapping_sub(word) ^ ODD) & word;
-    let next = move |before: u64, word: u64| within(word) ^ spread(before >> 63 == 1) & word & !word.wrapping_add(1);
+    let next =
+        move |before: u64, word: u64| less_within(word) ^ spread(before >> 63 == 1) & word & !word.wrapping_add(1);
     let singly = move |words: &[u64], mut carry: u64, out: &mut [u64]| {
         for (out, &word) in out.iter_mut().zip(words) {
-            carry = next(carry, word);
-            *out = carry;
+            carry = next(carry, word ^ flip);
+            *out = carry ^ flip;
             stay_scalar();
         }
         carry
@@ -286,12 +279,12 @@ fn scan_less(words: &[u64], mut carry: u64, out: &mut [u64]) {
         return;
     }
     dispatch!(for (words, out) in words.chunks(BLOCK).zip(out.chunks_mut(BLOCK)) {
-        if words.iter().fold(true, |all, &word| all & (word != u64::MAX)) {
-            out[0] = next(carry, words[0]);
+        if words.iter().fold(true, |all, &word| all & (word != !flip)) {
+            out[0] = next(carry, words[0] ^ flip) ^ flip;
             for ((out, &before), &word) in out[1..].iter_mut().zip(words).zip(&words[1..]) {
-                *out = next(within(before), word);
+                *out = next(less_within(before ^ flip), word ^ flip) ^ flip;
             }
-            carry = within(words[words.len() - 1]);
+            carry = less_within(words[words.len() - 1] ^ flip);
         } else {
             carry = singly(words, carry, out);
         }
@@ -359,8 +352,10 @@ pub fn fold_columns(function: TruthTable, words: &[u64], Axis { length, width }:
 
 /// Scans down the columns of one table, whose rows are `width` bits long.
 pub fn scan_columns(function: TruthTable, words: &[u64], width: usize, out: &mut [u64]) {
-    if width < 64 && [AND, OR, XOR].contains(&function) {
-        return scan_narrow_columns(function, words, width, out);
+    /// The results for rows of fewer words are stored too late for a vector to load them without waiting.
+    const MIN_VECTOR: usize = 16;
+    if width < 64 * MIN_VECTOR && [AND, OR, XOR, XNOR].contains(&function) {
+        return scan_associative_columns(function, words, width, out);
     }
     let (combine, behind, shift) = (on_words(function), width / 64, width % 64);
     out[..behind].copy_from_slice(&words[..behind]);
@@ -390,66 +385,50 @@ pub fn scan_columns(function: TruthTable, words: &[u64], width: usize, out: &mut
     })
 }
 
-/// For an associative function, each word is scanned alone in doubling steps, and then takes in the row before it.
-fn scan_narrow_columns(function: TruthTable, words: &[u64], width: usize, out: &mut [u64]) {
+/// Where a word holds several rows, it is scanned alone in doubling steps, and then takes in the row before it.
+fn scan_associative_columns(function: TruthTable, words: &[u64], width: usize, out: &mut [u64]) {
+    /// Zero must be the identity of `combine`. The words and the results are exclusive-ored with `flip`.
     #[inline(always)]
     fn scan(words: &[u64], width: usize, out: &mut [u64], flip: u64, combine: impl Fn(u64, u64) -> u64) {
-        let (copies, mut before) = ((0..64).step_by(width).fold(0u64, |copies, bit| copies | 1 << bit), 0u64);
-        for (out, word) in out.iter_mut().zip(words) {
-            let (mut within, mut distance) = (word ^ flip, width);
+        let (behind, shift, out) = (width / 64, width % 64, &mut out[..words.len()]);
+        let above = |high: u64, low: u64| ((u128::from(high) << 64 | u128::from(low)) << shift >> 64) as u64;
+        if behind == 0 {
+            let (mut copies, mut distance) = (1u64, width);
+            for (out, word) in out.iter_mut().zip(words) {
+                *out = word ^ flip;
+            }
             while distance < 64 {
-                (within, distance) = (combine(within, within << distance), 2 * distance);
+                for within in &mut *out {
+                    *within = combine(*within, *within << distance);
+                }
+                copies |= copies << distance;
+                distance *= 2;
             }
-            before = combine(within, (before >> (64 - width)).wrapping_mul(copies));
-            *out = before ^ flip;
+            let mut before = 0u64;
+            for out in out {
+                before = combine(*out, (before >> (64 - width)).wrapping_mul(copies));
+                *out = before ^ flip;
+            }
+        } else if behind == 1 {
+            let (mut high, mut low) = (0, 0);
+            for (out, word) in out.iter_mut().zip(words) {
+                (high, low) = (combine(above(high, low), word ^ flip), high);
+                *out = high ^ flip;
+            }
+        } else {
+            out[..behind].copy_from_slice(&words[..behind]);
+            let mut low = 0;
+            for index in behind..words.len() {
+                let high = out[index - behind] ^ flip;
+                out[index] = combine(above(high, low), words[index] ^ flip) ^ flip;
+                low = high;
+                stay_scalar();
+            }
         }
     }
-    match function {
-        XOR => scan(words, width, out, 0, |w, x| w ^ x),
+    dispatch!(match function {
+        XOR | XNOR => scan(words, width, out, spread(function == XNOR), |w, x| w ^ x),
         _ => scan(words, width, out, spread(function == AND), |w, x| w | x),
-    }
-}
-
-/// Scans each row of `length` bits by any function.
-pub fn scan_rows(function: TruthTable, words: &[u64], length: usize, out: &mut [u64]) {
-    scan_segments(function, words, 0, length, 0, out);
-}
-
-/// Each bit makes its result `previous & keep ^ flip`. Such steps compose, so six doublings give a whole word's.
-/// The scan starts afresh at `start`, and every `length` bits after.
-fn scan_segments(
-    function: TruthTable,
-    words: &[u64],
-    mut start: usize,
-    length: usize,
-    mut carry: u64,
-    out: &mut [u64],
-) {
-    let [[neither, right], [left, both]] = function.map(|row| row.map(spread));
-    let starts_from_zero = (0..64).step_by(length).fold(0u64, |starts, bit| starts | 1 << bit);
-    const BLOCK: usize = 32;
-    // How far the first start moves down from one word to the next.
-    let retreat = 64 % length;
-    dispatch!(for (words, out) in words.chunks(BLOCK).zip(out.chunks_mut(BLOCK)) {
-        // Only the middle pass is much work, and it runs as vectors.
-        let mut masks = [0; BLOCK];
-        for starts in &mut masks[..words.len()] {
-            *starts = if start < 64 { starts_from_zero << start } else { 0 };
-            start = if start >= retreat { start - retreat } else { start + (length - retreat) };
-        }
-        for ((&word, out), mask) in words.iter().zip(&mut *out).zip(&mut masks) {
-            let (after_zero, after_one) = (word & right | !word & neither, word & both | !word & left);
-            let (mut stop, mut flip) = (!(after_zero ^ after_one) | *mask, after_zero & !*mask | word & *mask);
-            for shift in [1, 2, 4, 8, 16, 32] {
-                flip ^= !stop & flip << shift;
-                stop |= stop << shift;
-            }
-            (*out, *mask) = (flip, !stop);
-        }
-        for (out, keep) in out.iter_mut().zip(masks) {
-            *out ^= carry & keep;
-            carry = spread(*out >> 63 == 1);
-        }
     })
 }
 
@@ -463,10 +442,22 @@ mod tests {
     fn carries_cross_words_and_blocks() {
         let random = &mut Random::new(5);
         for_each_level(|_| {
-            for (length, function) in [1, 7, 9, 40, 600].into_iter().flat_map(|length| [(length, XOR), (length, LESS)])
+            let functions = [
+                AND,
+                OR,
+                XOR,
+                XNOR,
+                LESS,
+                LESS_OR_EQUAL,
+                [[false, false], [true, false]],
+                [[true, false], [true, true]],
+            ];
+            for (length, function) in [1, 7, 9, 40, 600].into_iter().flat_map(|length| functions.map(|it| (length, it)))
             {
                 for (rarity, initial) in [(2, false), (300, true), (usize::MAX, true)] {
-                    let word = |_| if random.below(rarity) == 0 { u64::MAX } else { random.word() | random.word() };
+                    let flip = random.pick(&[0, u64::MAX]);
+                    let word =
+                        |_| flip ^ if random.below(rarity) == 0 { u64::MAX } else { random.word() | random.word() };
                     let (words, mut out) = ((0..length).map(word).collect::<Vec<_>>(), vec![0; length]);
                     scan(function, &words, length * 64, Some(initial), &mut out);
                     (0..length * 64).fold(initial, |before, at| {

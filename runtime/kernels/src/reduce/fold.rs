@@ -11,9 +11,13 @@
 
 use std::hint::black_box;
 
+#[cfg(target_arch = "x86_64")]
+use super::avx512;
 use super::{Axis, BAND, Combine, EXACT_TERMS, LONG_ROW, Maximum, Minimum, Reducer, with_types};
 use crate::column::{Lane, truncate, with_lane};
 use crate::math::ALL_INTEGERS;
+#[cfg(target_arch = "x86_64")]
+use crate::zmm::has_avx512;
 use crate::{Column, ColumnMut, Simd, Type, dispatch, stay_scalar};
 
 /// The fold of a list of a signed type. Without an initial value it must not be empty.
@@ -52,13 +56,21 @@ const SUM_BLOCK: usize = 1 << 15;
 
 #[inline(never)]
 fn sum<T: Lane>(mut x: &[T], mut total: f64) -> f64 {
+    let sum_of = |block: &[T]| {
+        #[cfg(target_arch = "x86_64")]
+        if size_of::<T>() <= 2 && has_avx512() {
+            // SAFETY: the CPU has AVX-512.
+            return f64::from(unsafe { avx512::narrow_sum(block) });
+        }
+        dispatch!(|simd| block_sum(simd, block)) as f64
+    };
     if T::TYPE != Type::F64 && total == 0.0 && x.len() <= SUM_BLOCK {
-        return dispatch!(|simd| block_sum(simd, x)) as f64;
+        return sum_of(x);
     }
     if T::TYPE != Type::F64 && total == f64::from(truncate(total)) {
         while !x.is_empty() && total.abs() < ALL_INTEGERS {
             let (rest, block) = x.split_at(x.len().saturating_sub(SUM_BLOCK));
-            total += dispatch!(|simd| block_sum(simd, block)) as f64;
+            total += sum_of(block);
             x = rest;
         }
     }
@@ -95,8 +107,37 @@ fn block_sum<T: Lane>(simd: Simd, x: &[T]) -> i64 {
     (i64::from(high) << 16) + i64::from(wrapped.wrapping_sub(high << 16) as u32)
 }
 
+/// `-´x`, for a list of at most `EXACT_TERMS` integers.
+pub fn alternating_sum(x: Column) -> f64 {
+    fn sum<T: Lane + Into<i32>>(x: &[T]) -> i64 {
+        let block = |block: &[T]| {
+            dispatch!({
+                // As in `block_sum`. The complement of a number is one less than its negation.
+                let (mut wrapped, mut high) = (0i32, 0i32);
+                for (index, &element) in (0i32..).zip(block) {
+                    let term = Into::<i32>::into(element) ^ -(index & 1);
+                    wrapped = wrapped.wrapping_add(term);
+                    high += if size_of::<T>() == 4 { term >> 16 } else { 0 };
+                }
+                match size_of::<T>() {
+                    4 => (i64::from(high) << 16) + i64::from(wrapped.wrapping_sub(high << 16) as u32),
+                    _ => wrapped.into(),
+                }
+            })
+        };
+        x.chunks(SUM_BLOCK).map(block).sum::<i64>() + x.len() as i64 / 2
+    }
+    with_lane!(x.kind, [I8 i8, I16 i16, I32 i32], T => sum(x.lanes::<T>()) as f64, _ => panic!("not integers"))
+}
+
 #[inline(never)]
 fn extreme<T: Lane, C: Combine>(x: &[T], initial: f64) -> f64 {
+    #[cfg(target_arch = "x86_64")]
+    if has_avx512() && !initial.is_nan() {
+        // SAFETY: the CPU has AVX-512.
+        let best = unsafe { avx512::extreme::<T, C>(x) };
+        return best.map_or_else(|| in_order::<T, C>(x, initial), |best| C::combine(best.into(), initial));
+    }
     #[cfg(target_arch = "x86_64")]
     if T::TYPE == Type::F64 && Simd::current() >= Simd::Avx2 && !initial.is_nan() {
         // SAFETY: the CPU has AVX2.
@@ -190,6 +231,23 @@ pub fn axis(reducer: Reducer, x: Column, out: ColumnMut, axis: Axis) {
 
 #[inline(always)]
 fn along<T: Lane, A: Lane, C: Combine>(x: &[T], out: &mut [A], axis: Axis) {
+    #[cfg(target_arch = "x86_64")]
+    if has_avx512() {
+        /// Shorter rows are done faster by vectors across them.
+        const MIN_ROW: usize = 5;
+        let regroups = C::regroups::<T>(axis.length);
+        if axis.width > 1 {
+            for (block, out) in x.chunks_exact(axis.length * axis.width).zip(out.chunks_exact_mut(axis.width)) {
+                // SAFETY: the CPU has AVX-512.
+                unsafe { avx512::fold_columns::<T, A, C>(block, out, regroups && T::TYPE != Type::F64) };
+            }
+            return;
+        }
+        // SAFETY: likewise.
+        if regroups && axis.length >= MIN_ROW && unsafe { avx512::rows::<T, A, C, false>(x, out, axis.length) } {
+            return;
+        }
+    }
     if axis.width > 1 && out.len() == axis.width && axis.length < MIN_WIDENED_ROWS {
         accumulate::<T, A, C>(x, out, true)
     } else {
@@ -203,8 +261,7 @@ fn any_axis<T: Lane, A: Lane, C: Combine>(x: &[T], out: &mut [A], Axis { length,
         let blocks = x.chunks_exact(length * width).zip(out.chunks_exact_mut(width));
         return blocks.for_each(|(block, out)| columns::<T, A, C>(block, out, length));
     }
-    let regroups = T::TYPE != Type::F64 || matches!(C::REDUCER, Reducer::Minimum | Reducer::Maximum);
-    if length >= LONG_ROW && regroups {
+    if length >= LONG_ROW && C::regroups::<T>(length) {
         for (row, out) in x.chunks_exact(length).zip(out) {
             *out = A::from_f64(fold(C::REDUCER, row, None));
         }

@@ -5,6 +5,9 @@
 //!
 //! Along an axis, data is a series of blocks, each of `length` rows of `width` elements, and rows are combined.
 
+#[cfg(target_arch = "x86_64")]
+mod avx512;
+pub mod bit_rows;
 pub mod boolean;
 pub mod fold;
 pub mod scan;
@@ -53,6 +56,16 @@ impl Reducer {
 /// A `Reducer` as a type.
 trait Combine {
     const REDUCER: Reducer;
+
+    /// Whether this many elements give the same result in any order, unless there is a NaN.
+    #[inline(always)]
+    fn regroups<T: Lane>(length: usize) -> bool {
+        match Self::REDUCER {
+            Reducer::Add => T::TYPE != Type::F64 && length <= EXACT_TERMS,
+            Reducer::Multiply => false,
+            Reducer::Minimum | Reducer::Maximum => true,
+        }
+    }
 
     #[inline(always)]
     fn combine<A: Lane>(w: A, x: A) -> A {

@@ -7,8 +7,12 @@
 //! | floats and short rows | one at a time |
 //! | columns | strips of vectors |
 
+#[cfg(target_arch = "x86_64")]
+use super::avx512;
 use super::{Add, Axis, BAND, Combine, EXACT_TERMS, LONG_ROW, Maximum, Minimum, Multiply, Reducer, with_types};
 use crate::column::{Lane, with_lane};
+#[cfg(target_arch = "x86_64")]
+use crate::zmm::{VECTOR, has_avx512};
 use crate::{Column, ColumnMut, Simd, Type, dispatch};
 
 /// Scans a list of a signed type, starting from `initial`, which the type of `out` must hold. That type is floats,
@@ -46,6 +50,12 @@ fn float_sums<T: Lane>(x: &[T], initial: f64, out: &mut [f64]) {
         in_order::<T, f64, Add>(x, initial, out);
         return;
     }
+    #[cfg(target_arch = "x86_64")]
+    if has_avx512() {
+        // SAFETY: the CPU has AVX-512.
+        unsafe { avx512::sums(x, initial, out) };
+        return;
+    }
     // Integer addition has less latency.
     let mut total = initial as i64;
     for (element, out) in x.iter().zip(out) {
@@ -55,6 +65,11 @@ fn float_sums<T: Lane>(x: &[T], initial: f64, out: &mut [f64]) {
 }
 
 fn sums<T: Lane>(x: &[T], initial: i32, out: &mut [i32]) -> bool {
+    #[cfg(target_arch = "x86_64")]
+    if has_avx512() {
+        // SAFETY: the CPU has AVX-512.
+        return unsafe { avx512::sums(x, initial, out) };
+    }
     dispatch!(|simd| {
         let (mut done, mut total) = (0, initial);
         #[cfg(target_arch = "x86_64")]
@@ -73,6 +88,11 @@ fn sums<T: Lane>(x: &[T], initial: i32, out: &mut [i32]) -> bool {
 
 fn extremes<T: Lane, C: Combine>(x: &[T], mut best: T, out: &mut [T]) {
     const N: usize = 32;
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: the CPU has AVX-512.
+    if has_avx512() && unsafe { avx512::extremes::<T, C>(x, best, out) } {
+        return;
+    }
     dispatch!(|simd| {
         let ((chunks, rest), (out_chunks, out_rest)) = (x.as_chunks::<N>(), out.as_chunks_mut::<N>());
         for (chunk, out) in chunks.iter().zip(out_chunks) {
@@ -218,6 +238,25 @@ pub fn axis(reducer: Reducer, x: Column, out: ColumnMut, axis: Axis) {
 }
 
 fn along<T: Lane, A: Lane, C: Combine>(x: &[T], out: &mut [A], Axis { length, width }: Axis) {
+    #[cfg(target_arch = "x86_64")]
+    if has_avx512() {
+        if width > 1 {
+            // SAFETY: the CPU has AVX-512.
+            return unsafe { avx512::scan_columns::<T, A, C>(x, out, Axis { length, width }) };
+        }
+        let fits = (2..=VECTOR / size_of::<A>()).contains(&length);
+        // SAFETY: likewise.
+        if fits && C::regroups::<T>(length) && unsafe { avx512::rows::<T, A, C, true>(x, out, length) } {
+            return;
+        }
+        if length > 1 && C::REDUCER == Reducer::Add && C::regroups::<T>(length) {
+            for (row, out) in x.chunks_exact(length).zip(out.chunks_exact_mut(length)) {
+                // SAFETY: likewise. The type of the result holds the sums.
+                unsafe { avx512::sums(row, A::default(), out) };
+            }
+            return;
+        }
+    }
     if width > 1 {
         return dispatch!(for (x, out) in x.chunks_exact(length * width).zip(out.chunks_exact_mut(length * width)) {
             for band in (0..x.len()).step_by(BAND * width) {

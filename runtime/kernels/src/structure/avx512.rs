@@ -1,13 +1,11 @@
 //! The kernels for which AVX-512 has better instructions: compressing, and looking bytes up in registers.
 //!
 //! Masked loads and stores take care of the ends of slices, so short ones need no code of their own.
-//!
-//! A closure in one of these functions has its instruction set, so an iterator adapter, which has not, cannot inline it.
 
 use super::Int;
 use super::batch::in_register;
 use super::shuffle::DIVISIONS;
-use super::x86::*;
+use crate::zmm::*;
 
 /// Keeps the cells where `mask` has ones.
 #[target_feature(enable = "avx512bw,avx512vbmi2,bmi2,popcnt")]
@@ -84,39 +82,39 @@ fn widened(bytes: __m512i, width: usize) -> __m512i {
     }
 }
 
-/// The bytes in the two vectors that one permutation reads.
-pub const TABLE_BYTES: usize = 128;
-
-/// Selects from a list of 1 to `TABLE_BYTES` bytes. False if an index is out of range.
-#[target_feature(enable = "avx512bw,avx512vbmi,bmi2")]
-pub fn look_up<const N: usize>(out: &mut [[u8; N]], x: &[[u8; N]], indices: &[i8]) -> bool {
-    let (lanes, length) = (64 / N, _mm512_set1_epi8(x.len() as i8));
-    let (low, high) = (load_front(x), load_front(x.get(lanes..).unwrap_or_default()));
-    let mut last = _mm512_setzero_si512();
-    for (out, indices) in out.chunks_mut(lanes).zip(indices.chunks(lanes)) {
-        let indices = load_front(indices);
-        let positions = _mm512_mask_add_epi8(indices, _mm512_movepi8_mask(indices), indices, length);
-        last = _mm512_max_epu8(last, positions);
-        let cells = match N {
-            1 => _mm512_permutex2var_epi8(low, positions, high),
-            2 => _mm512_permutex2var_epi16(low, widened(positions, N), high),
-            4 => _mm512_permutex2var_epi32(low, widened(positions, N), high),
-            _ => _mm512_permutex2var_epi64(low, widened(positions, N), high),
-        };
-        store_front(out, cells);
+avx512! {
+    /// Selects from each row of `x`, whose `length` cells take from 1 to `MAX_TABLE_BYTES` bytes, and number at most 256.
+    /// False if an index is out of range.
+    pub fn look_up<const N: usize, I: Int>(out: &mut [[u8; N]], x: &[[u8; N]], length: usize, indices: &[I]) -> bool {
+        with_pairs!(length * N, PAIRS => look_up_in::<N, I, PAIRS>(out, x, length, indices))
     }
-    _mm512_cmpge_epu8_mask(last, length) == 0
-}
 
-/// Selects from a list of at least `TABLE_BYTES` bytes, for which every index is valid.
-#[target_feature(enable = "avx512bw,avx512vbmi,bmi2")]
-pub fn look_up_ends(out: &mut [u8], x: &[u8], indices: &[i8]) {
-    let table = |start: usize| (load_front(&x[start..]), load_front(&x[start + 64..]));
-    let (first, last) = (table(0), table(x.len() - TABLE_BYTES));
-    for (out, indices) in out.chunks_mut(64).zip(indices.chunks(64)) {
-        let indices = load_front(indices);
-        let from = |(low, high)| _mm512_permutex2var_epi8(low, indices, high);
-        store_front(out, _mm512_mask_blend_epi8(_mm512_movepi8_mask(indices), from(first), from(last)));
+    fn look_up_in<const N: usize, I: Int, const PAIRS: usize>(
+        out: &mut [[u8; N]],
+        x: &[[u8; N]],
+        length: usize,
+        indices: &[I],
+    ) -> bool {
+        let lanes = VECTOR / N.max(size_of::<I>());
+        let (mut least, mut greatest) = (zeros(), zeros());
+        let mut step = |table: &Table<PAIRS>, indices: Vector| {
+            (least, greatest) = (min::<I>(least, indices), max::<I>(greatest, indices));
+            let wrapped = add::<I>(indices, splat::<I>(length as i64));
+            // The table ignores the high bits of a position, which widening may have set.
+            table.get::<[u8; N]>(resized::<I, [u8; N]>(blend::<I>(less::<I>(indices, zeros()), indices, wrapped)))
+        };
+        let whole = indices.len() / lanes * lanes;
+        for (out, row) in out.chunks_exact_mut(indices.len().max(1)).zip(x.chunks_exact(length)) {
+            let table = Table::new(row);
+            for (out, indices) in out.chunks_exact_mut(lanes).zip(indices.chunks_exact(lanes)) {
+                store_at(out, 0, lanes, step(&table, load_exactly(indices)));
+            }
+            if whole < indices.len() {
+                store_front(&mut out[whole..], step(&table, load_front(&indices[whole..])));
+            }
+        }
+        let limit = length.min(1 << (8 * size_of::<I>() - 1)) as i64;
+        less::<I>(least, splat::<I>(-limit)) | less::<I>(splat::<I>(limit - 1), greatest) == 0
     }
 }
 
@@ -129,5 +127,59 @@ pub fn look_up_bits(out: &mut [u64], table: &[u64; 4], bytes: &[u8]) {
         let bytes = load_front(bytes);
         let holders = _mm512_permutexvar_epi8(_mm512_srli_epi16(bytes, 3), table);
         *out = _mm512_test_epi8_mask(holders, _mm512_permutexvar_epi8(bytes, masks));
+    }
+}
+
+avx512! {
+    /// The least and the greatest of some integers, of which there is at least one.
+    pub fn bounds<I: Int>(ints: &[I]) -> (isize, isize) {
+        let (lanes, first) = (VECTOR / size_of::<I>(), splat::<I>(ints[0].wide() as i64));
+        let (mut low, mut high, mut at) = (first, first, ints.len() / (2 * lanes) * 2 * lanes);
+        for pair in ints.chunks_exact(2 * lanes) {
+            let (one, other) = (load_at(pair, 0), load_at(pair, lanes));
+            (low, high) = (min::<I>(low, min::<I>(one, other)), max::<I>(high, max::<I>(one, other)));
+        }
+        while at < ints.len() {
+            let own = blend::<I>(front_mask(ints.len() - at), first, load_front(&ints[at..]));
+            (low, high, at) = (min::<I>(low, own), max::<I>(high, own), at + lanes);
+        }
+        for step in 0..lanes.ilog2() {
+            let others = _mm512_xor_si512(iota::<I>(), splat::<I>(1 << step));
+            (low, high) = (min::<I>(low, permute::<I>(others, low)), max::<I>(high, permute::<I>(others, high)));
+        }
+        let lane = |vector| I::truncate(_mm512_cvtsi512_si32(vector) as usize).wide();
+        (lane(low), lane(high))
+    }
+
+    /// Repeats each cell `times` times, a whole vector of the result at a time.
+    pub fn repeat<const N: usize>(out: &mut [[u8; N]], x: &[[u8; N]], times: usize) {
+        let lanes = VECTOR / N;
+        let all = |number: usize| splat::<[u8; N]>(number as i64);
+        let (mut first, mut passed) = (0, 0);
+        if times >= lanes {
+            let copies = |index: usize| {
+                let mut word = [0; 8];
+                word[..N].copy_from_slice(&x[index.min(x.len() - 1)]);
+                splat::<[u8; N]>(i64::from_le_bytes(word))
+            };
+            for at in (0..out.len()).step_by(lanes) {
+                store_at(out, at, lanes, blend::<[u8; N]>(front_mask(times - passed), copies(first + 1), copies(first)));
+                let carries = passed + lanes >= times;
+                first += usize::from(carries);
+                passed = passed + lanes - std::hint::select_unpredictable(carries, times, 0);
+            }
+            return;
+        }
+        // Each lane has the cell and the copy of it that it would be at if the vector started with a run.
+        let cells = resized::<i8, [u8; N]>(load_front(&DIVISIONS[times].quotients));
+        let copies = resized::<i8, [u8; N]>(load_front(&DIVISIONS[times].remainders));
+        let (advance, remainder) = (lanes / times, lanes % times);
+        for at in (0..out.len()).step_by(lanes) {
+            let positions = blend::<[u8; N]>(less::<[u8; N]>(copies, all(times - passed)), add::<[u8; N]>(cells, all(1)), cells);
+            store_at(out, at, lanes, permute::<[u8; N]>(positions, load_at(x, first)));
+            let carries = passed + remainder >= times;
+            first += advance + usize::from(carries);
+            passed = passed + remainder - std::hint::select_unpredictable(carries, times, 0);
+        }
     }
 }

@@ -3,15 +3,19 @@
 //! A table with a few columns or rows is transposed by extracting or depositing every so many bits. Any other goes by
 //! square blocks of words, each transposed by exchanging its corners, then the corners of its quarters, and so on.
 
+#[cfg(target_arch = "x86_64")]
+use super::DIVISIONS;
 use super::bits::{deposit, extract};
 use crate::bits::{low_mask, window};
+#[cfg(target_arch = "x86_64")]
+use crate::zmm::*;
 use crate::{Simd, dispatch, stay_scalar};
 
 /// With more rows and more columns than this, blocks are faster.
 pub const MAX_NARROW: usize = 10;
 
 /// Writes runs of bits one after another, without reading back what it has stored.
-struct Writer<'a> {
+pub(super) struct Writer<'a> {
     out: &'a mut [u64],
     /// The word that is being filled, and how many bits it has.
     index: usize,
@@ -22,14 +26,14 @@ struct Writer<'a> {
 impl Writer<'_> {
     /// The bits before `start` stay as they are.
     #[inline(always)]
-    fn new(out: &mut [u64], start: usize) -> Writer<'_> {
+    pub fn new(out: &mut [u64], start: usize) -> Writer<'_> {
         let pending = out[start / 64] & !(u64::MAX << (start % 64));
         Writer { out, index: start / 64, pending, filled: start % 64 }
     }
 
     /// Adds the low `count` bits of a word, which are from 1 to 64.
     #[inline(always)]
-    fn push(&mut self, bits: u64, count: usize) {
+    pub fn push(&mut self, bits: u64, count: usize) {
         let bits = bits & low_mask(count);
         let word = self.pending | bits << self.filled;
         self.out[self.index] = word;
@@ -40,7 +44,7 @@ impl Writer<'_> {
     }
 
     #[inline(always)]
-    fn finish(self) {
+    pub fn finish(self) {
         if self.filled > 0 {
             self.out[self.index] = self.pending;
         }
@@ -132,6 +136,57 @@ pub fn side_by_side(out: &mut [u64], [(w, left), (x, right)]: [(&[u64], usize); 
 /// Writes each row of `width` bits, from 1 to 64, as an integer.
 pub fn rows_as_words<T>(out: &mut [T], x: &[u64], width: usize, narrow: impl Fn(u64) -> T) {
     out.iter_mut().enumerate().for_each(|(row, out)| *out = narrow(window(x, row * width) & low_mask(width)));
+}
+
+/// Writes rows of `width` bits to lanes that hold them, and zeros once they run out. There are at most 57 bits in a row,
+/// and a multiple of 64 lanes.
+pub(crate) fn rows_as_lanes<T: bytemuck::Pod>(out: &mut [T], x: &[u64], width: usize) {
+    let (lane, out): (usize, &mut [u8]) = (size_of::<T>(), bytemuck::cast_slice_mut(out));
+    assert!((1..=57.min(8 * lane)).contains(&width));
+    spread_rows(out, bytemuck::cast_slice(x), width, lane)
+}
+
+#[inline(never)]
+fn spread_rows(out: &mut [u8], x: &[u8], width: usize, lane: usize) {
+    // The bits that each word of the result takes.
+    let (step, mask) = (width << (3 - lane.ilog2()), low_mask(width) * every(8 * lane));
+    #[cfg(target_arch = "x86_64")]
+    if has_avx512() {
+        // SAFETY: the CPU has AVX-512.
+        return unsafe { spread_rows_avx512(out, x, width, lane, step, mask) };
+    }
+    let words: &[u64] = bytemuck::cast_slice(x);
+    dispatch!(|simd| for (index, out) in out.as_chunks_mut::<8>().0.iter_mut().enumerate() {
+        let mut bits = if index * step < 8 * x.len() { window(words, index * step) } else { 0 };
+        if simd >= Simd::Avx2 {
+            *out = deposit(simd, bits, mask).to_le_bytes();
+            continue;
+        }
+        let mut word = 0;
+        for place in (0..64).step_by(8 * lane) {
+            word |= (bits & low_mask(width)) << place;
+            bits >>= width;
+        }
+        *out = word.to_le_bytes();
+    })
+}
+
+#[cfg(target_arch = "x86_64")]
+avx512! {
+    /// Each word of a vector gets the bits that it needs, and then each of its bytes gets the right eight of those.
+    fn spread_rows_avx512(out: &mut [u8], x: &[u8], width: usize, lane: usize, step: usize, mask: u64) {
+        let starts = _mm512_mul_epu32(iota::<u64>(), splat::<u64>(step as i64));
+        let (low, shifts) = (_mm512_srli_epi64::<6>(starts), _mm512_and_si512(starts, splat::<u64>(63)));
+        let high = add::<u64>(low, splat::<u64>(1));
+        let first = |table: &[u8; 64]| u64::from_le_bytes(bytemuck::cast::<_, [[u8; 8]; 8]>(*table)[0]);
+        let offsets = first(&DIVISIONS[lane].quotients) * width as u64 + first(&DIVISIONS[lane].remainders) * 8;
+        for (index, out) in out.as_chunks_mut::<VECTOR>().0.iter_mut().enumerate() {
+            let bits = load_at(x, index * step);
+            let words = _mm512_shrdv_epi64(permute::<u64>(low, bits), permute::<u64>(high, bits), shifts);
+            let rows = _mm512_multishift_epi64_epi8(splat::<u64>(offsets as i64), words);
+            *out = bytemuck::cast(_mm512_and_si512(rows, splat::<u64>(mask as i64)));
+        }
+    }
 }
 
 /// A word with a one at every `step` bits, for as many whole steps as fit.

@@ -2,8 +2,9 @@
 //!
 //! Inputs have zeros past their last bit. Kernels that fill a whole output may leave anything there.
 
+pub use super::repeat_bits::{repeat, replicate};
 use super::{Int, Ints, Stride};
-use crate::bits::{copy_long, fill, low_mask, window, write};
+use crate::bits::{copy_long, window, write};
 use crate::{Simd, dispatch, stay_scalar};
 
 /// The number of ones.
@@ -176,28 +177,6 @@ pub fn expand(out: &mut [u64], x: &[u64], mask: &[u64]) {
             }
             at += mask.count_ones() as usize;
         }
-    })
-}
-
-/// Repeats each of `length` bits `times` times.
-pub fn repeat(out: &mut [u64], x: &[u64], length: usize, times: usize) {
-    if !(1..=32).contains(&times) {
-        return (0..length).for_each(|at| fill(out, at * times, times, window(x, at) & 1 != 0));
-    }
-    let step = 64 / times;
-    let starts = super::bit_tables::every(times);
-    if times.is_power_of_two() {
-        // Each step is a whole word.
-        return dispatch!(|simd| for (outs, &word) in out.chunks_mut(times).zip(x) {
-            for (index, out) in outs.iter_mut().enumerate() {
-                *out = deposit(simd, word >> (index * step), starts).wrapping_mul(low_mask(times));
-                stay_scalar();
-            }
-        });
-    }
-    dispatch!(|simd| for at in (0..length).step_by(step) {
-        let repeated = deposit(simd, window(x, at), starts).wrapping_mul(low_mask(times));
-        write(out, at * times, step.min(length - at) * times, repeated);
     })
 }
 

@@ -1,9 +1,7 @@
 //! Bringing together the cells of each group. A key is a group's number, or ¯1 for a cell that is left out.
 
 use super::{Int, Ints, batch, cells, cells_mut, tally};
-use crate::Type;
-use crate::arith::{Comparison, comparison};
-use crate::stream::Stream;
+use crate::order::{BLOCK, Places};
 
 /// Puts the cells in order of their groups, after those that are left out. `ends` has an entry for those and one for
 /// each group, and is set to where they end.
@@ -42,28 +40,21 @@ pub fn each_run(keys: Ints, visit: &mut dyn FnMut(usize, usize, usize) -> bool) 
             return false;
         }
         let (mut start, mut last) = (0, -1);
-        for block in (0..keys.len()).step_by(64) {
-            let mut ends = run_ends(&keys[block..]);
-            while ends != 0 {
-                let (key, end) = (keys[start].wide(), block + ends.trailing_zeros() as usize + 1);
+        let mut places = Places::new();
+        for (block, first) in keys.chunks(BLOCK).zip((0..).step_by(BLOCK)) {
+            for &place in places.of_run_ends(block, BLOCK).unwrap_or_default() {
+                let (key, end) = (keys[start].wide(), first + place as usize + 1);
+                // A run may go on in the next block.
+                if end == first + BLOCK && keys.get(end) == Some(&keys[start]) {
+                    break;
+                }
                 if key >= 0 && (key <= std::mem::replace(&mut last, key) || !visit(key as usize, start, end - start)) {
                     return false;
                 }
-                (start, ends) = (end, ends & (ends - 1));
+                start = end;
             }
         }
         true
     }
     with_ints!(keys, keys => each_run(keys, visit))
-}
-
-/// A bit for each of the first 64 keys that differs from the next, or is the last. There must be one.
-#[inline(always)]
-fn run_ends<I: Int>(keys: &[I]) -> u64 {
-    let (pairs, mut word) = ((keys.len() - 1).min(64), 0);
-    let kernel = comparison(Comparison::NotEqual, [Type::I8, Type::I16, Type::I32][size_of::<I>() / 2]);
-    let from = |start: usize| Stream::list(keys[start..].as_ptr().cast());
-    // SAFETY: the kernel is for this type, both streams have that many keys, and the word has a bit for each.
-    unsafe { (kernel.run)(from(0), from(1), (&raw mut word).cast(), pairs) };
-    if pairs < 64 { word & !(u64::MAX << pairs) | 1 << pairs } else { word }
 }

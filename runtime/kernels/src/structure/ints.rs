@@ -1,9 +1,9 @@
 //! Indices and counts, in any of the integer widths.
 
-use crate::{dispatch, stay_scalar};
+use crate::{Column, dispatch, stay_scalar};
 
 /// An integer element type.
-pub trait Int: bytemuck::Pod + Ord + Into<i32> {
+pub trait Int: bytemuck::Pod + Send + Sync + Ord + Into<i32> {
     /// The low bits of `value`.
     fn truncate(value: usize) -> Self;
 
@@ -122,8 +122,22 @@ impl Ints<'_> {
     }
 }
 
+#[inline(always)]
+pub(crate) fn column_of<I: Int>(ints: &[I]) -> Column<'_> {
+    match size_of::<I>() {
+        1 => Column::of::<i8>(bytemuck::cast_slice(ints)),
+        2 => Column::of::<i16>(bytemuck::cast_slice(ints)),
+        _ => Column::of::<i32>(bytemuck::cast_slice(ints)),
+    }
+}
+
 #[inline]
 pub(crate) fn bounds<I: Int>(ints: &[I]) -> (isize, isize) {
+    #[cfg(target_arch = "x86_64")]
+    if ints.len() >= 8 && crate::zmm::has_avx512() {
+        // SAFETY: the CPU has AVX-512.
+        return unsafe { super::avx512::bounds(ints) };
+    }
     extremes(ints).map_or((0, 0), |(low, high)| (low.wide(), high.wide()))
 }
 

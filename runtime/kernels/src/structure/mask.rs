@@ -105,7 +105,12 @@ fn compress_wide(out: &mut [u8], x: &[u8], width: usize, mask: &[u64]) {
 
 fn compress_cells<const N: usize>(out: &mut [[u8; N]], x: &[[u8; N]], mask: &[u64]) {
     #[cfg(target_arch = "x86_64")]
-    if Simd::current() == Simd::Avx512 && (N <= 2 || out.len() * SPARSE >= x.len()) {
+    if Simd::current() == Simd::Avx512 {
+        /// Compressing this many bytes takes as long as finding and moving one cell.
+        const BYTES_PER_CELL: usize = 64;
+        if N > 1 && out.len() * BYTES_PER_CELL < size_of_val(x) {
+            return compress_by_indices(out, x, mask);
+        }
         // SAFETY: the CPU has AVX-512.
         return unsafe { avx512::compress(out, x, mask) };
     }
@@ -124,6 +129,26 @@ fn compress_cells<const N: usize>(out: &mut [[u8; N]], x: &[[u8; N]], mask: &[u6
         }
         from_ones(&mut out[ones..], mask, bytes, |index| x[index]);
     })
+}
+
+#[cfg(target_arch = "x86_64")]
+#[inline(never)]
+fn compress_by_indices<const N: usize>(mut out: &mut [[u8; N]], x: &[[u8; N]], mask: &[u64]) {
+    /// The indices for so many cells stay in the first-level cache, however dense they are.
+    const BLOCK: usize = 8192;
+    let mut places = crate::scratch::Scratch::<i16, { BLOCK + 64 }>::new();
+    for (x, mask) in x.chunks(BLOCK).zip(mask.chunks(BLOCK / 64)) {
+        let count = super::bits::count(mask);
+        if count == 0 {
+            continue;
+        }
+        let places = places.first(count + 64);
+        indices(IntsMut::I16(places), mask, x.len());
+        for (out, &place) in out.iter_mut().zip(&places[..count]) {
+            *out = x[place as usize];
+        }
+        out = &mut out[count..];
+    }
 }
 
 /// The byte shuffle that moves pairs of units as `positions` would move single ones.

@@ -39,22 +39,26 @@ pub mod bits;
 pub mod group;
 mod ints;
 mod mask;
+mod repeat_bits;
 mod replicate;
 mod rows;
 mod select;
 mod shuffle;
+mod tally;
 #[cfg(test)]
 mod tests;
 mod transpose;
 #[cfg(target_arch = "x86_64")]
 pub(crate) mod x86;
 
-pub(crate) use ints::extremes_by;
 pub use ints::{Int, Ints, IntsMut, extremes, range};
+pub(crate) use ints::{column_of, extremes_by};
 pub use mask::{SPARE_CELLS, compress, expand, indices};
-pub use replicate::{repeat, replicate, tally};
+pub use replicate::{repeat, replicate};
 pub use rows::{Stride, copy_front, copy_rows, cycle, reverse, reverse_list};
 pub use select::{look_up_bits, scatter, select, select_bits, select_by_bits, select_columns};
+pub(crate) use shuffle::DIVISIONS;
+pub use tally::{tally, tally_in_bits, tally_in_bytes};
 pub use transpose::{interleave, transpose};
 
 #[inline(always)]

@@ -1,50 +1,64 @@
-//! Replicate by counts, and counting indices.
+//! Replicate by counts.
 //!
-//! A small count stores a fixed number of copies and advances by the count, so that it takes no branch.
+//! Each cell stores a fixed number of copies, which is enough for most counts, and the next overwrites the surplus.
+//! So the loop takes a branch only for a count that is well above the average.
 
-use super::batch::{BATCH, in_batches, loaded};
 use super::shuffle::shuffle_rows;
-#[cfg(target_arch = "x86_64")]
-use super::x86::*;
 use super::{Int, Ints, cells, cells_mut, cycle};
 use crate::{Simd, dispatch, stay_scalar};
 
 /// Repeats each cell by its count. The counts are natural numbers whose sum fills `out`.
 pub fn replicate(out: &mut [u8], x: &[u8], width: usize, counts: Ints) {
-    #[inline(never)]
-    fn replicate<const N: usize, const AHEAD: usize, I: Int>(out: &mut [[u8; N]], x: &[[u8; N]], counts: &[I]) {
-        let (batches, mut at, mut done) = (counts.as_chunks::<BATCH>().0, 0, 0);
-        let slowly = |out: &mut [[u8; N]], at: usize, cells: &[[u8; N]], counts: &[I]| {
-            cells.iter().zip(counts).fold(at, |at, (&cell, count)| {
-                let count = count.wide() as usize;
-                match out.get_mut(at..at + AHEAD) {
-                    Some(ahead) if count <= AHEAD => ahead.copy_from_slice(&[cell; AHEAD]),
-                    _ => out[at..at + count].fill(cell),
-                }
-                at + count
-            })
-        };
-        for (cells, counts) in x.as_chunks::<BATCH>().0.iter().zip(batches) {
-            let counts = loaded(counts);
-            let is_small = counts.iter().fold(0, |any, count| any | count.wide() as usize) < AHEAD;
-            if is_small && at + BATCH * AHEAD <= out.len() {
-                for (cell, count) in cells.iter().zip(counts) {
-                    for word in 0..N * AHEAD / 8 {
-                        // SAFETY: the whole batch advances by less than there is room for.
-                        unsafe { out.as_mut_ptr().add(at).cast::<u64>().add(word).write_unaligned(tiled(cell)) };
-                    }
-                    at += count.wide() as usize;
-                }
-            } else {
-                at = slowly(out, at, cells, &counts);
-            }
-            done += BATCH;
+    with_ints!(counts, counts => {
+        let (mut written, mut done) = (0, 0);
+        if matches!(width, 1 | 2 | 4 | 8) {
+            // Twice the average run.
+            (written, done) = match 2 * out.len() / counts.len().max(1) {
+                ..=16 => store_ahead::<2, _>(out, x, width, counts),
+                17..=32 => store_ahead::<4, _>(out, x, width, counts),
+                33..=64 => store_ahead::<8, _>(out, x, width, counts),
+                _ => store_ahead::<16, _>(out, x, width, counts),
+            };
         }
-        slowly(out, at, &x[done..], &counts[done..]);
-    }
-    with_ints!(counts, counts => by_width!(width, N => {
-        replicate::<N, { if N <= 2 { 8 } else { 4 } }, _>(cells_mut(out), cells(x), counts)
-    }, _ => repeat_wide(out, x, width, &mut counts.iter().map(|count| count.wide() as usize))))
+        let (mut out, x, counts) = (&mut out[written..], &x[done * width..], &counts[done..]);
+        by_width!(width, N => for (&cell, count) in cells::<N>(x).iter().zip(counts) {
+            let copies;
+            (copies, out) = out.split_at_mut(N * count.wide() as usize);
+            cells_mut(copies).fill(cell);
+        }, _ => repeat_wide(out, x, width, &mut counts.iter().map(|count| count.wide() as usize)))
+    })
+}
+
+/// Stores `WORDS` words at a time, for as long as there is room. Gives the bytes written and the cells done.
+#[inline(never)]
+fn store_ahead<const WORDS: usize, I: Int>(out: &mut [u8], x: &[u8], width: usize, counts: &[I]) -> (usize, usize) {
+    let mask = u64::MAX >> (64 - 8 * width);
+    let (copier, shift) = (super::bit_tables::every(8 * width), width.ilog2());
+    // A word is read at each cell.
+    let counts = &counts[..counts.len().min(x.len().saturating_sub(7) >> shift)];
+    dispatch!({
+        let mut at = 0;
+        for (index, count) in counts.iter().enumerate() {
+            let end = at + ((count.wide() as u32 as usize) << shift);
+            if end + 8 * WORDS > out.len() {
+                return (at, index);
+            }
+            // SAFETY: `x` has a word at this cell, and no store starts after `end`.
+            unsafe {
+                let word = (x.as_ptr().add(index << shift).cast::<u64>().read_unaligned() & mask) * copier;
+                loop {
+                    out.as_mut_ptr().add(at).cast::<[u64; WORDS]>().write_unaligned([word; WORDS]);
+                    at += 8 * WORDS;
+                    if at >= end {
+                        break;
+                    }
+                    stay_scalar();
+                }
+            }
+            at = end;
+        }
+        (at, counts.len())
+    })
 }
 
 /// A word that holds copies of a cell.
@@ -68,6 +82,11 @@ fn repeat_wide(mut out: &mut [u8], x: &[u8], width: usize, counts: &mut dyn Iter
 pub fn repeat(out: &mut [u8], x: &[u8], width: usize, times: usize) {
     fn repeat<const N: usize>(out: &mut [[u8; N]], x: &[[u8; N]], times: usize) {
         const VECTOR: usize = 32;
+        #[cfg(target_arch = "x86_64")]
+        if crate::zmm::has_avx512() {
+            // SAFETY: the CPU has AVX-512.
+            return unsafe { super::avx512::repeat(out, x, times) };
+        }
         let (out, run) = (out.as_flattened_mut(), N * times);
         // Each run is stored as whole vectors, and the next overwrites the surplus.
         let roomy = (out.len().saturating_sub(VECTOR) / run).min(x.len());
@@ -81,54 +100,13 @@ pub fn repeat(out: &mut [u8], x: &[u8], width: usize, times: usize) {
         });
         out[roomy * run..].chunks_mut(run).zip(&x[roomy..]).for_each(|(out, &cell)| cells_mut(out).fill(cell));
     }
-    if out.is_empty() || width * times < 32 && shuffle_rows(out, x, width, width, (0..times).map(|_| 0)) {
+    // A shuffle makes whole runs, which is fastest if they fill its vector.
+    let suits_shuffle = width * times < 32
+        && (Simd::current() < Simd::Avx512 || !matches!(width, 1 | 2 | 4 | 8) || times.is_power_of_two());
+    if out.is_empty() || suits_shuffle && shuffle_rows(out, x, width, width, (0..times).map(|_| 0)) {
         return;
     }
     by_width!(width, N => repeat::<N>(cells_mut(out), cells(x), times), _ => {
         repeat_wide(out, x, width, &mut std::iter::repeat(times))
     })
-}
-
-/// Sets `counts[i]` to the number of times that `low + i` occurs. Every element must have a count.
-pub fn tally(counts: &mut [i32], x: Ints, low: isize) {
-    /// Up to this many distinct bytes are counted faster by comparing vectors with each.
-    const MAX_COMPARED: usize = 32;
-    counts.fill(0);
-    let mut x = x;
-    #[cfg(target_arch = "x86_64")]
-    if let Ints::I8(bytes) = x
-        && counts.len() <= MAX_COMPARED
-        && low + counts.len() as isize <= 128
-        && bytes.len() >= 256
-        && Simd::current() >= Simd::Avx2
-    {
-        let (vectors, rest) = bytes.as_chunks();
-        // SAFETY: the CPU has AVX2.
-        unsafe { tally_vectors(counts, vectors, low) };
-        x = Ints::I8(rest);
-    }
-    with_ints!(x, x => in_batches(x, |_, int| counts[(int.wide() - low) as usize] += 1))
-}
-
-#[cfg(target_arch = "x86_64")]
-#[target_feature(enable = "avx2")]
-fn tally_vectors(counts: &mut [i32], vectors: &[[i8; 32]], low: isize) {
-    /// The keys that are counted in one pass over a block.
-    const KEYS: usize = 4;
-    // A byte holds the count of one lane in a block.
-    for block in vectors.chunks(255) {
-        for (counts, first) in counts.chunks_mut(KEYS).zip((low..).step_by(KEYS)) {
-            let mut lanes = [_mm256_setzero_si256(); KEYS];
-            for &vector in block {
-                for (lanes, key) in lanes.iter_mut().zip(first..) {
-                    *lanes =
-                        _mm256_sub_epi8(*lanes, _mm256_cmpeq_epi8(bytemuck::cast(vector), _mm256_set1_epi8(key as i8)));
-                }
-            }
-            for (count, lanes) in counts.iter_mut().zip(lanes) {
-                let sums: [i64; 4] = bytemuck::cast(_mm256_sad_epu8(lanes, _mm256_setzero_si256()));
-                *count += sums.iter().sum::<i64>() as i32;
-            }
-        }
-    }
 }

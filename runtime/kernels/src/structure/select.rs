@@ -1,41 +1,56 @@
 //! Select, and its inverse. A negative index counts from the end.
 //!
-//! Byte indices that span a small range look up a table held in registers. Short rows are shuffled.
+//! A short list, or the part of one that byte indices span, is held in registers. Short rows are shuffled.
 
+#[cfg(target_arch = "x86_64")]
+use super::avx512;
 use super::batch::{BATCH, loaded};
 use super::ints::{are_valid, bounds};
 use super::shuffle::shuffle_rows;
 use super::{Int, Ints, cells, cells_mut};
-#[cfg(target_arch = "x86_64")]
-use super::{avx512, x86::*};
 use crate::bits::{unpack_chunk, window};
+#[cfg(target_arch = "x86_64")]
+use crate::zmm::*;
 use crate::{Lane, Simd, dispatch};
 
 /// Selects from a list of cells of 1, 2, 4 or 8 bytes. False if an index is out of range.
 #[must_use]
 #[inline]
 pub fn select(out: &mut [u8], x: &[u8], width: usize, indices: Ints) -> bool {
-    by_width!(width, N => match indices {
-        Ints::I8(indices) => select_by_bytes::<N>(cells_mut(out), cells(x), indices),
-        Ints::I16(indices) => gather::<N, _>(cells_mut(out), cells(x), indices),
-        Ints::I32(indices) => gather::<N, _>(cells_mut(out), cells(x), indices),
-    }, _ => panic!("not an element"))
+    by_width!(width, N => with_ints!(indices, indices => {
+        select_cells::<N, _>(cells_mut(out), cells(x), x.len() / N, indices)
+    }), _ => panic!("not an element"))
 }
 
+/// Selects from each row of `length` cells. False if an index is out of range.
 #[inline(never)]
-fn select_by_bytes<const N: usize>(out: &mut [[u8; N]], x: &[[u8; N]], indices: &[i8]) -> bool {
+fn select_cells<const N: usize, I: Int>(out: &mut [[u8; N]], x: &[[u8; N]], length: usize, indices: &[I]) -> bool {
+    if length == 0 || indices.is_empty() {
+        return indices.is_empty();
+    }
     #[cfg(target_arch = "x86_64")]
-    if Simd::current() == Simd::Avx512 {
-        // SAFETY: the CPU has AVX-512.
-        unsafe {
-            if (1..=avx512::TABLE_BYTES).contains(&size_of_val(x)) {
-                return avx512::look_up(out, x, indices);
-            } else if N == 1 && !x.is_empty() {
-                avx512::look_up_ends(out.as_flattened_mut(), x.as_flattened(), indices);
-                return true;
-            }
+    if has_avx512() {
+        if length <= 256 && length * N <= MAX_TABLE_BYTES {
+            // SAFETY: the CPU has AVX-512.
+            return unsafe { avx512::look_up(out, x, length, indices) };
+        }
+        if size_of::<I>() == 1 && N <= 2 && x.len() == length && indices.len() >= MIN_LOOKED_UP {
+            // Bytes reach only the two ends of a long list.
+            let mut ends = [[0; N]; 256];
+            ends[..128].copy_from_slice(&x[..128]);
+            ends[128..].copy_from_slice(&x[length - 128..]);
+            return select_cells(out, &ends, 256, indices);
         }
     }
+    let mut rows = out.chunks_exact_mut(indices.len()).zip(x.chunks_exact(length));
+    rows.all(|(out, row)| match size_of::<I>() {
+        1 => select_by_bytes(out, row, bytemuck::cast_slice(indices)),
+        _ => gather(out, row, indices),
+    })
+}
+
+#[inline(always)]
+fn select_by_bytes<const N: usize>(out: &mut [[u8; N]], x: &[[u8; N]], indices: &[i8]) -> bool {
     if indices.len() >= MIN_LOOKED_UP && look_up(out, x, indices) {
         return true;
     }
@@ -58,7 +73,9 @@ pub fn select_columns(out: &mut [u8], x: &[u8], width: usize, length: usize, ind
         let positions = indices.iter().map(|index| index.position(length));
         let is_valid = are_valid(indices, length);
         if is_valid && !out.is_empty() && !shuffle_rows(out, x, row, width, positions) {
-            gather_rows(out, x, width, length, indices);
+            by_width!(width, N => _ = select_cells::<N, _>(cells_mut(out), cells(x), length, indices), _ => {
+                gather_rows(out, x, width, length, indices)
+            })
         }
         is_valid
     })
@@ -68,12 +85,9 @@ pub fn select_columns(out: &mut [u8], x: &[u8], width: usize, length: usize, ind
 #[inline(never)]
 fn gather_rows<I: Int>(out: &mut [u8], x: &[u8], width: usize, length: usize, indices: &[I]) {
     let rows = out.chunks_exact_mut(indices.len() * width).zip(x.chunks_exact(length * width));
-    by_width!(width, N in [1, 2, 4, 8, 16, 32] => rows.for_each(|(out, x)| {
+    by_width!(width, N in [16, 32] => rows.for_each(|(out, x)| {
         let (out, x) = (cells_mut::<N>(out), cells::<N>(x));
-        match bytemuck::try_cast_slice(indices) {
-            Ok(bytes) if size_of::<I>() == 1 && N <= 8 && indices.len() >= 32 => _ = select_by_bytes(out, x, bytes),
-            _ => out.iter_mut().zip(indices).for_each(|(out, index)| *out = x[index.position(length)]),
-        }
+        out.iter_mut().zip(indices).for_each(|(out, index)| *out = x[index.position(length)])
     }), _ => rows.for_each(|(out, x)| {
         for (out, index) in out.chunks_exact_mut(width).zip(indices) {
             super::copy_front(out, &x[index.position(length) * width..][..width]);
@@ -82,7 +96,7 @@ fn gather_rows<I: Int>(out: &mut [u8], x: &[u8], width: usize, length: usize, in
 }
 
 /// False if an index is out of range.
-#[inline(never)]
+#[inline(always)]
 fn gather<const N: usize, I: Int>(out: &mut [[u8; N]], x: &[[u8; N]], indices: &[I]) -> bool {
     // Until an index is negative, one comparison is all that each needs.
     let mut done = 0;

@@ -14,13 +14,13 @@ const MAX_CELLS: usize = size_of::<u128>();
 /// Each place in a vector, divided by one number.
 #[derive(Clone, Copy)]
 #[repr(align(64))]
-pub(super) struct Division {
+pub(crate) struct Division {
     pub quotients: [u8; 64],
-    remainders: [u8; 64],
+    pub remainders: [u8; 64],
 }
 
 /// Indexed by the divisor.
-pub(super) static DIVISIONS: [Division; 65] = {
+pub(crate) static DIVISIONS: [Division; 65] = {
     let (mut table, mut index) = ([Division { quotients: [0; 64], remainders: [0; 64] }; 65], 64);
     while index < 65 * 64 {
         let (divisor, place) = (index / 64, index % 64);

@@ -115,10 +115,59 @@ fn counts() {
             order.sort_by_key(|&at| counts[at]);
             check(picked(x, width, order), |out| group::distribute(out, x, width, ints, &mut vec![0; limit + 1]));
         });
-        let repeated = || (0..length * limit).map(|at| at / limit);
-        check(picked(x, width, repeated()), |out| repeat(out, x, width, limit));
         let bit = |at: usize| x[at] & 1 != 0;
-        check_bits(repeated().map(bit), |out| bits::repeat(out, &pack((0..length).map(bit)), length, limit));
+        let packed = pack((0..length).map(bit));
+        each_type(&counts, |ints| {
+            let expected = (0..length).flat_map(|at| vec![bit(at); counts[at] as usize]);
+            check_bits(expected, |out| bits::replicate(out, &packed, ints));
+        });
+        let (most, bound) = (random.pick(&[8, 17, 70, 600]), if length < 9 { 20_000 } else { 70 });
+        for times in [limit, 1 + random.below(most), 1 + random.below(bound)] {
+            let repeated = || (0..length * times).map(|at| at / times);
+            check_bits(repeated().map(bit), |out| bits::repeat(out, &packed, length, times));
+            if length * times * width < 100_000 {
+                check(picked(x, width, repeated()), |out| repeat(out, x, width, times));
+            }
+        }
+    })
+}
+
+#[test]
+fn tallies_and_runs() {
+    for_each_level(|_| {
+        let random = &mut Random::new(6);
+        for _ in 0..300 {
+            let (length, limit) =
+                (random.pick(&[1, 63, 64, 700, 1024, 1025, 9300]), random.pick(&[1, 7, 60, 100, 5000]));
+            let (mut keys, run) = (Vec::new(), random.pick(&[1, 2, 40, 3000]));
+            while keys.len() < length {
+                keys.extend(vec![random.below(limit) as i32; 1 + random.below(run)]);
+            }
+            keys.truncate(length);
+            if random.below(3) == 0 {
+                keys.sort_unstable();
+            }
+            let mut expected = vec![0; limit];
+            keys.iter().for_each(|&key| expected[key as usize] += 1);
+            let most = *expected.iter().max().unwrap() as usize;
+            each_type(&keys, |ints| {
+                let (mut wide, mut bytes, mut words) = (vec![7; limit], vec![7; limit], vec![7; limit.div_ceil(64)]);
+                tally(&mut wide, ints, 0);
+                assert!(wide == expected);
+                let union = tally_in_bytes(&mut bytes, ints);
+                assert_eq!((union < 128, union < 2), (most < 128, most < 2));
+                assert!(most >= 128 || bytes.into_iter().map(i32::from).eq(wide));
+                assert_eq!(tally_in_bits(&mut words, ints), most < 2);
+                assert!(most > 1 || words == pack(expected.iter().map(|&count| count == 1)));
+                let mut found = vec![0; limit];
+                let is_sorted = group::each_run(ints, &mut |key, start, length| {
+                    found[key] = length as i32;
+                    keys[start] == key as i32
+                });
+                assert_eq!(is_sorted, keys.is_sorted());
+                assert!(!is_sorted || found == expected);
+            });
+        }
     })
 }
 

@@ -83,6 +83,16 @@ fn axes() {
                 [1, 30, 2],
                 [2, 48, 4],
                 [1, 1, 6],
+                [150, 7, 1],
+                [70, 16, 1],
+                [70, 27, 1],
+                [20, 57, 1],
+                [20, 58, 1],
+                [11, 64, 1],
+                [20, 107, 1],
+                [1, 201, 7],
+                [1, 37, 70],
+                [1, 18, 290],
             ];
             for [blocks, length, width] in [(); 3].map(|()| random.pick(&shapes)) {
                 let x = array(random, elem, &[blocks, length, width]);

@@ -133,6 +133,20 @@ impl Array {
         }
     }
 
+    /// A boxed list of `count` references to one value.
+    pub fn copies(count: usize, value: &Value) -> Result<Array> {
+        let list = Array::with_capacity(Elem::Boxed, count)?;
+        if let Some(header) = value.header() {
+            header.references.set(header.references.get() + count);
+        }
+        // SAFETY: there is room, and each copy has been counted.
+        unsafe {
+            slice::from_raw_parts_mut(list.start().cast::<u64>(), count).fill(value.bits());
+            (*list.raw()).count = count;
+        }
+        Ok(list)
+    }
+
     /// A new array of zeros or null characters.
     pub fn zeroed(elem: Elem, shape: &[usize]) -> Result<Array> {
         let mut array = Array::new(elem, shape)?;

@@ -9,15 +9,14 @@
 //! | any other | a call for each element or cell, from the end |
 
 use rasher_kernels::bits;
-use rasher_kernels::reduce::{Axis, Reducer, boolean, fold as kernels};
-use rasher_kernels::structure::bit_tables::MAX_NARROW;
+use rasher_kernels::reduce::{Axis, EXACT_TERMS, Reducer, bit_rows, boolean, fold as kernels};
 use rasher_primitives as prims;
 use rasher_primitives::arith;
 use rasher_primitives::arith::pairing::Elements;
 use rasher_primitives::cells::{Shape, product, without_axis};
 use rasher_value::error::{Result, bail};
 use rasher_value::format::describe;
-use rasher_value::{Array, Bits, Data, Derived, Elem, Prim, Value, format};
+use rasher_value::{Array, Bits, Data, Derived, Elem, MIN_NARROWED, Prim, Value, format};
 
 use super::callee::Callee;
 use super::reducer::{self, Operation};
@@ -48,11 +47,49 @@ fn primitive_identity(prim: Prim) -> Option<f64> {
 #[inline(never)]
 pub fn fold(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value> {
     if w.is_none()
-        && let Some(result) = x.as_array().and_then(|list| short::fold(f.as_prim()?, list))
+        && let Some(result) = x.as_array().and_then(|list| fold_by_primitive(f.as_prim()?, list))
     {
         return Ok(result);
     }
     fold_any(vm, f, w, x)
+}
+
+/// `prim´x` in the usual cases, which take so little time that nothing else should be asked first.
+#[inline(always)]
+fn fold_by_primitive(prim: Prim, x: &Array) -> Option<Value> {
+    if let Some(result) = short::fold(prim, x) {
+        return Some(result);
+    }
+    if x.rank() != 1 || x.count() == 0 {
+        return None;
+    }
+    match x.elem() {
+        Elem::Bit => fold_bits(prim, x.bits()).map(Value::from),
+        elem if elem.is_number() && prim != Prim::And => {
+            Some(kernels::list(reducer::of(prim, elem)?, x.column(), None).into())
+        }
+        _ => None,
+    }
+}
+
+/// The fold of bits, of which there is at least one. Most functions look no further than the first that decides.
+#[inline(always)]
+fn fold_bits(prim: Prim, Bits { words, len }: Bits) -> Option<i64> {
+    let leading = |bit: bool| bits::position(words, len, !bit);
+    Some(match prim {
+        Prim::Add => Bits { words, len }.count() as i64,
+        Prim::Subtract if let [word] = words => i64::from((word ^ boolean::ODD).count_ones()) - 32,
+        Prim::Subtract => boolean::alternating_sum(words),
+        Prim::And | Prim::Minimum | Prim::Multiply => (leading(true) == len).into(),
+        Prim::Or | Prim::Maximum => (leading(false) < len).into(),
+        Prim::NotEquals => bits::parity(words, len).into(),
+        Prim::Equals => (bits::parity(words, len) == (len % 2 == 1)).into(),
+        Prim::Less => (leading(false) == len - 1).into(),
+        Prim::LessEquals => (leading(true) != len - 1).into(),
+        Prim::Greater => (leading(true) % 2 == 1).into(),
+        Prim::GreaterEquals => (leading(false) % 2 == 0).into(),
+        _ => return None,
+    })
 }
 
 #[inline(never)]
@@ -113,7 +150,6 @@ fn fold_numbers(f: &Value, w: Option<&Value>, x: &Array) -> Option<Value> {
     };
     let reducer = operation.direct().and_then(|prim| reducer::of(prim, x.elem()));
     let result = match reducer {
-        Some(reducer) if x.elem() == Elem::Bit && initial.is_none() => fold_all_bits(reducer, x.bits()),
         Some(reducer) if x.elem() != Elem::Bit && operation.prim != Prim::And => {
             kernels::list(reducer, x.column(), initial)
         }
@@ -122,20 +158,16 @@ fn fold_numbers(f: &Value, w: Option<&Value>, x: &Array) -> Option<Value> {
     Some(result.into())
 }
 
-#[inline(always)]
-fn fold_all_bits(reducer: Reducer, Bits { words, len }: Bits) -> f64 {
-    match reducer {
-        Reducer::Add => Bits { words, len }.count() as i64 as f64,
-        Reducer::Maximum => u8::from(bits::position(words, len, true) < len).into(),
-        _ => u8::from(bits::position(words, len, false) == len).into(),
-    }
-}
-
 #[inline(never)]
 fn fold_otherwise(operation: Operation, initial: Option<f64>, x: &Array) -> Option<f64> {
     let narrowed = reducer::as_bits(operation.prim, x);
     let x = narrowed.as_ref().unwrap_or(x);
     if let (Data::Bit(bits), Some(prim)) = (x.data(), operation.direct()) {
+        if initial.is_none()
+            && let Some(result) = fold_bits(prim, bits)
+        {
+            return Some(result as f64);
+        }
         let last = || (x.count() - 1, u8::from(bits.get(x.count() - 1)).into());
         let (count, initial) = initial.map_or_else(last, |initial| (x.count(), initial));
         if prim == Prim::Add && initial == f64::from(initial as i32) {
@@ -144,6 +176,12 @@ fn fold_otherwise(operation: Operation, initial: Option<f64>, x: &Array) -> Opti
         if let Some((table, initial)) = reducer::truth_table(prim, x).zip(Value::from(initial).as_bool()) {
             return Some(u8::from(boolean::fold(table, bits.words, count, initial)).into());
         }
+    } else if operation.direct() == Some(Prim::Subtract)
+        && initial.is_none()
+        && (Elem::I8..=Elem::I32).contains(&x.elem())
+        && x.count() <= EXACT_TERMS
+    {
+        return Some(kernels::alternating_sum(x.column()));
     }
     in_order::fold_list(operation, initial, x)
 }
@@ -256,6 +294,11 @@ fn fold_long_axis(prim: Prim, x: &Array, axis: Axis, shape: &[usize]) -> Option<
     match (reducer::as_bits(prim, x), reducer::of(prim, x.elem())) {
         (Some(bits), _) => bits_along(prim, &bits, axis, shape),
         (_, Some(reducer)) => along(reducer, x, axis, shape),
+        _ if prim == Prim::Subtract
+            && let Some(result) = alternating_columns(x, axis, shape) =>
+        {
+            Some(result)
+        }
         // With long rows, one call of the function for each does better than a loop that calls it for each element.
         _ if axis.width >= MIN_CALLED_WIDTH && prim != Prim::Subtract => None,
         _ => in_order::fold(Operation { prim, is_swapped: false }, x, axis, shape),
@@ -270,41 +313,54 @@ fn along(reducer: Reducer, x: &Array, axis: Axis, shape: &[usize]) -> Option<Arr
     Some(if result.elem() == Elem::F64 && x.elem().is_integer() { result.narrowed() } else { result })
 }
 
-/// Except down the columns of one table, logic follows from the number of ones.
+/// `-˝x` for a table of integers. With two rows taken as one, the sums of the even and odd rows lie side by side.
+fn alternating_columns(x: &Array, Axis { length, width }: Axis, shape: &[usize]) -> Option<Array> {
+    /// A smaller table is done in order sooner than the arithmetic is set up.
+    const MIN_COUNT: usize = 1000;
+    let suits = x.elem().is_integer() && width > 1 && length * width == x.count() && x.count() >= MIN_COUNT;
+    if !suits || !(2..=EXACT_TERMS).contains(&length) {
+        return None;
+    }
+    let (pairs, axis) = (x.part(0, &[length / 2 * 2 * width]).ok()?, Axis { length: length / 2, width: 2 * width });
+    let sums = along(Reducer::Add, &pairs, axis, &[2 * width])?;
+    let row = |table: &Array, row: usize| table.part(row * width, shape).ok().map(Value::from);
+    let mut result = arith::dyadic(Prim::Subtract, row(&sums, 0)?, row(&sums, 1)?).ok()?;
+    if length % 2 == 1 {
+        result = arith::dyadic(Prim::Add, result, row(x, length - 1)?).ok()?;
+    }
+    Some(result.into_array())
+}
+
 #[inline(never)]
 fn bits_along(prim: Prim, x: &Array, axis: Axis, shape: &[usize]) -> Option<Array> {
-    if let (Some(word), Some(table)) = (x.only_word(), reducer::truth_table(prim, x)) {
-        return Array::build_bits(shape, |out| out[0] = boolean::fold_word(table, word, x.count(), axis)).ok();
-    }
-    let sums = || match axis {
-        Axis { length: length @ ..=0x7FFF_FFFF, width: 1 } => {
-            Array::build(shape, |out| boolean::row_sums(x.bits().words, length, out)).ok()
+    let (Axis { length, width }, words) = (axis, x.bits().words);
+    let (is_rows, is_columns) = (width == 1 && length <= i32::MAX as usize, length * width == x.count());
+    match (reducer::truth_table(prim, x), prim) {
+        (Some(table), _) if let Some(word) = x.only_word() => {
+            Array::build_bits(shape, |out| out[0] = boolean::fold_word(table, word, x.count(), axis)).ok()
         }
-        _ => along(Reducer::Add, x, axis, shape),
-    };
-    if axis.width > 1
-        && axis.length * axis.width == x.count()
-        && let Some(table) = reducer::truth_table(prim, x)
-    {
-        return Array::build_bits(shape, |out| boolean::fold_columns(table, x.bits().words, axis, out)).ok();
+        (Some(table), _) if is_rows => {
+            Array::build_bits(shape, |out| bit_rows::fold(table, words, product(shape), length, out)).ok()
+        }
+        (Some(table), _) if is_columns => {
+            Array::build_bits(shape, |out| boolean::fold_columns(table, words, axis, out)).ok()
+        }
+        (_, Prim::Add | Prim::Subtract) if is_rows => {
+            let alternates = prim == Prim::Subtract;
+            if length <= bit_rows::MAX_SHORT_ROW && product(shape) >= MIN_NARROWED {
+                Array::build(shape, |out| bit_rows::short_sums(words, length, alternates, out)).ok()
+            } else {
+                Array::build(shape, |out| bit_rows::sums(words, length, alternates, out)).ok()
+            }
+        }
+        (_, Prim::Subtract) if let Some(result) = alternating_columns(x, axis, shape) => Some(result),
+        _ => bits_by_counting(prim, x, axis, shape),
     }
-    // Short rows are folded all at once, as the columns of the transposed table.
-    if axis.width == 1
-        && axis.length <= MAX_NARROW
-        && x.count() >= 64 * axis.length
-        && let Some(table) = reducer::truth_table(prim, x)
-    {
-        let rows = x.count() / axis.length;
-        let columns = prims::transpose::transpose_from(x.clone().reshaped(&[rows, axis.length]).ok()?, 0).ok()?;
-        let axis = Axis { length: axis.length, width: rows };
-        return Array::build_bits(shape, |out| boolean::fold_columns(table, columns.bits().words, axis, out)).ok();
-    }
-    if axis.width == 1
-        && let Some(table) = reducer::truth_table(prim, x).filter(|&table| boolean::deciding_bit(table).is_some())
-    {
-        return Array::build_bits(shape, |out| boolean::fold_rows(table, x.bits().words, x.count(), axis.length, out))
-            .ok();
-    }
+}
+
+/// Most logic follows from the number of ones.
+fn bits_by_counting(prim: Prim, x: &Array, axis: Axis, shape: &[usize]) -> Option<Array> {
+    let sums = || along(Reducer::Add, x, axis, shape);
     let with = |prim, w: usize, x: Array| arith::dyadic(prim, w.into(), x.into()).ok().map(Value::into_array);
     match (reducer::of(prim, Elem::Bit), prim) {
         (Some(Reducer::Add), _) => sums(),

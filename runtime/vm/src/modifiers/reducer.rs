@@ -68,7 +68,7 @@ pub fn as_bits(prim: Prim, x: &Array) -> Option<Array> {
 }
 
 /// What `prim` does to booleans, if `x` is bits and the results are too.
-#[inline]
+#[inline(always)]
 pub fn truth_table(prim: Prim, x: &Array) -> Option<TruthTable> {
     let [neither, right, left, both] = match prim {
         _ if x.elem() != Elem::Bit => return None,

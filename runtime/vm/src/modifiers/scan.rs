@@ -7,13 +7,13 @@
 //! | other arithmetic on numbers, and any on a few | a loop with no calls (`in_order`) |
 //! | any other | a call for each element |
 
-use rasher_kernels::reduce::{Axis, Reducer, boolean, scan as kernels};
+use rasher_kernels::reduce::{Axis, Reducer, bit_rows, boolean, scan as kernels};
 use rasher_primitives as prims;
 use rasher_primitives::arith::pairing::Elements;
 use rasher_primitives::cells::Shape;
 use rasher_value::error::{Result, bail};
 use rasher_value::format::describe;
-use rasher_value::{Array, Collector, Elem, MIN_NARROWED, Prim, Value, format};
+use rasher_value::{Array, Bits, Collector, Elem, MIN_NARROWED, Prim, Value, format};
 
 use super::callee::Callee;
 use super::reducer::{self, Operation};
@@ -27,7 +27,33 @@ pub fn scan(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Value>
     {
         return Ok(result.into());
     }
+    if let Some(list) = x.as_array().filter(|x| w.is_none() && x.rank() == 1 && x.count() > 0)
+        && let Some(result) = f.as_prim().and_then(|prim| scan_by_primitive(prim, list))
+    {
+        return Ok(result.into());
+    }
     scan_any(vm, f, w, x)
+}
+
+/// `` prim`x `` for a list that is not empty, in the usual cases, which take so little time that nothing else should be
+/// asked first.
+#[inline(always)]
+fn scan_by_primitive(prim: Prim, x: &Array) -> Option<Array> {
+    if let Some(table) = reducer::truth_table(prim, x) {
+        let Bits { words, len } = x.bits();
+        return match x.only_word() {
+            Some(word) => Some(Array::small_bits(len, boolean::scan_within_word(table, word))),
+            None => Array::build_bits(&[len], |out| boolean::scan(table, words, len, None, out)).ok(),
+        };
+    }
+    let reducer = match prim {
+        _ if !(Elem::I8..=Elem::F64).contains(&x.elem()) => return None,
+        Prim::Minimum => Reducer::Minimum,
+        Prim::Maximum => Reducer::Maximum,
+        _ => return None,
+    };
+    let first = f64::from_bits(x.get(0).bits());
+    Some(Array::build_column(x.elem(), &[x.count()], |out| kernels::list(reducer, x.column(), first, out)).ok()?.0)
 }
 
 #[inline(never)]
@@ -108,7 +134,7 @@ fn scan_long_axis(prim: Prim, x: &Array, axis: Axis) -> Option<Array> {
     let x = narrowed.as_ref().unwrap_or(x);
     match (reducer::truth_table(prim, x), reducer::of(prim, x.elem())) {
         (Some(table), _) if axis.width == 1 => {
-            Array::build_bits(x.shape(), |out| boolean::scan_rows(table, x.bits().words, axis.length, out)).ok()
+            Array::build_bits(x.shape(), |out| bit_rows::scan(table, x.bits().words, axis.length, out)).ok()
         }
         (Some(table), _) if let Some(word) = x.only_word().filter(|_| axis.length * axis.width == x.count()) => {
             Array::build_bits(x.shape(), |out| out[0] = boolean::scan_word(table, word, x.count(), axis.width)).ok()
@@ -146,7 +172,10 @@ fn scan_long_list(prim: Prim, w: Option<f64>, x: &Array) -> Option<Array> {
     let first = || f64::from_bits(x.get(0).bits());
     let (reducer, initial, elem) = match (reducer::of(prim, x.elem()), x.elem()) {
         (Some(Reducer::Add), Elem::Bit) if w_elem.is_integer() => {
-            return prims::replicate::running_count(w.unwrap_or(0.0), x).ok();
+            return prims::replicate::running_count(w.unwrap_or(0.0), 1, x).ok();
+        }
+        (_, Elem::Bit) if prim == Prim::Subtract && w_elem.is_integer() => {
+            return prims::replicate::running_count(w.unwrap_or_else(|| 2.0 * first()), -1, x).ok();
         }
         (None, _) | (_, Elem::Bit) => {
             return in_order::scan(Operation { prim, is_swapped: false }, w, x, Axis { length: count, width: 1 });
