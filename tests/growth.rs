@@ -12,9 +12,12 @@ const STEPS: usize = 20_000;
 const MAX_BYTES_PER_STEP: usize = 200;
 
 /// Each takes `n` steps, and gives `n`.
-const LOOPS: [&str; 13] = [
+const LOOPS: [&str; 16] = [
     "Step←{a‿i←𝕩 ⋄ ⟨1⌾(i⊸⊑)a,i+1⟩} ⋄ +´⊑Step⍟n ⟨n⥊0.5,0⟩",
     "⊑≠¨{𝕩∾0.5}¨⍟n ⟨⟨⟩,⟨⟩⟩",
+    "≠{⟨0‿1⟩∾𝕩}⍟n ⟨⟩",
+    "a←⟨⟩ ⋄ {a∾˜↩𝕩+0.5 ⋄ 0}¨↕n ⋄ ≠a",
+    "≠1⊑⊑{∾⟜0.5⌾(1⊑0⊑⊢)𝕩}⍟n ⟨⟨0,⟨⟩⟩⟩",
     "a←⟨⟩ ⋄ Add←{𝕨∾𝕩} ⋄ {a Add↩𝕩 ⋄ 0}¨↕n ⋄ ≠a",
     "a←⟨⟩ ⋄ Add←{𝕨∾𝕩} ⋄ {a↩a Add 𝕩 ⋄ 0}¨↕n ⋄ ≠a",
     "{𝕊: a←⟨⟩ ⋄ Add←{𝕨∾<𝕩‿𝕩} ⋄ {a Add↩𝕩 ⋄ 0}¨↕n ⋄ ≠a}@",

@@ -58,10 +58,15 @@ pub fn install() {
     heap::set_allocator(heap::Allocator { expect_growth, sweep_later: start_sweeping, sweep_now: || collect(true) });
 }
 
-/// Asks for huge pages in the rest of the arena, which mimalloc hands out from the front. A page fault costs as much as
+/// Asks for huge pages further on in the arena, which mimalloc hands out from the front. A page fault costs as much as
 /// making a hundred small arrays.
-fn expect_growth(address: usize) {
-    heap::advise_huge_pages(address, ARENA);
+///
+/// Objects of other sizes are in other parts of the arena, where a few of them can be spread over tens of megabytes.
+/// Those parts get huge pages only when the heap is as large.
+fn expect_growth(address: usize, held: usize) {
+    const MIN_REACH: usize = 8 << 20;
+    const LARGE_HEAP: usize = 16 << 20;
+    heap::advise_huge_pages(address, if held < LARGE_HEAP { MIN_REACH.max(4 * held) } else { ARENA });
 }
 
 /// Gives back the memory that has been free for long enough, or all of it.

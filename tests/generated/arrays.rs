@@ -13,6 +13,7 @@ const TABLES: &[&str] = &[
     "($c $o $t)", "($t $o $c)", "($t $G´ ⟨$t,$t⟩)", "($o´ ⟨$t,$t,$t⟩)", "({u←$t ⋄ 0 {𝕨+u×𝕩}´ 1‿$k‿2})", "($t $o⎉1 $r)", "($r $o⎉1‿1 $t)", "($r⊸$o˘ $t)", "($c $o˘ $t)", "($m˘ $t)", "($n $o˘ $t)",
     "($c $o⌜ $r)", "($c $g⌜ $r)", "(⍉$r $g⌜ $c)", "(⍉$k×$r $o⌜ $c)", "(⍉⍉$t)", "($f¨ $t)", "($f⌜ $t)", "($t $g¨ $t)", "($n $g¨ $t)", "($c $g¨ $t)",
     "(»$t)", "(«$t)", "(»˘$t)", "(«˘$t)", "(0»˘$t)", "($k«˘$t)", "(⌽$t)", "(⌽˘$t)", "($i⌽$t)", "($i⌽˘$t)", "($i⊸⌽⎉1 $t)", "($i‿$i⌽$t)",
+    "($k»˘$t)", "((2⥊$k)«˘$t)", "((2‿columns⥊$k)»$t)", "((columns⥊$k)«$t)", "($k»$t)", "(»˘$k $o $t)", "(⌽˘$t $o $t)",
     "(shape↑$i‿$i↓$t)", "((-shape)↑$i‿$i↓$t)", "(columns↑˘$i↓˘$t)", "(rows↑$i↓$t)", "((-columns)↑˘$i↑˘$t)",
     "(shape⥊$v)", "(shape⥊$v)", "(shape⥊$r)", "(shape⥊$n)", "(shape⥊0‿1‿1)", "(⍉(⌽shape)⥊$v)", "(text $o text2)", "(shape⥊text<'k')",
     "($F $t)", "($F $t)", "($t $G $t)", "($F⍟$j $t)", "($t $G⍟$j $t)", "({$S $t})", "({$S $t})", "({$S $t})", "($t ⊣ $t)", "({$n>0 ? $t ; $t})",
@@ -24,6 +25,7 @@ const TABLES: &[&str] = &[
 #[rustfmt::skip]
 const LISTS: &[&str] = &[
     "(⥊$t)", "(⥊$t)", "(⥊$t)", "(↕count)", "($k+↕count)", "(count⥊$r)", "(count⥊$c)", "(»$v)", "(«$v)", "(0»$v)", "(⌽$v)", "($i⌽$v)", "($v $o $v)", "($f¨$v)",
+    "($k»$v $o $v)", "(((|$i)⥊$k)«$k $o $v)", "(((|$i)⥊$k)»$v)", "(1‿$k»$v)",
     "(count↑($v<$v)/$v)", "(count↑(⥊bits)/$v)", "((-count)↑$i↓$v)", "(count↑/$v>$k)", "({l←$v ⋄ count↑(l≥$k)/l×l})", "(+`$v)",
 ];
 #[rustfmt::skip]

@@ -116,7 +116,10 @@ fn any_dyadic(prim: Prim, (w, w_frame): (&Value, usize), (x, x_frame): (&Value, 
             let amounts = amounts("", w).ok().filter(|amounts| amounts.len() <= x_cell.len())?;
             (if prim == Prim::Take { take::take_along } else { take::drop_along })(right(), frame, &amounts)
         }
-        Prim::Select => select::select_from(left(), right(), frame),
+        Prim::Select => {
+            let results = w.count().saturating_mul(product(&x.shape()[..frame]));
+            select::select_from(left(), right().narrowed_for(results), frame)
+        }
         Prim::Pick if x_cell.len() == 1 && right().elem() != Elem::Boxed => {
             select::cell_along(&right(), frame, position("", w, x_cell[0]).ok()?)
         }

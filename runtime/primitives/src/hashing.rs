@@ -163,6 +163,11 @@ impl Digest {
         }
     }
 
+    /// A digest of some elements of a cell, for comparing with those of the same elements of other cells.
+    pub fn of_sample(x: &Array, elements: Range<usize>) -> Digest {
+        Digest(Digest::HASHED | hash_run(0, x, elements) & layout::PAYLOAD)
+    }
+
     /// A digest that holds all of these elements, if there is one.
     #[inline(always)]
     fn whole(x: &Array, elements: Range<usize>) -> Option<u64> {

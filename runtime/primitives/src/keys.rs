@@ -181,6 +181,8 @@ fn digest_keys(arguments: &[Cells]) -> Result<Array> {
     /// Cells that differ nearly always do so early, while a hash takes all of each.
     const MAX_COMPARED: usize = 16;
     const MIN_COMPARED_SIZE: usize = 32;
+    /// This many elements from the middle of long cells are tried first, as they usually tell the cells apart.
+    const SAMPLE: usize = 16;
     let (count, mut are_exact) = (arguments.iter().map(|cells| cells.count).sum(), true);
     if count <= MAX_COMPARED && arguments[0].size >= MIN_COMPARED_SIZE {
         let all = || arguments.iter().flat_map(|&cells| (0..cells.count).map(move |index| (cells, index)));
@@ -189,19 +191,40 @@ fn digest_keys(arguments: &[Cells]) -> Result<Array> {
         };
         return Array::collect(count, all().enumerate().map(first));
     }
-    let digests = Keys::wide(count, |mut out| {
-        for cells in arguments {
-            for (index, out) in out.split_off_mut(..cells.count).into_iter().flatten().enumerate() {
-                let digest = cells.digest(index);
-                (*out, are_exact) = (digest.bits(), are_exact & digest.is_exact());
+    let digests = |digest: &mut dyn FnMut(Cells, &mut [u64])| {
+        Keys::wide(count, |mut out| {
+            for &cells in arguments {
+                digest(cells, out.split_off_mut(..cells.count).expect("the counts were added"));
             }
+        })
+    };
+    if arguments[0].size >= 4 * SAMPLE {
+        let middle = (arguments[0].size - SAMPLE) / 2;
+        let samples = digests(&mut |cells, out| {
+            for (index, out) in out.iter_mut().enumerate() {
+                let start = index * cells.size + middle;
+                *out = Digest::of_sample(cells.array, start..start + SAMPLE).bits();
+            }
+        })?;
+        if let Some(classes) = classes(arguments, samples.slice(), 0)? {
+            return Ok(classes);
+        }
+    }
+    let digests = digests(&mut |cells, out| {
+        for (index, out) in out.iter_mut().enumerate() {
+            let digest = cells.digest(index);
+            (*out, are_exact) = (digest.bits(), are_exact & digest.is_exact());
         }
     })?;
-    if are_exact { Ok(digests.storage) } else { classes(arguments, digests.slice()) }
+    if are_exact {
+        return Ok(digests.storage);
+    }
+    Ok(classes(arguments, digests.slice(), usize::MAX)?.expect("there is no limit"))
 }
 
-/// The position of the first cell that matches each, given their digests.
-fn classes(arguments: &[Cells], digests: &[i64]) -> Result<Array> {
+/// The position of the first cell that matches each, given their digests, unless more than `max_collisions` cells have
+/// the digest of an earlier one that they do not match.
+fn classes(arguments: &[Cells], digests: &[i64], max_collisions: usize) -> Result<Option<Array>> {
     let all = || arguments.iter().flat_map(|&cells| (0..cells.count).map(move |index| (cells, index)));
     let count = digests.len();
     heap::check_available(working::self_search(size_of::<u64>(), count))?;
@@ -209,10 +232,10 @@ fn classes(arguments: &[Cells], digests: &[i64]) -> Result<Array> {
         None => (arguments[0], position),
         Some(index) => (arguments[1], index),
     };
-    Array::build(&[count], |classes: &mut [i32]| {
+    // Cells whose hash belongs to a different cell.
+    let mut collided: Vec<usize> = Vec::new();
+    let classes = Array::build(&[count], |classes: &mut [i32]| {
         let mut firsts = vec![None; kernels::classify(classes, digests)];
-        // Cells whose hash belongs to a different cell. There are almost never any.
-        let mut collided: Vec<usize> = Vec::new();
         for (position, (class, (cells, index))) in classes.iter_mut().zip(all()).enumerate() {
             let same = |other: usize| {
                 let (other, other_index) = locate(other);
@@ -230,6 +253,10 @@ fn classes(arguments: &[Cells], digests: &[i64]) -> Result<Array> {
                     position
                 })
             } as i32;
+            if collided.len() > max_collisions {
+                return;
+            }
         }
-    })
+    })?;
+    Ok((collided.len() <= max_collisions).then_some(classes))
 }

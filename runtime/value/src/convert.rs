@@ -177,11 +177,14 @@ impl Array {
         }
     }
 
-    /// Short lists are stored wide. This narrows one that is to make `results` elements, if they are enough to repay it.
+    /// Short lists are stored wide, and so is what is made from them. This narrows an array that is to make `results`
+    /// elements, if they are enough to repay it.
     #[inline]
     pub fn narrowed_for(self, results: usize) -> Array {
         const MIN_RESULTS: usize = 256;
-        if self.elem() != Elem::I32 || self.count() >= MIN_NARROWED || results < MIN_RESULTS {
+        const MIN_GROWTH: usize = 64;
+        let is_few = self.count() < MIN_NARROWED || self.count() <= results / MIN_GROWTH;
+        if self.elem() != Elem::I32 || !is_few || results < MIN_RESULTS {
             return self;
         }
         let elem = self.narrowest().max(Elem::I8);

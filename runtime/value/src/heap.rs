@@ -305,7 +305,7 @@ fn allocate_fresh(size: usize) -> Option<*mut Header> {
 fn expect_growth(address: usize) {
     const MAX_STEP: usize = 64 << 20;
     NEXT_ADVICE.set(held_bytes().saturating_add(held_bytes().min(MAX_STEP)));
-    limit::allocator().inspect(|allocator| (allocator.expect_growth)(address));
+    limit::allocator().inspect(|allocator| (allocator.expect_growth)(address, held_bytes()));
 }
 
 /// Allocates an object whose size the program computed.

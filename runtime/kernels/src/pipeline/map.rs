@@ -136,19 +136,38 @@ impl Map {
                     width,
                     len,
                 ),
-                Stretch::Constant(number) if source.kind == Type::Bit => {
-                    crate::bits::fill(reborrow(&mut out).words(), done, len, number != 0.0)
+                Stretch::Constant(0.0) if source.kind != Type::Bit && !matches!(self, Map::Runs(_)) => {
+                    bytes_mut(&mut out, done, len).fill(0)
                 }
-                Stretch::Constant(0.0) if !matches!(self, Map::Runs(_)) => bytes_mut(&mut out, done, len).fill(0),
-                Stretch::Constant(number) => {
-                    let data = bytes_mut(&mut out, done, len).as_mut_ptr();
-                    // SAFETY: it is a part of `out`, which is borrowed for the call.
-                    convert::fill(unsafe { ColumnMut::from_raw(source.kind, data, len) }, number)
-                }
+                Stretch::Constant(number) => fill(&mut out, done, len, number),
             }
             done += len;
         }
     }
+
+    /// Writes a number to each place that has no source, in `out`, which has the elements from a position on.
+    pub(super) fn pad(self, position: usize, number: f64, mut out: ColumnMut) {
+        let Map::Rows { length, source, offset, edge: Edge::Zeros } = self else { return };
+        let column = |index: isize| (index - offset).clamp(0, length as isize) as usize;
+        let (gaps, end) = ([0..column(0), column(source as isize)..length], position + out.len);
+        for row in (position / length * length..end).step_by(length) {
+            for gap in &gaps {
+                let (from, to) = ((row + gap.start).max(position), (row + gap.end).min(end));
+                if from < to {
+                    fill(&mut out, from - position, to - from, number);
+                }
+            }
+        }
+    }
+}
+
+fn fill(out: &mut ColumnMut, start: usize, len: usize, number: f64) {
+    if out.kind == Type::Bit {
+        return crate::bits::fill(reborrow(out).words(), start, len, number != 0.0);
+    }
+    let data = bytes_mut(out, start, len).as_mut_ptr();
+    // SAFETY: it is a part of `out`, which is borrowed for the call.
+    convert::fill(unsafe { ColumnMut::from_raw(out.kind, data, len) }, number)
 }
 
 fn reborrow<'a>(column: &'a mut ColumnMut) -> ColumnMut<'a> {

@@ -38,6 +38,8 @@ enum Op {
     /// Each element's position.
     Count,
     Convert(Id),
+    /// A step's values, with this number wherever the map has no source.
+    Pad(Id, Map, f64),
     /// A kernel, and the vector operation that gives the same results if there is one.
     Apply(&'static Kernel, Option<VectorOp>, [Arg; 2]),
     Wrap(Operation, [Arg; 2]),
@@ -52,7 +54,7 @@ struct Step {
 impl Step {
     fn inputs(&self) -> impl Iterator<Item = Id> + use<> {
         let args = match self.op {
-            Op::Convert(id) => [Arg::Step(id), Arg::Number(0.0)],
+            Op::Convert(id) | Op::Pad(id, ..) => [Arg::Step(id), Arg::Number(0.0)],
             Op::Apply(_, _, args) | Op::Wrap(_, args) => args,
             _ => [Arg::Number(0.0); 2],
         };
@@ -108,6 +110,12 @@ impl Pipeline {
             return id;
         }
         self.share(Op::Convert(id), kind, |op| matches!(*op, Op::Convert(own) if own == id))
+    }
+
+    /// The values on the right, with the number on the left wherever the map has no source. The type must hold both.
+    pub fn pad(&mut self, kind: Type, map: Map, args: [Arg; 2]) -> Id {
+        let [Arg::Number(number), Arg::Step(id)] = args else { panic!("a step is padded with a number") };
+        self.push(Op::Pad(id, map, number), kind)
     }
 
     fn coerce(&mut self, arg: Arg, kind: Type) -> Arg {

@@ -252,6 +252,10 @@ impl<'a> Pass<'a> {
                 })
             }
             Op::Convert(source) => convert::copy(self.output(id), 0, self.column(source), 0, len),
+            Op::Pad(source, map, number) => {
+                convert::copy(self.output(id), 0, self.column(source), 0, len);
+                map.pad(position, number, self.output(id))
+            }
             Op::Apply(kernel, _, ref args) => {
                 let out = self.output(id);
                 if apply(kernel, self.operand(args[0], &out), self.operand(args[1], &out), out, 0) < len {

@@ -36,6 +36,34 @@ pub fn compress<const N: usize>(out: &mut [[u8; N]], x: &[[u8; N]], mask: &[u64]
     }
 }
 
+/// Replaces the cells of `out` where `mask` has ones by those of `x`, in order.
+#[target_feature(enable = "avx512bw,avx512vbmi2,bmi2,popcnt")]
+pub fn expand<const N: usize>(out: &mut [[u8; N]], x: &[[u8; N]], mask: &[u64]) {
+    let lanes = 64 / N;
+    let merge = |old, bits: u64, new| match N {
+        1 => _mm512_mask_expand_epi8(old, bits, new),
+        2 => _mm512_mask_expand_epi16(old, bits as u32, new),
+        4 => _mm512_mask_expand_epi32(old, bits as u16, new),
+        _ => _mm512_mask_expand_epi64(old, bits as u8, new),
+    };
+    let ones = |bits: u64| (bits << (64 - lanes)).count_ones() as usize;
+    let mut at = 0;
+    for (out, &word) in out.chunks_mut(64).zip(mask).filter(|(_, word)| **word != 0) {
+        if out.len() == 64 && at + 64 <= x.len() {
+            for to in (0..64).step_by(lanes) {
+                // SAFETY: 64 cells remain in both slices, and each step uses up no more than it passes.
+                unsafe { store64(out, to, merge(load64(out, to), word >> to, load64(x, at))) };
+                at += ones(word >> to);
+            }
+        } else {
+            for (step, out) in out.chunks_mut(lanes).enumerate() {
+                store_front(out, merge(load_front(out), word >> (step * lanes), load_front(&x[at..])));
+                at += ones(word >> (step * lanes));
+            }
+        }
+    }
+}
+
 /// The positions of the ones.
 #[target_feature(enable = "avx512bw,avx512vbmi2,bmi2,popcnt")]
 pub fn indices<I: Int>(out: &mut [I], mask: &[u64]) {

@@ -202,6 +202,11 @@ pub fn expand(out: &mut [u8], x: &[u8], width: usize, mask: &[u64]) {
 }
 
 fn expand_cells<const N: usize>(out: &mut [[u8; N]], x: &[[u8; N]], mask: &[u64]) {
+    #[cfg(target_arch = "x86_64")]
+    if Simd::current() == Simd::Avx512 && x.len() >= out.len() * N / 64 {
+        // SAFETY: the CPU has AVX-512.
+        return unsafe { super::avx512::expand(out, x, mask) };
+    }
     dispatch!(|simd| {
         let (mut bytes, mut ones) = (0, 0);
         #[cfg(target_arch = "x86_64")]

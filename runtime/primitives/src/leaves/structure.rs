@@ -105,7 +105,24 @@ const fn on_cells<S: Storage, const R: usize>() -> [Leaf; 8] {
     ]
 }
 
-const fn on_list<S: Storage>() -> [Leaf; 4] {
+const fn on_list<S: Storage>() -> [Leaf; 6] {
+    /// The result is the start of `w∾x`, or the end of `x∾w`.
+    #[inline(always)]
+    fn shift_list<S: Storage>(is_before: bool, w: &Value, x: &Value) -> Option<Value> {
+        let (w, x) = (Cells::<S, 1>::of(w)?, Cells::<S, 1>::of(x)?);
+        if S::LIKE == Elem::Boxed || w.array.elem() != x.array.elem() {
+            return None;
+        }
+        let (given, mut out) = (w.length.min(x.length), x.writer([x.length])?);
+        if is_before {
+            out.run(x.source, 0, x.length - given);
+            out.run(w.source, 0, given);
+        } else {
+            out.run(w.source, w.length - given, given);
+            out.run(x.source, given, x.length - given);
+        }
+        x.finish(out)
+    }
     #[inline(always)]
     fn shift_atom<S: Storage>(is_before: bool, w: &Value, x: &Value) -> Option<Value> {
         let x = Cells::<S, 1>::of(x).filter(|_| S::LIKE != Elem::Boxed)?;
@@ -114,6 +131,8 @@ const fn on_list<S: Storage>() -> [Leaf; 4] {
     [
         leaf!(ShiftBefore, Classes::DATA, S::LIST, |w, x| shift_atom::<S>(true, w, x)),
         leaf!(ShiftAfter, Classes::DATA, S::LIST, |w, x| shift_atom::<S>(false, w, x)),
+        leaf!(ShiftBefore, S::LIST, S::LIST, |w, x| shift_list::<S>(true, w, x)),
+        leaf!(ShiftAfter, S::LIST, S::LIST, |w, x| shift_list::<S>(false, w, x)),
         leaf!(Windows, NUMBER, S::LIST, |w, x| {
             let (x, size) = (Cells::<S, 1>::of(x)?, w.as_natural()?);
             let count = (x.length + 1).checked_sub(size).filter(|&count| count <= MAX_STEPS)?;

@@ -22,8 +22,8 @@ const LARGE_HEAP: usize = 64 << 20;
 
 /// What the heap can ask of the global allocator, beyond allocating.
 pub struct Allocator {
-    /// Called with the address of a new object, when the heap is large enough to repay huge pages.
-    pub expect_growth: fn(usize),
+    /// Called with the address of a new object and the heap's size, when that is enough to repay huge pages.
+    pub expect_growth: fn(usize, usize),
     /// Called whenever a large heap grows, to have the memory that is kept for reuse go back to the system in time.
     pub sweep_later: fn(),
     pub sweep_now: fn(),

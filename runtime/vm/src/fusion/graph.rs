@@ -30,6 +30,8 @@ pub(super) enum Function {
     Kernel(&'static Kernel),
     /// A `•bit` operation on elements of this type.
     Wrap(Operation, Elem),
+    /// The right argument, with the left one, an atom, wherever this map has no source.
+    Pad(Map),
 }
 
 #[derive(Clone)]
@@ -111,8 +113,12 @@ impl Fusion {
                 }
                 sources.sort_unstable();
                 sources.dedup();
-                matches!(*function, Function::Dyadic(prim) if prim.is_comparison()
-                    || matches!(prim, Prim::And | Prim::Or | Prim::Multiply) && args.iter().all(Arg::is_boolean))
+                match *function {
+                    Function::Dyadic(Prim::And | Prim::Or | Prim::Multiply) | Function::Pad(_) => {
+                        args.iter().all(Arg::is_boolean)
+                    }
+                    function => matches!(function, Function::Dyadic(prim) if prim.is_comparison()),
+                }
             }
             _ => false,
         };

@@ -7,6 +7,7 @@
 //! Deferred values exist only in the registers and calls of `interpreter::deferring`. Every other part of the
 //! runtime, compiled code included, sees only real values.
 
+mod axes;
 mod functions;
 mod graph;
 mod job;

@@ -74,6 +74,7 @@ pub(super) fn plan(items: &[Item], arrays: &[Array], choices: &mut [Choice], nar
                     Function::Monadic(prim) => monadic(prim, x),
                     Function::Dyadic(prim) => dyadic(prim, w, x),
                     Function::Kernel(kernel) => Method::Kernel(kernel, None, [w.0, x.0]),
+                    Function::Pad(map) => Method::Same(pipeline.pad(w.1.max(x.1).lanes(), map, [w.0, x.0])),
                     Function::Wrap(operation, elem) => Method::Same(pipeline.wrap(operation, elem.lanes(), [w.0, x.0])),
                 };
                 let mut apply = |first: &'static Kernel, vector, args| {

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 use rasher_kernels::arith::{Kernel, Spread};
-use rasher_kernels::pipeline::{Edge, Map};
+use rasher_kernels::pipeline::Map;
 use rasher_primitives::arith::pairing::Pairing;
 use rasher_primitives::cells::Shape;
 use rasher_value::error::Result;
@@ -18,7 +18,7 @@ fn is_text(value: &Value) -> bool {
 }
 
 /// The integers in a number or a list.
-fn integers(value: &Value) -> Option<Vec<i64>> {
+pub(super) fn integers(value: &Value) -> Option<Vec<i64>> {
     match value.as_array() {
         None => Some(vec![value.as_integer()?]),
         Some(list) if list.rank() == 1 && list.count() <= 8 => list.iter().map(|item| item.as_integer()).collect(),
@@ -52,7 +52,7 @@ impl Vm {
     }
 
     /// Whether a value is a real array that takes so little room that the kernels do well enough on it.
-    fn is_compact(&self, value: &Value) -> bool {
+    pub(super) fn is_compact(&self, value: &Value) -> bool {
         value.as_array().is_some_and(|x| self.fusion.scale.is_compact(x.elem(), x.count()))
     }
 
@@ -229,52 +229,5 @@ impl Vm {
         let narrows = source.count() == 1 && source.narrowest_exact() != source.elem();
         let source = if narrows { source.squeeze() } else { source };
         self.fusion.defer(shape, Expr::Mapped(source, Map::Cycle))
-    }
-
-    /// A shift, Reverse, Rotate, Take or Drop of the cells below `frame` axes. `w` may be nothing.
-    pub(super) fn defer_axes(&mut self, prim: Prim, w: &Value, x: &mut Value, frame: usize) -> Result<Option<Value>> {
-        let rank = shape_of(x).len();
-        if !is_numeric(x) || frame >= rank || count_of(x) < self.fusion.scale.min_count || self.is_compact(x) {
-            return Ok(None);
-        }
-        let is_shift = matches!(prim, Prim::ShiftBefore | Prim::ShiftAfter);
-        let (amount, axis) = match integers(w).as_deref() {
-            _ if w.is_nothing() => (None, frame),
-            Some([0]) if is_shift && rank == frame + 1 => (None, frame),
-            Some(&[amount]) if !is_shift => (Some(amount), frame),
-            Some(&[first, amount]) if !is_shift && frame == 0 && rank > 1 => {
-                // The first axis is a view, or at worst one copy.
-                self.force([&mut *x])?;
-                let mut rows = call_primitive(prim, first.into(), x.clone()).unwrap_or(Value::NOTHING);
-                return self.defer_axes(prim, &amount.into(), &mut rows, 1);
-            }
-            _ => return Ok(None),
-        };
-        let mut shape = Shape::from_slice(shape_of(x));
-        let (length, cell) = (shape[axis] as i64, shape[axis + 1..].iter().product::<usize>());
-        let (min_row, row) = (self.fusion.scale.min_row, shape[axis] * cell);
-        let (kept, offset, edge) = match (prim, amount) {
-            (Prim::ShiftBefore, None) => (length, -1, Edge::Zeros),
-            (Prim::ShiftAfter, None) => (length, 1, Edge::Zeros),
-            (Prim::Rotate, _) => (length, amount.unwrap_or(0).rem_euclid(length), Edge::Wraps),
-            (Prim::Take, Some(amount)) if axis > 0 || amount.abs() > length => {
-                (amount.abs(), if amount < 0 { length + amount } else { 0 }, Edge::Zeros)
-            }
-            (Prim::Drop, Some(amount)) if axis > 0 => ((length - amount.abs()).max(0), amount.max(0), Edge::Zeros),
-            _ => return Ok(None),
-        };
-        shape[axis] = kept as usize;
-        if !self.is_worth_deferring(&shape) || shape[axis] * cell < min_row {
-            return Ok(None);
-        }
-        self.force([&mut *x])?;
-        let source = x.clone().into_array();
-        let map = match (prim, amount) {
-            (Prim::Rotate, None) if cell == 1 && source.elem() != Elem::Bit => Map::Backward(row),
-            (Prim::Rotate, None) if axis == 0 && cell >= min_row => Map::CellsBackward(cell),
-            (Prim::Rotate, None) => return Ok(None),
-            _ => Map::Rows { length: shape[axis] * cell, source: row, offset: offset as isize * cell as isize, edge },
-        };
-        Ok(Some(self.fusion.defer(&shape, Expr::Mapped(source, map))))
     }
 }

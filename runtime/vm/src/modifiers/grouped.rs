@@ -2,11 +2,14 @@
 //!
 //! Each element goes straight to the total of its group. They are taken from the last, as Fold takes them.
 
-use rasher_kernels::structure::Int;
+use rasher_kernels::structure::{Int, Ints};
 use rasher_kernels::with_ints;
 use rasher_primitives::arguments::ints;
 use rasher_primitives::arith::scalar;
+use rasher_primitives::replicate::count_indices;
 use rasher_value::{Array, Derived, Elem, Prim, Value};
+
+use crate::call_primitive;
 
 /// What is found for each group.
 #[derive(Clone, Copy)]
@@ -34,15 +37,12 @@ impl Summary {
         let values = x.as_array().filter(|list| list.rank() == 1 && list.count() > 0)?;
         let indices =
             if w.is_nothing() { values } else { w.as_array().filter(|list| list.shape() == values.shape())? };
-        let widened = if indices.elem() == Elem::Bit { indices.copied(Elem::I8).ok()? } else { indices.clone() };
-        let (low, high) = ints(&widened)?.bounds();
+        let Summary::Fold(prim) = self else { return lengths(indices) };
+        let (low, high) = ints(indices).filter(|&indices| !has_long_runs(indices))?.bounds();
         if low < -1 || high < 0 {
             return None;
         }
-        let (indices, count) = (&widened, high as usize + 1);
-        let Summary::Fold(prim) = self else {
-            return totals(indices, count, 0.0, std::iter::repeat(0.0), |_, total| total + 1.0);
-        };
+        let count = high as usize + 1;
         let is_exact = values.elem() == Elem::F64 || values.elem().is_integer() && values.count() <= MAX_INTEGERS;
         let floats = Some(values).filter(|_| is_exact && !w.is_nothing())?.clone().converted(Elem::F64).ok()?;
         let from_last = floats.slice::<f64>().iter().rev().copied();
@@ -52,6 +52,28 @@ impl Summary {
             _ => totals(indices, count, 0.0, from_last, |value, total| value + total),
         }
     }
+}
+
+/// `/⁼indices`, not counting `¯1`.
+fn lengths(indices: &Array) -> Option<Array> {
+    let (low, high) = if indices.elem() == Elem::Bit { (0, 0) } else { ints(indices)?.bounds() };
+    let lengths = match low {
+        0.. => count_indices(indices.clone().into()),
+        -1 if high >= 0 => call_primitive(Prim::Add, 1.into(), indices.clone().into())
+            .and_then(count_indices)
+            .and_then(|counts| call_primitive(Prim::Drop, 1.into(), counts)),
+        _ => return None,
+    };
+    lengths.ok().map(Value::into_array)
+}
+
+/// Whether neighbours seem to be in one group. Each step would then wait for the last, while Group cuts whole runs.
+fn has_long_runs(indices: Ints) -> bool {
+    const SAMPLES: usize = 4;
+    const RUN: usize = 32;
+    let step = indices.len() / SAMPLES;
+    let is_run = |start: usize| (1..RUN).step_by(5).all(|at| indices.get(start + at) == indices.get(start));
+    step >= RUN && (0..SAMPLES).filter(|sample| is_run(sample * step)).count() >= SAMPLES / 2
 }
 
 #[inline(always)]
