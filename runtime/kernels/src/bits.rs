@@ -88,6 +88,17 @@ pub fn fill_words(out: &mut [u64], value: bool) {
     }
 }
 
+/// Sets the bits from `change` on to `value`, and those before to the other.
+#[inline(always)]
+pub fn fill_step(out: &mut [u64], change: usize, value: bool) {
+    let (before, after) = out.split_at_mut(out.len().min(change / 64));
+    fill_words(before, !value);
+    fill_words(after, value);
+    if let Some(word) = after.first_mut() {
+        *word = u64::MAX << (change % 64) ^ u64::from(!value).wrapping_neg();
+    }
+}
+
 /// The number of ones among `count` bits from `start` on.
 pub fn count(words: &[u64], start: usize, count: usize) -> usize {
     dispatch!(count_inline(words, start, count))

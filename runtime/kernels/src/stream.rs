@@ -111,6 +111,12 @@ pub unsafe fn zip_words(w: Stream, x: Stream, out: *mut u64, len: usize, f: impl
     unsafe { if len < SHORT_CHUNK { zip_singly(w, x, out, len, f) } else { zip::<_, _, _, 16>(w, x, out, len, f) } };
 }
 
+/// A closure can have attributes only as an argument.
+#[inline(always)]
+pub fn inlined<F>(closure: F) -> F {
+    closure
+}
+
 /// Keeps the compiler from unrolling or vectorizing a loop that is known to be short, or whose body is vectors already.
 /// Vectors across the steps of such a loop would be made with gathers, which are many times slower.
 #[inline(always)]

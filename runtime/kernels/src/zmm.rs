@@ -182,12 +182,12 @@ pub const MAX_TABLE_BYTES: usize = 8 * VECTOR;
 
 impl<const PAIRS: usize> Table<PAIRS> {
     avx512! {
-        /// Zeros follow the elements.
+        /// As many elements as fit, and then zeros.
         #[inline]
         pub fn new<T: Pod>(x: &[T]) -> Self {
             let mut pairs = [[zeros(); 2]; PAIRS];
             for (index, vector) in pairs.as_flattened_mut().iter_mut().enumerate() {
-                *vector = load_front(&x[x.len().min(index * VECTOR / size_of::<T>())..]);
+                *vector = load_at(x, index * VECTOR / size_of::<T>());
             }
             Table(pairs)
         }

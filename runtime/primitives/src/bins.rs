@@ -13,6 +13,7 @@ use super::leaves::call_apart;
 use super::ordering::{Cell, Direction, compare_cells, compare_runs};
 use super::pieces::{self, PIECE};
 use super::search::{frame_rank, naturals, positions_type, through_few};
+use super::select::select_along;
 use super::sorted::in_order;
 
 thread_local! {
@@ -23,6 +24,8 @@ thread_local! {
 
 /// A shorter left argument is checked every time.
 const MIN_REMEMBERED: usize = 256;
+/// A left argument of more bits is treated as two runs, by arithmetic.
+const MAX_WIDENED_BITS: usize = 60;
 /// The left argument is converted to a wider type only if there is a search for each this many of its elements.
 const MAX_CONVERTED_PER_SEARCH: usize = 512;
 
@@ -48,7 +51,12 @@ fn bins_whole(name: &str, direction: Direction, w: &Array, x: Value) -> Result<V
         bail!("{name}: 𝕨 must be in {} order, but it is not", direction.choose("ascending", "descending"));
     }
     let elem = w.elem().join(x.elem());
-    if w.rank() == 1 && w.elem() == Elem::Bit && elem.is_number() && w.count() > 0 && x.count() > 1 {
+    if w.rank() == 1 && elem == Elem::Bit && x.count() > 1 {
+        let ones = w.bits().count();
+        let results = Array::from_naturals(&direction.choose([w.count() - ones, w.count()], [w.count(), ones]))?;
+        return Ok(select_along(x.clone(), &results.narrowed_for(x.count()), 0)?.into());
+    }
+    if w.rank() == 1 && w.elem() == Elem::Bit && elem.is_number() && w.count() > MAX_WIDENED_BITS && x.count() > 1 {
         return bins_of_bits(direction, w, x.clone().into());
     }
     if w.rank() == 1 && elem.is_plain() && w.count() > 0 && !ends_with_nan(w) {

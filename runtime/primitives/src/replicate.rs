@@ -65,18 +65,22 @@ fn indices_of_counts(x: Value) -> Result<Value> {
 #[inline(always)]
 fn indices_of_ones(mask: Bits, total: usize) -> Result<Array> {
     let elem = index_type(mask.len, total);
-    Array::build_plain(elem, total, SPARE_CELLS, |out| {
-        let out = match elem {
-            Elem::I8 => IntsMut::I8(bytemuck::cast_slice_mut(out)),
-            Elem::I16 => IntsMut::I16(bytemuck::cast_slice_mut(out)),
-            Elem::I32 => IntsMut::I32(bytemuck::cast_slice_mut(out)),
-            _ => {
-                let floats = bytemuck::cast_slice_mut::<u8, f64>(out);
-                return floats.iter_mut().zip(bits::ones(mask.words)).for_each(|(out, index)| *out = index as f64);
-            }
-        };
-        kernels::indices(out, mask.words, mask.len)
-    })
+    Array::build_plain(elem, total, SPARE_CELLS, |out| write_indices(out, elem, mask))
+}
+
+/// Writes the positions of the ones in a type of numbers. Anything may follow them.
+#[inline(always)]
+pub fn write_indices(out: &mut [u8], elem: Elem, mask: Bits) {
+    let out = match elem {
+        Elem::I8 => IntsMut::I8(bytemuck::cast_slice_mut(out)),
+        Elem::I16 => IntsMut::I16(bytemuck::cast_slice_mut(out)),
+        Elem::I32 => IntsMut::I32(bytemuck::cast_slice_mut(out)),
+        _ => {
+            let floats = bytemuck::cast_slice_mut::<u8, f64>(out);
+            return floats.iter_mut().zip(bits::ones(mask.words)).for_each(|(out, index)| *out = index as f64);
+        }
+    };
+    kernels::indices(out, mask.words, mask.len)
 }
 
 /// Indices of checked counts with this sum.
@@ -241,15 +245,15 @@ fn count_any_indices(x: Value) -> Result<Value> {
 
 /// The counts of indices that are below `length`. Where they are probably small, narrow types are tried first.
 fn tally(indices: Ints, length: usize) -> Result<Array> {
-    /// With more places than this for each index, clearing bytes takes longer than setting bits.
-    const SPARSE: usize = 32;
+    /// With more places than this for each index, clearing and packing bytes takes longer than setting bits.
+    const SPARSE: usize = 16;
     /// With fewer indices than this for each place, hardly any random ones are counted 128 times.
     const MAX_AVERAGE: usize = 16;
     /// Fewer counts are cleared too fast for their type to matter.
     const MIN_LENGTH: usize = 64;
     if length >= MIN_LENGTH && indices.len() / MAX_AVERAGE < length {
         let mut are_distinct = false;
-        if length / SPARSE > indices.len() {
+        if length / SPARSE >= indices.len() {
             let counts = Array::build_bits(&[length], |out| are_distinct = kernels::tally_in_bits(out, indices))?;
             if are_distinct {
                 return Ok(counts);

@@ -130,9 +130,12 @@ pub fn cyclic(x: Array, shape: &[usize]) -> Result<Array> {
                 Some(bits) => bits.iter().rfold(0, |word, &bit| word << 1 | bit as u64),
                 None => x.converted(Elem::Bit)?.bits().words[0],
             };
-            Array::build_bits(shape, |out| kernels::bits::cycle(out, pattern, period))
+            Array::build_bits(shape, |out| kernels::bits::cycle(out, &[pattern], period))
         }
-        Elem::Bit => cyclic_bits(&x.converted(Elem::Bit)?, shape, count),
+        Elem::Bit => {
+            let pattern = x.converted(Elem::Bit)?;
+            Array::build_bits(shape, |out| kernels::bits::cycle(out, pattern.bits().words, period))
+        }
         elem => {
             let mut out = Array::new(elem, shape)?;
             out.copy_from(0, &x, 0, period);
@@ -140,19 +143,4 @@ pub fn cyclic(x: Array, shape: &[usize]) -> Result<Array> {
             Ok(out)
         }
     }
-}
-
-/// Repeats the bits until they make whole bytes, and then repeats those.
-fn cyclic_bits(x: &Array, shape: &[usize], count: usize) -> Result<Array> {
-    let (bits, period) = (x.bits().words, x.count());
-    Array::build_bits(shape, |out| {
-        let length = count.min(period << 3u32.saturating_sub(period.trailing_zeros()));
-        let (whole, from) = (length / period, Stride::new(0, 0));
-        kernels::bits::copy_rows(out, Stride::new(0, period), bits, from, period, whole);
-        if length == count {
-            kernels::bits::copy_rows(out, Stride::new(whole * period, 0), bits, from, count - whole * period, 1);
-        } else {
-            kernels::cycle(bytemuck::cast_slice_mut(out), length / 8);
-        }
-    })
 }

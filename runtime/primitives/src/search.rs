@@ -2,7 +2,7 @@
 //! comparing them directly is faster. A long list of bits or bytes selects from the results for all of them.
 
 use rasher_kernels::bits;
-use rasher_kernels::order::{self as kernels, MAX_LENGTH, working};
+use rasher_kernels::order::{self as kernels, MAX_LENGTH, MIN_SKIMMED, working};
 use rasher_kernels::structure::{Ints, IntsMut};
 use rasher_value::error::{Result, bail};
 use rasher_value::format::describe;
@@ -33,9 +33,6 @@ pub fn naturals(limit: usize, wide: Array) -> Result<Value> {
     Ok(wide.converted(elem)?.into())
 }
 
-/// A list of so many bytes is faster to search through its distinct ones.
-const MIN_SKIMMED: usize = 128;
-
 /// `⍷x`, for a list of bytes that is not short.
 #[inline]
 fn distinct_bytes(x: &Value) -> Option<Result<Array>> {
@@ -65,7 +62,7 @@ fn own_keys(name: &str, x: Value) -> Result<(Keys, usize)> {
 
 pub fn classify(x: Value) -> Result<Value> {
     if let Some(list) = x.as_array().filter(|x| x.rank() == 1 && x.elem() == Elem::Bit && x.count() > 0) {
-        return arith::dyadic(Prim::NotEquals, list.get(0), x);
+        return if list.bits().get(0) { arith::dyadic(Prim::Equals, 0.into(), x) } else { Ok(x) };
     } else if let Some(firsts) = sorted::firsts(&x) {
         return Ok(running_count(-1.0, 1, &firsts)?.into());
     }
@@ -109,9 +106,6 @@ fn firsts(name: &str, x: Value) -> Result<Value> {
         };
         return Ok(Array::build_bits(&[len], mark)?.into());
     }
-    if let Some(firsts) = sorted::firsts(&x) {
-        return Ok(firsts.into());
-    }
     let (keys, length) = own_keys(name, x)?;
     Ok(Array::build_bits(&[length], |out| with_key!(keys.width, K => kernels::mark_firsts(out, keys.slice::<K>())))?
         .into())
@@ -120,6 +114,7 @@ fn firsts(name: &str, x: Value) -> Result<Value> {
 pub fn mark_firsts(x: Value) -> Result<Value> {
     match pieces::too_long(&x) {
         Some(x) => pieces::mark_firsts(x, PIECE),
+        None if let Some(firsts) = sorted::firsts(&x) => Ok(firsts.into()),
         None => firsts("∊𝕩", x),
     }
 }
@@ -137,9 +132,10 @@ pub fn deduplicate_whole(x: Value) -> Result<Value> {
         let count = 1 + usize::from(bits::position(words, len, !first) < len);
         return Ok(Array::small_bits(count, if first { 0b01 } else { 0b10 }).into());
     }
-    if !x.as_array().is_some_and(|x| x.elem().size() == 1 && kernels::may_be_monotonic(x.column()))
-        && let Some(distinct) = distinct_bytes(&x)
-    {
+    if let Some(firsts) = sorted::firsts(&x) {
+        return Ok(filter(firsts.bits(), x.into_array())?.into());
+    }
+    if let Some(distinct) = distinct_bytes(&x) {
         return Ok(distinct?.into());
     }
     let (mask, x) = (firsts("⍷𝕩", x.clone())?, x.into_array());

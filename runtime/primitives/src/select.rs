@@ -1,5 +1,6 @@
 //! Select and First Cell. One cell is a view or a copy; arrays of indices go to the kernels.
 
+use rasher_kernels::reduce::bit_rows::MAX_SHORT_ROW;
 use rasher_kernels::structure::{self as kernels, Int, Ints, Stride};
 use rasher_kernels::with_ints;
 use rasher_value::error::{Result, bail};
@@ -143,10 +144,17 @@ fn select_by_bits(indices: &Array, x: &Array) -> Result<Array> {
 pub fn select_ints(indices: Ints, x: &Array, along: Along, shape: &[usize]) -> Result<Option<Array>> {
     /// Bits are widened if at least one cell in this many is selected.
     const MIN_WIDENED_SHARE: usize = 256;
+    /// Shorter rows of bits are moved faster as bytes.
+    const MIN_JOINED: usize = 9;
     let (Along { rows, length, cell }, valid) = (along, &mut true);
     let is_packed = x.elem() == Elem::Bit && !cell.is_multiple_of(8);
     let out = if is_packed && rows == 1 && cell == 1 {
         Array::build_bits(shape, |out| *valid = kernels::select_bits(out, x.bits().words, length, indices))?
+    } else if is_packed && rows == 1 && (MIN_JOINED..=MAX_SHORT_ROW).contains(&cell) && !indices.is_empty() {
+        if !indices.are_indices(length) {
+            return Ok(None);
+        }
+        Array::build_bits(shape, |out| kernels::bit_tables::select_rows(out, x.bits().words, cell, length, indices))?
     } else if suits_bytes(x, cell) && (!is_packed || indices.len() * MIN_WIDENED_SHARE >= length * cell) {
         by_bytes(x, cell, shape, |out, x, width| {
             *valid = kernels::select_columns(out, x, width, length, indices, rows)

@@ -4,19 +4,19 @@
 use std::cmp::Ordering;
 
 use rasher_kernels::order::{self as kernels, Digits, MAX_LENGTH, float_from_key, float_key, working};
+use rasher_kernels::structure::SPARE_CELLS;
 use rasher_kernels::{bits, dispatch};
 use rasher_value::error::Result;
-use rasher_value::{Array, Data, Elem, MIN_NARROWED, Prim, Value, heap};
+use rasher_value::{Array, Bits, Data, Elem, MIN_NARROWED, Value, heap};
 
-use super::arguments::with_axis;
+use super::arguments::{index_type, with_axis};
 use super::cells::Along;
-use super::join::join_to;
 use super::keys::{Cells, Keys, check_length};
 use super::matching::short_word;
 pub use super::ordering::Direction;
 use super::ordering::{compare, compare_runs};
 use super::pieces::{self, PIECE};
-use super::replicate::indices;
+use super::replicate::write_indices;
 use super::search::naturals;
 use super::select::select_along;
 
@@ -62,11 +62,9 @@ pub fn sort(direction: Direction, x: Value) -> Result<Value> {
 pub fn sort_rows(direction: Direction, mut x: Array, axis: usize) -> Result<Array> {
     let (Along { rows, length, .. }, elem) = (Along::axis(&x, axis), x.elem());
     if elem == Elem::Bit && rows == 1 {
-        let ones = bits::count(x.bits().words, 0, length);
-        return Array::build_bits(x.shape(), |out| {
-            out.fill(0);
-            bits::fill(out, direction.choose(length - ones, 0), ones, true);
-        });
+        let (ones, ends_with_ones) = (x.bits().count(), direction == Direction::Up);
+        let change = direction.choose(length - ones, ones);
+        return Array::build_bits(x.shape(), |out| bits::fill_step(out, change, ends_with_ones));
     }
     x.make_writable(if elem == Elem::Bit { Elem::I8 } else { elem })?;
     heap::check_available(working::sort(x.elem().size(), length))?;
@@ -89,10 +87,22 @@ pub fn grade(direction: Direction, x: Value) -> Result<Value> {
     let x = with_axis(name, '𝕩', x)?;
     check_length(name, x.length())?;
     if x.elem() == Elem::Bit && x.rank() == 1 && x.count() >= MIN_NARROWED {
-        let (zeros, ones) = (indices(super::monadic(Prim::Span)(x.clone().into())?)?, indices(x.into())?);
-        return if direction == Direction::Up { join_to(zeros, ones) } else { join_to(ones, zeros) };
+        return Ok(grade_bits(direction, x.bits())?.into());
     }
     naturals(x.length(), permutation(direction, &x)?)
+}
+
+/// The indices of the bits that come first, and then of the others.
+fn grade_bits(direction: Direction, bits: Bits) -> Result<Array> {
+    let Bits { words, len } = bits;
+    let zeros = Array::build_bits(&[len], |out| out.iter_mut().zip(words).for_each(|(out, word)| *out = !word))?;
+    let (first, second) = direction.choose((zeros.bits(), bits), (bits, zeros.bits()));
+    let elem = index_type(len, len);
+    Array::build_plain(elem, len, SPARE_CELLS, |out| {
+        let middle = first.count() * elem.size();
+        write_indices(&mut out[..middle + SPARE_CELLS * elem.size()], elem, first);
+        write_indices(&mut out[middle..], elem, second);
+    })
 }
 
 fn permutation(direction: Direction, x: &Array) -> Result<Array> {

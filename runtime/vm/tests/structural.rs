@@ -253,6 +253,28 @@ fn counting_indices_undoes_indices() {
 }
 
 #[test]
+fn groups_are_selections_by_key() {
+    each_case("⊔", |vm, random, glyph, x| {
+        let (bound, dropped) = (random.pick(&[2, 9, 300, 20_000]), random.pick(&[0.0, 0.02, 0.7]));
+        let mut keys: Vec<i32> = (0..x.length())
+            .map(|_| if random.fraction() < dropped { -1 } else { random.below(bound) as i32 })
+            .collect();
+        if random.below(3) == 0 {
+            keys.sort_unstable();
+        }
+        let mut members = vec![Vec::new(); keys.iter().max().map_or(0, |&most| (most + 1) as usize)];
+        for (at, &key) in keys.iter().enumerate().filter(|&(_, &key)| key >= 0) {
+            members[key as usize].push(at);
+        }
+        let select = |at: &Vec<usize>| prims::dyadic(Prim::Select)(Array::from_naturals(at)?.into(), x.clone().into());
+        let expected =
+            members.iter().map(select).collect::<Result<Vec<_>>>().and_then(|groups| Array::from_slice(&groups));
+        let (f, w) = (prim(glyph).into(), Array::from_slice(&keys).unwrap().squeeze());
+        assert_agree(&vm.call2(&f, w.into(), x.clone().into()), &expected.map(Value::from), &f, &x);
+    })
+}
+
+#[test]
 fn pairs_of_elements_agree_with_calls() {
     each_case("⋈≍∾", |vm, random, glyph, x| {
         let elem = random.pick(&[x.elem(), Elem::I8, Elem::Bit]);

@@ -306,6 +306,10 @@ fn write_runs<const BYTES: usize>(
 ) -> Stream {
     fn repeat<T: Lane, const STEP: usize>(out: &mut [T], source: &[T], run: usize) {
         assert!(source.len() * run + STEP <= out.len());
+        if size_of_val(out) > SHORT_BYTES && crate::Simd::current() == crate::Simd::Avx512 {
+            let out = bytemuck::cast_slice_mut(&mut out[..source.len() * run]);
+            return structure::repeat(out, bytemuck::cast_slice(source), size_of::<T>(), run);
+        }
         dispatch!(for (index, &element) in source.iter().enumerate() {
             let mut at = index * run;
             loop {

@@ -4,7 +4,7 @@
 
 use super::Kernel;
 use crate::column::{Lane, truncate};
-use crate::stream::{chunk_length, zip, zip_bits};
+use crate::stream::{chunk_length, inlined, zip, zip_bits};
 use crate::{Type, math};
 
 /// `kernel!(|w: W, x: X| -> R { (result, whether it is valid) })`. It may start with `chunks N,` to choose the chunk
@@ -28,12 +28,6 @@ macro_rules! kernel {
             unsafe { zip::<$W, $X, $R, $N>(w, x, out.cast(), len, element) }
         })
     };
-}
-
-/// A closure can have attributes only as an argument.
-#[inline(always)]
-fn inlined<F>(closure: F) -> F {
-    closure
 }
 
 /// A kernel from floats to floats that is always valid.

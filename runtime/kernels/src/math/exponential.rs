@@ -3,6 +3,8 @@
 //! Each takes the nearest entry of a table that is kept to extra precision, and corrects it by a short Taylor series.
 //! The correction is so small that its own rounding hardly counts. A result that a float can hold is always exact.
 
+use std::hint::select_unpredictable;
+
 use super::{Double, ROUNDER, polynomial};
 use crate::dispatch;
 
@@ -14,6 +16,9 @@ pub(super) const INDEX_SHIFT: u32 = MANTISSA_BITS - TABLE_BITS;
 
 /// The exponential of anything nearer to zero is a normal float.
 const USUAL_EXPONENT: f64 = 708.0;
+/// From these on, it is infinite or zero.
+const OVERFLOWING_EXPONENT: f64 = 710.0;
+const UNDERFLOWING_EXPONENT: f64 = -746.0;
 
 /// `2^(index÷TABLE_SIZE)`
 #[derive(Clone, Copy)]
@@ -66,12 +71,12 @@ fn extreme_exp(x: f64, low: f64) -> f64 {
     const SHIFT: u64 = 1022 << MANTISSA_BITS;
     let (scale, correction) = exp_parts(x, low);
     match x {
-        710.0.. => f64::INFINITY,
+        OVERFLOWING_EXPONENT.. => f64::INFINITY,
         0.0.. => {
             let scale = f64::from_bits(scale.wrapping_sub(SHIFT));
             scale.mul_add(correction, scale) / f64::MIN_POSITIVE
         }
-        ..-746.0 => 0.0,
+        ..UNDERFLOWING_EXPONENT => 0.0,
         ..0.0 => {
             let scale = f64::from_bits(scale.wrapping_add(SHIFT));
             let mut result = scale.mul_add(correction, scale);
@@ -180,17 +185,17 @@ fn scaled_log(bits: u64, factor: f64) -> Double {
 #[inline(always)]
 pub fn usual_power(base: f64, exponent: f64) -> (f64, bool) {
     let log = scaled_log(base.abs().to_bits(), exponent);
-    let (magnitude, in_range) = usual_exp_of_sum(log.high, log.low);
+    let (usual, is_usual) = usual_exp_of_sum(log.high, log.low);
+    let (overflows, underflows) = (log.high >= OVERFLOWING_EXPONENT, log.high < UNDERFLOWING_EXPONENT);
+    let magnitude = select_unpredictable(overflows, f64::INFINITY, select_unpredictable(underflows, 0.0, usual));
     let rounded = exponent + ROUNDER;
     let small_integer = (rounded - ROUNDER == exponent) & (exponent.abs() < ROUNDER / 4.0);
     let sign = base.to_bits() & (rounded.to_bits() << 63);
-    let real = is_positive_normal(base.abs()) & ((base > 0.0) | small_integer);
-    let result = f64::from_bits(std::hint::select_unpredictable(
-        exponent == 2.0,
-        (base * base).to_bits(),
-        magnitude.to_bits() | sign,
-    ));
-    (result, in_range & real & (exponent != 0.5))
+    let real = select_unpredictable((base > 0.0) | small_integer, magnitude.to_bits() | sign, f64::NAN.to_bits());
+    let result = f64::from_bits(select_unpredictable(exponent == 2.0, (base * base).to_bits(), real));
+    // Whether a large exponent is an integer is left to `unusual_power`.
+    let is_settled = (is_usual | overflows | underflows) & ((base > 0.0) | (exponent.abs() < ROUNDER / 4.0));
+    (result, is_settled & is_positive_normal(base.abs()) & exponent.is_finite() & (exponent != 0.5))
 }
 
 /// As C's `pow`, except that zero has no sign. Squares and square roots are correctly rounded.
@@ -205,6 +210,9 @@ pub fn power(base: f64, exponent: f64) -> f64 {
     let integer = exponent as i64;
     if base == 2.0 && integer as f64 == exponent && integer.unsigned_abs() <= 1022 {
         return f64::from_bits(1f64.to_bits().wrapping_add_signed(integer << MANTISSA_BITS));
+    }
+    if !exponent.is_finite() || exponent == 0.0 || !base.is_normal() {
+        return unusual_power(base, exponent);
     }
     match dispatch!(usual_power(base, exponent)) {
         (result, true) => result,
@@ -231,7 +239,9 @@ fn unusual_power(base: f64, exponent: f64) -> f64 {
             _ => extreme_exp(log.high, log.low),
         }
     };
-    if base < 0.0 && (exponent % 2.0).abs() == 1.0 { -magnitude } else { magnitude }
+    let integer = exponent as i64;
+    let is_odd = integer % 2 != 0 && integer as f64 == exponent && exponent.abs() < 2.0 * super::ALL_INTEGERS;
+    if base < 0.0 && is_odd { -magnitude } else { magnitude }
 }
 
 #[cfg(test)]
@@ -271,7 +281,8 @@ mod tests {
 
     #[test]
     fn special_cases_are_those_of_c() {
-        let sizes = [0.0, 5e-324, 0.25, 0.5, 1.0, 2.0, 3.0, 4.0, 1024.0, 1e15 + 1.0, 9e15 + 1.0, 1e300, f64::INFINITY];
+        let sizes =
+            [0.0, 5e-324, 0.25, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 1024.0, 1e15 + 1.0, 9e15 + 1.0, 1e300, f64::INFINITY];
         let numbers = || sizes.into_iter().flat_map(|size| [size, -size]).chain([f64::NAN]);
         let close = |a: f64, b: f64| a == b || a.is_nan() && b.is_nan() || (a / b - 1.0).abs() < 3e-16;
         for x in numbers() {

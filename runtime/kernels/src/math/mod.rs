@@ -50,6 +50,9 @@ pub fn maximum<T: PartialOrd>(w: T, x: T) -> T {
 
 /// `x - w×⌊x÷w`, computed exactly and then rounded.
 pub fn modulus(w: f64, x: f64) -> f64 {
+    if w.is_nan() || x.is_nan() {
+        return f64::NAN;
+    }
     if let (result, true) = dispatch!(usual_modulus(w, x)) {
         return result;
     }

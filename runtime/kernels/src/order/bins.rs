@@ -10,16 +10,19 @@
 
 use std::hint::select_unpredictable;
 
-use super::blocks::write_positions;
+use super::blocks::{narrow, write_positions};
 use crate::column::{Lane, with_lane};
 use crate::scratch::{arbitrary, with_scratch};
 use crate::structure::{Int, Ints, IntsMut, select};
 #[cfg(target_arch = "x86_64")]
 use crate::zmm::*;
-use crate::{Column, Type, dispatch, stay_scalar, with_ints_mut};
+use crate::{Column, Simd, Type, dispatch, stay_scalar, with_ints_mut};
 
 /// The searches that run in step.
 const TOGETHER: usize = 8;
+
+/// With more boundaries than this for each possible key, searching for all the keys is faster than reading them.
+const MAX_RUN: usize = 8;
 
 /// For each of `x`, the number of `w` that do not come after it, in a type that holds the length of `w`. The columns have
 /// one type, which is not bits. `w` is in ascending order, or descending if `is_down`, and has no NaN.
@@ -34,8 +37,8 @@ fn precedes<T: Lane, const DOWN: bool>(key: T, boundary: T) -> bool {
 }
 
 fn bins_of<T: Lane>(mut out: IntsMut, w: &[T], x: &[T], is_down: bool) {
-    /// Up to this many bytes of boundaries, comparing with all of them is faster than searching.
-    const MAX_COMPARED_BYTES: usize = 96;
+    /// Up to this many integers, or a quarter as many floats, comparing with all of them is faster than searching.
+    const MAX_COMPARED: usize = 48;
     /// A step of a binary search takes as long as filling this many entries of a table.
     const ENTRIES_PER_STEP: usize = 16;
     /// The results for so many keys take long enough to be interrupted or shared between threads.
@@ -59,13 +62,16 @@ fn bins_of<T: Lane>(mut out: IntsMut, w: &[T], x: &[T], is_down: bool) {
         });
     }
     let entries = 1 << (8 * size_of::<T>().min(4));
-    let is_few = size_of_val(w) <= MAX_COMPARED_BYTES && x.len() >= LANES;
-    if size_of::<T>() <= 2
-        && x.len() * steps * ENTRIES_PER_STEP >= entries + 4 * ENTRIES_PER_STEP * w.len().min(entries)
-    {
-        if !is_few || size_of::<T>() == 1 && x.len() >= entries {
-            return with_ints_mut!(&mut out, out => by_table(out, w, x, is_down));
+    let is_few = w.len() <= MAX_COMPARED / if T::TYPE == Type::F64 { 4 } else { 1 } && x.len() >= LANES;
+    let repays_table = match w.len() / MAX_RUN > entries {
+        true => x.len() > entries,
+        false => {
+            x.len() * steps >= entries / ENTRIES_PER_STEP + 2 * w.len()
+                && (!is_few || size_of::<T>() == 1 && Simd::current() == Simd::Avx512)
         }
+    };
+    if size_of::<T>() <= 2 && repays_table {
+        return with_ints_mut!(&mut out, out => by_table(out, w, x, is_down));
     }
     let guide = if is_few { None } else { Guide::new(w, x.len(), is_down) };
     write_positions(out, &|out, start| {
@@ -161,13 +167,11 @@ fn by_table<T: Lane, I: Int>(out: &mut [I], w: &[T], x: &[T], is_down: bool) {
         if is_down { entries - 1 - (key.cast::<i32>() - least) as usize } else { (key.cast::<i32>() - least) as usize }
     };
     with_scratch(entries + 64, |table: &mut [I]| {
-        if w.len() > 16 * entries {
-            // Runs are so long that it is faster to search for their ends than to read them.
-            let mut passed = 0;
-            for (entry, result) in table[..entries].iter_mut().enumerate() {
-                passed += gallop(&w[passed..], w.len() / entries, |boundary| rank(boundary) <= entry);
-                *result = I::truncate(passed);
-            }
+        if w.len() > MAX_RUN * entries {
+            let key = |rank: usize| T::from_i32(least + if is_down { entries - 1 - rank } else { rank } as i32);
+            let (keys, mut results): (Vec<T>, _) = ((0..entries).map(key).collect(), arbitrary(entries));
+            (if is_down { by_searching::<T, true> } else { by_searching::<T, false> })(&mut results, w, &keys, None);
+            narrow(table, &results);
         } else {
             let table = &mut *table;
             dispatch!({
@@ -209,16 +213,6 @@ fn by_table<T: Lane, I: Int>(out: &mut [I], w: &[T], x: &[T], is_down: bool) {
             *out = table[usize::from(key)];
         }
     })
-}
-
-/// The number of leading elements that pass a test, which is probably near `guess`.
-fn gallop<T: Copy>(x: &[T], guess: usize, passes: impl Fn(T) -> bool) -> usize {
-    let (mut start, mut step) = (0, guess + guess / 4 + 1);
-    while start + step <= x.len() && passes(x[start + step - 1]) {
-        start += step;
-        step *= 2;
-    }
-    start + x[start..x.len().min(start + step)].partition_point(|&element| passes(element))
 }
 
 /// Divides the range of the boundaries evenly into stretches. If they are spread about evenly too, few lie in any.
@@ -320,8 +314,12 @@ fn by_searching<T: Lane, const DOWN: bool>(out: &mut [i32], w: &[T], x: &[T], gu
         for (starts, keys) in outs.iter_mut().zip(chunks) {
             search::<T, DOWN, TOGETHER>(starts, w, keys, length);
         }
-        for (start, key) in out_rest.iter_mut().zip(rest) {
+        if let ([start], [key]) = (&mut *out_rest, rest) {
             search::<T, DOWN, 1>(std::array::from_mut(start), w, std::array::from_ref(key), length);
+        } else if let Some(last) = rest.len().checked_sub(1) {
+            let mut starts = std::array::from_fn(|lane| out_rest[lane.min(last)]);
+            search::<T, DOWN, TOGETHER>(&mut starts, w, &std::array::from_fn(|lane| rest[lane.min(last)]), length);
+            out_rest.copy_from_slice(&starts[..rest.len()]);
         }
     }
 }

@@ -2,20 +2,19 @@
 //! cache, and the few keys that need more work are gathered without branches.
 
 use super::{Key, scan};
-use crate::arith::Comparison;
 use crate::interrupt::checkpoint;
 use crate::parallel::{for_each_item, threads_for_keys};
 use crate::scratch::Scratch;
-use crate::structure::{Int, IntsMut, SPARE_CELLS, bits, indices};
-use crate::{dispatch, with_ints_mut};
+use crate::structure::{Int, IntsMut, bits, indices};
+use crate::{dispatch, stay_scalar, with_ints_mut};
 
 pub const BLOCK: usize = 1024;
 pub const BLOCK_WORDS: usize = BLOCK / 64;
 /// Work is interrupted, and shared between threads, in runs of this many keys.
 const RUN: usize = 16 * BLOCK;
 
-/// Room for a list of places in a block.
-pub struct Places(Scratch<i16, { BLOCK + SPARE_CELLS }>);
+/// Room for a list of places in a block, and for a word of them to be stored past its end.
+pub struct Places(Scratch<i16, { BLOCK + 64 }>);
 
 impl Places {
     #[inline(always)]
@@ -25,33 +24,41 @@ impl Places {
 
     /// The ones among the first `length` marks. Any others are cleared.
     pub fn of_ones(&mut self, marks: &mut [u64], length: usize) -> &[i16] {
+        self.of_few_ones(marks, length, BLOCK).unwrap_or_default()
+    }
+
+    /// As `of_ones`, unless there are more than `most`.
+    fn of_few_ones(&mut self, marks: &mut [u64], length: usize, most: usize) -> Option<&[i16]> {
+        /// So few ones are found one at a time sooner than a vector loop is set up.
+        const FEW: usize = 4;
         let marks = &mut marks[..length.div_ceil(64)];
         if let Some(last) = marks.last_mut() {
             *last &= u64::MAX >> (length.wrapping_neg() % 64);
         }
-        let count = bits::count(marks);
-        let places = self.0.first(count + SPARE_CELLS);
-        if count > 0 {
-            indices(IntsMut::I16(places), marks, length);
+        let (marks, places) = (&*marks, self.0.first(BLOCK + 64));
+        // The marks have just been stored a word at a time, so a vector load would have to wait for them.
+        let count: usize =
+            dispatch!(marks.iter().inspect(|_| stay_scalar()).map(|word| word.count_ones() as usize).sum());
+        if count > most {
+            return None;
+        } else if count > FEW {
+            indices(IntsMut::I16(&mut places[..count + 64]), marks, length);
+        } else if count > 0 {
+            let mut at = 0;
+            bits::each_one(marks, |place| {
+                places[at] = place as i16;
+                at += 1;
+            });
         }
-        &places[..count]
+        Some(&places[..count])
     }
 
     /// The last place of each run in a block that is not empty, unless there are more than `most`.
     pub fn of_run_ends<I: Int>(&mut self, block: &[I], most: usize) -> Option<&[i16]> {
-        let (mut marks, pairs) = ([0; BLOCK_WORDS], block.len() - 1);
-        let column = crate::structure::column_of(block);
-        super::runs::compare(&mut marks, Comparison::NotEqual, column.part(0, pairs), column.part(1, pairs));
-        marks[pairs / 64] = marks[pairs / 64] & !(u64::MAX << (pairs % 64)) | 1 << (pairs % 64);
-        match bits::count(&marks) {
-            count if count > most => None,
-            1 => {
-                let places = self.0.first(1);
-                places[0] = pairs as i16;
-                Some(places)
-            }
-            _ => Some(self.of_ones(&mut marks, block.len())),
-        }
+        let (mut marks, last) = ([0; BLOCK_WORDS], block.len() - 1);
+        super::runs::mark_changes(&mut marks, block);
+        marks[last / 64] |= 1 << (last % 64);
+        self.of_few_ones(&mut marks, block.len(), most)
     }
 
     pub fn equal_to<K: Key>(&mut self, key: K, block: &[K]) -> &[i16] {

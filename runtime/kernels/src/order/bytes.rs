@@ -1,15 +1,14 @@
 //! Searching bytes. A set of them fits a register, so those that are known can be skipped a vector at a time.
 
 use super::blocks::{BLOCK, BLOCK_WORDS, Places};
+use super::runs::mark_changes;
 use super::scan::equal_to;
 use crate::scratch::Scratch;
 use crate::structure::batch::in_batches;
 use crate::structure::look_up_bits;
 
-/// So many of the first bytes are too often new to be worth skipping.
-const UNSKIPPED: usize = 384;
 /// A shorter list has too few repeats to be worth finding its distinct bytes.
-pub const MIN_SKIMMED: usize = 1024;
+pub const MIN_SKIMMED: usize = 512;
 
 /// Calls `body` with the position where each distinct byte first appears, in order.
 pub fn with_first_bytes<R>(bytes: &[u8], body: impl FnOnce(&[u32]) -> R) -> R {
@@ -23,6 +22,8 @@ pub fn with_first_bytes<R>(bytes: &[u8], body: impl FnOnce(&[u32]) -> R) -> R {
 fn first_bytes(firsts: &mut [u32; 512], bytes: &[u8]) -> usize {
     /// With nothing new in sight, this many blocks are tested together.
     const STRIDE: usize = 8;
+    /// So many of the first bytes are too often new to be worth skipping.
+    const UNSKIPPED: usize = 48;
     let (mut unseen, mut count) = ([1i8; 256], 0);
     let mut start = bytes.len().min(UNSKIPPED);
     in_batches(&bytes[..start], |at, byte| {
@@ -33,7 +34,9 @@ fn first_bytes(firsts: &mut [u32; 512], bytes: &[u8]) -> usize {
     while start < bytes.len() && count < 256 {
         let mut set = [0; 4];
         equal_to(&mut set, 1, &unseen, true);
-        let stretch = &bytes[start..bytes.len().min(start + start.min(STRIDE * BLOCK))];
+        // Each stretch is a few times all that came before it, or longer if that had few kinds of byte.
+        let length = (start * (256 / count).max(2)).min(STRIDE * BLOCK);
+        let stretch = &bytes[start..bytes.len().min(start + length)];
         let marks = marks.first(stretch.len().div_ceil(64));
         look_up_bits(marks, &set, stretch);
         if marks.iter().fold(0, |any, word| any | word) == 0 {
@@ -41,6 +44,12 @@ fn first_bytes(firsts: &mut [u32; 512], bytes: &[u8]) -> usize {
             continue;
         }
         for (marks, block) in marks.chunks_mut(BLOCK_WORDS).zip(stretch.chunks(BLOCK)) {
+            // A byte that is the same as the one before is not new.
+            let mut changes = [0; BLOCK_WORDS];
+            mark_changes::<i8>(&mut changes, bytemuck::cast_slice(&bytes[start - 1..start + block.len()]));
+            for (marks, changes) in marks.iter_mut().zip(changes) {
+                *marks &= changes;
+            }
             in_batches(places.of_ones(marks, block.len()), |_, place| {
                 firsts[count % 512] = (start + place as usize) as u32;
                 count += std::mem::take(&mut unseen[usize::from(block[place as usize])]) as usize;

@@ -19,13 +19,13 @@ use super::blocks::{BLOCK, BLOCK_WORDS, Places};
 use super::hash::Table;
 use super::scan::equal_to;
 use crate::scratch::{Scratch, arbitrary};
-use crate::structure::batch::{BATCH, in_batches_reversed, loaded};
+use crate::structure::batch::{BATCH, in_batches_reversed, in_register, loaded};
 #[cfg(target_arch = "x86_64")]
 use crate::zmm::*;
 use crate::{dispatch, stay_scalar};
 
-/// A table for more keys would not stay in the second-level cache.
-pub const MAX_DIRECT: usize = 1 << 17;
+/// A table has two slots or more for each key, however many are repeats. For more keys, that is too much memory.
+pub const MAX_DIRECT: usize = 1 << 19;
 /// One for each table in a chain. They are odd, so that multiplying is a bijection.
 pub const MULTIPLIERS: [u64; 4] =
     [0x9E37_79B9_7F4A_7C15, 0xC2B2_AE3D_27D4_EB4F, 0xFF51_AFD7_ED55_8CCD, 0x85EB_CA77_C2B2_AE63];
@@ -74,7 +74,7 @@ struct Layout {
 impl Layout {
     /// A larger table has fewer collisions, but takes longer to clear and misses the cache more often.
     fn new<K: Key>(keys: usize, lookups: usize, depth: usize) -> Layout {
-        const SLOTS_PER_KEY: usize = 4;
+        const SLOTS_PER_KEY: usize = 6;
         const MAX_SLOTS_PER_KEY: usize = 64;
         const LOOKUPS_PER_SLOT: usize = 4;
         const ROOMY_BYTES: usize = 256 << 10;
@@ -173,69 +173,81 @@ impl<K: Key> Direct<K> {
     /// may be in the next table: for the table's `OWN`, all that are not found.
     fn gather<const OWN: bool>(&self, found: &mut [i32], marks: &mut [u64; BLOCK_WORDS], keys: &[K]) {
         const ELSEWHERE: i32 = -1;
+        let mut entries = Scratch::<K::Hash, BLOCK>::new();
+        let entries = entries.first(keys.len());
+        self.read(entries, keys);
         #[cfg(target_arch = "x86_64")]
         if has_avx512() {
             // SAFETY: the CPU has AVX-512.
-            return unsafe { self.gather_avx512::<OWN>(found, marks, keys) };
+            return unsafe { self.compare_tags::<OWN>(found, marks, entries, keys) };
         }
-        let (layout, table, missing) = (self.layout, &self.entries[..], self.missing);
-        let mut entries = Scratch::<K::Hash, BLOCK>::new();
-        let (entries, results) = (entries.first(keys.len()), &mut found[..keys.len()]);
-        dispatch!({
-            for (slot, &key) in results.iter_mut().zip(keys) {
-                *slot = layout.slot(key) as i32;
-            }
-            // SAFETY: there is an entry for each slot.
-            let entry = |slot: i32| unsafe { *table.get_unchecked(slot as u32 as usize) };
-            let ((batches, rest), (outs, out_rest)) = (results.as_chunks::<BATCH>(), entries.as_chunks_mut::<BATCH>());
-            for (out, slots) in outs.iter_mut().zip(batches) {
-                for (out, slot) in out.iter_mut().zip(loaded(slots)) {
-                    *out = entry(slot);
-                    stay_scalar();
-                }
-            }
-            for (out, &slot) in out_rest.iter_mut().zip(rest) {
-                *out = entry(slot);
-            }
-            for ((result, &entry), &key) in results.iter_mut().zip(&*entries).zip(keys) {
-                let low = entry.into() as u32;
-                let is_match = (entry ^ layout.tag(key)) >> layout.bits == 0.into();
-                let other = if OWN || low & layout.flag() != 0 { ELSEWHERE } else { missing };
-                *result = if is_match { (low & (layout.flag() - 1)) as i32 } else { other };
-            }
+        let (layout, missing, results) = (self.layout, self.missing, &mut *found);
+        dispatch!(for ((result, &entry), &key) in results.iter_mut().zip(&*entries).zip(keys) {
+            let low = entry.into() as u32;
+            let is_match = (entry ^ layout.tag(key)) >> layout.bits == 0.into();
+            let other = if OWN || low & layout.flag() != 0 { ELSEWHERE } else { missing };
+            *result = if is_match { (low & (layout.flag() - 1)) as i32 } else { other };
         });
         equal_to(marks, ELSEWHERE, found, true);
     }
 
+    /// Writes the entry in each key's slot. Gather instructions are no faster than this.
+    #[inline(never)]
+    fn read(&self, out: &mut [K::Hash], keys: &[K]) {
+        let (layout, table) = (self.layout, &self.entries[..]);
+        dispatch!({
+            // SAFETY: there is an entry for each slot.
+            let entry = |key: K| unsafe { *table.get_unchecked(in_register(layout.slot(key) as usize)) };
+            let ((batches, rest), (outs, out_rest)) = (keys.as_chunks::<BATCH>(), out.as_chunks_mut::<BATCH>());
+            for (out, keys) in outs.iter_mut().zip(batches) {
+                for (out, key) in out.iter_mut().zip(loaded(keys)) {
+                    *out = entry(key);
+                    stay_scalar();
+                }
+            }
+            for (out, &key) in out_rest.iter_mut().zip(rest) {
+                *out = entry(key);
+            }
+        })
+    }
+
     #[cfg(target_arch = "x86_64")]
     avx512! {
-        fn gather_avx512<const OWN: bool>(&self, found: &mut [i32], marks: &mut [u64; BLOCK_WORDS], keys: &[K]) {
+        fn compare_tags<const OWN: bool>(&self, found: &mut [i32], marks: &mut [u64], entries: &[K::Hash], keys: &[K]) {
             let (Layout { bits, multiplier }, lanes) = (self.layout, VECTOR / size_of::<K::Hash>());
             let constant = |number: u32| splat::<K::Hash>(number.into());
-            let (down, up, flag) = (constant(K::Hash::BITS - bits), constant(bits), self.layout.flag());
-            let (table, marks) = (self.entries.as_ptr(), bytemuck::cast_slice_mut::<u64, u8>(marks));
-            assert!(keys.len() <= BLOCK);
-            for at in (0..keys.len()).step_by(lanes) {
-                let keys = resized::<K, K::Hash>(load_at(keys, at));
-                // SAFETY: there is an entry for each slot.
-                let (entries, tags) = unsafe {
-                    if size_of::<K::Hash>() == 4 {
-                        let hashes = _mm512_mullo_epi32(keys, constant(u32::hash(1, multiplier)));
-                        let slots = _mm512_srlv_epi32(hashes, down);
-                        (_mm512_i32gather_epi32::<4>(slots, table.cast()), _mm512_sllv_epi32(hashes, up))
-                    } else {
-                        let folded = _mm512_xor_si512(keys, _mm512_srli_epi64::<32>(keys));
-                        let hashes = _mm512_mullo_epi64(folded, splat::<u64>(multiplier as i64));
-                        let slots = _mm512_srlv_epi64(hashes, down);
-                        (_mm512_i64gather_epi64::<8>(slots, table.cast()), _mm512_sllv_epi64(hashes, up))
-                    }
+            let (flag, missing) = (self.layout.flag(), constant(self.missing as u32));
+            let step = |keys: Vector, entries: Vector| {
+                let keys = resized::<K, K::Hash>(keys);
+                let tags = if size_of::<K::Hash>() == 4 {
+                    _mm512_mullo_epi32(keys, constant(u32::hash(1, multiplier) << bits))
+                } else {
+                    let folded = _mm512_xor_si512(keys, _mm512_srli_epi64::<32>(keys));
+                    _mm512_mullo_epi64(folded, splat::<u64>((multiplier << bits) as i64))
                 };
                 let matches = below::<K::Hash>(_mm512_xor_si512(entries, tags), constant(2 * flag));
-                let positions = _mm512_and_si512(entries, constant(flag - 1));
-                let results = blend::<K::Hash>(matches, constant(self.missing as u32), positions);
-                store_at(found, at, lanes, resized::<K::Hash, i32>(results));
+                let results = blend::<K::Hash>(matches, missing, _mm512_and_si512(entries, constant(flag - 1)));
                 let elsewhere = if OWN { !matches } else { !matches & meet::<K::Hash>(entries, constant(flag)) };
-                marks[at / 8..][..lanes / 8].copy_from_slice(&elsewhere.to_le_bytes()[..lanes / 8]);
+                (resized::<K::Hash, i32>(results), elsewhere & front_mask(lanes))
+            };
+            for (((found, entries), keys), marks) in found.chunks_mut(64).zip(entries.chunks(64)).zip(keys.chunks(64)).zip(marks) {
+                let mut word = 0;
+                let mut vector = |found: &mut [i32], entries: &[K::Hash], keys: &[K], at: usize| {
+                    let (results, elsewhere) = step(load_at(keys, at), load_at(entries, at));
+                    store_at(found, at, lanes, results);
+                    word |= elsewhere << at;
+                };
+                if keys.len() == 64 {
+                    let (found, entries, keys) = (&mut found[..64], &entries[..64], &keys[..64]);
+                    for at in (0..64).step_by(lanes) {
+                        vector(found, entries, keys, at);
+                    }
+                } else {
+                    for at in (0..keys.len()).step_by(lanes) {
+                        vector(found, entries, keys, at);
+                    }
+                }
+                *marks = word;
             }
         }
     }

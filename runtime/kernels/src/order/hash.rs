@@ -3,9 +3,9 @@
 //! | Keys | Method |
 //! |---|---|
 //! | a few | comparing with all of them |
+//! | very many, and mostly distinct | splitting them by a hash into parts whose tables stay in cache |
 //! | up to `MAX_DIRECT` | `Direct`, a chain of direct-mapped tables |
-//! | more, with many repeats | `Buckets`, which grows with the number of distinct keys |
-//! | more, and mostly distinct | splitting them by a hash into parts whose tables stay in cache |
+//! | more | `Buckets`, which grows with the number of distinct keys |
 
 use std::sync::atomic::AtomicI32;
 use std::sync::atomic::Ordering::Relaxed;
@@ -23,7 +23,7 @@ use crate::structure::batch::{accumulate, distribute, in_batches, in_register};
 /// Comparing with this many keys costs no more than hashing one.
 pub const MAX_UNHASHED: usize = 32;
 /// Fewer keys miss the cache too seldom to repay splitting.
-pub const MIN_SPLIT: usize = MAX_DIRECT + 1;
+pub const MIN_SPLIT: usize = 1 << 17;
 /// The number of keys that a part should have.
 const PART: usize = 1 << 13;
 /// More parts would be written to more pages at once than the CPU keeps translations for.
@@ -100,9 +100,9 @@ impl<'a, K: Key> Finder<'a, K> {
 /// Whether comparing every pair takes less time than setting up a table would.
 #[inline]
 pub fn are_compared<K>(keys: usize, sought: usize) -> bool {
-    /// The bytes that are compared in that time, with AVX-512 and without.
-    const MAX_BYTES: [usize; 2] = [12_000, 32_000];
-    let limit = MAX_BYTES[usize::from(crate::Simd::current() == crate::Simd::Avx512)];
+    /// The bytes that are compared in that time, with each instruction set.
+    const MAX_BYTES: [usize; 3] = [2000, 8000, 32_000];
+    let limit = MAX_BYTES[crate::Simd::current() as usize];
     keys <= MAX_UNHASHED / 2 || keys < 128 && keys * sought * size_of::<K>().max(2) <= limit
 }
 
@@ -134,7 +134,7 @@ struct Parts<K> {
 impl<K: Key> Parts<K> {
     /// `count` is a power of two, and more than one.
     fn new(list: &[K], count: usize) -> Parts<K> {
-        let (mut keys, mut positions, mut ends) = (arbitrary(list.len()), arbitrary(list.len()), vec![0; count]);
+        let (mut keys, mut positions, mut ends) = (vec![K::zeroed(); list.len()], vec![0; list.len()], vec![0; count]);
         let shift = count.leading_zeros() + 1;
         let part =
             move |key: K| in_register(((key.into() as u64).wrapping_mul(0xD6E8_FEB8_6659_FD93) >> shift) as usize);

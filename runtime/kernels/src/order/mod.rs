@@ -23,7 +23,8 @@ pub mod working;
 
 pub use bins::bins;
 pub(crate) use blocks::{BLOCK, Places};
-pub use bytes::with_first_bytes;
+pub use bytes::{MIN_SKIMMED, with_first_bytes};
+pub(crate) use runs::mark_changes;
 pub use runs::{mark_runs, may_be_monotonic, occurrences_of_bits, places_in_runs};
 pub(crate) use scan::equal_to;
 pub use scan::find;

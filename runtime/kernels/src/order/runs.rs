@@ -3,6 +3,7 @@
 use crate::arith::{Comparison, comparison};
 use crate::column::{Lane, with_lane};
 use crate::stream::Stream;
+use crate::structure::{Int, column_of};
 #[cfg(target_arch = "x86_64")]
 use crate::zmm::*;
 use crate::{Column, Type, dispatch};
@@ -56,8 +57,19 @@ pub fn mark_runs(out: &mut [u64], x: Column) -> bool {
     true
 }
 
+/// Marks the elements that differ from the next. Anything may follow those marks.
+pub(crate) fn mark_changes<I: Int>(out: &mut [u64], x: &[I]) {
+    #[cfg(target_arch = "x86_64")]
+    if has_avx512() {
+        // SAFETY: the CPU has AVX-512.
+        return unsafe { mark_changes_avx512(out, x) };
+    }
+    let (column, pairs) = (column_of(x), x.len() - 1);
+    compare(out, Comparison::NotEqual, column.part(0, pairs), column.part(1, pairs));
+}
+
 /// Compares columns of one type and length.
-pub(super) fn compare(out: &mut [u64], relation: Comparison, w: Column, x: Column) {
+fn compare(out: &mut [u64], relation: Comparison, w: Column, x: Column) {
     assert!(w.kind == x.kind && w.len == x.len && out.len() * 64 >= x.len);
     let kernel = comparison(relation, x.kind);
     // SAFETY: the kernel is for this type, and there is a bit for each pair.
@@ -66,6 +78,23 @@ pub(super) fn compare(out: &mut [u64], relation: Comparison, w: Column, x: Colum
 
 #[cfg(target_arch = "x86_64")]
 avx512! {
+    fn mark_changes_avx512<I: Int>(out: &mut [u64], x: &[I]) {
+        let lanes = VECTOR / size_of::<I>();
+        for (out, start) in out.iter_mut().zip((0..x.len()).step_by(64)) {
+            let mut same = 0;
+            if let Some(x) = x[start..].first_chunk::<65>() {
+                for at in (0..64).step_by(lanes) {
+                    same |= equal::<I>(load_at(x, at), load_at(x, at + 1)) << at;
+                }
+            } else {
+                for at in (0..x.len() - start).step_by(lanes) {
+                    same |= equal::<I>(load_front(&x[start + at..]), load_front(&x[start + at + 1..])) << at;
+                }
+            }
+            *out = !same;
+        }
+    }
+
     fn mark_runs_avx512<T: Lane>(out: &mut [u64], x: &[T], is_down: bool) -> bool {
         let lanes = VECTOR / size_of::<T>();
         // Where the first is less than the second, or either is NaN.

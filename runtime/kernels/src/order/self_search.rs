@@ -5,7 +5,7 @@
 
 use super::Key;
 use super::blocks::{BLOCK, BLOCK_WORDS, Places};
-use super::bytes::with_first_bytes;
+use super::bytes::{MIN_SKIMMED, with_first_bytes};
 use super::hash::first_positions;
 use super::scan::equal_to;
 use super::span::Span;
@@ -94,9 +94,7 @@ pub fn classify<K: Key>(out: &mut [i32], x: &[K]) -> usize {
 
 /// `∊x`
 pub fn mark_firsts<K: Key>(out: &mut [u64], x: &[K]) {
-    /// Fewer bytes have too many firsts to mark one at a time.
-    const MIN_BYTES: usize = 1024;
-    if size_of::<K>() == 1 && x.len() >= MIN_BYTES {
+    if size_of::<K>() == 1 && x.len() >= MIN_SKIMMED {
         out.fill(0);
         return with_first_bytes(bytemuck::cast_slice(x), |firsts| {
             for &at in firsts {

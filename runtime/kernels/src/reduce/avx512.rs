@@ -196,9 +196,10 @@ avx512! {
         }
         let mut at = x.len() / step * step;
         while at < x.len() {
-            let own = load_front(&x[at..]);
+            let own = blend::<T>(front_mask(x.len() - at), best, load_front(&x[at..]));
             unordered |= nans::<T>(own, own);
-            store_front(&mut out[at..], scan(&mut best, own));
+            let is_settled = at >= step && equal::<i64>(combine::<T, C>(best, own), best) == 0xFF;
+            store_at(out, at, lanes::<T>(), if is_settled { best } else { scan(&mut best, own) });
             at += lanes::<T>();
         }
         unordered == 0
@@ -208,6 +209,7 @@ avx512! {
     pub fn sums<T: Lane, A: Lane>(x: &[T], initial: A, out: &mut [A]) -> bool {
         /// The signs of sums are checked after so many steps.
         const STEPS: usize = 16;
+        let may_overflow = (x.len() as f64) * f64::from(1u32 << (8 * size_of::<T>().min(4) - 1)) + initial.into().abs() > i32::MAX.into();
         let (mut total, mut overflow) = (copies(initial), zeros());
         for (index, at) in (0..x.len()).step_by(lanes::<A>()).enumerate() {
             let own = load::<T, A>(x, at);
@@ -219,7 +221,7 @@ avx512! {
             let results = combine::<A, super::Add>(total, within);
             total = combine::<A, super::Add>(total, last_lane::<A>(within));
             store_at(out, at, lanes::<A>(), results);
-            if A::TYPE == Type::I32 {
+            if A::TYPE == Type::I32 && may_overflow {
                 let before = subtract::<A>(results, own);
                 let flipped = _mm512_and_si512(_mm512_xor_si512(results, before), _mm512_xor_si512(results, own));
                 overflow = _mm512_or_si512(overflow, flipped);
@@ -314,10 +316,36 @@ avx512! {
         store_front(out, all);
     }
 
-    /// Scans down the columns of each table, in order.
+    /// Scans down the columns of each table. Floats are done in order.
     pub fn scan_columns<T: Lane, A: Lane, C: Combine>(x: &[T], out: &mut [A], Axis { length, width }: Axis) {
         for (x, out) in x.chunks_exact(length * width).zip(out.chunks_exact_mut(length * width)) {
-            in_strips::<T, A, C, true>(x, out, width);
+            if 4 * width <= lanes::<A>() && A::TYPE != Type::F64 && x.len() >= lanes::<A>() {
+                scan_narrow_columns::<T, A, C>(x, out, width);
+            } else {
+                in_strips::<T, A, C, true>(x, out, width);
+            }
+        }
+    }
+
+    /// Each vector holds several rows, which are scanned in doubling steps, and then take in the last row before them.
+    #[inline]
+    fn scan_narrow_columns<T: Lane, A: Lane, C: Combine>(x: &[T], out: &mut [A], width: usize) {
+        let step = (usize::from(DIVISIONS[width].quotients[lanes::<A>() - width]) + 1) * width;
+        let columns = resized::<i8, A>(load_front(&DIVISIONS[width].remainders));
+        let last_row = add::<A>(columns, splat::<A>((step - width) as i64));
+        let mut before = if C::REDUCER == Reducer::Add { zeros() } else { permute::<A>(columns, load::<T, A>(x, 0)) };
+        for at in (0..x.len()).step_by(step) {
+            let mut within = load::<T, A>(x, at);
+            for doubling in 0..lanes::<A>().ilog2() - 1 {
+                let distance = width << doubling;
+                if distance >= step {
+                    break;
+                }
+                let above = permute::<A>(subtract::<A>(iota::<A>(), splat::<A>(distance as i64)), within);
+                within = blend::<A>(u64::MAX << distance, within, combine::<A, C>(above, within));
+            }
+            store_at(out, at, lanes::<A>(), combine::<A, C>(before, within));
+            before = combine::<A, C>(before, permute::<A>(last_row, within));
         }
     }
 

@@ -3,6 +3,8 @@
 //! Rows that fit a word are spread into the lanes of a vector, where a fold is a few instructions. Longer ones are
 //! counted, or searched for the first bit that decides. Scans ignore the ends of words, and start afresh at each row.
 
+#[cfg(target_arch = "x86_64")]
+use super::boolean::{AND, OR};
 use super::boolean::{ODD, TruthTable, deciding_bit, spread};
 use crate::bits::{count_inline, low_mask, window};
 use crate::order::{Key, equal_to};
@@ -282,6 +284,24 @@ avx512! {
             retreat = if 2 * retreat >= length { 2 * retreat - length } else { 2 * retreat };
         }
         let mut carry = 0u32;
+        if function == OR || function == AND {
+            let (flip, top) = (all(spread(function == AND)), all(1 << 63));
+            for at in (0..words.len()).step_by(8) {
+                let starts = _mm512_sllv_epi64(all(starts_from_zero), firsts);
+                firsts = retreated(firsts, retreat);
+                // Subtracting its first bit from each row borrows up to the first one, or to one that is put at its end.
+                let (word, ends) = (_mm512_xor_si512(load_at(words, at), flip), _mm512_or_si512(_mm512_srli_epi64::<1>(starts), top));
+                let borrowed = subtract::<u64>(_mm512_or_si512(word, ends), _mm512_or_si512(starts, all(1)));
+                let within = _mm512_or_si512(word, choose(ends, borrowed, _mm512_xor_si512(borrowed, all(u64::MAX))));
+                // A one passes through words in which no row starts, as a carry does in an addition.
+                let (ones, through) = (u32::from(_mm512_movepi64_mask(within)), equal::<u64>(starts, zeros()) as u32);
+                let carries = ((ones | through) + ones + carry) ^ (ones | through) ^ ones;
+                let reach = _mm512_andnot_si512(starts, subtract::<u64>(starts, all(1)));
+                store_at(out, at, 8, _mm512_xor_si512(_mm512_mask_or_epi64(within, carries as u8, within, reach), flip));
+                carry = carries >> 8;
+            }
+            return;
+        }
         for at in (0..words.len()).step_by(8) {
             let (word, starts) = (load_at(words, at), _mm512_sllv_epi64(all(starts_from_zero), firsts));
             firsts = retreated(firsts, retreat);

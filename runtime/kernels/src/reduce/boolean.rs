@@ -2,15 +2,19 @@
 
 use super::Axis;
 use crate::column::{Lane, with_lane};
+use crate::scratch::Scratch;
 use crate::stream::stay_scalar;
-use crate::{Column, ColumnMut, Simd, bits, dispatch};
+#[cfg(target_arch = "x86_64")]
+use crate::zmm::*;
+use crate::{Column, ColumnMut, Simd, bits, dispatch, structure};
 
 /// The odd places in a word.
 pub const ODD: u64 = 0xAAAA_AAAA_AAAA_AAAA;
 
 /// The number of ones in even places, less that in odd ones.
 pub fn alternating_sum(words: &[u64]) -> i64 {
-    let flipped: usize = dispatch!(words.iter().map(|word| (word ^ ODD).count_ones() as usize).sum());
+    let count = |word: &u64| (word ^ ODD).count_ones() as usize;
+    let flipped = if let [word] = words { count(word) } else { dispatch!(words.iter().map(count).sum()) };
     flipped as i64 - 32 * words.len() as i64
 }
 
@@ -78,8 +82,8 @@ fn running_counts<T: Lane>(simd: Simd, half: u32, sign: i8, total: T) -> [T; 32]
 /// A function of two bits: element `[w][x]` is its result.
 pub type TruthTable = [[bool; 2]; 2];
 
-const AND: TruthTable = [[false, false], [false, true]];
-const OR: TruthTable = [[false, true], [true, true]];
+pub(super) const AND: TruthTable = [[false, false], [false, true]];
+pub(super) const OR: TruthTable = [[false, true], [true, true]];
 const XOR: TruthTable = [[false, true], [true, false]];
 const XNOR: TruthTable = [[true, false], [false, true]];
 const LESS: TruthTable = [[false, true], [false, false]];
@@ -98,7 +102,7 @@ pub fn deciding_bit(function: TruthTable) -> Option<bool> {
 }
 
 /// Folds the first `len` bits by any function. It stops at the first bit that decides the result.
-#[inline]
+#[inline(always)]
 pub fn fold(function: TruthTable, words: &[u64], len: usize, initial: bool) -> bool {
     // What each bit does to the result so far is to fix it, to keep it or to flip it.
     let flips = |bit: bool, times: usize| function[usize::from(bit)] == [true, false] && times % 2 == 1;
@@ -189,12 +193,7 @@ fn scan_until_settled(function: TruthTable, words: &[u64], len: usize, initial: 
         0 => 64 + bits::position(&words[1..], len.saturating_sub(64), trigger),
         _ => near.trailing_zeros() as usize,
     };
-    let (before, after) = out.split_at_mut(out.len().min(change / 64));
-    bits::fill_words(before, !settled);
-    bits::fill_words(after, settled);
-    if let Some(word) = after.first_mut() {
-        *word ^= !(u64::MAX << (change % 64));
-    }
+    bits::fill_step(out, change, settled);
 }
 
 /// `` initial≠`words ``
@@ -313,7 +312,24 @@ fn on_words(function: TruthTable) -> impl Fn(u64, u64) -> u64 {
 
 /// The function of each bit of `w` with all of `x`, row after row.
 pub fn table(function: TruthTable, w: Column, x: Column, out: &mut [u64]) {
+    /// Fewer results are made a row at a time sooner than both arguments are repeated.
+    const MIN_REPEATED: usize = 1024;
+    /// The words that are made at a time, in whole groups of 64 rows.
+    const BLOCK: usize = 2048;
     let (combine, rows, row) = (on_words(function), w.words(), x.words());
+    if w.len * x.len >= MIN_REPEATED && x.len <= BLOCK {
+        let (groups, mut copies) = (BLOCK / x.len, Scratch::<u64, BLOCK>::new());
+        let copies = copies.first(out.len().min(groups * x.len));
+        structure::bits::cycle(copies, row, x.len);
+        for (block, (out, rows)) in out.chunks_mut(groups * x.len).zip(rows.chunks(groups)).enumerate() {
+            structure::bits::repeat(out, rows, (w.len - 64 * groups * block).min(64 * groups), x.len);
+            let (copies, combine) = (&*copies, &combine);
+            dispatch!(for (out, &right) in out.iter_mut().zip(copies) {
+                *out = combine(*out, right);
+            })
+        }
+        return;
+    }
     dispatch!({
         let (mut pending, mut filled, mut written) = (0, 0, 0);
         for index in 0..w.len {
@@ -352,6 +368,11 @@ pub fn fold_columns(function: TruthTable, words: &[u64], Axis { length, width }:
 
 /// Scans down the columns of one table, whose rows are `width` bits long.
 pub fn scan_columns(function: TruthTable, words: &[u64], width: usize, out: &mut [u64]) {
+    #[cfg(target_arch = "x86_64")]
+    if (128..=MAX_ROW_IN_VECTOR).contains(&width) && has_avx512() {
+        // SAFETY: the CPU has AVX-512.
+        return unsafe { scan_columns_avx512(function, words, width, out) };
+    }
     /// The results for rows of fewer words are stored too late for a vector to load them without waiting.
     const MIN_VECTOR: usize = 16;
     if width < 64 * MIN_VECTOR && [AND, OR, XOR, XNOR].contains(&function) {
@@ -383,6 +404,33 @@ pub fn scan_columns(function: TruthTable, words: &[u64], width: usize, out: &mut
             }
         }
     })
+}
+
+/// A vector holds a row of this many bits, wherever it starts in its first byte.
+#[cfg(target_arch = "x86_64")]
+const MAX_ROW_IN_VECTOR: usize = 504;
+
+#[cfg(target_arch = "x86_64")]
+avx512! {
+    /// The last row of results stays in a register. Each is stored from the byte where it starts, after the end of the
+    /// row before, and runs on into the place of the next.
+    fn scan_columns_avx512(function: TruthTable, words: &[u64], width: usize, out: &mut [u64]) {
+        let all = |word: u64| splat::<u64>(word as i64);
+        let choose = |mask, ones, zeros| _mm512_ternarylogic_epi64::<0xCA>(mask, ones, zeros);
+        let [[neither, right], [left, both]] = function;
+        let [neither, right, left, both] = [all(spread(neither)), all(spread(right)), all(spread(left)), all(spread(both))];
+        let (x, out): (&[u8], &mut [u8]) = (bytemuck::cast_slice(words), bytemuck::cast_slice_mut(out));
+        let (last, mut results) = (width as u64 / 64, load_at(x, 0));
+        store_at(out, 0, VECTOR, results);
+        for start in (width..8 * x.len()).step_by(width) {
+            let (at, shift) = (start / 8, start as u64 % 8);
+            let (low, high) = (load_at(x, at), load_at(x, at + 1));
+            let row = _mm512_or_si512(_mm512_srlv_epi64(low, all(shift)), _mm512_sllv_epi64(high, all(8 - shift)));
+            let ending = _mm512_shrdv_epi64(permute::<u64>(all(last - 1), results), permute::<u64>(all(last), results), all(width as u64));
+            results = choose(results, choose(row, both, left), choose(row, right, neither));
+            store_at(out, at, VECTOR, _mm512_shldv_epi64(results, _mm512_alignr_epi64::<7>(results, ending), all(shift)));
+        }
+    }
 }
 
 /// Where a word holds several rows, it is scanned alone in doubling steps, and then takes in the row before it.

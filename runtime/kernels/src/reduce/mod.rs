@@ -3,6 +3,8 @@
 //! Folds go from the end and scans from the start, and results are those of float arithmetic in just that order.
 //! Integer sums are regrouped only while they are exact.
 //!
+//! `fold` and `scan` choose a method, and with AVX-512 take most from `avx512`.
+//!
 //! Along an axis, data is a series of blocks, each of `length` rows of `width` elements, and rows are combined.
 
 #[cfg(target_arch = "x86_64")]

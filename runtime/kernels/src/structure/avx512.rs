@@ -1,10 +1,11 @@
-//! The kernels for which AVX-512 has better instructions: compressing, and looking bytes up in registers.
+//! The kernels for which AVX-512 has better instructions: compressing, and permuting cells in registers.
 //!
 //! Masked loads and stores take care of the ends of slices, so short ones need no code of their own.
 
 use super::Int;
 use super::batch::in_register;
 use super::shuffle::DIVISIONS;
+use crate::scratch::Scratch;
 use crate::zmm::*;
 
 /// Keeps the cells where `mask` has ones.
@@ -97,21 +98,25 @@ avx512! {
     ) -> bool {
         let lanes = VECTOR / N.max(size_of::<I>());
         let (mut least, mut greatest) = (zeros(), zeros());
-        let mut step = |table: &Table<PAIRS>, indices: Vector| {
+        let mut positions = |indices: Vector| {
             (least, greatest) = (min::<I>(least, indices), max::<I>(greatest, indices));
             let wrapped = add::<I>(indices, splat::<I>(length as i64));
             // The table ignores the high bits of a position, which widening may have set.
-            table.get::<[u8; N]>(resized::<I, [u8; N]>(blend::<I>(less::<I>(indices, zeros()), indices, wrapped)))
+            resized::<I, [u8; N]>(blend::<I>(less::<I>(indices, zeros()), indices, wrapped))
         };
         let whole = indices.len() / lanes * lanes;
-        for (out, row) in out.chunks_exact_mut(indices.len().max(1)).zip(x.chunks_exact(length)) {
-            let table = Table::new(row);
-            for (out, indices) in out.chunks_exact_mut(lanes).zip(indices.chunks_exact(lanes)) {
-                store_at(out, 0, lanes, step(&table, load_exactly(indices)));
+        let last = positions(load_front(&indices[whole..]));
+        // Both the table and the last store run on into the next row.
+        let (mut from, mut to) = (0, 0);
+        while from < x.len() {
+            let table = Table::<PAIRS>::new(&x[from..]);
+            for (out, indices) in out[to..to + whole].chunks_exact_mut(lanes).zip(indices.chunks_exact(lanes)) {
+                store_at(out, 0, lanes, table.get::<[u8; N]>(positions(load_exactly(indices))));
             }
             if whole < indices.len() {
-                store_front(&mut out[whole..], step(&table, load_front(&indices[whole..])));
+                store_at(out, to + whole, lanes, table.get::<[u8; N]>(last));
             }
+            (from, to) = (from + length, to + indices.len());
         }
         let limit = length.min(1 << (8 * size_of::<I>() - 1)) as i64;
         less::<I>(least, splat::<I>(-limit)) | less::<I>(splat::<I>(limit - 1), greatest) == 0
@@ -151,35 +156,110 @@ avx512! {
         (lane(low), lane(high))
     }
 
+    /// Calls `visit` with each of the `times` vectors of quotients and remainders that dividing the places
+    /// in that many vectors by `times` gives. A vector has at least `times` lanes.
+    #[inline]
+    pub fn each_phase<T>(times: usize, mut visit: impl FnMut(usize, Vector, Vector)) {
+        let (lanes, division) = (VECTOR / size_of::<T>(), &DIVISIONS[times]);
+        let all = |number: usize| splat::<T>(number as i64);
+        let quotients = resized::<i8, T>(load_front(&division.quotients));
+        let remainders = resized::<i8, T>(load_front(&division.remainders));
+        let advance = usize::from(division.quotients[lanes - times]) + 1;
+        let (mut quotient, mut remainder) = (0, 0);
+        for phase in 0..times {
+            let (sums, whole) = (add::<T>(remainders, all(remainder)), add::<T>(quotients, all(quotient)));
+            let within = less::<T>(sums, all(times));
+            visit(phase, blend::<T>(within, add::<T>(whole, all(1)), whole), blend::<T>(within, subtract::<T>(sums, all(times)), sums));
+            remainder += lanes - advance * times;
+            quotient += advance + usize::from(remainder >= times);
+            remainder = remainder.min(remainder.wrapping_sub(times));
+        }
+    }
+
     /// Repeats each cell `times` times, a whole vector of the result at a time.
     pub fn repeat<const N: usize>(out: &mut [[u8; N]], x: &[[u8; N]], times: usize) {
         let lanes = VECTOR / N;
-        let all = |number: usize| splat::<[u8; N]>(number as i64);
-        let (mut first, mut passed) = (0, 0);
-        if times >= lanes {
-            let copies = |index: usize| {
-                let mut word = [0; 8];
-                word[..N].copy_from_slice(&x[index.min(x.len() - 1)]);
-                splat::<[u8; N]>(i64::from_le_bytes(word))
-            };
-            for at in (0..out.len()).step_by(lanes) {
-                store_at(out, at, lanes, blend::<[u8; N]>(front_mask(times - passed), copies(first + 1), copies(first)));
-                let carries = passed + lanes >= times;
-                first += usize::from(carries);
-                passed = passed + lanes - std::hint::select_unpredictable(carries, times, 0);
+        if times < lanes {
+            // Each vector of cells makes `times` vectors, by the same permutations as the others.
+            let mut controls = Scratch::<Vector, VECTOR>::new();
+            let controls = controls.first(times);
+            each_phase::<[u8; N]>(times, |phase, cells, _| controls[phase] = cells);
+            for (out, cells) in out.chunks_mut(times * lanes).zip(x.chunks(lanes)) {
+                let (cells, whole) = (load_at(cells, 0), out.len() / lanes);
+                for (out, &control) in out.chunks_exact_mut(lanes).zip(&*controls) {
+                    store_at(out, 0, lanes, permute::<[u8; N]>(control, cells));
+                }
+                if let Some(&control) = controls.get(whole) {
+                    store_front(&mut out[whole * lanes..], permute::<[u8; N]>(control, cells));
+                }
             }
             return;
         }
-        // Each lane has the cell and the copy of it that it would be at if the vector started with a run.
-        let cells = resized::<i8, [u8; N]>(load_front(&DIVISIONS[times].quotients));
-        let copies = resized::<i8, [u8; N]>(load_front(&DIVISIONS[times].remainders));
-        let (advance, remainder) = (lanes / times, lanes % times);
-        for at in (0..out.len()).step_by(lanes) {
-            let positions = blend::<[u8; N]>(less::<[u8; N]>(copies, all(times - passed)), add::<[u8; N]>(cells, all(1)), cells);
-            store_at(out, at, lanes, permute::<[u8; N]>(positions, load_at(x, first)));
-            let carries = passed + remainder >= times;
-            first += advance + usize::from(carries);
-            passed = passed + remainder - std::hint::select_unpredictable(carries, times, 0);
+        assert!(out.len() == x.len() * times);
+        let (mut start, mut before) = (0, zeros());
+        for cell in x {
+            let mut word = [0; 8];
+            word[..N].copy_from_slice(cell);
+            let (own, end) = (splat::<[u8; N]>(i64::from_le_bytes(word)), start + times);
+            let (mut at, mut vector) = (start / lanes * lanes, blend::<[u8; N]>(u64::MAX << (start % lanes), before, own));
+            while at + lanes <= end {
+                // SAFETY: the vector ends within this run.
+                unsafe { store64(out, at, vector) };
+                (at, vector) = (at + lanes, own);
+                crate::stay_scalar();
+            }
+            (start, before) = (end, own);
+        }
+        store_front(&mut out[start / lanes * lanes..], before);
+    }
+
+    /// Transposes a table whose short axis has 2 to 8 cells, and whose long one fills a vector.
+    ///
+    /// Each step reads a vector for each cell of the short axis, and picks every vector of the result from those.
+    pub fn transpose_narrow<const N: usize>(out: &mut [[u8; N]], x: &[[u8; N]], rows: usize, columns: usize) {
+        const PAIRS: usize = 4;
+        let (lanes, short, long) = (VECTOR / N, rows.min(columns), rows.max(columns));
+        assert!((2..=lanes.min(2 * PAIRS)).contains(&short) && long >= lanes);
+        assert!(x.len() == short * long && out.len() == x.len());
+        let all = |number: usize| splat::<[u8; N]>(number as i64);
+        // For each vector of the result: the positions within pairs, and the lanes that are from each pair or a later one.
+        let mut picks = [(zeros(), [0; PAIRS]); 2 * PAIRS];
+        if rows == short {
+            each_phase::<[u8; N]>(short, |phase, column, row| {
+                picks[phase].0 = blend::<[u8; N]>(meet::<[u8; N]>(row, all(1)), column, add::<[u8; N]>(column, all(lanes)));
+                for pair in 1..PAIRS {
+                    picks[phase].1[pair] = less::<[u8; N]>(all(2 * pair - 1), row);
+                }
+            });
+        } else {
+            let mut positions = zeros();
+            for _ in 0..short {
+                positions = add::<[u8; N]>(positions, iota::<[u8; N]>());
+            }
+            for (column, pick) in picks[..short].iter_mut().enumerate() {
+                pick.0 = add::<[u8; N]>(positions, all(column));
+                for pair in 1..PAIRS {
+                    pick.1[pair] = !front_mask(((2 * pair * lanes - column) as u32).div_ceil(short as u32) as usize);
+                }
+            }
+        }
+        // The distances between the vectors of a step, and between steps for each cell of the long axis.
+        let (apart, together) = ((long, 1), (lanes, short));
+        let (from, to) = if rows == short { (apart, together) } else { (together, apart) };
+        for step in 0..long.div_ceil(lanes) {
+            let (start, mut pairs) = ((step * lanes).min(long - lanes), [[zeros(); 2]; PAIRS]);
+            for (index, vector) in pairs.as_flattened_mut().iter_mut().enumerate() {
+                // SAFETY: a step lies within the table.
+                *vector = unsafe { load64(x, start * from.1 + index.min(short - 1) * from.0) };
+            }
+            for (index, (positions, masks)) in picks[..short].iter().enumerate() {
+                let mut result = permute_pair::<[u8; N]>(*positions, pairs[0][0], pairs[0][1]);
+                for pair in 1..PAIRS {
+                    result = blend::<[u8; N]>(masks[pair], result, permute_pair::<[u8; N]>(*positions, pairs[pair][0], pairs[pair][1]));
+                }
+                // SAFETY: likewise.
+                unsafe { store64(out, start * to.1 + index * to.0, result) };
+            }
         }
     }
 }

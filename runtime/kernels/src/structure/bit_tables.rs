@@ -5,8 +5,11 @@
 
 #[cfg(target_arch = "x86_64")]
 use super::DIVISIONS;
-use super::bits::{deposit, extract};
+use super::bits::{copy_rows, deposit, extract};
+use super::{Int, Ints, Stride};
 use crate::bits::{low_mask, window};
+#[cfg(target_arch = "x86_64")]
+use crate::scratch::Scratch;
 #[cfg(target_arch = "x86_64")]
 use crate::zmm::*;
 use crate::{Simd, dispatch, stay_scalar};
@@ -73,6 +76,40 @@ pub fn gather_rows(out: &mut [u64], x: &[u64], width: usize, positions: impl Ite
     writer.finish();
 }
 
+/// As `gather_rows`, for valid indices into `length` rows of at most 57 bits. Several rows are joined before they are written.
+pub fn select_rows(out: &mut [u64], x: &[u64], width: usize, length: usize, indices: Ints) {
+    #[inline(always)]
+    fn select<I: Int, const ROWS: usize>(out: &mut [u64], x: &[u64], width: usize, length: usize, indices: &[I]) {
+        let (bytes, mask, mut writer) = (bytemuck::cast_slice::<u64, u8>(x), low_mask(width), Writer::new(out, 0));
+        let row = |index: I| {
+            let start = index.position(length) * width;
+            mask & match bytes.get(start / 8..start / 8 + 8) {
+                Some(word) => bytemuck::pod_read_unaligned::<u64>(word) >> (start % 8),
+                None => x[start / 64] >> (start % 64),
+            }
+        };
+        let (groups, rest) = indices.as_chunks::<ROWS>();
+        for group in groups {
+            let mut word = 0;
+            for &index in group.iter().rev() {
+                word = word << width | row(index);
+                stay_scalar();
+            }
+            writer.push(word, ROWS * width);
+        }
+        for &index in rest {
+            writer.push(row(index), width);
+        }
+        writer.finish();
+    }
+    assert!((1..=57).contains(&width));
+    with_ints!(indices, indices => dispatch!(match width {
+        ..=16 => select::<_, 4>(out, x, width, length, indices),
+        17..=32 => select::<_, 2>(out, x, width, length, indices),
+        _ => select::<_, 1>(out, x, width, length, indices),
+    }))
+}
+
 /// Reverses the order of `rows` rows of `width` bits, neither of which is zero.
 pub fn reverse_rows(out: &mut [u64], x: &[u64], width: usize, rows: usize) {
     const VECTOR: usize = 32;
@@ -111,6 +148,12 @@ pub fn side_by_side(out: &mut [u64], [(w, left), (x, right)]: [(&[u64], usize); 
         if super::interleave(&mut out[..2 * bytes], w, x, left / 8) {
             return;
         }
+    }
+    /// Longer rows are copied by vectors.
+    const MAX_PUSHED: usize = 1024;
+    if left + right > 2 * MAX_PUSHED {
+        copy_rows(out, Stride::new(0, left + right), w, Stride::new(0, left), left, rows);
+        return copy_rows(out, Stride::new(left, left + right), x, Stride::new(0, right), right, rows);
     }
     dispatch!(|simd| {
         let (mut writer, width) = (Writer::new(out, 0), left + right);
@@ -246,6 +289,17 @@ pub fn transpose(out: &mut [u64], x: &[u64], count: usize, rows: usize, columns:
         out.fill(0);
     }
     for start in (0..count).map(|table| table * rows * columns) {
+        #[cfg(target_arch = "x86_64")]
+        if count == 1 && rows.min(columns) <= 8 && rows.max(columns) >= 64 && has_avx512() {
+            // SAFETY: the CPU has AVX-512.
+            return unsafe {
+                if columns <= 8 {
+                    separate_bytes(out, x, rows, columns)
+                } else {
+                    interleave_bytes(out, x, rows, columns)
+                }
+            };
+        }
         if columns <= MAX_NARROW.min(rows) {
             separate(out, x, start, rows, columns)
         } else if rows <= MAX_NARROW {
@@ -254,6 +308,43 @@ pub fn transpose(out: &mut [u64], x: &[u64], count: usize, rows: usize, columns:
             by_blocks::<SMALL>(out, x, start, rows, columns)
         } else {
             by_blocks::<64>(out, x, start, rows, columns)
+        }
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+avx512! {
+    /// Transposes a table of up to 8 columns. With a byte for each row, a column is one test of each vector.
+    fn separate_bytes(out: &mut [u64], x: &[u64], rows: usize, columns: usize) {
+        const BLOCK: usize = 64;
+        let (mut vectors, mut words) = (Scratch::<Vector, BLOCK>::new(), Scratch::<[u64; BLOCK], 8>::new());
+        for top in (0..rows).step_by(64 * BLOCK) {
+            let height = (rows - top).min(64 * BLOCK);
+            let (vectors, words) = (vectors.first(height.div_ceil(64)), words.first(columns));
+            rows_as_lanes::<u8>(bytemuck::cast_slice_mut(vectors), &x[top / 64 * columns..], columns);
+            for (column, words) in words.iter_mut().enumerate() {
+                for (word, &vector) in words.iter_mut().zip(&*vectors) {
+                    *word = meet::<u8>(vector, splat::<u8>(1 << column));
+                }
+            }
+            for (column, words) in words.iter().enumerate() {
+                crate::bits::copy(out, column * rows + top, words, 0, height);
+            }
+        }
+    }
+
+    /// Transposes a table of up to 8 rows. Each column becomes a byte, and eight of those make `rows` bytes.
+    fn interleave_bytes(out: &mut [u64], x: &[u64], rows: usize, columns: usize) {
+        let (out, mask) = (bytemuck::cast_slice_mut::<u64, u8>(out), low_mask(rows) * every(8));
+        for left in (0..columns).step_by(64) {
+            let mut bytes = zeros();
+            for row in 0..rows {
+                bytes = blend::<u8>(window(x, row * columns + left), bytes, _mm512_or_si512(bytes, splat::<u8>(1 << row)));
+            }
+            for (index, word) in bytemuck::cast::<_, [u64; 8]>(bytes).into_iter().enumerate() {
+                let (packed, at) = (_pext_u64(word, mask), (left / 8 + index) * rows);
+                store_at(out, at, 8, _mm512_castsi128_si512(_mm_cvtsi64_si128(packed as i64)));
+            }
         }
     }
 }

@@ -2,9 +2,10 @@
 //!
 //! Inputs have zeros past their last bit. Kernels that fill a whole output may leave anything there.
 
-pub use super::repeat_bits::{repeat, replicate};
+pub use super::repeat_bits::{cycle, repeat, replicate};
 use super::{Int, Ints, Stride};
 use crate::bits::{copy_long, window, write};
+use crate::stream::inlined;
 use crate::{Simd, dispatch, stay_scalar};
 
 /// The number of ones.
@@ -46,6 +47,17 @@ pub fn ones(words: &[u64]) -> impl Iterator<Item = usize> {
 pub fn copy_rows(out: &mut [u64], to: Stride, x: &[u64], from: Stride, length: usize, rows: usize) {
     dispatch!(match length {
         0 => {}
+        1..=64 if to.step == length && rows > 2 => {
+            // The last word keeps what follows the runs.
+            let end = to.at(rows);
+            let kept = if end.is_multiple_of(64) { 0 } else { out[end / 64] & u64::MAX << (end % 64) };
+            let mut writer = super::bit_tables::Writer::new(out, to.start);
+            for row in 0..rows {
+                writer.push(window(x, from.at(row)), length);
+            }
+            writer.finish();
+            out[(end - 1) / 64] |= kept;
+        }
         1..=64 => (0..rows).for_each(|row| write(out, to.at(row), length, window(x, from.at(row)))),
         _ => {
             for row in 0..rows {
@@ -106,23 +118,6 @@ pub fn shift_down(out: &mut [u64], x: &[u64], length: usize, last: bool) {
     }
 }
 
-/// Fills `out` with copies of the `period` bits of `pattern`, which are from 1 to 64 and have zeros above them.
-pub fn cycle(out: &mut [u64], pattern: u64, period: usize) {
-    let (mut pattern, mut filled) = (pattern, period);
-    while filled < 64 {
-        (pattern, filled) = (pattern | pattern << filled, filled * 2);
-    }
-    // The words repeat too, once this many are written.
-    let (distinct, advance, mut phase) = (period >> period.trailing_zeros(), usize::from(64 % period as u8), 0);
-    for out in out.iter_mut().take(distinct) {
-        *out = pattern >> phase | pattern << 1 << (period - 1 - phase);
-        phase = if phase + advance >= period { phase + advance - period } else { phase + advance };
-    }
-    if out.len() > distinct {
-        super::cycle(bytemuck::cast_slice_mut(out), distinct * 8);
-    }
-}
-
 /// The bits of `word` where `mask` has ones, packed together.
 #[inline(always)]
 pub(super) fn extract(simd: Simd, word: u64, mask: u64) -> u64 {
@@ -151,15 +146,38 @@ pub(super) fn deposit(simd: Simd, mut word: u64, mask: u64) -> u64 {
 
 /// Keeps the bits of `x` where `mask` has ones.
 pub fn compress(out: &mut [u64], x: &[u64], mask: &[u64]) {
+    const UNROLLED: usize = 4;
     dispatch!(|simd| {
         let (mut at, mut pending) = (0usize, 0);
-        for (&word, &mask) in x.iter().zip(mask) {
-            let (bits, end) = (extract(simd, word, mask), at + mask.count_ones() as usize);
-            let Some(out) = out.get_mut(at / 64) else { return };
-            *out = pending | bits << (at % 64);
-            // The bits that do not fit start the next word.
-            pending = std::hint::select_unpredictable(at ^ end >= 64, bits >> 1 >> (!at % 64), *out);
-            at = end;
+        // Gives the word that is being filled, and its place. The bits that do not fit start the next.
+        let mut step = inlined(
+            #[inline(always)]
+            |word: u64, mask: u64| {
+                let (bits, start) = (extract(simd, word, mask), at);
+                let (fitting, filled) = (bits << (start % 64), pending | bits << (start % 64));
+                at += mask.count_ones() as usize;
+                pending =
+                    std::hint::select_unpredictable(start ^ at >= 64, bits.rotate_left(start as u32) ^ fitting, filled);
+                (start / 64, filled)
+            },
+        );
+        let (mut done, mut place) = (0, 0);
+        for (words, masks) in x.as_chunks::<UNROLLED>().0.iter().zip(mask.as_chunks::<UNROLLED>().0) {
+            if place + UNROLLED >= out.len() {
+                break;
+            }
+            for (&word, &mask) in words.iter().zip(masks) {
+                let filled;
+                (place, filled) = step(word, mask);
+                // SAFETY: each step moves on by a word at most.
+                unsafe { *out.get_unchecked_mut(place) = filled };
+            }
+            done += UNROLLED;
+        }
+        for (&word, &mask) in x[done..].iter().zip(&mask[done..]) {
+            let (place, filled) = step(word, mask);
+            let Some(out) = out.get_mut(place) else { return };
+            *out = filled;
         }
         if let Some(out) = out.get_mut(at / 64) {
             *out = pending;

@@ -14,7 +14,8 @@ pub fn replicate(out: &mut [u8], x: &[u8], width: usize, counts: Ints) {
         if matches!(width, 1 | 2 | 4 | 8) {
             // Twice the average run.
             (written, done) = match 2 * out.len() / counts.len().max(1) {
-                ..=16 => store_ahead::<2, _>(out, x, width, counts),
+                ..=8 => store_ahead::<1, _>(out, x, width, counts),
+                9..=16 => store_ahead::<2, _>(out, x, width, counts),
                 17..=32 => store_ahead::<4, _>(out, x, width, counts),
                 33..=64 => store_ahead::<8, _>(out, x, width, counts),
                 _ => store_ahead::<16, _>(out, x, width, counts),
@@ -100,9 +101,8 @@ pub fn repeat(out: &mut [u8], x: &[u8], width: usize, times: usize) {
         });
         out[roomy * run..].chunks_mut(run).zip(&x[roomy..]).for_each(|(out, &cell)| cells_mut(out).fill(cell));
     }
-    // A shuffle makes whole runs, which is fastest if they fill its vector.
-    let suits_shuffle = width * times < 32
-        && (Simd::current() < Simd::Avx512 || !matches!(width, 1 | 2 | 4 | 8) || times.is_power_of_two());
+    let has_own_loop = Simd::current() == Simd::Avx512 && matches!(width, 1 | 2 | 4 | 8);
+    let suits_shuffle = width * times < 32 && !has_own_loop;
     if out.is_empty() || suits_shuffle && shuffle_rows(out, x, width, width, (0..times).map(|_| 0)) {
         return;
     }

@@ -88,11 +88,44 @@ fn gather_rows<I: Int>(out: &mut [u8], x: &[u8], width: usize, length: usize, in
     by_width!(width, N in [16, 32] => rows.for_each(|(out, x)| {
         let (out, x) = (cells_mut::<N>(out), cells::<N>(x));
         out.iter_mut().zip(indices).for_each(|(out, index)| *out = x[index.position(length)])
-    }), _ => rows.for_each(|(out, x)| {
-        for (out, index) in out.chunks_exact_mut(width).zip(indices) {
+    }), _ => for (out, x) in rows {
+        let done = match width {
+            ..=8 => copy_ahead::<8, I>(out, x, width, length, indices),
+            9..=16 => copy_ahead::<16, I>(out, x, width, length, indices),
+            17..=32 => copy_ahead::<32, I>(out, x, width, length, indices),
+            33..=512 => copy_ahead::<64, I>(out, x, width, length, indices),
+            _ => 0,
+        };
+        for (out, index) in out[done * width..].chunks_exact_mut(width).zip(&indices[done..]) {
             super::copy_front(out, &x[index.position(length) * width..][..width]);
         }
-    }))
+    })
+}
+
+/// Copies cells in steps of `N` bytes, each over the surplus of the one before, while `out` has room. Gives their number.
+#[inline(never)]
+fn copy_ahead<const N: usize, I: Int>(out: &mut [u8], x: &[u8], width: usize, length: usize, indices: &[I]) -> usize {
+    let padded = width.next_multiple_of(N);
+    let roomy = indices.len().min(out.len().saturating_sub(N) / width);
+    dispatch!(for (cell, index) in indices[..roomy].iter().enumerate() {
+        let from = index.position(length) * width;
+        let Some(source) = x.get(from..from + padded) else {
+            out[cell * width..][..width].copy_from_slice(&x[from..from + width]);
+            continue;
+        };
+        // SAFETY: `out` has `N` bytes after each of these cells.
+        let copy = |at: usize, out: &mut [u8]| unsafe {
+            out.as_mut_ptr().add(cell * width + at).copy_from_nonoverlapping(source.as_ptr().add(at), N)
+        };
+        copy(0, out);
+        let mut at = N;
+        while N == 64 && at < padded {
+            copy(at, out);
+            at += N;
+            crate::stay_scalar();
+        }
+    });
+    roomy
 }
 
 /// False if an index is out of range.

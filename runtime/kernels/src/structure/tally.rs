@@ -4,9 +4,11 @@
 //! their runs are found by comparing vectors, and each is added at once.
 
 use super::batch::in_batches;
+use super::bits::each_one;
 use super::{Int, Ints};
 use crate::Simd;
-use crate::order::{BLOCK, Places};
+use crate::order::{BLOCK, Places, mark_changes};
+use crate::scratch::Scratch;
 #[cfg(target_arch = "x86_64")]
 use crate::zmm::*;
 
@@ -36,7 +38,9 @@ pub fn tally_in_bits(counts: &mut [u64], x: Ints) -> bool {
 fn add_up<C: Int, I: Int>(counts: &mut [C], x: &[I], low: isize) -> usize {
     /// A shorter list is not worth looking at for runs.
     const MIN_LENGTH: usize = 64;
-    /// After a block without runs, this many are assumed to have none.
+    /// The ends of runs that are this long are visited one by one sooner than they are listed.
+    const LONG_RUN: usize = 64;
+    /// After a block with long runs or none, this many are assumed to be like it.
     const UNTESTED: usize = 8;
     /// Adding one run takes as long as comparing this many bytes with one number.
     const BYTES_PER_RUN: usize = 64;
@@ -45,18 +49,31 @@ fn add_up<C: Int, I: Int>(counts: &mut [C], x: &[I], low: isize) -> usize {
     let most_runs =
         if compares { (counts.len() * BLOCK / BYTES_PER_RUN / 2).min(BLOCK / 2) } else { BLOCK - BLOCK / 8 };
     let (mut rest, mut union, mut places) = (x, 0, Places::new());
+    let mut are_long = false;
     while !rest.is_empty() {
-        let block = &rest[..rest.len().min(BLOCK)];
+        let mut add_run = |x: &[I], last: &mut isize, end: usize| {
+            let count = &mut counts[(x[end].wide() - low) as usize];
+            let sum = (count.wide() + end as isize - *last) as usize;
+            (*count, union, *last) = (C::truncate(sum), union | sum, end as isize);
+        };
+        let (block, mut last) = (&rest[..rest.len().min(if are_long { UNTESTED * BLOCK } else { BLOCK })], -1);
+        if are_long {
+            let (mut marks, end, mut runs) = (Scratch::<u64, { UNTESTED * BLOCK / 64 }>::new(), block.len() - 1, 0);
+            let marks = marks.first(block.len().div_ceil(64));
+            mark_changes(marks, block);
+            marks[end / 64] = marks[end / 64] & !(u64::MAX << (end % 64)) | 1 << (end % 64);
+            each_one(marks, |end| {
+                add_run(block, &mut last, end);
+                runs += 1;
+            });
+            (rest, are_long) = (&rest[block.len()..], runs * LONG_RUN <= block.len());
+            continue;
+        }
         if block.len() >= MIN_LENGTH
             && let Some(ends) = places.of_run_ends(block, most_runs * block.len() / BLOCK)
         {
-            let mut last = -1;
-            in_batches(ends, |_, end| {
-                let count = &mut counts[(block[end as usize].wide() - low) as usize];
-                let sum = (count.wide() + isize::from(end) - last) as usize;
-                (*count, union, last) = (C::truncate(sum), union | sum, end.into());
-            });
-            rest = &rest[block.len()..];
+            in_batches(ends, |_, end| add_run(block, &mut last, end as usize));
+            (rest, are_long) = (&rest[block.len()..], ends.len() * LONG_RUN <= block.len());
             continue;
         }
         let (stretch, later) = rest.split_at(rest.len().min(UNTESTED * BLOCK));

@@ -224,8 +224,10 @@ fn lists() {
             check_bits(pairs, |out| bits::interleave(out, &packed, &pack((0..length).rev().map(bit))));
             let backwards: Vec<i32> = (0..length as i32).map(|at| -1 - at).collect();
             check_bits((0..length).rev().map(bit), |out| bits::scatter(out, &packed, length, Ints::I32(&backwards)));
-            let pattern = pack((0..period).map(bit))[0];
-            check_bits((0..3 * length).map(|at| bit(at % period)), |out| bits::cycle(out, pattern, period));
+            for period in [period, length, 1 + random.below(length)] {
+                let (pattern, count) = (pack((0..period).map(bit)), random.pick(&[3 * length, 9000, 40_000]));
+                check_bits((0..count).map(|at| bit(at % period)), |out| bits::cycle(out, &pattern, period));
+            }
         }
         let table = [(); 4].map(|()| random.word());
         let marks = x.iter().map(|&byte| table[usize::from(byte / 64)] >> (byte % 64) & 1 != 0);
@@ -249,6 +251,13 @@ fn tables() {
                 check_bits(transposed().map(bit), |out| bit_tables::transpose(out, &packed, 1, rows, columns));
                 let upended = (0..count).map(|at| (rows - 1 - at / columns) * columns + at % columns);
                 check_bits(upended.map(bit), |out| bit_tables::gather_rows(out, &packed, columns, (0..rows).rev()));
+                if columns <= 57 {
+                    let backwards: Vec<i32> = (0..rows as i32).map(|row| -1 - row).collect();
+                    let upended = (0..count).map(|at| (rows - 1 - at / columns) * columns + at % columns);
+                    check_bits(upended.map(bit), |out| {
+                        bit_tables::select_rows(out, &packed, columns, rows, Ints::I32(&backwards))
+                    });
+                }
             }
             let mirrored = (0..count).map(|at| at / columns * columns + columns - 1 - at % columns);
             check(picked(x, width, mirrored), |out| reverse(out, x, width, columns));

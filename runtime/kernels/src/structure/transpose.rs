@@ -1,6 +1,7 @@
 //! Transposing a table.
 //!
 //! A table with up to four rows or columns is interleaved or taken apart by a loop that the compiler vectorizes.
+//! With AVX-512, one with up to eight goes by permutations.
 //! Others go by blocks that are transposed in registers, in bands whose cache lines are finished before they leave.
 
 #[cfg(target_arch = "x86_64")]
@@ -56,6 +57,11 @@ fn transpose_cells<const N: usize, T: bytemuck::Pod>(out: &mut [[u8; N]], x: &[[
             3 => separate::<T, 3>(out, x),
             _ => separate::<T, 4>(out, x),
         };
+    }
+    #[cfg(target_arch = "x86_64")]
+    if Simd::current() == Simd::Avx512 && (2..=8).contains(&rows.min(columns)) && rows.max(columns) * N >= 128 {
+        // SAFETY: the CPU has AVX-512.
+        return unsafe { super::avx512::transpose_narrow(out, x, rows, columns) };
     }
     #[cfg(target_arch = "x86_64")]
     if Simd::current() >= Simd::Avx2 && rows * N >= 32 && columns * N >= 16 {

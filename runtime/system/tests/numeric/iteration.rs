@@ -32,6 +32,27 @@ fn check(modifier: Prim, prim: Prim, w: &Value, x: &Value) {
 }
 
 #[test]
+fn swapped_operands_and_left() {
+    let random = &mut Random::new(11);
+    let swapped = |prim: Prim| Derived::modifier1(prim.into(), Prim::Swap);
+    for_each_level(|_| {
+        for f in [swapped(Prim::Subtract), swapped(Prim::Less), swapped(Prim::Divide), Prim::Left.into()] {
+            let opaque = Derived::modifier2(Prim::Right.into(), Prim::Atop, f.clone());
+            for (&elem, shape) in
+                NUMBERS.iter().flat_map(|elem| [[2, 600], [9, 130], [401, 3]].map(|shape| (elem, shape)))
+            {
+                let x = Value::from(array(random, elem, &shape));
+                for modifier in [Prim::Insert, Prim::Scan] {
+                    let call =
+                        |f| modifiers::plain(&mut Vm::new(), modifier, f, &Value::NOTHING, Value::NOTHING, x.clone());
+                    assert_same(call(&f), call(&opaque), (modifier, &f, elem, shape));
+                }
+            }
+        }
+    });
+}
+
+#[test]
 fn lists() {
     let random = &mut Random::new(7);
     for_each_level(|_| {
@@ -114,6 +135,39 @@ fn axes() {
                     let expected = expected.finish(shape).map(Value::from);
                     assert_same(Ok(fast.into()), expected, (level, modifier, prim, elem, x.shape()));
                 }
+            }
+        }
+    });
+}
+
+/// Tables of bits that take several blocks, and whose rows are mostly of one bit, so that few of them decide a fold.
+#[test]
+fn rows_and_tables_of_bits() {
+    let random = &mut Random::new(10);
+    let prims = "∧∨=≠<>≤≥+-".chars().map(|glyph| Prim::from_glyph(glyph).unwrap()).collect::<Vec<_>>();
+    for_each_level(|level| {
+        for [rows, length] in [[2100, 3], [300, 9], [130, 33], [270, 59], [9, 64], [70, 131], [5, 1100]] {
+            for &prim in &prims {
+                let density = random.pick(&[0.002, 0.05, 0.5, 0.95, 0.998]);
+                let bits: Vec<i8> = (0..rows * length).map(|_| (random.fraction() < density).into()).collect();
+                let x =
+                    Array::from_slice(&bits).unwrap().converted(Elem::Bit).unwrap().reshaped(&[rows, length]).unwrap();
+                let (f, row) = (prim.into(), |row| Value::from(x.part(row * length, &[length]).unwrap()));
+                for (modifier, fast) in [
+                    (Prim::Insert, fold::over_cells(Prim::Insert, &f, &x, 1)),
+                    (Prim::Scan, scan::over_cells(&f, &x, 1)),
+                ] {
+                    let results = |at| plain(modifier, prim, &Value::NOTHING, &row(at)).unwrap().into_array();
+                    let expected: Vec<Value> =
+                        (0..rows).flat_map(|at| results(at).iter().collect::<Vec<_>>()).collect();
+                    let found = fast.unwrap();
+                    assert!(
+                        found.iter().map(|it| it.as_number()).eq(expected.iter().map(Value::as_number)),
+                        "{level:?} {prim:?} {length}"
+                    );
+                    check(modifier, prim, &Value::NOTHING, &x.clone().into());
+                }
+                check(Prim::Table, prim, &x.part(0, &[rows]).unwrap().into(), &row(1));
             }
         }
     });

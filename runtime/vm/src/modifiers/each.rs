@@ -153,11 +153,10 @@ fn copies(atom: &Value, shape: &[usize]) -> Option<Result<Array>> {
 }
 
 /// Longer rows of bits are copied sooner than they are worked out a word at a time.
-const MAX_LOGIC_ROW: usize = 512;
+const MAX_LOGIC_ROW: usize = 2048;
 
 fn logic_table(prim: Prim, w: &Array, x: &Array) -> Option<Result<Array>> {
-    let suits =
-        x.elem() == Elem::Bit && x.count() <= MAX_LOGIC_ROW && (x.count() > arith::MAX_REPEATED_BITS || w.count() < 64);
+    let suits = x.elem() == Elem::Bit && x.count() <= MAX_LOGIC_ROW;
     let function = reducer::truth_table(prim, w).filter(|_| suits && w.count() > 0 && x.count() > 0)?;
     let write = |out: &mut [u64]| boolean::table(function, w.column(), x.column(), out);
     Some(Array::build_bits(&prims::cells::joined([w.shape(), x.shape()]), write))

@@ -4,6 +4,7 @@
 //! |---|---|
 //! | `+×⌊⌈` on numbers, along any axis | kernels |
 //! | logic on bits | counting, or searching for the first bit that decides |
+//! | `-` and `-˜` on many integers | sums |
 //! | other arithmetic on numbers, and any on a few | a loop with no calls (`in_order`) |
 //! | `∾` | one Join or Reshape |
 //! | any other | a call for each element or cell, from the end |
@@ -78,7 +79,6 @@ fn fold_bits(prim: Prim, Bits { words, len }: Bits) -> Option<i64> {
     let leading = |bit: bool| bits::position(words, len, !bit);
     Some(match prim {
         Prim::Add => Bits { words, len }.count() as i64,
-        Prim::Subtract if let [word] = words => i64::from((word ^ boolean::ODD).count_ones()) - 32,
         Prim::Subtract => boolean::alternating_sum(words),
         Prim::And | Prim::Minimum | Prim::Multiply => (leading(true) == len).into(),
         Prim::Or | Prim::Maximum => (leading(false) < len).into(),
@@ -285,8 +285,32 @@ fn fold_axis(operation: Operation, x: &Array, axis: Axis, shape: &[usize]) -> Op
     match operation.direct() {
         Some(prim) if x.elem() == Elem::Bit => bits_along(prim, x, axis, shape),
         Some(prim) if x.count() > in_order::MAX_SHORT && !is_strided => fold_long_axis(prim, x, axis, shape),
+        None if operation.prim == Prim::Subtract
+            && let Some(result) = last_less_others(x, axis, shape) =>
+        {
+            Some(result)
+        }
         _ => in_order::fold(operation, x, axis, shape),
     }
+}
+
+/// Whether this is one table of integers, large enough that sums and arithmetic on them beat a loop in order.
+fn repays_sums(x: &Array, Axis { length, width }: Axis) -> bool {
+    const MIN_COUNT: usize = 1000;
+    let is_table = width > 1 && length * width == x.count();
+    is_table && x.elem().is_integer() && x.count() >= MIN_COUNT && (2..=EXACT_TERMS).contains(&length)
+}
+
+/// `-˜˝x` for a table of integers.
+#[inline(never)]
+fn last_less_others(x: &Array, axis: Axis, shape: &[usize]) -> Option<Array> {
+    if !repays_sums(x, axis) {
+        return None;
+    }
+    let others = x.part(0, &[x.count() - axis.width]).ok()?;
+    let sums = along(Reducer::Add, &others, Axis { length: axis.length - 1, ..axis }, shape)?;
+    let last = x.part(others.count(), shape).ok()?;
+    arith::dyadic(Prim::Subtract, last.into(), sums.into()).ok().map(Value::into_array)
 }
 
 #[inline(never)]
@@ -315,10 +339,7 @@ fn along(reducer: Reducer, x: &Array, axis: Axis, shape: &[usize]) -> Option<Arr
 
 /// `-˝x` for a table of integers. With two rows taken as one, the sums of the even and odd rows lie side by side.
 fn alternating_columns(x: &Array, Axis { length, width }: Axis, shape: &[usize]) -> Option<Array> {
-    /// A smaller table is done in order sooner than the arithmetic is set up.
-    const MIN_COUNT: usize = 1000;
-    let suits = x.elem().is_integer() && width > 1 && length * width == x.count() && x.count() >= MIN_COUNT;
-    if !suits || !(2..=EXACT_TERMS).contains(&length) {
+    if !repays_sums(x, Axis { length, width }) {
         return None;
     }
     let (pairs, axis) = (x.part(0, &[length / 2 * 2 * width]).ok()?, Axis { length: length / 2, width: 2 * width });

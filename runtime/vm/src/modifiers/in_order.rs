@@ -48,7 +48,6 @@ fn dispatch<L: Loop>(operation: Operation, x: &Array, body: L) -> Option<L::Outp
             (Prim::Subtract, false) => body.run(x, |w: f64, x| (w - x, 0)),
             (Prim::Subtract, true) => body.run(x, |w: f64, x| (x - w, 0)),
             (Prim::Multiply | Prim::And, _) => body.run(x, |w: f64, x| (w * x, 0)),
-            (Prim::Divide, false) => body.run(x, |w: f64, x| (w / (x + 0.0), 0)),
             (Prim::Minimum, false) => body.run(x, |w, x| (scalar::minimum::<f64>(w, x), 0)),
             (Prim::Maximum, false) => body.run(x, |w, x| (scalar::maximum::<f64>(w, x), 0)),
             _ => body.run(x, |w, x| (any_operation(prim, if is_swapped { [x, w] } else { [w, x] }), 0)),

@@ -70,19 +70,26 @@ pub fn as_bits(prim: Prim, x: &Array) -> Option<Array> {
 /// What `prim` does to booleans, if `x` is bits and the results are too.
 #[inline(always)]
 pub fn truth_table(prim: Prim, x: &Array) -> Option<TruthTable> {
-    let [neither, right, left, both] = match prim {
-        _ if x.elem() != Elem::Bit => return None,
-        Prim::And | Prim::Multiply | Prim::Minimum => [false, false, false, true],
-        Prim::Or | Prim::Maximum => [false, true, true, true],
-        Prim::Less => [false, true, false, false],
-        Prim::Greater => [false, false, true, false],
-        Prim::NotEquals => [false, true, true, false],
-        Prim::Equals => [true, false, false, true],
-        Prim::LessEquals => [true, true, false, true],
-        Prim::GreaterEquals => [true, false, true, true],
-        _ => return None,
+    // A table, because a `match` may become a jump.
+    static TABLES: [Option<TruthTable>; Prim::ALL.len()] = {
+        let (mut tables, mut index) = ([None; _], 0);
+        while index < Prim::ALL.len() {
+            tables[Prim::ALL[index] as usize] = match Prim::ALL[index] {
+                Prim::And | Prim::Multiply | Prim::Minimum => Some([[false, false], [false, true]]),
+                Prim::Or | Prim::Maximum => Some([[false, true], [true, true]]),
+                Prim::Less => Some([[false, true], [false, false]]),
+                Prim::Greater => Some([[false, false], [true, false]]),
+                Prim::NotEquals => Some([[false, true], [true, false]]),
+                Prim::Equals => Some([[true, false], [false, true]]),
+                Prim::LessEquals => Some([[true, true], [false, true]]),
+                Prim::GreaterEquals => Some([[true, false], [true, true]]),
+                _ => None,
+            };
+            index += 1;
+        }
+        tables
     };
-    Some([[neither, right], [left, both]])
+    if x.elem() == Elem::Bit { TABLES[prim as usize] } else { None }
 }
 
 /// The axis after the first `frame`, if `x` has one and is not empty.

@@ -46,14 +46,16 @@ fn scan_by_primitive(prim: Prim, x: &Array) -> Option<Array> {
             None => Array::build_bits(&[len], |out| boolean::scan(table, words, len, None, out)).ok(),
         };
     }
-    let reducer = match prim {
-        _ if !(Elem::I8..=Elem::F64).contains(&x.elem()) => return None,
-        Prim::Minimum => Reducer::Minimum,
-        Prim::Maximum => Reducer::Maximum,
+    let first = || f64::from_bits(Value::from(x.number(0)).bits());
+    let (reducer, initial, elem) = match (prim, x.elem()) {
+        (_, elem) if !(Elem::I8..=Elem::F64).contains(&elem) => return None,
+        (Prim::Minimum, elem) => (Reducer::Minimum, first(), elem),
+        (Prim::Maximum, elem) => (Reducer::Maximum, first(), elem),
+        (Prim::Add, Elem::I8 | Elem::I16) if x.count() < 1 << 15 => (Reducer::Add, 0.0, Elem::I32),
         _ => return None,
     };
-    let first = f64::from_bits(x.get(0).bits());
-    Some(Array::build_column(x.elem(), &[x.count()], |out| kernels::list(reducer, x.column(), first, out)).ok()?.0)
+    let scan = Array::build_column(elem, &[x.count()], |out| kernels::list(reducer, x.column(), initial, out));
+    scan.ok().and_then(|(result, fits)| fits.then_some(result))
 }
 
 #[inline(never)]
@@ -79,7 +81,11 @@ fn scan_cells(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Valu
     if x.count() == 0 || f.as_prim() == Some(Prim::Right) {
         return Ok(x.into());
     }
-    if f.as_prim() == Some(Prim::Left) && w.is_none() && !matches!(x.elem(), Elem::Boxed | Elem::F64) {
+    // Calls would change the bits of a NaN, and perhaps of a negative zero.
+    let is_regular = |float: &f64| !float.is_nan() && float.to_bits() != (-0f64).to_bits();
+    let can_copy =
+        |x: &Array| x.try_slice().is_none_or(|floats| floats[..x.count() / x.length()].iter().all(is_regular));
+    if f.as_prim() == Some(Prim::Left) && w.is_none() && x.elem() != Elem::Boxed && can_copy(&x) {
         return Ok(prims::reshape::cyclic(prims::major_cell(&x, 0)?, x.shape())?.into());
     }
     let fast = Operation::on(f, &x).and_then(|operation| match (&w, x.rank()) {
@@ -147,8 +153,27 @@ fn scan_long_axis(prim: Prim, x: &Array, axis: Axis) -> Option<Array> {
             kernels::axis(reducer, argument.column(), result.column_mut(), axis);
             Some(if x.elem() == Elem::Bit && reducer != Reducer::Add { result.squeeze() } else { result })
         }
+        _ if prim == Prim::Subtract
+            && let Some(result) = differences_in_rows(x, axis) =>
+        {
+            Some(result)
+        }
         _ => in_order::scan(Operation { prim, is_swapped: false }, None, x, axis),
     }
+}
+
+/// `` -`˘x `` for long rows of bits, each of which gives twice its first element less its sums.
+fn differences_in_rows(x: &Array, axis: Axis) -> Option<Array> {
+    /// Fewer are done in order sooner than the arithmetic is set up.
+    const MIN_COUNT: usize = 1000;
+    if x.elem() != Elem::Bit || axis.width > 1 || x.count() < MIN_COUNT {
+        return None;
+    }
+    let rows = x.clone().reshaped(&[x.count() / axis.length, axis.length]).ok()?;
+    let firsts = Value::from(prims::select::cell_along(&rows, 1, 0).ok()?);
+    let doubled = prims::arith::dyadic(Prim::Add, firsts.clone(), firsts).ok()?;
+    let sums = scan_long_axis(Prim::Add, &rows, axis)?;
+    prims::arith::dyadic(Prim::Subtract, doubled, sums.into()).ok()?.into_array().reshaped(x.shape()).ok()
 }
 
 /// The scan of all the elements, which are numbers, as one list.

@@ -83,6 +83,8 @@ pub fn scan(prim: Prim, x: &Array) -> Option<Array> {
         Elem::Bit if prim == Prim::Add => down_columns::<i8, i8, 16>(&x.copied(Elem::I8).ok()?, width, i8::checked_add),
         Elem::Bit if width < x.count() => scan_bit_columns(prim, x, width),
         Elem::F64 if prim == Prim::Add => down_columns::<f64, f64, 2>(x, width, |w, x| Some(w + x)),
+        Elem::F64 if prim == Prim::Minimum => down_columns::<f64, f64, 2>(x, width, |w, x| Some(scalar::minimum(w, x))),
+        Elem::F64 if prim == Prim::Maximum => down_columns::<f64, f64, 2>(x, width, |w, x| Some(scalar::maximum(w, x))),
         Elem::I32 => scan_integers::<i32, 4>(prim, x, width),
         Elem::I8 => scan_integers::<i8, 16>(prim, x, width),
         Elem::I16 => scan_integers::<i16, 8>(prim, x, width),
