@@ -2,6 +2,7 @@
 //! rows' offsets. A short row is compared a vector at a time; a long one is found in linear time by Knuth, Morris and
 //! Pratt's algorithm.
 
+use bytemuck::cast_slice;
 use rasher_kernels::order::{self as kernels, Key};
 use rasher_kernels::structure::bits;
 use rasher_value::error::{Result, bail};
@@ -9,7 +10,7 @@ use rasher_value::format::describe;
 use rasher_value::{Array, Elem, Value, heap};
 
 use super::cells::{Shape, advance, joined, product};
-use super::keys::{Cells, check_length, keys, with_key};
+use super::keys::{Cells, Keys, check_length, keys, with_key};
 use super::transpose::{strided, strides};
 
 /// Up to this length, comparing vectors beats a step for each element even if everything matches.
@@ -22,10 +23,12 @@ pub fn find(w: Value, x: Value) -> Result<Value> {
     };
     // A long pattern needs a table.
     heap::check_available(w.shape().last().map_or(0, |&row| row.min(w.count()) * size_of::<usize>()))?;
-    if let (Some(pattern @ [_, ..]), Some(text), 1, 1) = (w.try_slice::<u8>(), x.try_slice::<u8>(), w.rank(), x.rank())
-        && let Some(spare) = text.len().checked_sub(pattern.len())
+    if (w.rank(), x.rank(), w.elem()) == (1, 1, x.elem())
+        && Keys::are_elements(x.elem())
+        && let (Some(spare), 1..) = (x.count().checked_sub(w.count()), w.count())
     {
-        let search = |out: &mut [u64]| find_list::<i8>(out, bytemuck::cast_slice(pattern), bytemuck::cast_slice(text));
+        let (pattern, text) = (w.bytes(), x.bytes());
+        let search = |out: &mut [u64]| with_key!(x.elem().size(), K => find_list::<K>(out, cast_slice(pattern), cast_slice(text)));
         return Ok(Array::build_bits(&[spare + 1], search)?.into());
     }
     let mut shape = joined([x.shape()]);

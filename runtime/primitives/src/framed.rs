@@ -36,6 +36,7 @@ pub fn monadic(prim: Prim, x: &Array, frame: usize) -> Option<Array> {
         (Prim::Transpose, _) => transpose::transpose_from(owned, frame),
         (Prim::Equals, _) => reshape::cyclic(Array::unit(cell.len().into()), outer),
         (Prim::NotEquals, &[length, ..]) => reshape::cyclic(Array::unit(length.into()), outer),
+        (Prim::Pick, [_]) if is_typed => select::cell_along(x, frame, 0),
         (Prim::Pick, _) if is_typed => transpose::strided(x, outer, &transpose::strides(x.shape())[..frame]),
         (Prim::Select, [(1..), ..]) => select::cell_along(x, frame, 0),
         (Prim::Rotate, [_, ..]) => rotate::reverse_along(owned, frame),

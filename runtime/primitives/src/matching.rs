@@ -117,29 +117,26 @@ pub fn runs_match(w: &Array, w_start: usize, x: &Array, x_start: usize, count: u
     }
 }
 
-/// `w≡˘x`, for tables with one shape and one type, which is not boxed.
+/// `w≡˘x` for a few rows, in tables with one shape and one type, which is not boxed.
 pub fn rows_match(w: &Array, x: &Array) -> Option<Array> {
-    let (rows @ 1.., width) = (x.length(), x.shape()[1]) else { return None };
-    let (size, are_bytes) = (width * x.elem().size(), !matches!(x.elem(), Elem::Bit | Elem::F64));
-    let matches = |row: usize| {
-        if !are_bytes {
-            return runs_match(w, row * width, x, row * width, width);
-        }
-        let (left, right) = (&w.bytes()[row * size..][..size], &x.bytes()[row * size..][..size]);
-        if size <= 8 {
-            short_word(left) == short_word(right)
-        } else {
-            left.first_chunk::<8>() == right.first_chunk() && left == right
-        }
-    };
-    let word =
-        |start: usize| (start..rows.min(start + 64)).fold(0, |word, row| word | u64::from(matches(row)) << (row % 64));
-    if rows <= 64 {
-        return Some(Array::small_bits(rows, word(0)));
+    const MAX_ROWS: usize = 64;
+    let (rows @ 1..=MAX_ROWS, width) = (x.length(), x.shape()[1]) else { return None };
+    let (size, mut word) = (width * x.elem().size(), 0);
+    for row in 0..rows {
+        let matches = match x.elem() {
+            Elem::Bit | Elem::F64 => runs_match(w, row * width, x, row * width, width),
+            _ => {
+                let (left, right) = (&w.bytes()[row * size..][..size], &x.bytes()[row * size..][..size]);
+                if size <= 8 {
+                    short_word(left) == short_word(right)
+                } else {
+                    left.first_chunk::<8>() == right.first_chunk() && left == right
+                }
+            }
+        };
+        word |= u64::from(matches) << row;
     }
-    // Many rows of other types are sooner compared a column at a time.
-    let write = |words: &mut [u64]| words.iter_mut().enumerate().for_each(|(index, out)| *out = word(64 * index));
-    (are_bytes && width > 0).then(|| Array::build_bits(&[rows], write).ok())?
+    Some(Array::small_bits(rows, word))
 }
 
 /// The bytes of some elements that are neither bits nor boxed.

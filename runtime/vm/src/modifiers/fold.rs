@@ -226,6 +226,7 @@ fn insert_cells(vm: &mut Vm, f: &Value, w: Option<Value>, x: Value) -> Result<Va
     }
     match (f.as_prim(), &w) {
         (Some(Prim::Join), None) if x.rank() > 1 => return join_cells(x),
+        (Some(Prim::Join), None) if length > 1 => return Ok(x.clone().into()),
         (Some(Prim::Left), _) => return prims::leaves::call_apart(Prim::Select, Value::NOTHING, x.clone().into()),
         (Some(Prim::Right), None) => return Ok(prims::major_cell(x, length - 1)?.into()),
         _ => {}
@@ -272,8 +273,11 @@ fn identity_cell(f: &Value, x: &Array) -> Result<Value> {
 /// `F´` or `F˝`, as `modifier` says, on each cell of `x` below its first `frame` axes.
 /// `None` if there is no fast way, which includes every case with an error or an empty argument.
 pub fn over_cells(modifier: Prim, f: &Value, x: &Array, frame: usize) -> Option<Array> {
-    let operation = Operation::on(f, x).filter(|_| modifier == Prim::Insert || x.rank() == frame + 1)?;
-    let axis = reducer::axis(x, frame)?;
+    let axis = reducer::axis(x, frame).filter(|_| modifier == Prim::Insert || x.rank() == frame + 1)?;
+    if let Some(side @ (Prim::Left | Prim::Right)) = f.as_prim().filter(|_| x.elem() != Elem::Boxed) {
+        return prims::select::cell_along(x, frame, if side == Prim::Left { 0 } else { axis.length - 1 }).ok();
+    }
+    let operation = Operation::on(f, x)?;
     without_axis(x, frame, |shape| fold_axis(operation, x, axis, shape))
 }
 
