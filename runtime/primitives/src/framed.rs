@@ -15,7 +15,7 @@ use super::{join, keys, matching, replicate, reshape, select, take, transpose};
 /// Whether `monadic` and `dyadic` give for this function just what it gives for each cell, which is an array.
 /// Other results have been merged, so another function cannot be applied to them in the same way.
 pub fn keeps_cells(prim: Prim) -> bool {
-    !matches!(prim, Prim::Match | Prim::Pick | Prim::Equals | Prim::NotEquals)
+    !matches!(prim, Prim::Match | Prim::NotMatch | Prim::Pick | Prim::Equals | Prim::NotEquals)
 }
 
 fn side(prim: Prim) -> Side {

@@ -62,7 +62,7 @@ fn own_keys(name: &str, x: Value) -> Result<(Keys, usize)> {
 
 pub fn classify(x: Value) -> Result<Value> {
     if let Some(list) = x.as_array().filter(|x| x.rank() == 1 && x.elem() == Elem::Bit && x.count() > 0) {
-        return if list.bits().get(0) { arith::dyadic(Prim::Equals, 0.into(), x) } else { Ok(x) };
+        return if list.bits().get(0) { crate::leaves::call_apart(Prim::Span, Value::NOTHING, x) } else { Ok(x) };
     } else if let Some(firsts) = sorted::firsts(&x) {
         return Ok(running_count(-1.0, 1, &firsts)?.into());
     }

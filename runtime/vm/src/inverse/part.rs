@@ -6,7 +6,7 @@
 use rasher_kernels::structure::Int;
 use rasher_kernels::{stay_scalar, with_ints};
 use rasher_primitives::arguments::ints;
-use rasher_primitives::cells::{joined, product};
+use rasher_primitives::cells::{joined, product, same_shape};
 use rasher_primitives::join::fitting;
 use rasher_primitives::pick::valid_offset;
 use rasher_primitives::take::{kept_by_drop, kept_by_take};
@@ -146,7 +146,9 @@ impl<'a> Part<'a> {
         let new = vm.apply(f, Value::NOTHING, old)?;
         if rank != 1 || new.shape() != [length] {
             let cell = &x.shape()[x.rank() - rank.saturating_sub(1)..];
-            check_shape(&joined([&[length][..rank.min(1)], cell]), &new)?;
+            if !new.shape().split_first().is_some_and(|own| rank > 0 && *own.0 == length && same_shape(own.1, cell)) {
+                check_shape(&joined([&[length][..rank.min(1)], cell]), &new)?;
+            }
         }
         Ok(new)
     }

@@ -292,6 +292,12 @@ fn all_at_once(f: &Value, w: Option<Framed>, x: Framed) -> Option<Value> {
             arithmetic_at_once(prim, w, x)
         }
         None => framed::monadic(prim, x.value.as_array()?, x.frame).map(Value::from),
+        Some(w)
+            if matches!(prim, Prim::Match | Prim::NotMatch)
+                && let Some(result) = match_at_once(prim, w, x) =>
+        {
+            Some(result)
+        }
         Some(w) => framed::dyadic(prim, (w.value, w.frame), (x.value, x.frame)).map(Value::from),
     }
 }
@@ -305,6 +311,21 @@ fn arithmetic_at_once(prim: Prim, w: Option<Framed>, x: Framed) -> Option<Value>
     }
     let (left, right) = (w.value.clone().into_array(), x.value.clone().into_array());
     arith::at_rank(prim, &left, w.frame, &right, x.frame).map(Value::from)
+}
+
+/// Match or Not Match on many short lists, as a fold of the comparisons of their elements.
+#[inline(never)]
+fn match_at_once(prim: Prim, w: Framed, x: Framed) -> Option<Value> {
+    /// Longer lists gain more from stopping at the first difference.
+    const MAX_LENGTH: usize = 64;
+    let (&[length @ 1..=MAX_LENGTH], (_, frame)) = (x.cell_shape(), frames(Some(w), x)) else { return None };
+    let are_flat = w.value.elem() != Elem::Boxed && x.value.elem() != Elem::Boxed;
+    if !are_flat || w.cell_shape() != [length] || product(frame) <= MAX_FEW {
+        return None;
+    }
+    let (compare, combine) = if prim == Prim::Match { (Prim::Equals, Prim::And) } else { (Prim::NotEquals, Prim::Or) };
+    let elements = arithmetic_at_once(compare, Some(w), x)?;
+    fold::over_cells(Prim::Fold, &combine.into(), elements.as_array()?, frame.len()).map(Value::from)
 }
 
 #[inline(never)]
