@@ -318,9 +318,11 @@ fn arithmetic_at_once(prim: Prim, w: Option<Framed>, x: Framed) -> Option<Value>
 fn match_at_once(prim: Prim, w: Framed, x: Framed) -> Option<Value> {
     /// Longer lists gain more from stopping at the first difference.
     const MAX_LENGTH: usize = 64;
+    /// Fewer are compared one at a time sooner than the arithmetic is set up.
+    const MIN_LISTS: usize = 65;
     let (&[length @ 1..=MAX_LENGTH], (_, frame)) = (x.cell_shape(), frames(Some(w), x)) else { return None };
     let are_flat = w.value.elem() != Elem::Boxed && x.value.elem() != Elem::Boxed;
-    if !are_flat || w.cell_shape() != [length] || product(frame) <= MAX_FEW {
+    if !are_flat || w.cell_shape() != [length] || product(frame) < MIN_LISTS {
         return None;
     }
     let (compare, combine) = if prim == Prim::Match { (Prim::Equals, Prim::And) } else { (Prim::NotEquals, Prim::Or) };
