@@ -34,8 +34,8 @@ fn shifted_in(w: &Value, cell: &[usize]) -> Option<(Value, i64)> {
         }
         _ => w.is_number().then(|| w.clone())?,
     };
-    // An integer type would not hold the sign.
-    let is_exact = number.bits() != (-0.0f64).to_bits();
+    // A NaN has lost its payload as it was read, and an integer type would not hold the sign of a zero.
+    let is_exact = number.as_number().is_some_and(|float| !float.is_nan() && float.to_bits() != (-0.0f64).to_bits());
     (is_exact && can_shift(w.shape(), cell)).then(|| (number, (w.count() / product(&cell[1..])) as i64))
 }
 
