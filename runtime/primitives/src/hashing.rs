@@ -156,14 +156,12 @@ impl Digest {
         match x.try_slice::<Value>() {
             Some(values) if size == 1 => Digest::of(&values[index]),
             None if size == 1 => Digest::of(&x.get(index)),
-            _ => Digest(
-                Digest::whole(x, elements.clone())
-                    .unwrap_or_else(|| Digest::HASHED | hash_run(0, x, elements) & layout::PAYLOAD),
-            ),
+            _ => Digest::whole(x, elements.clone()).map_or_else(|| Digest::of_sample(x, elements), Digest),
         }
     }
 
     /// A digest of some elements of a cell, for comparing with those of the same elements of other cells.
+    #[inline(always)]
     pub fn of_sample(x: &Array, elements: Range<usize>) -> Digest {
         Digest(Digest::HASHED | hash_run(0, x, elements) & layout::PAYLOAD)
     }
